@@ -1,0 +1,27 @@
+"""The error raised for a mistake in the caller's input, and help in wording it."""
+
+import difflib
+from collections.abc import Iterable
+from numbers import Integral
+
+
+class CarShareError(ValueError):
+    """Bad input. The message is one line that names the cause and the mend."""
+
+
+def unknown_name(kind: str, name: object, known: Iterable[str]) -> CarShareError:
+    """The error for a name that is not in `known`, offering the nearest one that is."""
+    choices = list(known)
+    nearest = difflib.get_close_matches(str(name).lower(), choices, n=1)
+    mend = f"did you mean {nearest[0]!r}?" if nearest else f"choose from {', '.join(choices)}"
+    return CarShareError(f"unknown {kind} {name!r}; {mend}")
+
+
+def whole_number(name: str, value: object, low: int, high: int | None = None) -> int:
+    """`value` as an int, refused unless it is a whole number from `low` to `high`."""
+    if isinstance(value, Integral) and not isinstance(value, bool):
+        number = int(value)
+        if number >= low and (high is None or number <= high):
+            return number
+    allowed = f"of {low:,} or more" if high is None else f"from {low:,} to {high:,}"
+    raise CarShareError(f"{name} must be a whole number {allowed}, not {value!r}")

@@ -1,0 +1,95 @@
+"""Reading users' text files, and writing files so that nothing is lost."""
+
+import codecs
+import csv
+import io
+import json
+import os
+import uuid
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from carshare_env.errors import CarShareError
+
+# UTF-32 first: its little-endian mark begins with UTF-16's.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def marked_encoding(head: bytes) -> str | None:
+    """The encoding shown by a byte-order mark or by the zero bytes of UTF-16, if any."""
+    for mark, encoding in _MARKS:
+        if head.startswith(mark):
+            return encoding
+    even, odd = head[:400:2].count(0), head[1:400:2].count(0)
+    if max(even, odd) > len(head[:400]) // 4:
+        return "utf-16-le" if odd > even else "utf-16-be"
+    return None
+
+
+def read_text(path: Path, max_bytes: int) -> str:
+    """A settings file as text with Unix line ends, whatever editor saved it."""
+    try:
+        with path.open("rb") as file:
+            raw = file.read(max_bytes + 1)
+    except FileNotFoundError:
+        raise CarShareError(f"{path}: no such file; check the path") from None
+    except OSError as error:
+        raise CarShareError(f"{path}: cannot be read ({error.strerror})") from None
+    if len(raw) > max_bytes:
+        raise CarShareError(f"{path}: larger than the limit of {max_bytes:,} bytes")
+    # Only comments hold more than ASCII, so the choice of code page cannot change a value.
+    text = raw.decode(marked_encoding(raw) or "utf-8", errors="replace")
+    return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def refuse_existing(path: Path, overwrite: bool = False) -> None:
+    """Stop before any work is done if `path` holds something the user may want to keep."""
+    if not overwrite and path.exists() and not (path.is_dir() and not any(path.iterdir())):
+        raise CarShareError(f"{path} already exists; choose another name, or pass --overwrite")
+
+
+@contextmanager
+def atomic_path(path: Path) -> Iterator[Path]:
+    """Yield a draft path with the same suffix, which replaces `path` once wholly written."""
+    draft = path.with_name(f".{uuid.uuid4().hex[:12]}.part{path.suffix}")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            yield draft
+            with draft.open("rb+") as file:
+                os.fsync(file.fileno())
+            draft.replace(path)
+        finally:
+            draft.unlink(missing_ok=True)
+    except OSError as error:
+        raise CarShareError(f"{path}: cannot be written ({error.strerror or error})") from None
+
+
+def write_text(path: Path, text: str) -> None:
+    with atomic_path(path) as draft:
+        draft.write_bytes(text.encode())
+
+
+def write_json(path: Path, content: Any) -> None:
+    write_text(path, json.dumps(content, indent=1, allow_nan=False) + "\n")
+
+
+def write_csv(path: Path, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
+    buffer = io.StringIO()
+    csv.writer(buffer).writerows([_inert(cell) for cell in row] for row in (header, *rows))
+    write_text(path, buffer.getvalue())
+
+
+def _inert(cell: Any) -> Any:
+    """Keep a spreadsheet from running text as a formula."""
+    if isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@")):
+        return "'" + cell
+    return cell

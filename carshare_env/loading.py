@@ -1,0 +1,102 @@
+"""Turning a preset's name, a file, a dict or keywords into a `Scenario`."""
+
+import json
+import os
+import sys
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from carshare_env.errors import CarShareError, unknown_name
+from carshare_env.files import read_text
+from carshare_env.presets import PRESETS
+from carshare_env.scenario import FORMAT_VERSION, Scenario
+
+if sys.version_info >= (3, 11):
+    import tomllib
+else:
+    import tomli as tomllib
+
+MAX_FILE_BYTES = 4_000_000
+
+ScenarioSource = str | os.PathLike[str] | Mapping[str, Any] | Scenario
+
+
+def load_scenario(source: ScenarioSource, /, **overrides: Any) -> Scenario:
+    """Load a preset's name, a TOML or JSON path, a dict or a `Scenario`, with keys replaced.
+
+    Raises `CarShareError`, with one line naming the cause, for anything that is not valid.
+    """
+    if isinstance(source, Scenario):
+        return _build(dict(source), overrides) if overrides else source
+    if isinstance(source, Mapping):
+        return _build(source, overrides)
+    if not isinstance(source, str | os.PathLike):
+        raise CarShareError(
+            f"a scenario is a preset's name, a path, a dict or a Scenario, not {source!r:.60}"
+        )
+    if isinstance(source, str) and source.lower() in PRESETS:
+        return _build(PRESETS[source.lower()], overrides)
+    path = Path(os.path.expanduser(source))
+    if not path.suffix and len(path.parts) <= 1 and not os.path.isfile(path):
+        raise unknown_name("preset", os.fspath(source), PRESETS)
+    keys = _read(path)
+    try:
+        return _build(keys, overrides)
+    except CarShareError as error:
+        raise CarShareError(f"{path}: {error}") from None
+
+
+def parse_setting(setting: str) -> tuple[str, Any]:
+    """Split `key=value`, reading the value as TOML, as JSON, as `none`, or else as text."""
+    key, equals, text = (part.strip() for part in setting.partition("="))
+    if not equals or not key:
+        raise CarShareError(f"{setting!r} is not of the form key=value, as in cars=50")
+    words = {"none": None, "true": True, "false": False}
+    if text.lower() in words:
+        return key, words[text.lower()]
+    for parse in (lambda: tomllib.loads(f"value = {text}")["value"], lambda: json.loads(text)):
+        try:
+            return key, parse()
+        except (ValueError, RecursionError):
+            continue
+    return key, text
+
+
+def _build(base: Mapping[str, Any], overrides: Mapping[str, Any]) -> Scenario:
+    keys = {str(key): value for key, value in {**base, **overrides}.items()}
+    version = keys.pop("format_version", FORMAT_VERSION)
+    if version != FORMAT_VERSION:
+        raise CarShareError(
+            f"format_version is {version!r}, and this release reads {FORMAT_VERSION}; "
+            "upgrade carshare-env"
+        )
+    for key, value in list(keys.items()):
+        if isinstance(value, str) and value.lower() == "none":  # TOML has no null
+            keys[key] = None
+        if key.startswith("response."):
+            response = keys.get("response", {"kind": "linear"})
+            response = {"kind": response} if isinstance(response, str) else dict(response or {})
+            keys["response"] = {**response, key.removeprefix("response."): keys.pop(key)}
+    return Scenario(**keys)
+
+
+def _read(path: Path) -> dict[str, Any]:
+    text = read_text(path, MAX_FILE_BYTES)
+    is_json = path.suffix.lower() == ".json" or text.lstrip().startswith("{")
+    try:
+        keys = json.loads(text, object_pairs_hook=_no_repeats) if is_json else tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise CarShareError(f"{path}: not valid {'JSON' if is_json else 'TOML'}: {error}") from None
+    if not isinstance(keys, dict):
+        raise CarShareError(f"{path}: must hold keys and values, such as cars and arrival_rate")
+    return keys
+
+
+def _no_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    keys: dict[str, Any] = {}
+    for key, value in pairs:
+        if key in keys:
+            raise ValueError(f"the key {key!r} is given twice")
+        keys[key] = value
+    return keys

@@ -1,0 +1,1 @@
+"""Experiments: training, the benchmark, the paper, plots and the command line."""

@@ -1,0 +1,31 @@
+"""Options that several commands share."""
+
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+if TYPE_CHECKING:
+    from carshare_env.task import Task
+
+ENV_HELP = "A preset (day), an env id (CarShare/DayDiscrete-v0) or a scenario file."
+
+Env = Annotated[str, typer.Argument(metavar="SCENARIO", help=ENV_HELP)]
+Settings = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="KEY=VALUE", help="Change a scenario or env key. Repeatable."),
+]
+AsJson = Annotated[bool, typer.Option("--json", help="Print JSON for programs.")]
+Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace existing output.")]
+Seed = Annotated[int, typer.Option(min=0, max=2**31 - 1, help="Random seed.")]
+
+
+def parse_settings(settings: list[str] | None) -> dict[str, Any]:
+    from carshare_env.loading import parse_setting
+
+    return dict(map(parse_setting, settings or []))
+
+
+def task_from(env: "str | Task", settings: list[str] | None) -> "Task":
+    from carshare_env.task import load_task
+
+    return load_task(env, **parse_settings(settings))
