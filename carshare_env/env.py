@@ -1,0 +1,120 @@
+"""The single Gymnasium environment."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import gymnasium
+import numpy as np
+from gymnasium.error import ResetNeeded
+from numpy.typing import NDArray
+
+from carshare_env.actions import read_actions
+from carshare_env.errors import whole_number
+from carshare_env.loading import ScenarioSource
+from carshare_env.scenario import Scenario
+from carshare_env.simulator.lanes import Lanes
+from carshare_env.simulator.stepping import step_single
+from carshare_env.specs import PortableSpec
+from carshare_env.task import Task
+
+_FLOAT32 = np.dtype(np.float32)
+
+
+class CarShareEnv(PortableSpec, gymnasium.Env[NDArray[np.float32], Any]):  # type: ignore[misc]
+    """Post the hourly price of a round-trip car-sharing fleet.
+
+    A step is one request, or one repricing interval if the scenario has `reprice_minutes`.
+
+    ## Action Space
+    `Box(-1, 1, (1,))`, mapped linearly onto the price range and clipped to it; or, with
+    `price_levels`, `Discrete(price_levels)` over evenly spaced prices. NaN is an error.
+
+    ## Observation Space
+    `Box(0, 1, (2,), float32)`: the share of the fleet on hire, and the position in the day or
+    cycle (0 under constant, repeating demand).
+
+    ## Rewards
+    Price times duration of each hire, booked when it starts. With `reward="expected"`, the mean
+    duration takes the place of the drawn one.
+
+    ## Starting State
+    An empty fleet, or `reset(options={"cars_on_hire": k})`. Where each request is priced, the
+    clock stands at the first request.
+
+    ## Episode End
+    Terminated at the closing of a day that does not repeat; otherwise truncated at
+    `episode_hours`.
+
+    ## Arguments
+    `scenario` (a preset's name, a path, a dict or a `Scenario`), `price_levels`,
+    `episode_hours`, `reward`, `render_mode`, and any scenario key.
+    """
+
+    metadata: dict[str, Any] = {"render_modes": [], "render_fps": 12}  # noqa: RUF012
+
+    def __init__(
+        self,
+        scenario: ScenarioSource | None = None,
+        price_levels: int | None = None,
+        episode_hours: float | None = None,
+        reward: str = "realized",
+        render_mode: str | None = None,
+        **scenario_keys: Any,
+    ) -> None:
+        self.task = Task.build(scenario, price_levels, episode_hours, reward, **scenario_keys)
+        self.observation_space = self.task.observation_space()
+        self.action_space = self.task.action_space()
+        self.render_mode = render_mode
+        self._lanes = Lanes(self.task, 1)
+        self._fleets = self._lanes.fleets
+        self._levels = self.task.price_levels
+        self._end, self._closes = self.task.episode_hours, self.task.ends_at_closing
+        self._running = False
+
+    @property
+    def scenario(self) -> Scenario:
+        return self.task.scenario
+
+    def reset(
+        self, *, seed: int | None = None, options: Mapping[str, Any] | None = None
+    ) -> tuple[NDArray[np.float32], dict[str, Any]]:
+        on_hire = self._lanes.starting_cars(options)
+        seed = None if seed is None else whole_number("seed", seed, 0)
+        super().reset(seed=seed)
+        if self._np_random is None:
+            self._np_random, _ = gymnasium.utils.seeding.np_random()
+        self._lanes.seed([seed])
+        batch = self._lanes.restart(on_hire=on_hire)
+        self._running = True
+        return batch.observations[0], batch.info_dicts()[0]
+
+    def step(self, action: Any) -> tuple[NDArray[np.float32], float, bool, bool, dict[str, Any]]:
+        if not self._running:
+            raise ResetNeeded("the episode has not begun or is over; call reset() before step()")
+        # The usual forms of a valid action skip the general reader, which costs several steps.
+        kind, levels = type(action), self._levels
+        if levels is None:
+            value = action.item() if kind is np.ndarray and action.shape == (1,) else action
+            if type(value) is not float or value != value:
+                value = read_actions(action, 1, None).item()
+        elif (kind is int or kind is np.int64) and 0 <= action < levels:
+            value = float(action)
+        else:
+            value = read_actions(action, 1, levels).item()
+
+        observation = np.empty(2, _FLOAT32)
+        reward, hours, price, on_hire, requests, hires, lost = step_single(
+            self._fleets.address, value, observation
+        )
+        info = {
+            "hours": hours,
+            "cars_on_hire": on_hire,
+            "price": price,
+            "requests": requests,
+            "hires": hires,
+            "lost": lost,
+        }
+        if hours < self._end:
+            return observation, reward, False, False, info
+        self._running = False
+        return observation, reward, self._closes, not self._closes, info

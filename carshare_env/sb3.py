@@ -1,0 +1,104 @@
+"""The native Stable-Baselines3 vector environment. Importing it imports torch."""
+
+from typing import Any
+
+import gymnasium
+import numpy as np
+from gymnasium.error import ResetNeeded
+from numpy.typing import NDArray
+from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices, VecEnvStepReturn
+
+from carshare_env.simulator.lanes import Lanes
+from carshare_env.task import TaskSource, load_task
+
+__all__ = ["CarShareVecEnv"]
+
+
+class CarShareVecEnv(VecEnv):
+    """`n_envs` fleets stepped in one compiled call, with the results of a `DummyVecEnv`.
+
+    `env` is an env id or any scenario source, and further keywords are those of `gym.make`.
+    """
+
+    def __init__(
+        self,
+        env: TaskSource,
+        n_envs: int = 1,
+        seed: int | None = None,
+        threads: int | None = None,
+        **env_keywords: Any,
+    ) -> None:
+        self.render_mode = env_keywords.get("render_mode")
+        self.task = load_task(env, **env_keywords)
+        self._lanes = Lanes(self.task, n_envs, threads)
+        self._actions: Any = None
+        self._begun = False
+        super().__init__(self._lanes.count, self.task.observation_space(), self.task.action_space())
+        if seed is not None:
+            self.seed(seed)
+
+    def reset(self) -> NDArray[np.float32]:
+        on_hire = [self._lanes.starting_cars(options) for options in self._options]
+        self._lanes.seed(self._seeds)
+        batch = self._lanes.restart(on_hire=on_hire)
+        self.reset_infos = batch.info_dicts()
+        self._reset_seeds()
+        self._reset_options()
+        self._begun = True
+        return batch.observations
+
+    def step_async(self, actions: Any) -> None:
+        self._actions = actions
+
+    def step_wait(self) -> VecEnvStepReturn:
+        if not self._begun:
+            raise ResetNeeded("call reset() before step()")
+        batch = self._lanes.step(self._actions)
+        columns = [column.tolist() for column in batch.info_columns()]
+        infos = [
+            {
+                "hours": hours,
+                "cars_on_hire": on_hire,
+                "price": price,
+                "requests": requests,
+                "hires": hires,
+                "lost": lost,
+                "TimeLimit.truncated": False,
+            }
+            for hours, on_hire, price, requests, hires, lost in zip(*columns, strict=True)
+        ]
+        observations, done = batch.observations, batch.done
+        if batch.ended:
+            restarted = self._lanes.restart(done)
+            observations, reset_infos = restarted.observations, restarted.info_dicts()
+            for lane in np.flatnonzero(done).tolist():
+                infos[lane]["terminal_observation"] = batch.observations[lane]
+                infos[lane]["TimeLimit.truncated"] = not self.task.ends_at_closing
+                self.reset_infos[lane] = reset_infos[lane]
+        return observations, batch.amounts[0].astype(np.float32), done, infos
+
+    def close(self) -> None:
+        """There is nothing to release."""
+
+    def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
+        owner = self.task if attr_name == "scenario" else self
+        count = self._lanes.count if indices is None else len(list(self._get_indices(indices)))
+        return [getattr(owner, attr_name)] * count
+
+    def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
+        raise NotImplementedError(_NO_ENV_OBJECTS)
+
+    def env_method(
+        self, method_name: str, *method_args: Any, indices: VecEnvIndices = None, **keywords: Any
+    ) -> list[Any]:
+        raise NotImplementedError(_NO_ENV_OBJECTS)
+
+    def env_is_wrapped(
+        self,
+        wrapper_class: type[gymnasium.Wrapper[Any, Any, Any, Any]],
+        indices: VecEnvIndices = None,
+    ) -> list[bool]:
+        return [False for _ in self._get_indices(indices)]
+
+
+_NO_ENV_OBJECTS = "lanes share one simulator and have no env objects; use make_vec_env for those"

@@ -1,0 +1,90 @@
+"""The simulator's memory, and how compiled code reaches it.
+
+Compiled calls take one integer, the address of a WORLD record, because unpacking each array
+argument would cost more than a step. Lanes are stored in tiles, field by field, so that a loop
+over a tile's lanes has fixed offsets and compiles to vector instructions.
+"""
+
+from typing import Any
+
+import numpy as np
+from numba import from_dtype, types
+from numba.extending import intrinsic
+
+from carshare_env.compiling import inlined
+
+TILE_LANES = 64  # a set of lanes fits one 64-bit mask
+ALWAYS, LINEAR, LOGIT = range(3)
+
+
+def _record(floats: str, integers: str, unsigned: str = "", shape: tuple[int, ...] = ()) -> Any:
+    groups = (("f8", floats), ("i8", integers), ("u8", unsigned))
+    return np.dtype(
+        [(name, kind, shape) for kind, names in groups for name in names.split()], align=True
+    )
+
+
+WORLD = _record(
+    floats="""
+        period_hours cycle_hours episode_hours reprice_hours members mean_hire_hours hire_shape
+        hire_elasticity response_centre response_spread logit_norm min_price max_price level_step
+        share_per_car cycles_per_hour wraps
+    """,
+    integers="""
+        lanes cars periods response price_levels expected_reward ends_at_closing
+        calendar_depth calendar_bytes rates_address tiles_address calendars_address
+    """,
+)
+
+TILE = _record(
+    # The second line of each group is the last step's result; the third is scratch for draws.
+    floats="""
+        clock arrival next_return mean_gap period_end
+        price reward car_hours full_hours
+        gap_draw reservation length_draw member_draw
+    """,
+    integers="""
+        on_hire period intervals
+        requests hires lost
+    """,
+    unsigned="""
+        seed_key stream
+
+        draw_stream
+    """,
+    shape=(TILE_LANES,),
+)
+_TILE_BYTES = TILE.itemsize
+
+
+def _address_as(kind: Any) -> Any:
+    def typed(_context: Any, address: Any) -> Any:
+        def generate(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+            return builder.inttoptr(arguments[0], context.get_value_type(kind))
+
+        return kind(types.int64), generate
+
+    return intrinsic(typed)
+
+
+def _bits_as(kind: Any, source: Any) -> Any:
+    def typed(_context: Any, value: Any) -> Any:
+        def generate(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+            return builder.bitcast(arguments[0], context.get_value_type(kind))
+
+        return kind(source), generate
+
+    return intrinsic(typed)
+
+
+world_at = _address_as(from_dtype(WORLD))
+floats_at = _address_as(types.CPointer(types.float64))
+slots_at = _address_as(types.CPointer(types.int32))
+_tile_at = _address_as(from_dtype(TILE))
+bits_of = _bits_as(types.int64, types.float64)
+float_of = _bits_as(types.float64, types.int64)
+
+
+@inlined
+def tile_of(world: Any, lane: int) -> Any:
+    return _tile_at(world.tiles_address + (lane // TILE_LANES) * _TILE_BYTES)

@@ -1,0 +1,31 @@
+"""Keeping `env.spec` fit for JSON, and whole on another machine."""
+
+import dataclasses
+from typing import Any
+
+from gymnasium.envs.registration import EnvSpec
+
+from carshare_env.presets import PRESETS
+from carshare_env.task import Task
+
+
+class PortableSpec:
+    """Rewrites the keywords that `gym.make` records, which may hold objects and local paths."""
+
+    task: Task
+    _spec: EnvSpec | None = None
+
+    @property
+    def spec(self) -> EnvSpec | None:
+        return self._spec
+
+    @spec.setter
+    def spec(self, spec: EnvSpec | None) -> None:
+        if spec is not None:
+            plain: dict[str, Any] = {**self.task.scenario.to_dict(), **self.task.keywords()}
+            source = spec.kwargs.get("scenario")
+            if isinstance(source, str) and source.lower() in PRESETS:
+                plain["scenario"] = source
+            keywords = {key: plain.get(key, value) for key, value in spec.kwargs.items()}
+            spec = dataclasses.replace(spec, kwargs=keywords)
+        self._spec = spec

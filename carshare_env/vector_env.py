@@ -1,0 +1,149 @@
+"""The native Gymnasium vector environment, for Gymnasium 1.1 and later."""
+
+from collections.abc import Mapping, Sequence
+from numbers import Integral
+from typing import Any
+
+import gymnasium
+import numpy as np
+from gymnasium.error import ResetNeeded
+from gymnasium.vector.utils import batch_space
+from numpy.typing import NDArray
+
+from carshare_env.errors import CarShareError, unknown_name, whole_number
+from carshare_env.simulator.lanes import INFO_KEYS, Batch, Lanes
+from carshare_env.specs import PortableSpec
+from carshare_env.task import Task
+
+try:
+    from gymnasium.vector import AutoresetMode
+except ImportError:
+    raise ImportError(
+        "the native vector env needs gymnasium 1.1 or later; upgrade it, or put single envs in "
+        "gymnasium.vector.SyncVectorEnv"
+    ) from None
+
+
+class CarShareVectorEnv(PortableSpec, gymnasium.vector.VectorEnv[Any, Any, Any]):  # type: ignore[misc]
+    """`num_envs` copies of `CarShareEnv`, stepped in one compiled call.
+
+    It takes that env's arguments, `autoreset_mode` (an `AutoresetMode` or its name), and
+    `threads` (by default as many as the batch can keep busy; results never depend on it).
+    Lane i after `reset(seed=s)` equals a single env after `reset(seed=s + i)`.
+    """
+
+    metadata: dict[str, Any] = {  # noqa: RUF012
+        "render_modes": [],
+        "render_fps": 12,
+        "autoreset_mode": AutoresetMode.NEXT_STEP,
+    }
+
+    def __init__(
+        self,
+        num_envs: int = 1,
+        autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
+        threads: int | None = None,
+        render_mode: str | None = None,
+        **env_keywords: Any,
+    ) -> None:
+        if "max_episode_steps" in env_keywords:
+            raise CarShareError("the vector env counts hours, not steps; pass episode_hours")
+        self.task = Task.build(**env_keywords)
+        self.autoreset_mode = _autoreset_mode(autoreset_mode)
+        self.metadata = {**self.metadata, "autoreset_mode": self.autoreset_mode}
+        self.render_mode = render_mode
+        self._lanes = Lanes(self.task, num_envs, threads)
+        self.num_envs = self._lanes.count
+        self.single_observation_space = self.task.observation_space()
+        self.single_action_space = self.task.action_space()
+        self.observation_space = batch_space(self.single_observation_space, self.num_envs)
+        self.action_space = batch_space(self.single_action_space, self.num_envs)
+        # The lanes that need a reset, or None if none does.
+        self._waiting: NDArray[np.bool_] | None = None
+        self._begun = False
+
+    def reset(
+        self,
+        *,
+        seed: int | Sequence[int | None] | None = None,
+        options: Mapping[str, Any] | None = None,
+    ) -> tuple[NDArray[np.float32], dict[str, Any]]:
+        options = dict(options or {})
+        chosen = np.array(options.pop("reset_mask", np.ones(self.num_envs, bool)))
+        if chosen.dtype != bool or chosen.shape != (self.num_envs,):
+            raise CarShareError(f"reset_mask must be {self.num_envs} booleans, one a lane")
+        if not (self._begun or chosen.all()):
+            raise ResetNeeded("the first reset must include every lane")
+        on_hire = self._lanes.starting_cars(options)
+        if seed is not None:
+            self._seed(seed, chosen)
+        batch = self._lanes.restart(chosen, on_hire)
+        waiting = ~chosen if self._waiting is None else self._waiting & ~chosen
+        self._waiting = waiting if self._waiting is not None and waiting.any() else None
+        self._begun = True
+        return batch.observations, _info_of(batch, chosen)
+
+    def step(self, actions: Any) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
+        if not self._begun:
+            raise ResetNeeded("call reset() before step()")
+        if self._waiting is not None and self.autoreset_mode is AutoresetMode.DISABLED:
+            raise ResetNeeded(
+                f"the episode of lane {self._waiting.argmax()} is over; "
+                "call reset(options={'reset_mask': terminated | truncated})"
+            )
+        batch = self._lanes.step(actions)
+        if batch.ended:
+            return self._step_with_ends(batch)
+        amounts, counts, flags = batch.amounts, batch.counts, batch.flags
+        every = flags[2]
+        info = {
+            "hours": amounts[1], "_hours": every,
+            "cars_on_hire": counts[0], "_cars_on_hire": every,
+            "price": amounts[2], "_price": every,
+            "requests": counts[1], "_requests": every,
+            "hires": counts[2], "_hires": every,
+            "lost": counts[3], "_lost": every,
+        }  # fmt: skip
+        return batch.observations, amounts[0], flags[0], flags[1], info
+
+    def _step_with_ends(self, batch: Batch) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
+        if self.autoreset_mode is AutoresetMode.SAME_STEP:
+            done = batch.done
+            shown = self._lanes.restart(done)
+            final = np.full(self.num_envs, None, object)
+            for lane in np.flatnonzero(done):
+                final[lane] = batch.observations[lane]
+            info = _info_of(shown)
+            info |= {"final_obs": final, "_final_obs": done}
+            info |= {"final_info": _info_of(batch, done), "_final_info": done.copy()}
+        else:
+            if self._waiting is not None:
+                batch = self._lanes.restart(self._waiting)
+            done = batch.done
+            self._waiting = done if done.any() else None
+            shown, info = batch, _info_of(batch)
+        return shown.observations, batch.amounts[0], batch.flags[0], batch.flags[1], info
+
+    def _seed(self, seed: int | Sequence[int | None], chosen: NDArray[np.bool_]) -> None:
+        if isinstance(seed, Integral) or not hasattr(seed, "__len__"):
+            first = whole_number("seed", seed, 0)
+            super().reset(seed=first)
+            seed = range(first, first + self.num_envs)
+        self._lanes.seed(seed, chosen)  # type: ignore[arg-type]
+
+
+def _info_of(batch: Batch, chosen: NDArray[np.bool_] | None = None) -> dict[str, Any]:
+    """Gymnasium's batched info: zero where a lane is not chosen, and a mask for each key."""
+    info: dict[str, Any] = {}
+    mask = batch.flags[2] if chosen is None else chosen.copy()
+    for key, column in zip(INFO_KEYS, batch.info_columns(), strict=True):
+        info[key], info[f"_{key}"] = column if chosen is None else column * chosen, mask
+    return info
+
+
+def _autoreset_mode(asked: AutoresetMode | str) -> AutoresetMode:
+    modes = {mode.name.lower(): mode for mode in AutoresetMode}
+    for name, mode in modes.items():
+        if asked is mode or str(asked).lower() in (name, mode.value.lower()):
+            return mode
+    raise unknown_name("autoreset_mode", asked, modes)
