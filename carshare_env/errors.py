@@ -1,8 +1,10 @@
 """The error raised for a mistake in the caller's input, and help in wording it."""
 
 import difflib
+import importlib
 from collections.abc import Iterable
 from numbers import Integral
+from typing import Any
 
 
 class CarShareError(ValueError):
@@ -25,3 +27,14 @@ def whole_number(name: str, value: object, low: int, high: int | None = None) ->
             return number
     allowed = f"of {low:,} or more" if high is None else f"from {low:,} to {high:,}"
     raise CarShareError(f"{name} must be a whole number {allowed}, not {value!r}")
+
+
+def require_extra(module: str, extra: str) -> Any:
+    """Import a module that one of the package's extras brings."""
+    try:
+        return importlib.import_module(module)
+    except ModuleNotFoundError as error:
+        raise CarShareError(
+            f"this needs {error.name or module}, from the {extra!r} extra; "
+            f"in the project's folder, run: pip install '.[{extra}]'"
+        ) from None

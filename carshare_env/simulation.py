@@ -57,7 +57,7 @@ def simulate(
     fleets.seed(range(seed, seed + lanes))
     totals = np.zeros((6, lanes))
     threads = thread_count(threads, lanes, requests)
-    arguments = (table, starts, float(warmup_hours), totals)
+    arguments = (table, table.min(axis=1), starts, float(warmup_hours), totals)
     run_on_threads(play_table, fleets.address, fleets.lanes, threads, *arguments)
     return Totals(*totals)
 

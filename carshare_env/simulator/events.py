@@ -23,8 +23,8 @@ def start_episode(world: Any, lane: int, on_hire: int) -> None:
     # An agent that prices each request observes the fleet as that request finds it.
     clock = 0.0 if world.reprice_hours else min(arrival, world.episode_hours)
 
-    calendar, depth = returns.calendar_of(world, lane), world.calendar_depth
-    returns.clear(calendar, depth, world.cars)
+    calendar = returns.calendar_of(world, lane)
+    returns.clear(world, calendar)
     earliest = returns.NEVER
     mean = customers.mean_length(world, 0.5 * (world.min_price + world.max_price))
     for car in range(on_hire):
@@ -32,11 +32,12 @@ def start_episode(world: Any, lane: int, on_hire: int) -> None:
         key -= customers.STEP
         draw = customers.mix(key)
         length = mean * customers.gamma_draw(draw, world.hire_shape + 1.0) / world.hire_shape
-        earliest = returns.add(calendar, depth, car, clock + length * customers.upper_uniform(draw))
+        due = clock + length * customers.upper_uniform(draw)
+        earliest = returns.add(world, calendar, car, earliest, due)
 
     tile.clock[column], tile.arrival[column] = clock, arrival
     tile.on_hire[column], tile.next_return[column] = on_hire, earliest
-    tile.intervals[column] = 0
+    tile.steps[column] = 0
     tile.price[column] = 0.0
     clear_counts(tile, column)
 
@@ -55,7 +56,7 @@ def serve_one_request(world: Any, first_lane: int, count: int) -> None:
     lanes in a bit mask, so that the processor never has to guess a customer's choice.
     """
     tile = tile_of(world, first_lane)
-    cars, members, depth, end = world.cars, world.members, world.calendar_depth, world.episode_hours
+    cars, members, end = world.cars, world.members, world.episode_hours
     for column in range(count):
         tile.draw_stream[column] = tile.stream[column]
         tile.stream[column] += customers.CUSTOMER_STEP
@@ -80,7 +81,9 @@ def serve_one_request(world: Any, first_lane: int, count: int) -> None:
         hiring &= hiring - 1
         length, tile.reward[column] = _hire_terms(world, tile, column, tile.price[column])
         calendar, due = returns.calendar_of(world, first_lane + column), tile.clock[column] + length
-        tile.next_return[column] = returns.add(calendar, depth, tile.on_hire[column], due)
+        tile.next_return[column] = returns.add(
+            world, calendar, tile.on_hire[column], tile.next_return[column], due
+        )
         tile.on_hire[column] += 1
 
     while crossing:
@@ -102,7 +105,7 @@ def serve_one_request(world: Any, first_lane: int, count: int) -> None:
             this_round &= this_round - 1
             calendar = returns.calendar_of(world, first_lane + column)
             earliest = returns.remove_earliest(
-                calendar, depth, tile.on_hire[column], tile.next_return[column]
+                world, calendar, tile.on_hire[column], tile.next_return[column]
             )
             tile.on_hire[column] -= 1
             tile.next_return[column] = earliest
@@ -110,58 +113,87 @@ def serve_one_request(world: Any, first_lane: int, count: int) -> None:
 
 
 @subroutine
-def serve_until(world: Any, lane: int, until: float, held_price: float, row_address: int) -> None:
+def serve_until(world: Any, lane: int, until: float, price: float, row_address: int) -> None:
     """Serve one lane's requests before `until`, adding to its counts.
 
-    Each sees `held_price`, or the price for its occupancy in the row at `row_address` if given.
+    Each sees `price`, or else the price for its occupancy in the row at `row_address`, none of
+    which may be below `price`. Only customers who might hire are looked at one by one.
     """
     tile, column = tile_of(world, lane), lane % TILE_LANES
     cars, members = world.cars, world.members
-    calendar, depth = returns.calendar_of(world, lane), world.calendar_depth
-    arrival, earliest = tile.arrival[column], tile.next_return[column]
-    on_hire, stream = tile.on_hire[column], tile.stream[column]
-    mean_gap, period_end = tile.mean_gap[column], tile.period_end[column]
-    price, lost = held_price, 0
+    calendar = returns.calendar_of(world, lane)
+    earliest, on_hire = tile.next_return[column], tile.on_hire[column]
 
-    while arrival < until:
-        expected = min((until - arrival) / mean_gap, TILE_LANES - 1.0)
-        count = (int(expected) // 16 + 1) * 16
+    while tile.arrival[column] < until:
+        count = _draw_block(world, tile, column, until)
+        willing = 0
         for index in range(count):
-            tile.draw_stream[index] = stream + np.uint64(index) * customers.CUSTOMER_STEP
-        customers.draw_customers(world, tile, count)
-        served = 0
-        while served < count and arrival < until:
+            willing |= np.int64(price <= tile.reservation[index]) << index
+        if on_hire == cars:
+            willing &= ~_turn_away(world, tile, column, count, -1, earliest)
+        while willing:
+            index = trailing_zeros(willing) & (TILE_LANES - 1)
+            willing &= willing - 1
+            arrival = tile.block_arrival[index]
             while earliest <= arrival:
-                earliest = returns.remove_earliest(calendar, depth, on_hire, earliest)
+                earliest = returns.remove_earliest(world, calendar, on_hire, earliest)
                 on_hire -= 1
-            if row_address:
-                price = floats_at(row_address)[on_hire]
-            asks = not customers.is_driving(members, tile.member_draw[served], on_hire)
-            lost += asks & (on_hire == cars)
-            if asks & (on_hire < cars) & (price <= tile.reservation[served]):
-                length, reward = _hire_terms(world, tile, served, price)
-                earliest = returns.add(calendar, depth, on_hire, arrival + length)
-                on_hire += 1
-                tile.hires[column] += 1
-                tile.reward[column] += reward
-                tile.car_hours[column] += length
-                tile.full_hours[column] += (on_hire == cars) * (earliest - arrival)
-            following = arrival + tile.gap_draw[served] * mean_gap
-            if not following < period_end:
-                gap_draw = tile.gap_draw[served]
-                following = customers.next_arrival(world, tile, column, arrival, gap_draw)
-                mean_gap, period_end = tile.mean_gap[column], tile.period_end[column]
-            arrival = following
-            served += 1
-        stream += np.uint64(served) * customers.CUSTOMER_STEP
-        tile.requests[column] += served
+            offer = floats_at(row_address)[on_hire] if row_address else price
+            driving = customers.is_driving(members, tile.member_draw[index], on_hire)
+            if driving or offer > tile.reservation[index]:
+                continue
+            length, reward = _hire_terms(world, tile, index, offer)
+            earliest = returns.add(world, calendar, on_hire, earliest, arrival + length)
+            on_hire += 1
+            tile.hires[column] += 1
+            tile.reward[column] += reward
+            tile.car_hours[column] += length
+            if on_hire == cars:
+                tile.full_hours[column] += earliest - arrival
+                willing &= ~_turn_away(world, tile, column, count, index, earliest)
 
     while earliest <= until:
-        earliest = returns.remove_earliest(calendar, depth, on_hire, earliest)
+        earliest = returns.remove_earliest(world, calendar, on_hire, earliest)
         on_hire -= 1
+    tile.clock[column], tile.next_return[column], tile.on_hire[column] = until, earliest, on_hire
+
+
+@inlined
+def _draw_block(world: Any, tile: Any, column: int, until: float) -> int:
+    """Draw a lane's next customers, up to a tile's width of those before `until`, and count them."""
+    arrival, stream = tile.arrival[column], tile.stream[column]
+    mean_gap, period_end = tile.mean_gap[column], tile.period_end[column]
+    expected = min((until - arrival) / mean_gap, TILE_LANES - 1.0)
+    drawn = (int(expected) // 16 + 1) * 16
+    for index in range(drawn):
+        tile.draw_stream[index] = stream + np.uint64(index) * customers.CUSTOMER_STEP
+    customers.draw_customers(world, tile, drawn)
+    count = 0
+    while count < drawn and arrival < until:
+        tile.block_arrival[count] = arrival
+        following = arrival + tile.gap_draw[count] * mean_gap
+        if not following < period_end:
+            following = customers.next_arrival(world, tile, column, arrival, tile.gap_draw[count])
+            mean_gap, period_end = tile.mean_gap[column], tile.period_end[column]
+        arrival = following
+        count += 1
+    tile.arrival[column] = arrival
+    tile.stream[column] = stream + np.uint64(count) * customers.CUSTOMER_STEP
+    tile.requests[column] += count
+    return count
+
+
+@inlined
+def _turn_away(world: Any, tile: Any, column: int, count: int, after: int, reopens: float) -> int:
+    """Count the block's customers past index `after` who find the fleet full. Gives their mask."""
+    members, cars = world.members, world.cars
+    blocked = lost = 0
+    for index in range(count):
+        full = (index > after) & (tile.block_arrival[index] < reopens)
+        blocked |= np.int64(full) << index
+        lost += full & (not customers.is_driving(members, tile.member_draw[index], cars))
     tile.lost[column] += lost
-    tile.clock[column], tile.arrival[column], tile.next_return[column] = until, arrival, earliest
-    tile.on_hire[column], tile.stream[column] = on_hire, stream
+    return blocked
 
 
 @inlined

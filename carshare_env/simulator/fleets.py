@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from carshare_env.errors import CarShareError, whole_number
 from carshare_env.response import LinearResponse, LogitResponse
 from carshare_env.simulator import layout
-from carshare_env.simulator.returns import calendar_shape
+from carshare_env.simulator.returns import describe_calendar
 from carshare_env.task import Task
 
 MAX_LANES = 1_000_000
@@ -25,7 +25,9 @@ class Fleets:
     def __init__(self, task: Task, lanes: int) -> None:
         self.lanes = whole_number("the number of lanes", lanes, 1, MAX_LANES)
         scenario = task.scenario
-        depth, calendar_bytes = calendar_shape(scenario.cars)
+        self._world = _describe(task)
+        self._world["lanes"] = lanes
+        calendar_bytes = int(self._world["calendar_bytes"][0])
         if lanes * calendar_bytes > MAX_BYTES:
             raise CarShareError(
                 f"{lanes:,} fleets of {scenario.cars:,} cars need more than the limit of "
@@ -38,9 +40,6 @@ class Fleets:
                 f"one step would hold more than {MAX_REQUESTS_PER_CALL:.0e} requests; "
                 "lower reprice_minutes or arrival_rate"
             )
-        self._world = _describe(task)
-        self._world["lanes"] = lanes
-        self._world["calendar_depth"], self._world["calendar_bytes"] = depth, calendar_bytes
         self._rates = scenario.rates + 0.0  # a rate of -0.0 would give a gap of minus infinity
         self._tiles = _aligned(-(-lanes // layout.TILE_LANES) * layout.TILE.itemsize)
         self._calendars = _aligned(lanes * calendar_bytes)
@@ -80,6 +79,7 @@ def _aligned(size: int) -> NDArray[np.uint8]:
 def _describe(task: Task) -> NDArray[Any]:
     scenario, response = task.scenario, task.scenario.response
     world = np.zeros(1, layout.WORLD)
+    describe_calendar(world, scenario.cars)
     for key in ("cars", "mean_hire_hours", "hire_shape", "hire_elasticity", "cycle_hours"):
         world[key] = getattr(scenario, key)
     world["min_price"], world["max_price"] = scenario.min_price, scenario.max_price

@@ -17,42 +17,34 @@ TILE_LANES = 64  # a set of lanes fits one 64-bit mask
 ALWAYS, LINEAR, LOGIT = range(3)
 
 
-def _record(floats: str, integers: str, unsigned: str = "", shape: tuple[int, ...] = ()) -> Any:
-    groups = (("f8", floats), ("i8", integers), ("u8", unsigned))
-    return np.dtype(
-        [(name, kind, shape) for kind, names in groups for name in names.split()], align=True
-    )
+def _fields(kind: str, names: str, *shape: int) -> list[Any]:
+    return [(name, kind, shape) for name in names.split()]
 
 
-WORLD = _record(
-    floats="""
-        period_hours cycle_hours episode_hours reprice_hours members mean_hire_hours hire_shape
-        hire_elasticity response_centre response_spread logit_norm min_price max_price level_step
-        share_per_car cycles_per_hour wraps
-    """,
-    integers="""
-        lanes cars periods response price_levels expected_reward ends_at_closing
-        calendar_depth calendar_bytes rates_address tiles_address calendars_address
-    """,
+WORLD = np.dtype(
+    _fields("f8", "period_hours cycle_hours episode_hours reprice_hours")
+    + _fields("f8", "members mean_hire_hours hire_shape hire_elasticity")
+    + _fields("f8", "response_centre response_spread logit_norm min_price max_price level_step")
+    + _fields("f8", "share_per_car cycles_per_hour wraps")
+    + _fields("i8", "lanes cars periods response price_levels expected_reward ends_at_closing")
+    + _fields("i8", "rates_address tiles_address calendars_address")
+    + _fields("i8", "calendar_bytes tree_levels tree_nodes leaf_mask")
+    + _fields("i8", "level_start", 16),
+    align=True,
 )
 
-TILE = _record(
-    # The second line of each group is the last step's result; the third is scratch for draws.
-    floats="""
-        clock arrival next_return mean_gap period_end
-        price reward car_hours full_hours
-        gap_draw reservation length_draw member_draw
-    """,
-    integers="""
-        on_hire period intervals
-        requests hires lost
-    """,
-    unsigned="""
-        seed_key stream
-
-        draw_stream
-    """,
-    shape=(TILE_LANES,),
+TILE = np.dtype(
+    # State.
+    _fields("f8", "clock arrival next_return mean_gap period_end", TILE_LANES)
+    + _fields("i8", "on_hire period steps", TILE_LANES)
+    + _fields("u8", "seed_key stream", TILE_LANES)
+    # What the last step did.
+    + _fields("f8", "price reward car_hours full_hours", TILE_LANES)
+    + _fields("i8", "requests hires lost", TILE_LANES)
+    # Drawn customers: one for each lane, or a block of one lane's.
+    + _fields("u8", "draw_stream", TILE_LANES)
+    + _fields("f8", "gap_draw reservation length_draw member_draw block_arrival", TILE_LANES),
+    align=True,
 )
 _TILE_BYTES = TILE.itemsize
 

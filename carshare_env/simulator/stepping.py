@@ -80,7 +80,7 @@ def restart_lanes(
         _report(world, first, count, observations, amounts, counts, flags)
         for column in range(count):
             # An episode without a single request still takes one step to end.
-            if tile.intervals[column] == 0:
+            if tile.steps[column] == 0:
                 flags[0, first + column] = flags[1, first + column] = False
 
 
@@ -88,13 +88,13 @@ def restart_lanes(
 def _step_tile(world: Any, first: int, count: int) -> None:
     tile = tile_of(world, first)
     for column in range(count):
-        tile.intervals[column] += 1
+        tile.steps[column] += 1
     if not world.reprice_hours:
         events.serve_one_request(world, first, count)
         return
     for column in range(count):
         events.clear_counts(tile, column)
-        until = events.interval_end(world, tile.intervals[column])
+        until = events.interval_end(world, tile.steps[column])
         events.serve_until(world, first + column, until, tile.price[column], 0)
 
 

@@ -11,10 +11,18 @@ from carshare_env.simulator.layout import TILE_LANES, tile_of, world_at
 
 @compiled
 def play_table(
-    address: int, start: int, stop: int, table: Any, times: Any, warmup_hours: float, totals: Any
+    address: int,
+    start: int,
+    stop: int,
+    table: Any,
+    lowest: Any,
+    times: Any,
+    warmup_hours: float,
+    totals: Any,
 ) -> int:
     """Play one episode in each lane, and write the fields of `Totals` after the warm-up."""
     world = world_at(address)
+    held = world.reprice_hours > 0
     for lane in range(start, stop):
         tile, column = tile_of(world, lane), lane % TILE_LANES
         events.start_episode(world, lane, 0)
@@ -26,15 +34,13 @@ def play_table(
                 if now >= next_decision:
                     decisions += 1
                     row, next_decision = _decide(world, times, now, decisions)
-                    price = table[row, tile.on_hire[column]]
+                    price = table[row, tile.on_hire[column]] if held else lowest[row]
                 now = min(next_decision, mark)
                 row_address = np.int64(table.ctypes.data) + row * table.strides[0]
-                events.serve_until(
-                    world, lane, now, price, 0 if world.reprice_hours else row_address
-                )
+                events.serve_until(world, lane, now, price, 0 if held else row_address)
             # Hours are counted in full when a hire starts: take off those still to come.
             calendar = returns.calendar_of(world, lane)
-            booked = returns.hours_still_booked(calendar, world.calendar_depth, now)
+            booked = returns.hours_still_booked(world, calendar, now)
             full = tile.next_return[column] - now if tile.on_hire[column] == world.cars else 0.0
             totals[0, lane] += sign * tile.reward[column]
             totals[1, lane] += sign * tile.requests[column]
