@@ -1,0 +1,52 @@
+"""Turning the AGENT of a command line into an agent and the task it is to act in."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from carshare_training.cli.options import ENV_HELP, task_from
+
+if TYPE_CHECKING:
+    from carshare_env.task import Task
+
+Agent = Annotated[
+    str,
+    typer.Argument(
+        metavar="AGENT",
+        help="A run folder, a Stable-Baselines3 zip, a baseline's name or a shipped agent's.",
+    ),
+]
+AgentEnv = Annotated[
+    str | None,
+    typer.Option(
+        "--env", "--scenario", metavar="SCENARIO", help=f"{ENV_HELP} By default the agent's own."
+    ),
+]
+
+
+def resolve_agent(name: str, env: str | None, settings: list[str] | None) -> tuple[Any, "Task"]:
+    from carshare_agents import baseline_agent, load_agent, shipped_agents
+    from carshare_agents.saved import MODEL_FILE, load_model
+    from carshare_baselines import BASELINES
+    from carshare_env import CarShareError
+    from carshare_env.errors import unknown_name
+
+    is_baseline = name.lower() in BASELINES
+    names = [*BASELINES, *shipped_agents()]
+    if name.lower() not in names and name.replace("-", "_").isidentifier():
+        if not (Path(name).exists() or Path(f"{name}.zip").exists()):
+            raise unknown_name("agent", name, names)
+    agent = None if is_baseline else load_agent(name)
+    own = getattr(agent, "task", None)
+    source = env or own
+    if source is None:
+        raise CarShareError(f"{name} has no scenario of its own; name one, as in --env day")
+    task = task_from(source, settings)
+    if is_baseline:
+        return baseline_agent(name.lower(), task), task
+    model = Path(name) / MODEL_FILE
+    if own is not None and own.scenario != task.scenario and model.exists():
+        # A run's price table covers only the states of its own scenario.
+        return load_model(model), task
+    return agent, task
