@@ -1,0 +1,88 @@
+"""The deterministic benchmark of Appendix A, which the paper adapts from Soppert et al. (2022)."""
+
+import numpy as np
+from scipy import sparse
+from scipy.optimize import Bounds, LinearConstraint, milp
+
+from carshare_baselines.market import Market
+from carshare_baselines.solution import Floats
+from carshare_baselines.timeline import TooLargeError
+
+_PRICE_POINTS = 51
+_MAX_CHOICES = 20_000
+_MAX_NODES = 200
+_MAX_SECONDS = 60.0
+_GAP = 1e-6
+
+
+def milp_fares(market: Market) -> tuple[Floats, bool]:
+    """One fare per period, and whether HiGHS proved them the best in this model.
+
+    Demand is its mean. In period t one price m is chosen (yₜₘ = 1), rₜₘ ≤ dₜₘ·yₜₘ hires start, and
+    sₜ cars stay idle. A switch qₜ makes the fleet serve all demand or leave no car idle.
+
+    The paper's hires last one period. Here a hire of L periods takes min(max(L − j, 0), 1) of a
+    car in the j-th period after its start, wrapping round a cycle, which for L = 1 is Eqs. A.2 to
+    A.4. With N members, demand d becomes d/(1 + cars in use/N), its steady-state mean. HiGHS stops
+    at a gap of 10⁻⁶, or after 200 nodes or a minute with the best schedule it has.
+    """
+    scenario = market.scenario
+    if market.levels is None:
+        prices = np.unique(np.linspace(market.low, market.high, _PRICE_POINTS))
+    else:
+        prices = market.useful_levels()
+    periods, points = len(scenario.rates), len(prices)
+    lengths = scenario.hire_hours(prices) / scenario.period_hours
+    reach = min(periods, int(np.ceil(lengths.max())))
+    if periods * points * max(1, reach / 25) > _MAX_CHOICES:
+        raise TooLargeError(
+            f"the MILP for {periods:,} periods and {points:,} prices is too large; "
+            "use fewer periods or price levels"
+        )
+    # Hires and idle cars are counted in fleets, which keeps the programme well scaled.
+    demand = np.outer(scenario.rates * scenario.period_hours, scenario.acceptance(prices))
+    demand /= scenario.cars * (1 + demand * lengths / (scenario.members or np.inf))
+    # More than this could never be served, and would only weaken the big-M constraints.
+    demand = np.minimum(demand, 2 / np.clip(lengths, 1e-12, 1.0))
+    peak = sparse.diags(demand.max(axis=1))
+    each, by_period = (
+        sparse.identity(periods),
+        sparse.kron(sparse.identity(periods), np.ones(points)),
+    )
+    asked = sparse.diags(demand.ravel())
+    blocks = [  # columns y, r, s, q
+        [None, _cars_in_use(periods, lengths, reach, scenario.repeats), each, None],  # A.2 to A.4
+        [by_period, None, None, None],  # A.5
+        [-asked, sparse.identity(demand.size), None, None],  # A.6
+        [by_period @ asked, -by_period, None, -peak],  # A.9
+        [None, None, each, each],  # A.10; with A.9 it implies A.7 and A.8
+    ]
+    sizes = [periods, periods, demand.size, periods, periods]
+    lower, upper = np.repeat([[1, 1, -np.inf, -np.inf, -np.inf], [1, 1, 0, 0, 1]], sizes, axis=1)
+    columns = [demand.size, demand.size, periods, periods]
+    takings = np.zeros(sum(columns))
+    takings[demand.size : 2 * demand.size] = np.tile(prices * lengths, periods)
+    result = milp(
+        -takings / (takings.max() or 1.0),
+        constraints=LinearConstraint(sparse.bmat(blocks, format="csr"), lower, upper),
+        integrality=np.repeat([1, 0, 0, 1], columns),
+        bounds=Bounds(0, np.repeat([1, np.inf, 1, 1], columns)),
+        options={"mip_rel_gap": _GAP, "node_limit": _MAX_NODES, "time_limit": _MAX_SECONDS},
+    )
+    if result.x is None:
+        raise TooLargeError("HiGHS found no schedule; use fewer periods, or the fare per period")
+    fares = prices[result.x[: demand.size].reshape(periods, points).argmax(axis=1)]
+    return np.where(scenario.rates > 0, fares, prices[0]), bool(result.success)
+
+
+def _cars_in_use(periods: int, lengths: Floats, reach: int, repeats: bool) -> sparse.spmatrix:
+    """The matrix that takes hires by period and price to cars in use by period."""
+    total = sparse.csr_matrix((periods, periods * len(lengths)))
+    for lag in range(max(reach, 1)):
+        earlier, used = sparse.eye(periods, k=-lag), np.clip(lengths - lag, 0, 1)
+        if repeats:
+            earlier = earlier + sparse.eye(periods, k=periods - lag)
+            laps, rest = np.divmod(lengths, periods)
+            used = laps + np.clip(rest - lag, 0, 1)
+        total = total + sparse.kron(earlier, used)
+    return total

@@ -1,0 +1,65 @@
+"""What every baseline returns."""
+
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+
+
+class Averages(NamedTuple):
+    """Averages over time: revenue per hour, the share with no car free, and cars on hire."""
+
+    revenue: float
+    full: float
+    on_hire: float
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """A price table and what it earns.
+
+    Attributes:
+        table: The price for 0 to `cars` cars on hire, with a leading time axis where prices
+            depend on time. The last column matters only when prices are held.
+        times: Hours into the day or cycle at which each row takes over, or None.
+        revenue_per_hour: The long-run average, or the average over one day from an empty start.
+        availability: The share of time with a car free.
+        cars_available: The mean number of free cars.
+        method: How those three figures were got.
+        interval: A 95% confidence interval for `revenue_per_hour`, or None if it is exact.
+        best_found: Whether the prices are only the best that a search found.
+    """
+
+    table: Floats
+    times: Floats | None
+    revenue_per_hour: float
+    availability: float
+    cars_available: float
+    method: Literal["exact", "simulated"] = "exact"
+    interval: tuple[float, float] | None = None
+    best_found: bool = False
+
+    def __post_init__(self) -> None:
+        self.table.setflags(write=False)
+        if self.times is not None:
+            self.times.setflags(write=False)
+
+    @property
+    def prices(self) -> Floats:
+        """The price for 0 to `cars` − 1 cars on hire."""
+        return self.table[..., :-1]
+
+
+def exact_solution(table: Floats, times: Floats | None, averages: Averages) -> Solution:
+    cars = table.shape[-1] - 1
+    return Solution(
+        table,
+        times,
+        revenue_per_hour=max(float(averages.revenue), 0.0),
+        availability=min(max(1.0 - float(averages.full), 0.0), 1.0),
+        cars_available=float(min(max(cars - averages.on_hire, 0.0), cars)),
+    )
