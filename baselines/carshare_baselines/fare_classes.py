@@ -45,9 +45,8 @@ def class_averages(scenario: Scenario, table: Floats) -> Averages:
     order = np.argsort(-from_top)
     chain = FareChain(scenario, np.argsort(order)[classes[::-1]], top - from_top[order])
     chances = chain.solver(fares[order])(chain.origin, True)
-    return Averages(
-        chances @ (chain.states @ fares[order]), chances @ chain.is_full, chances @ chain.on_hire
-    )
+    rewards = chain.states @ fares[order]
+    return Averages(*(float(chances @ part) for part in (rewards, chain.is_full, chain.on_hire)))
 
 
 def class_model(market: Market, with_promise: bool) -> Model:
@@ -69,11 +68,11 @@ def class_model(market: Market, with_promise: bool) -> Model:
         if with_promise:
             full_slopes = chain.slopes(market, fares, chances, solve(chain.is_full, False))
         return Worth(
-            chances @ rewards,
-            chances @ chain.is_full,
+            float(chances @ rewards),
+            float(chances @ chain.is_full),
             slopes + chances @ chain.states,
             full_slopes,
-            np.bincount(chain.hire_class, chances[chain.hire_from], len(fares)),
+            np.bincount(chain.hire_class, chances[chain.hire_from], len(fares)).astype(float),
         )
 
     return worth

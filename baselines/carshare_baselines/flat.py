@@ -52,7 +52,7 @@ def best_flat(market: Market, scenario: Scenario, max_full: float = 1.0) -> floa
     padded = np.pad(earned, 1, constant_values=-np.inf)
     peaks = (earned > padded[:-2]) & (earned >= padded[2:]) & (earned >= earned.max() / 2)
     fares = [grid[earned.argmax()]]
-    for peak in np.flatnonzero(peaks):
+    for peak in np.flatnonzero(peaks).tolist():
         fares.append(_brent(revenue, grid[max(peak - 1, 0)], grid[min(peak + 1, len(grid) - 1)]))
     if market.levels is not None:
         above = np.searchsorted(market.levels, fares)

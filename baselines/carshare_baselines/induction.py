@@ -89,7 +89,7 @@ class _HeldSweep:
     def _any_price(self, values: Floats, hours: Floats, rates: Floats) -> tuple[Floats, Floats]:
         market, passage = self.market, self.passage
         least, most = passage.scenario.acceptance([market.high, market.low])
-        nodes = chebyshev_nodes(hours @ rates, least, most)
+        nodes = chebyshev_nodes(np.dot(hours, rates), least, most)
         stretch = (nodes, passage.free, passage.deaths, hours, rates)
         kind = hours.round(13).tobytes() + rates.tobytes() + len(nodes).to_bytes(4, "big")
         if kind not in self.hours_sold:

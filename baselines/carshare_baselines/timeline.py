@@ -52,8 +52,8 @@ def decision_times(scenario: Scenario) -> Floats | None:
         steps = _steps_per_period(scenario)
         return np.arange(len(scenario.rates) * steps) / steps * scenario.period_hours
     if scenario.repeats:
-        return np.arange(count) * scenario.cycle_hours / count
-    return np.arange(count) * scenario.reprice_minutes / 60
+        return np.arange(count, dtype=float) * scenario.cycle_hours / count
+    return np.arange(count, dtype=float) * scenario.reprice_minutes / 60
 
 
 def period_starts(scenario: Scenario) -> Floats:
@@ -94,7 +94,7 @@ def build_timeline(scenario: Scenario, times: Floats | None, held: bool) -> Time
                 f"reprice_minutes {scenario.reprice_minutes:g} gives more than {MAX_DECISIONS:,} "
                 "different decisions; choose a longer interval that divides the cycle"
             )
-        starts = np.arange(count) * interval
+        starts = np.arange(count, dtype=float) * interval
         span = count * interval if scenario.repeats else cycle
     periods = 0 if scenario.constant_demand else round(span / period)
     if periods > _MAX_SEGMENTS:

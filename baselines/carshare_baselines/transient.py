@@ -51,7 +51,7 @@ class Passage:
         spent /= spent.sum()
         full = spent[-1] if self.size > self.scenario.cars else 0.0
         revenue = takings * self.hire_hours / self.timeline.span
-        return Averages(revenue, full, spent @ np.arange(self.size))
+        return Averages(revenue, full, float(spent @ np.arange(self.size)))
 
     def start(self, prices: Floats, shares: Floats) -> Floats:
         """An empty fleet, or for a cycle the distribution x that a pass P restores: x·P = x."""
@@ -89,7 +89,7 @@ class Passage:
             row, stretch = line.rows[part.start], (line.hours[part], line.rates[part])
             # A cycle's solver needs this map to be linear, so only a day skips unlikely states.
             live = np.flatnonzero(self.scenario.repeats | (np.abs(chances) > 1e-16))
-            nodes, weights = split_by_price(shares[row, live], stretch[0] @ stretch[1])
+            nodes, weights = split_by_price(shares[row, live], np.dot(*stretch))
             starts = np.zeros((len(nodes), self.size))
             starts[:, live] = weights * chances[live]
             chances, stays, hires = push_held(starts, nodes, *fleet, *stretch)

@@ -194,7 +194,7 @@ def test_milp_matches_the_printed_column_but_for_two_hours():
 
 
 def test_four_fares_beat_table_7():
-    scenario = load_scenario("steady", arrival_rate=DAY.mean_rate)
+    scenario = load_scenario("steady", arrival_rate=272.22)  # the paper's; Table 6 averages 272.44
     assert evaluate_prices(scenario, TABLE_7).revenue_per_hour == near(59.3774)
     found = banded_fare(scenario, 4)
     assert found.revenue_per_hour >= 59.565
