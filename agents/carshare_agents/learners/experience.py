@@ -1,0 +1,76 @@
+"""All that a learner is allowed to know: the operator's own rules, and what its steps show."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from carshare_env.simulator.lanes import Lanes
+from carshare_env.task import Task
+
+_OPERATOR_KEYS = {"cars", "period_hours", "repeats", "min_price", "max_price", "reprice_minutes"}
+
+
+@dataclass(frozen=True)
+class Rollout:
+    """Arrays of shape (steps, lanes). What follows a last step is the final observation."""
+
+    on_hire: NDArray[np.int64]
+    hours: NDArray[np.float64]
+    price: NDArray[np.float64]
+    reward: NDArray[np.float64]
+    requests: NDArray[np.int64]
+    hires: NDArray[np.int64]
+    lost: NDArray[np.int64]
+    next_on_hire: NDArray[np.int64]
+    next_hours: NDArray[np.float64]
+    done: NDArray[np.bool_]
+
+
+class Experience:
+    """A batch of running fleets.
+
+    `rules` is the task with its demand, response and hires blanked out: it keeps the fleet, the
+    prices allowed and the clock, with `periods` periods (1 if the observed time never moves).
+    """
+
+    def __init__(self, task: Task, lanes: int, seed: int) -> None:
+        scenario = task.scenario
+        self.periods = 1 if scenario.constant_demand else len(scenario.rates)
+        self.rules = Task.build(
+            scenario.model_dump(include=_OPERATOR_KEYS),
+            task.price_levels,
+            task.episode_hours,
+            task.reward,
+            arrival_rate=list(range(self.periods)),
+        )
+        self.lanes, self.steps = lanes, 0
+        self._lanes = Lanes(task, lanes)
+        # Lanes are seeded s, s + 1, ...: spread the runs so that they share no customers.
+        self._lanes.seed(range(seed << 32, (seed << 32) + lanes))
+        self._now = self._lanes.restart()
+
+    def run(self, steps: int, choose: Any) -> Rollout:
+        """Step with `choose(step, on_hire, hours)`, which gives an action from -1 to 1 a lane."""
+        amounts = np.empty((4, steps, self.lanes))
+        counts = np.empty((5, steps, self.lanes), np.int64)
+        done = np.zeros((steps, self.lanes), bool)
+        levels = self.rules.price_levels
+        for step in range(steps):
+            on_hire, hours = self._now.counts[0], self._now.amounts[1]
+            actions = choose(step, on_hire, hours)
+            if levels:
+                actions = np.rint((actions.clip(-1, 1) + 1) * (0.5 * (levels - 1)))
+            batch = self._now = self._lanes.step(actions)
+            amounts[:3, step], amounts[3, step] = batch.amounts, hours
+            counts[:4, step], counts[4, step] = batch.counts, on_hire
+            if batch.ended:
+                done[step] = batch.done
+                self._now = self._lanes.restart(done[step])
+        self.steps += steps * self.lanes
+        reward, next_hours, price, hours = amounts
+        next_on_hire, requests, hires, lost, on_hire = counts
+        return Rollout(
+            on_hire, hours, price, reward, requests, hires, lost, next_on_hire, next_hours, done
+        )
