@@ -1,0 +1,98 @@
+"""What a column's name says about it, in English and some other European languages."""
+
+import re
+import unicodedata
+
+_START = """start started starts starting begin began begins from pickup picked checkout out depart
+    departure departed unlock unlocked beginn anfang von abholung abfahrt debut inicio comienzo
+    desde salida retiro inizio partenza van vanaf vertrek fra"""
+_END = """end ended ends ending stop stopped finish finished to until till return returned dropoff
+    dropped checkin in arrival arrived lock locked ende bis ruckgabe ankunft fin retour arrivee
+    final hasta llegada arribo fine arrivo fim eind einde tot slutt slut til"""
+_TIME = """date time datetime timestamp stamp day at on of de utc gmt local unix epoch ts datum zeit
+    uhrzeit zeitpunkt heure fecha hora data ora tijd dato tid"""
+_DURATION = """duration length elapsed dauer duree duracion durata duracao duur varighet"""
+_PRICE = "price rate tariff fare preis tarif prix precio tarifa prezzo tariffa prijs pris"
+_UNITS = {
+    "ms": "ms millis milliseconds",
+    "seconds": "s sec secs second seconds sek sekunden secondes segundos",
+    "minutes": "min mins minute minutes minuten minutos minuti",
+    "hours": "h hr hrs hour hours std stunden heures horas ore uur uren",
+    "days": "d days tage jours dias",
+}
+_OTHER = """id no nr number code station location place address lat lng lon latitude longitude km
+    mileage miles odometer meter meters metres distance zip postcode fuel battery"""
+
+START, END, TIME, DURATION, PRICE, NOT_TIME = (
+    frozenset(words.split()) for words in (_START, _END, _TIME, _DURATION, _PRICE, _OTHER)
+)
+UNITS = {word: unit for unit, words in _UNITS.items() for word in words.split()}
+_IDENTIFIER = {"id", "no", "nr", "number", "ref", "reference", "uuid", "booking", "nummer"}
+_STATUS = {"status", "state", "statut", "estado", "stato", "cancelled", "canceled", "storniert"}
+_HIRE = "trip ride hire rental booking actual planned buchungs fahrt fahrten miet reservierungs"
+_KNOWN = START | END | TIME | DURATION | PRICE | {"id", "status", "nummer", *_HIRE.split()}
+_TWO_WORDS = re.compile(r"\b(pick|drop|check)(?:ed)? (up|off|out|in)\b")
+
+
+def plain(text: str) -> str:
+    """Text without the differences that people do not see: case, spacing, how accents are kept."""
+    return " ".join(unicodedata.normalize("NFKC", text).casefold().split())
+
+
+def words(name: str) -> list[str]:
+    """The words of `startedAt`, `Start_Time`, `starttime` or `Début`."""
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name)
+    letters = unicodedata.normalize("NFKD", spaced.casefold())
+    bare = "".join(letter for letter in letters if not unicodedata.combining(letter))
+    found = _TWO_WORDS.sub(r"\1\2", " ".join(re.findall(r"[^\W_]+", bare))).split()
+    return [part for word in found for part in _split_compound(word)]
+
+
+def role(name: str) -> str | None:
+    """'start' or 'end', if the name says one and not the other."""
+    found = set(words(name))
+    # "Start time in UTC" is a start: small words count only where nothing else does.
+    for said in (found - {"in", "out", "to", "from", "final", "van"}, found):
+        if bool(said & START) != bool(said & END):
+            return "start" if said & START else "end"
+    return None
+
+
+def qualifier(name: str) -> frozenset[str]:
+    """What is left of a name without its role: `booked` in `booked_start_time`."""
+    return frozenset(words(name)) - START - END - TIME
+
+
+def unit(name: str) -> str | None:
+    found = {UNITS[word] for word in words(name) if word in UNITS}
+    return found.pop() if len(found) == 1 else None
+
+
+def is_duration(name: str) -> bool:
+    found = set(words(name))
+    if found & (PRICE | NOT_TIME):
+        return False
+    general = {"time", "total", "in", *_HIRE.split(), *UNITS}
+    timed = "time" in found and bool(found & {"trip", "ride", "total"})
+    return bool(found & DURATION) or (found <= general and (timed or unit(name) is not None))
+
+
+def is_price(name: str) -> bool:
+    found = set(words(name))
+    return bool(found & PRICE) and not found & (NOT_TIME | {"total", "mile", "min", "minute"})
+
+
+def is_identifier(name: str) -> bool:
+    return bool(set(words(name)) & _IDENTIFIER)
+
+
+def is_status(name: str) -> bool:
+    return bool(set(words(name)) & _STATUS)
+
+
+def _split_compound(word: str) -> list[str]:
+    if word not in _KNOWN and len(word) < 30:
+        for cut in range(2, len(word) - 1):
+            if word[:cut] in _KNOWN and word[cut:] in _KNOWN:
+                return [word[:cut], word[cut:]]
+    return [word]

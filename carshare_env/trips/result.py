@@ -1,0 +1,73 @@
+"""What `fit_trips` returns."""
+
+import math
+import os
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from carshare_env.files import refuse_existing, write_json, write_text
+from carshare_env.scenario import Scenario
+from carshare_env.trips.scenario_file import scenario_toml
+
+if TYPE_CHECKING:  # these need the `logs` extra
+    from carshare_env.trips.demand import Demand
+    from carshare_env.trips.lengths import Lengths
+    from carshare_env.trips.willingness import Willingness
+
+
+@dataclass(frozen=True)
+class TripFit:
+    """A scenario, and the evidence for it. docs/trip-logs.md describes each field."""
+
+    scenario: Scenario
+    files: list[dict[str, str]]
+    rows_read: int
+    rows_used: int
+    left_out: dict[str, int]
+    begins: str
+    ends: str
+    days: float
+    most_on_hire: int
+    sold_out: float
+    demand: "Demand"
+    lengths: "Lengths"
+    willingness: "Willingness"
+    notes: list[str]
+
+    def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
+        """Write the scenario as commented TOML, or as JSON if the name ends in .json."""
+        target = Path(os.path.expanduser(path))
+        refuse_existing(target, overwrite)
+        if target.suffix.lower() == ".json":
+            write_json(target, self.scenario.to_dict())
+        else:
+            write_text(target, scenario_toml(self))
+
+    def draw(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
+        """Draw observed against fitted demand and hire lengths, as PNG, SVG or PDF."""
+        from carshare_env.trips.drawing import draw_fit
+
+        draw_fit(self, Path(os.path.expanduser(path)), overwrite)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Everything but the individual hires, ready for JSON."""
+        demand, lengths, will = self.demand, self.lengths, self.willingness
+        plain = ("files", "rows_read", "rows_used", "left_out", "begins", "ends", "days")
+        return {
+            "scenario": self.scenario.to_dict(),
+            **{name: getattr(self, name) for name in (*plain, "most_on_hire", "sold_out")},
+            "demand": {
+                name: [value if math.isfinite(value) else None for value in values.tolist()]
+                for name, values in vars(demand).items()
+                if name != "period_hours"
+            },
+            "lengths": {name: value for name, value in vars(lengths).items() if name != "hours"},
+            "willingness": {
+                "source": will.source,
+                "elasticity": will.elasticity,
+                "estimate": will.estimate and vars(will.estimate),
+                "statement": will.statement,
+            },
+            "notes": self.notes,
+        }
