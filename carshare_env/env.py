@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from carshare_env.actions import read_actions
 from carshare_env.errors import whole_number
 from carshare_env.loading import ScenarioSource
+from carshare_env.rendering.renderer import RENDER_FPS, RENDER_MODES, Renderer, warn_of_no_mode
 from carshare_env.scenario import Scenario
 from carshare_env.simulator.lanes import Lanes
 from carshare_env.simulator.stepping import step_single
@@ -47,10 +48,14 @@ class CarShareEnv(PortableSpec, gymnasium.Env[NDArray[np.float32], Any]):  # typ
 
     ## Arguments
     `scenario` (a preset's name, a path, a dict or a `Scenario`), `price_levels`,
-    `episode_hours`, `reward`, `render_mode`, and any scenario key.
+    `episode_hours`, `reward`, `render_mode` (`human`, `rgb_array` or `ansi`), and any
+    scenario key.
     """
 
-    metadata: dict[str, Any] = {"render_modes": [], "render_fps": 12}  # noqa: RUF012
+    metadata: dict[str, Any] = {  # noqa: RUF012
+        "render_modes": list(RENDER_MODES),
+        "render_fps": RENDER_FPS,
+    }
 
     def __init__(
         self,
@@ -62,9 +67,10 @@ class CarShareEnv(PortableSpec, gymnasium.Env[NDArray[np.float32], Any]):  # typ
         **scenario_keys: Any,
     ) -> None:
         self.task = Task.build(scenario, price_levels, episode_hours, reward, **scenario_keys)
-        self.observation_space = self.task.observation_space()
+        self.observation_space: gymnasium.Space[Any] = self.task.observation_space()
         self.action_space = self.task.action_space()
         self.render_mode = render_mode
+        self._renderer = None if render_mode is None else Renderer(self.task, render_mode)
         self._lanes = Lanes(self.task, 1)
         self._fleets = self._lanes.fleets
         self._levels = self.task.price_levels
@@ -86,6 +92,8 @@ class CarShareEnv(PortableSpec, gymnasium.Env[NDArray[np.float32], Any]):  # typ
         self._lanes.seed([seed])
         batch = self._lanes.restart(on_hire=on_hire)
         self._running = True
+        if self._renderer is not None:
+            self._renderer.note_restart(batch)
         return batch.observations[0], batch.info_dicts()[0]
 
     def step(self, action: Any) -> tuple[NDArray[np.float32], float, bool, bool, dict[str, Any]]:
@@ -114,7 +122,18 @@ class CarShareEnv(PortableSpec, gymnasium.Env[NDArray[np.float32], Any]):  # typ
             "hires": hires,
             "lost": lost,
         }
+        if self._renderer is not None:
+            self._renderer.note_step(0, hours, on_hire, price, reward, hires, lost)
         if hours < self._end:
             return observation, reward, False, False, info
         self._running = False
         return observation, reward, self._closes, not self._closes, info
+
+    def render(self) -> Any:
+        if self._renderer is None:
+            return warn_of_no_mode()
+        return self._renderer.frames()[0]
+
+    def close(self) -> None:
+        if self._renderer is not None:
+            self._renderer.close()

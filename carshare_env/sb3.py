@@ -1,5 +1,6 @@
 """The native Stable-Baselines3 vector environment. Importing it imports torch."""
 
+import warnings
 from typing import Any
 
 import gymnasium
@@ -8,6 +9,7 @@ from gymnasium.error import ResetNeeded
 from numpy.typing import NDArray
 from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices, VecEnvStepReturn
 
+from carshare_env.rendering.renderer import RENDER_FPS, Renderer
 from carshare_env.simulator.lanes import Lanes
 from carshare_env.task import TaskSource, load_task
 
@@ -31,9 +33,12 @@ class CarShareVecEnv(VecEnv):
         self.render_mode = env_keywords.get("render_mode")
         self.task = load_task(env, **env_keywords)
         self._lanes = Lanes(self.task, n_envs, threads)
+        mode = self.render_mode
+        self._renderer = None if mode is None else Renderer(self.task, mode, self._lanes.count)
         self._actions: Any = None
         self._begun = False
         super().__init__(self._lanes.count, self.task.observation_space(), self.task.action_space())
+        self.metadata: dict[str, Any] = {**self.metadata, "render_fps": RENDER_FPS}
         if seed is not None:
             self.seed(seed)
 
@@ -45,6 +50,8 @@ class CarShareVecEnv(VecEnv):
         self._reset_seeds()
         self._reset_options()
         self._begun = True
+        if self._renderer is not None:
+            self._renderer.note_restart(batch)
         return batch.observations
 
     def step_async(self, actions: Any) -> None:
@@ -54,6 +61,8 @@ class CarShareVecEnv(VecEnv):
         if not self._begun:
             raise ResetNeeded("call reset() before step()")
         batch = self._lanes.step(self._actions)
+        if self._renderer is not None:
+            self._renderer.note_steps(batch)
         columns = [column.tolist() for column in batch.info_columns()]
         infos = [
             {
@@ -70,6 +79,8 @@ class CarShareVecEnv(VecEnv):
         observations, done = batch.observations, batch.done
         if batch.ended:
             restarted = self._lanes.restart(done)
+            if self._renderer is not None:
+                self._renderer.note_restart(restarted, done)
             observations, reset_infos = restarted.observations, restarted.info_dicts()
             for lane in np.flatnonzero(done).tolist():
                 infos[lane]["terminal_observation"] = batch.observations[lane]
@@ -77,8 +88,23 @@ class CarShareVecEnv(VecEnv):
                 self.reset_infos[lane] = reset_infos[lane]
         return observations, batch.amounts[0].astype(np.float32), done, infos
 
+    def get_images(self) -> list[NDArray[np.uint8] | None]:
+        if self._renderer is None or self.render_mode != "rgb_array":
+            warnings.warn("there are no images without render_mode='rgb_array'", stacklevel=2)
+            return [None] * self.num_envs
+        return list(self._renderer.frames())
+
+    def render(self, mode: str | None = None) -> Any:
+        """The lanes' pictures tiled into one, or their texts one below the other."""
+        own_mode = mode in (None, self.render_mode)
+        if self._renderer is None or self.render_mode == "rgb_array" or not own_mode:
+            return super().render(mode)
+        frames = self._renderer.frames()
+        return "\n".join(frames) if self.render_mode == "ansi" else None
+
     def close(self) -> None:
-        """There is nothing to release."""
+        if self._renderer is not None:
+            self._renderer.close()
 
     def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
         owner = self.task if attr_name == "scenario" else self

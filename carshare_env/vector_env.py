@@ -11,6 +11,7 @@ from gymnasium.vector.utils import batch_space
 from numpy.typing import NDArray
 
 from carshare_env.errors import CarShareError, unknown_name, whole_number
+from carshare_env.rendering.renderer import RENDER_FPS, RENDER_MODES, Renderer, warn_of_no_mode
 from carshare_env.simulator.lanes import INFO_KEYS, Batch, Lanes
 from carshare_env.specs import PortableSpec
 from carshare_env.task import Task
@@ -33,8 +34,8 @@ class CarShareVectorEnv(PortableSpec, gymnasium.vector.VectorEnv[Any, Any, Any])
     """
 
     metadata: dict[str, Any] = {  # noqa: RUF012
-        "render_modes": [],
-        "render_fps": 12,
+        "render_modes": list(RENDER_MODES),
+        "render_fps": RENDER_FPS,
         "autoreset_mode": AutoresetMode.NEXT_STEP,
     }
 
@@ -54,6 +55,9 @@ class CarShareVectorEnv(PortableSpec, gymnasium.vector.VectorEnv[Any, Any, Any])
         self.render_mode = render_mode
         self._lanes = Lanes(self.task, num_envs, threads)
         self.num_envs = self._lanes.count
+        self._renderer = (
+            None if render_mode is None else Renderer(self.task, render_mode, self.num_envs)
+        )
         self.single_observation_space = self.task.observation_space()
         self.single_action_space = self.task.action_space()
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
@@ -77,7 +81,7 @@ class CarShareVectorEnv(PortableSpec, gymnasium.vector.VectorEnv[Any, Any, Any])
         on_hire = self._lanes.starting_cars(options)
         if seed is not None:
             self._seed(seed, chosen)
-        batch = self._lanes.restart(chosen, on_hire)
+        batch = self._restart(chosen, on_hire)
         waiting = ~chosen if self._waiting is None else self._waiting & ~chosen
         self._waiting = waiting if self._waiting is not None and waiting.any() else None
         self._begun = True
@@ -92,6 +96,8 @@ class CarShareVectorEnv(PortableSpec, gymnasium.vector.VectorEnv[Any, Any, Any])
                 "call reset(options={'reset_mask': terminated | truncated})"
             )
         batch = self._lanes.step(actions)
+        if self._renderer is not None:
+            self._renderer.note_steps(batch)
         if batch.ended:
             return self._step_with_ends(batch)
         amounts, counts, flags = batch.amounts, batch.counts, batch.flags
@@ -106,10 +112,27 @@ class CarShareVectorEnv(PortableSpec, gymnasium.vector.VectorEnv[Any, Any, Any])
         }  # fmt: skip
         return batch.observations, amounts[0], flags[0], flags[1], info
 
+    def render(self) -> tuple[Any, ...] | None:
+        """One frame for each lane."""
+        if self._renderer is None:
+            warn_of_no_mode()
+            return None
+        return self._renderer.frames()
+
+    def close_extras(self, **keywords: Any) -> None:
+        if self._renderer is not None:
+            self._renderer.close()
+
+    def _restart(self, chosen: NDArray[np.bool_], on_hire: int = 0) -> Batch:
+        batch = self._lanes.restart(chosen, on_hire)
+        if self._renderer is not None:
+            self._renderer.note_restart(batch, chosen)
+        return batch
+
     def _step_with_ends(self, batch: Batch) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
         if self.autoreset_mode is AutoresetMode.SAME_STEP:
             done = batch.done
-            shown = self._lanes.restart(done)
+            shown = self._restart(done)
             final = np.full(self.num_envs, None, object)
             for lane in np.flatnonzero(done):
                 final[lane] = batch.observations[lane]
@@ -118,7 +141,7 @@ class CarShareVectorEnv(PortableSpec, gymnasium.vector.VectorEnv[Any, Any, Any])
             info |= {"final_info": _info_of(batch, done), "_final_info": done.copy()}
         else:
             if self._waiting is not None:
-                batch = self._lanes.restart(self._waiting)
+                batch = self._restart(self._waiting)
             done = batch.done
             self._waiting = done if done.any() else None
             shown, info = batch, _info_of(batch)

@@ -1,0 +1,87 @@
+"""What a frame shows: one lane's episode so far, in bounded memory."""
+
+import math
+from typing import NamedTuple
+
+from carshare_env.task import Task
+
+MAX_SAMPLES = 1000
+
+
+class Sample(NamedTuple):
+    """The fleet at the end of a step, the price posted during it, and the revenue since reset."""
+
+    hours: float
+    on_hire: int
+    price: float | None
+    revenue: float
+
+
+class History:
+    """Totals of the episode, and samples of the day that the clock is in.
+
+    A "day" is 24 hours, or the scenario's cycle if that is longer, or the episode if shorter.
+    """
+
+    def __init__(self, task: Task, hours: float, on_hire: int) -> None:
+        self.scenario = scenario = task.scenario
+        cycle = 0.0 if scenario.constant_demand else scenario.cycle_hours
+        self.day_hours = min(task.episode_hours, max(24.0, cycle))
+        self.episode_hours = task.episode_hours
+        self.hires = self.lost = 0
+        self._spacing = self.day_hours / MAX_SAMPLES
+        self._latest: tuple[float, int, float | None, float] = (hours, on_hire, None, 0.0)
+        self._begin_day(hours)
+
+    def add(
+        self, hours: float, on_hire: int, price: float, reward: float, hires: int, lost: int
+    ) -> None:
+        if hours > self._day_end:
+            self._begin_day(hours)
+        self._latest = (hours, on_hire, price, self._latest[3] + reward)
+        self.hires += hires
+        self.lost += lost
+        if hours - self._kept[-1][0] >= self._spacing:
+            self._kept.append(self._latest)
+
+    @property
+    def now(self) -> Sample:
+        return Sample(*self._latest)
+
+    def samples(self) -> list[Sample]:
+        """From the day's start to now."""
+        unkept = [] if self._kept[-1] is self._latest else [self._latest]
+        return [Sample(*entry) for entry in self._kept + unkept]
+
+    def clock(self) -> str:
+        """The time of day, after the day's number if the episode is longer than one."""
+        days, minutes = divmod(self._minutes(self.now.hours), 24 * 60)
+        day = f"Day {days + 1}, " if self.episode_hours > 24 else ""
+        return f"{day}{minutes // 60:02}:{minutes % 60:02}"
+
+    def time_of_day(self, hours: float) -> str:
+        minutes = self._minutes(hours)
+        return f"{minutes // 60 % 24:02}:{minutes % 60:02}"
+
+    def _minutes(self, hours: float) -> int:
+        return math.floor((self.scenario.opens_at + hours) * 60 + 1e-6)
+
+    def _begin_day(self, hours: float) -> None:
+        # A step that ends on the stroke of a day's end still belongs to that day.
+        self.day_start = self.day_hours * max(0, math.ceil(hours / self.day_hours - 1e-9) - 1)
+        self._day_end = self.day_start + self.day_hours * (1 + 1e-9)
+        self._kept = [(self.day_start, *self._latest[1:])]
+
+
+def price_text(price: float | None) -> str:
+    if price is None:
+        return "-"
+    return f"{price:.2g}" if 0 < price < 0.1 else amount_text(price, decimals_below=1000)
+
+
+def amount_text(amount: float, decimals_below: float = 100) -> str:
+    """A sum of money in at most about seven characters."""
+    for size, letter in ((1e12, "T"), (1e9, "G"), (1e6, "M")):
+        if amount >= size:
+            return f"{amount / size:.4g}{letter}"
+    return f"{amount:,.2f}" if amount < decimals_below else f"{amount:,.0f}"
