@@ -50,10 +50,9 @@ def learn_tabular(
 
         rollout = experience.run(n_steps, choose)
         here, there = states.of(rollout)
-        surplus = rollout.reward - rollout.reward.mean()
         visits = np.bincount(here.ravel(), minlength=states.count)
-        values = _least_squares_values(here.ravel(), there.ravel(), surplus.ravel(), visits, values)
-        advantage = surplus + values[there] - values[here]
+        values, gain = _critic(here.ravel(), there.ravel(), rollout.reward.ravel(), visits, values)
+        advantage = rollout.reward - gain + values[there] - values[here]
         if gae_lambda:
             for step in range(n_steps - 2, -1, -1):
                 advantage[step] += gae_lambda * advantage[step + 1] * ~rollout.done[step]
@@ -64,22 +63,27 @@ def learn_tabular(
         yield states.agent(actions)
 
 
-def _least_squares_values(
+def _critic(
     here: NDArray[np.int64],
     there: NDArray[np.int64],
-    surplus: NDArray[np.float64],
+    reward: NDArray[np.float64],
     visits: NDArray[np.int64],
     old: NDArray[np.float64],
-) -> NDArray[np.float64]:
+) -> tuple[NDArray[np.float64], float]:
+    """The differential values, and the average reward that leaves their total unchanged.
+
+    The batch's mean reward would not do: fleets earn more while they fill up.
+    """
     count = len(old)
     if count * count <= len(here):
         moves = np.bincount(here * count + there, minlength=count * count).reshape(count, count)
     else:
         moves = sparse.coo_array((np.ones(len(here)), (here, there)), shape=(count, count))
     system = sparse.diags_array(visits + _VALUE_PRIOR) - sparse.csr_array(moves)
-    target = np.bincount(here, surplus, count) + _VALUE_PRIOR * old
-    values = spsolve(system.tocsc(), target, permc_spec="NATURAL")
-    return values - np.average(values, weights=visits)
+    targets = np.column_stack((np.bincount(here, reward, count) + _VALUE_PRIOR * old, visits))
+    earned, waited = spsolve(system.tocsc(), targets, permc_spec="NATURAL").T
+    gain = (earned.sum() - old.sum()) / waited.sum()
+    return earned - gain * waited, gain
 
 
 class _States:

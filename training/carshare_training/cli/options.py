@@ -17,6 +17,13 @@ Settings = Annotated[
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON for programs.")]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace existing output.")]
 Seed = Annotated[int, typer.Option(min=0, max=2**31 - 1, help="Random seed.")]
+Steps = Annotated[
+    int | None, typer.Option(min=1, help="Environment steps to train for. By default as tuned.")
+]
+Params = Annotated[
+    list[str] | None,
+    typer.Option("--param", metavar="KEY=VALUE", help="Change a learner's setting. Repeatable."),
+]
 
 
 def parse_settings(settings: list[str] | None) -> dict[str, Any]:

@@ -7,7 +7,7 @@ _HELD: Settings = {
     "policy_kwargs": {"log_std_init": -1.5},
     "env_kwargs": {"reward": "expected"},
     "normalize": {"norm_obs": False, "norm_reward": True},
-    "n_timesteps": 2_000_000,
+    "n_timesteps": 1_000_000,
     "n_envs": 128,
     "n_steps": 72,
     "batch_size": 1024,

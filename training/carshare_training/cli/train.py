@@ -1,0 +1,98 @@
+"""`carshare train`."""
+
+import shlex
+import sys
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from carshare_training.cli.options import (
+    ENV_HELP,
+    AsJson,
+    Overwrite,
+    Params,
+    Settings,
+    Steps,
+    parse_settings,
+    task_from,
+)
+from carshare_training.cli.output import print_json, progress_bar
+from carshare_training.cli.score_table import print_score
+
+
+def train(
+    env: Annotated[
+        str | None, typer.Argument(metavar="SCENARIO", help=f"{ENV_HELP} By default, day.")
+    ] = None,
+    algo: Annotated[
+        str | None, typer.Option(help="ppo (default), a2c, sac, td3, dqn, tabular or estimate.")
+    ] = None,
+    out: Annotated[
+        Path | None, typer.Option(help="The run folder. By default a new one under runs/.")
+    ] = None,
+    steps: Steps = None,
+    seed: Annotated[int | None, typer.Option(help="Random seed. By default 0.")] = None,
+    settings: Settings = None,
+    params: Params = None,
+    tensorboard: Annotated[
+        bool, typer.Option("--tensorboard", help="Log to the run's tensorboard folder.")
+    ] = False,
+    resume: Annotated[
+        bool, typer.Option("--resume", help="Finish the run in --out, from its last checkpoint.")
+    ] = False,
+    overwrite: Overwrite = False,
+    as_json: AsJson = False,
+) -> None:
+    """Train an agent into a run folder, and report its exact regret."""
+    from carshare_env import CarShareError
+    from carshare_training.recipe import Recipe
+    from carshare_training.runs import RUN_FILE, read_run, start_run, unused_folder
+
+    if resume:
+        if out is None and env is not None and (Path(env) / RUN_FILE).exists():
+            out, env = Path(env), None
+        if out is None or overwrite:
+            raise CarShareError("--resume needs the run's folder as --out, and no --overwrite")
+        stored = Recipe.from_dict(read_run(out))
+        asked = Recipe.build(
+            algo or stored.algo,
+            task_from(env or stored.task, settings),
+            stored.seed if seed is None else seed,
+            steps,
+            {**stored.settings, **parse_settings(params)},
+        )
+        for part in ("algo", "task", "seed", "settings"):
+            if getattr(asked, part) != getattr(stored, part):
+                raise CarShareError(
+                    f"{out} was started with other options (its {part}); "
+                    "resume with --out alone, or start a new run"
+                )
+    else:
+        env = env or "day"
+        task = task_from(env, settings)
+        recipe = Recipe.build(algo or "ppo", task, seed or 0, steps, parse_settings(params))
+        if recipe.task != task:
+            print(f"dqn chooses among {recipe.task.price_levels} price levels.", file=sys.stderr)
+        out = out or unused_folder(f"{recipe.algo}-{Path(env).stem.lower()}")
+        start_run(out, recipe, tensorboard, overwrite)
+    finish_and_report(out, env or "its scenario", as_json)
+
+
+def finish_and_report(folder: Path, where: str, as_json: bool) -> None:
+    from carshare_training.runs import PRICES_FILE, finish_run
+
+    try:
+        with progress_bar("training") as progress:
+            record = finish_run(folder, progress)
+    except KeyboardInterrupt:
+        command = f"carshare train --resume --out {shlex.quote(str(folder))}"
+        print(f"Stopped. To go on: {command}", file=sys.stderr)
+        raise
+    result: dict[str, Any] = record["result"]
+    if as_json:
+        print_json({"folder": str(folder), "algo": record["algo"], **result})
+        return
+    print_score(record["algo"], where, result)
+    print(f"Trained for {result['steps']:,} steps in {result['seconds']:.0f} s, into {folder}")
+    print(f"Its prices beside the optimal ones: {folder / PRICES_FILE}")

@@ -1,0 +1,100 @@
+"""Pictures of prices and of learning."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, MaxNLocator
+
+from carshare_agents.scoring import references
+from carshare_agents.table_agent import TableAgent
+from carshare_env import Scenario
+from carshare_env.files import atomic_path
+
+Curve = Sequence[Mapping[str, Any]]
+_REGRET_FLOOR = 1e-6
+
+
+def save_figure(figure: Figure, path: Path) -> None:
+    with atomic_path(path) as draft:
+        figure.savefig(draft, dpi=110)
+
+
+def prices_figure(policy: TableAgent, name: str) -> Figure:
+    """A policy's prices beside the optimal ones."""
+    scenario = policy.task.scenario
+    flat, best = references(scenario, policy.task.price_levels)
+    best_name = "best found" if best.best_found else "optimal"
+    # Only a held price is ever offered after it was posted on a full fleet.
+    shown = scenario.max_on_hire + (scenario.reprice_minutes is not None)
+    optimal_table = np.atleast_2d(best.table)[:, :shown]
+    if scenario.constant_demand:
+        figure = Figure(figsize=(5.4, 3.4), layout="constrained")
+        axes = figure.subplots()
+        axes.axhline(flat.table.flat[0], color="0.6", linestyle=":", label="best flat fare")
+        axes.step(range(shown), optimal_table[0], "k", where="mid", label=best_name)
+        axes.step(range(shown), policy.table[0, :shown], "C1", where="mid", label=_plain(name))
+        axes.set(xlabel="cars on hire", ylabel="price per hour")
+        axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+        axes.legend()
+        return figure
+    figure = Figure(figsize=(9, 3.4), layout="constrained")
+    panels = figure.subplots(1, 2, sharey=True)
+    tables = (policy.table[:, :shown], optimal_table)
+    limits = {"vmin": min(map(np.min, tables)), "vmax": max(map(np.max, tables))}
+    for axes, table, times, title in zip(
+        panels, tables, (policy.times, best.times), (name, best_name), strict=True
+    ):
+        edges = np.append([0.0] if times is None else times, scenario.cycle_hours)
+        cars = np.arange(shown + 1) - 0.5
+        mesh = axes.pcolormesh(edges + scenario.opens_at, cars, table.T, rasterized=True, **limits)
+        axes.set_title(_plain(title))
+        _label_time(axes, scenario)
+    panels[0].set_ylabel("cars on hire")
+    panels[0].yaxis.set_major_locator(MaxNLocator(integer=True))
+    figure.colorbar(mesh, ax=panels, label="price per hour")
+    return figure
+
+
+def curve_figure(
+    curves: Mapping[str, Sequence[Curve]], flat_regret: float, order: Sequence[str] = ()
+) -> Figure:
+    """Regret against steps: each agent's median over its runs, and their range.
+
+    An agent's place in `order` fixes its colour.
+    """
+    figure = Figure(figsize=(7, 3.6), layout="constrained")
+    axes = figure.subplots()
+    for name, runs in curves.items():
+        colour = f"C{[*order, *curves].index(name)}"
+        steps = [point["steps"] for point in runs[0] if point["steps"]]
+        regrets = [
+            np.interp(steps, [point["steps"] for point in run], [point["regret"] for point in run])
+            for run in runs
+        ]
+        percent = 100 * np.maximum(regrets, _REGRET_FLOOR)
+        axes.plot(steps, np.median(percent, axis=0), ".-", color=colour, label=_plain(name))
+        axes.fill_between(steps, percent.min(0), percent.max(0), color=colour, alpha=0.2, lw=0)
+    if flat_regret > _REGRET_FLOOR:
+        axes.axhline(100 * flat_regret, color="0.4", linestyle=":", label="best flat fare")
+    axes.set(xscale="log", yscale="log", xlabel="environment steps", ylabel="regret (%)")
+    axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+    figure.legend(loc="outside right upper", frameon=False)
+    return figure
+
+
+def _label_time(axes: Axes, scenario: Scenario) -> None:
+    if not 3 <= scenario.cycle_hours <= 48:
+        axes.set_xlabel("hours")
+        return
+    axes.xaxis.set_major_locator(MaxNLocator(7, steps=[1, 2, 3, 6, 10], integer=True))
+    axes.xaxis.set_major_formatter(FuncFormatter(lambda hour, _: f"{int(hour) % 24:02d}:00"))
+    axes.set_xlabel("time of day")
+
+
+def _plain(text: str) -> str:
+    """Keep matplotlib from reading a name as mathematics, or as one to leave out of a legend."""
+    return (" " * text.startswith("_") + text).replace("$", r"\$")
