@@ -16,12 +16,15 @@ from carshare_baselines.schedules import (
     queue_schedule,
     simulated_schedule,
 )
+from carshare_baselines.sizing import FleetSize, Sizing, size_fleet
 from carshare_baselines.solution import Solution
 from carshare_baselines.timeline import decision_times
 
 __all__ = [
     "BASELINES",
+    "FleetSize",
     "Gain",
+    "Sizing",
     "Solution",
     "banded_fare",
     "decision_times",
@@ -35,6 +38,7 @@ __all__ = [
     "simulated_schedule",
     "simulated_tariff",
     "single_fare",
+    "size_fleet",
     "solve",
     "two_fare",
 ]

@@ -11,7 +11,7 @@ from carshare_baselines.timeline import TooLargeError
 _PRICE_POINTS = 51
 _MAX_CHOICES = 20_000
 _MAX_NODES = 200
-_MAX_SECONDS = 60.0
+_MAX_SECONDS = 15.0
 _GAP = 1e-6
 
 
@@ -24,7 +24,7 @@ def milp_fares(market: Market) -> tuple[Floats, bool]:
     The paper's hires last one period. Here a hire of L periods takes min(max(L − j, 0), 1) of a
     car in the j-th period after its start, wrapping round a cycle, which for L = 1 is Eqs. A.2 to
     A.4. With N members, demand d becomes d/(1 + cars in use/N), its steady-state mean. HiGHS stops
-    at a gap of 10⁻⁶, or after 200 nodes or a minute with the best schedule it has.
+    at a gap of 10⁻⁶, or after 200 nodes or 15 seconds with the best schedule it has.
     """
     scenario = market.scenario
     if market.levels is None:

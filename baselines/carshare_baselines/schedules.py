@@ -15,7 +15,7 @@ from carshare_baselines.milp import milp_fares
 from carshare_baselines.period_search import best_period_fares
 from carshare_baselines.solution import Floats, Solution
 from carshare_baselines.timeline import MAX_CELLS, TooLargeError, exponential_twin, period_starts
-from carshare_baselines.tuning import fare_knob, tune, tune_shape
+from carshare_baselines.tuning import check_knob_count, fare_knob, tune, tune_shape
 from carshare_env import load_scenario
 from carshare_env.loading import ScenarioSource
 
@@ -31,9 +31,12 @@ def queue_schedule(
 def simulated_schedule(
     scenario: ScenarioSource, *, price_levels: int | None = None, seed: int = 0
 ) -> Solution:
-    """The queue schedule, with each fare then tuned by simulation on common random numbers."""
+    """The queue schedule tuned by simulation (§3.5): first as a whole, then fare by fare."""
     market = Market(load_scenario(scenario), price_levels)
-    knobs = [fare_knob(market, fare) for fare in queue_fares(market)]
+    start = queue_fares(market)
+    check_knob_count(len(start))
+    start = tune_shape(market, start[:, None], _times(market), seed)[:, 0]
+    knobs = [fare_knob(market, fare) for fare in start]
     table = tune(market, knobs, lambda fares: fares[:, None], _times(market), seed)
     return _valued(market, table[:, 0], seed, best_found=True)
 

@@ -52,7 +52,7 @@ def decision_times(scenario: Scenario) -> Floats | None:
         steps = _steps_per_period(scenario)
         return np.arange(len(scenario.rates) * steps) / steps * scenario.period_hours
     if scenario.repeats:
-        return np.arange(count, dtype=float) * scenario.cycle_hours / count
+        return np.linspace(0.0, scenario.cycle_hours, count, endpoint=False)
     return np.arange(count, dtype=float) * scenario.reprice_minutes / 60
 
 

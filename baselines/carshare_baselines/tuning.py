@@ -45,9 +45,9 @@ def tune(
     """
     scenario, trials = market.scenario, 3 * len(_ROUNDS) * len(knobs)
     sample = draw_sample(scenario, min(_TRIAL_EVENTS, _SEARCH_EVENTS / trials), seed, TUNING)
-    if len(knobs) > _MAX_KNOBS or trials * sample.events > _MAX_SEARCH_EVENTS:
+    if trials * sample.events > _MAX_SEARCH_EVENTS:
         raise TooLargeError(
-            f"tuning {len(knobs):,} numbers by simulation would take too long for this scenario; "
+            f"tuning these prices by simulation would take {trials * sample.events:.0e} requests; "
             "use fewer periods, or a smaller fleet and demand"
         )
 
@@ -67,6 +67,14 @@ def tune(
                 point[index] = min(max(middle + step * _peak(*earned), knob.low), knob.high)
     judges = draw_sample(scenario, 2 * _TRIAL_EVENTS, seed, CHOOSING)
     return max(map(table_at, (start, point)), key=lambda t: judges.revenues(t, times).mean())
+
+
+def check_knob_count(count: int) -> None:
+    if count > _MAX_KNOBS:
+        raise TooLargeError(
+            f"simulation can tune up to {_MAX_KNOBS} fares, not {count:,}; "
+            "use fewer periods, or the fare per period"
+        )
 
 
 def fare_knob(market: Market, fare: float) -> Knob:

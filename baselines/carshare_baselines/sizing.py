@@ -1,0 +1,110 @@
+"""Revenue against the size of the fleet, and the size that pays best (§4.5)."""
+
+import math
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from functools import cache
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from carshare_baselines.market import Market
+from carshare_baselines.registry import solve
+from carshare_env import CarShareError, Scenario, load_scenario
+from carshare_env.errors import whole_number
+from carshare_env.loading import ScenarioSource
+from carshare_env.scenario import MAX_CARS
+
+_ROWS = 12
+
+
+@dataclass(frozen=True)
+class FleetSize:
+    """What a fleet earns with its prices chosen afresh. Money is per hour."""
+
+    cars: int
+    revenue_per_hour: float
+    availability: float
+    next_car_worth: float
+    profit_per_hour: float | None
+    method: str
+
+
+@dataclass(frozen=True)
+class Sizing:
+    """Ascending fleet sizes, and given a cost the best of all sizes: 0 if no car pays its way."""
+
+    sizes: tuple[FleetSize, ...]
+    best_cars: int | None
+
+
+def size_fleet(
+    scenario: ScenarioSource,
+    sizes: Iterable[int] | None = None,
+    *,
+    cost: float | None = None,
+    baseline: str = "single",
+    progress: Callable[[int], None] | None = None,
+    **options: Any,
+) -> Sizing:
+    """Solve `baseline` for each of `sizes`, by default a dozen up to twice the present fleet.
+
+    Demand stays as it is. With a `cost` per car-hour, the most profitable size is added: the first
+    at which the next car is worth no more than it costs. It is found by bisection, which relies on
+    each car being worth less than the one before. `progress` is told each size as it is solved,
+    and `options` go to `solve`.
+    """
+    scenario = load_scenario(scenario)
+    if cost is not None and not (isinstance(cost, Real) and 0 < cost < math.inf):
+        raise CarShareError(f"cost must be an amount per car-hour above 0, not {cost!r}")
+    asked = _default_sizes(scenario.cars) if sizes is None else sizes
+    wanted = {whole_number("a fleet size", cars, 1, MAX_CARS - 1) for cars in asked}
+
+    @cache
+    def solved(cars: int) -> tuple[float, float, str]:
+        if progress:
+            progress(cars)
+        found = solve(baseline, load_scenario(scenario, cars=cars), **options)
+        return found.revenue_per_hour, found.availability, found.method
+
+    def revenue(cars: int) -> float:
+        return solved(cars)[0] if cars else 0.0
+
+    def row(cars: int) -> FleetSize:
+        earned, availability, method = solved(cars)
+        profit = None if cost is None else earned - cost * cars
+        return FleetSize(cars, earned, availability, revenue(cars + 1) - earned, profit, method)
+
+    best = None
+    if cost is not None:
+        best = _best_size(revenue, cost, _useful_cars(scenario, cost))
+        # Noise or price levels can dent the curve; a size on show must never beat the best.
+        best = max([best, *sorted(wanted)], key=lambda cars: revenue(cars) - cost * cars)
+        wanted |= {best} - {0}
+    return Sizing(tuple(map(row, sorted(wanted))), best)
+
+
+def _default_sizes(cars: int) -> list[int]:
+    step = math.ceil(2 * cars / _ROWS)
+    sizes = range(cars % step or step, max(2 * cars, _ROWS) + 1, step)
+    return [min(size, MAX_CARS - 1) for size in sizes]
+
+
+def _useful_cars(scenario: Scenario, cost: float) -> int:
+    """More cars than this would never be used, or cost more than an endless fleet earns."""
+    price = Market(scenario).low
+    loads = scenario.rates * scenario.acceptance(price) * scenario.hire_hours(price)
+    in_use = loads.max() + 10 * np.sqrt(loads.max()) + 10
+    return int(min(in_use, price * loads.mean() / cost, scenario.members or MAX_CARS, MAX_CARS - 1))
+
+
+def _best_size(revenue: Callable[[int], float], cost: float, most: int) -> int:
+    low, high = 0, most
+    while low < high:
+        middle = (low + high) // 2
+        if revenue(middle + 1) - revenue(middle) > cost:
+            low = middle + 1
+        else:
+            high = middle
+    return low
