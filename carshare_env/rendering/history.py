@@ -17,16 +17,18 @@ class Sample(NamedTuple):
     revenue: float
 
 
-class History:
-    """Totals of the episode, and samples of the day that the clock is in.
+def day_hours(task: Task) -> float:
+    """The span of a chart: 24 hours, or the cycle if that is longer, or the episode if shorter."""
+    cycle = 0.0 if task.scenario.constant_demand else task.scenario.cycle_hours
+    return min(task.episode_hours, max(24.0, cycle))
 
-    A "day" is 24 hours, or the scenario's cycle if that is longer, or the episode if shorter.
-    """
+
+class History:
+    """Totals of the episode, and samples of the day that the clock is in."""
 
     def __init__(self, task: Task, hours: float, on_hire: int) -> None:
-        self.scenario = scenario = task.scenario
-        cycle = 0.0 if scenario.constant_demand else scenario.cycle_hours
-        self.day_hours = min(task.episode_hours, max(24.0, cycle))
+        self.scenario = task.scenario
+        self.day_hours = day_hours(task)
         self.episode_hours = task.episode_hours
         self.hires = self.lost = 0
         self._spacing = self.day_hours / MAX_SAMPLES

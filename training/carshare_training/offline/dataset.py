@@ -1,0 +1,78 @@
+"""Writing episodes as a Minari dataset, whole or not at all."""
+
+import dataclasses
+import tempfile
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+import gymnasium
+from gymnasium.envs.registration import EnvSpec
+
+from carshare_env import ENV_IDS, CarShareError
+from carshare_env.errors import require_extra
+from carshare_env.files import refuse_existing
+from carshare_env.task import Task, load_task
+
+FORMAT_VERSION = 1
+
+
+def free_dataset_path(dataset_id: str, overwrite: bool) -> Path:
+    """Where Minari will look for the dataset, if it may be written there."""
+    require_extra("minari", "minari")
+    require_extra("h5py", "minari")
+    from minari.dataset.minari_dataset import parse_dataset_id
+    from minari.storage import get_dataset_path
+
+    try:
+        parse_dataset_id(dataset_id)
+    except (ValueError, TypeError):
+        raise CarShareError(
+            f"{dataset_id!r} is not a Minari dataset id; write one like carshare/day-optimal-v0"
+        ) from None
+    path = Path(get_dataset_path(dataset_id)).absolute()
+    if path.exists() and not (path / "data" / "metadata.json").is_file():
+        raise CarShareError(f"{path} exists and is not a dataset; choose another name")
+    refuse_existing(path, overwrite)
+    return path
+
+
+def write_dataset(
+    dataset_id: str,
+    path: Path,
+    task: Task,
+    episodes: Iterable[dict[str, Any]],
+    metadata: dict[str, Any],
+) -> int:
+    """Store the episodes as they come, and return the number of steps."""
+    import minari
+    from minari.data_collector import EpisodeBuffer
+    from minari.dataset.minari_storage import MinariStorage
+    from minari.namespace import create_namespace, list_local_namespaces
+    from minari.storage import get_dataset_path
+
+    # Minari passes over hidden folders, so it never lists a draft.
+    with tempfile.TemporaryDirectory(prefix=".part", dir=get_dataset_path()) as scratch:
+        draft = Path(scratch).absolute() / "new"
+        draft.mkdir()
+        storage = MinariStorage.new(
+            draft / "data", task.observation_space(), task.action_space(), _spec_of(task)
+        )
+        versions = {"minari_version": minari.__version__, "carshare_format_version": FORMAT_VERSION}
+        storage.update_metadata({"dataset_id": dataset_id, **versions, **metadata})
+        storage.update_episodes(EpisodeBuffer(**episode) for episode in episodes)
+        steps = int(storage.total_steps)
+
+        namespace = dataset_id.rpartition("/")[0]
+        if namespace and namespace not in list_local_namespaces():
+            create_namespace(namespace)
+        if path.exists():
+            path.rename(draft.with_name("old"))
+        draft.rename(path)
+    return steps
+
+
+def _spec_of(task: Task) -> EnvSpec:
+    """A spec that holds the whole scenario, under a registered id only if it is that very env."""
+    name = next((known for known in ENV_IDS if load_task(known) == task), "CarShare/Custom-v0")
+    return dataclasses.replace(gymnasium.spec(ENV_IDS[0]), id=name, kwargs=task.keywords())
