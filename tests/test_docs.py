@@ -1,0 +1,83 @@
+"""The Python examples in the README and the docs run, and their links lead somewhere.
+
+The blocks of a page share one namespace and one temporary folder. `<!-- not run -->` on the line
+above a block leaves it out, though it must still parse.
+"""
+
+import ast
+import re
+import sys
+import types
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+NOT_RUN = "<!-- not run -->"
+_FENCED = re.compile(r"^( *)```(\w*)[^\n]*\n(.*?)^ *```", re.MULTILINE | re.DOTALL)
+_LINK = re.compile(r"\]\((?!\w+:)([^)#\s]*)(?:#([^)\s]*))?\)")
+
+every_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+
+
+def run_examples(page, namespace):
+    text = page.read_text(encoding="utf-8")
+    for block in _FENCED.finditer(text):
+        indent, language, code = block.groups()
+        if language != "python":
+            continue
+        above = text[: block.start()]
+        # Blank lines in front make a traceback point at the page's own line.
+        source = "\n" * (above.count("\n") + 1) + re.sub(f"(?m)^{indent}", "", code)
+        tree = ast.parse(source, str(page))
+        if not above.rstrip().endswith(NOT_RUN):
+            exec(compile(tree, str(page), "exec"), namespace)
+
+
+def prose_of(page):
+    return _FENCED.sub("", page.read_text(encoding="utf-8"))
+
+
+def broken_links(page):
+    broken = []
+    for path, anchor in _LINK.findall(re.sub(r"`[^`\n]*`", "", prose_of(page))):
+        target = page.parent / path if path else page
+        if not target.exists():
+            broken.append(path)
+        elif anchor and target.suffix == ".md":
+            headings = re.findall(r"(?m)^#+ (.*)", prose_of(target).lower())
+            if anchor not in [re.sub(r"[^\w -]", "", text).replace(" ", "-") for text in headings]:
+                broken.append(f"{path}#{anchor}")
+    return broken
+
+
+@every_page
+def test_examples_run(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("MINARI_DATASETS_PATH", str(tmp_path / "minari"))
+    module = types.ModuleType("docs_page")  # dataclasses and pickle look a class's module up
+    monkeypatch.setitem(sys.modules, module.__name__, module)
+    run_examples(page, vars(module))
+
+
+@every_page
+def test_links_lead_somewhere(page):
+    assert broken_links(page) == []
+
+
+def test_a_failing_example_is_caught_at_its_line(tmp_path):
+    page = tmp_path / "page.md"
+    page.write_text(
+        f"```python\nx = 0\n```\n{NOT_RUN}\n```python\nx = 1\n```\n"
+        "- In a list:\n  ```python\n  1 / x\n  ```\n"
+    )
+    with pytest.raises(ZeroDivisionError) as caught:
+        run_examples(page, {})
+    assert caught.traceback[-1].lineno + 1 == 10
+
+
+def test_a_broken_link_is_caught(tmp_path):
+    page = tmp_path / "page.md"
+    page.write_text("# A `title`\n[a](#a-title) [b](page.md#none) [c](gone.md) [d](mailto:x)")
+    assert broken_links(page) == ["page.md#none", "gone.md"]
