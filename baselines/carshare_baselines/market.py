@@ -28,7 +28,7 @@ class Market:
 
     def __init__(self, scenario: Scenario, price_levels: int | None = None) -> None:
         self.scenario = scenario
-        self.levels = None if price_levels is None else scenario.price_grid(price_levels)
+        self.levels = None if price_levels is None else np.unique(scenario.price_grid(price_levels))
         least, most = scenario.min_price, scenario.max_price
         response = scenario.response
         if isinstance(response, LogitResponse):
@@ -38,7 +38,7 @@ class Market:
             shape, high = (0.0, response.low, response.high), response.high
         else:  # a line that starts to fall only beyond the allowed prices
             shape, high = (0.0, 2 * most + 1, 4 * most + 2), most
-        gap = 0.0 if self.levels is None else (most - least) / (len(self.levels) - 1)
+        gap = 0.0 if self.levels is None else (most - least) / max(len(self.levels) - 1, 1)
         self.curve: Curve = (*shape, least, most, gap)
         self.low = _myopic_price((*shape, least, most, 0.0), scenario.hire_elasticity)
         if scenario.hire_elasticity:

@@ -18,8 +18,9 @@ _GAP = 1e-6
 def milp_fares(market: Market) -> tuple[Floats, bool]:
     """One fare per period, and whether HiGHS proved them the best in this model.
 
-    Demand is its mean. In period t one price m is chosen (yₜₘ = 1), rₜₘ ≤ dₜₘ·yₜₘ hires start, and
-    sₜ cars stay idle. A switch qₜ makes the fleet serve all demand or leave no car idle.
+    Demand is its mean. In period t one price m is chosen (yₜₘ = 1), a share uₜₘ ≤ yₜₘ of its
+    demand is served, and sₜ cars stay idle. A switch qₜ makes the fleet serve all demand or leave
+    no car idle. Shares take the place of the paper's counts, and need no big M.
 
     The paper's hires last one period. Here a hire of L periods takes min(max(L − j, 0), 1) of a
     car in the j-th period after its start, wrapping round a cycle, which for L = 1 is Eqs. A.2 to
@@ -32,6 +33,8 @@ def milp_fares(market: Market) -> tuple[Floats, bool]:
     else:
         prices = market.useful_levels()
     periods, points = len(scenario.rates), len(prices)
+    if points == 1 or not scenario.rates.any():
+        return np.full(periods, prices[0]), True
     lengths = scenario.hire_hours(prices) / scenario.period_hours
     reach = min(periods, int(np.ceil(lengths.max())))
     if periods * points * max(1, reach / 25) > _MAX_CHOICES:
@@ -42,31 +45,28 @@ def milp_fares(market: Market) -> tuple[Floats, bool]:
     # Hires and idle cars are counted in fleets, which keeps the programme well scaled.
     demand = np.outer(scenario.rates * scenario.period_hours, scenario.acceptance(prices))
     demand /= scenario.cars * (1 + demand * lengths / (scenario.members or np.inf))
-    # More than this could never be served, and would only weaken the big-M constraints.
+    # More than this could never be served, and would only spoil that scaling.
     demand = np.minimum(demand, 2 / np.clip(lengths, 1e-12, 1.0))
-    peak = sparse.diags(demand.max(axis=1))
-    each, by_period = (
-        sparse.identity(periods),
-        sparse.kron(sparse.identity(periods), np.ones(points)),
-    )
-    asked = sparse.diags(demand.ravel())
-    blocks = [  # columns y, r, s, q
-        [None, _cars_in_use(periods, lengths, reach, scenario.repeats), each, None],  # A.2 to A.4
+    each, choices = sparse.identity(periods), sparse.identity(demand.size)
+    by_period = sparse.kron(each, np.ones(points))
+    in_use = _cars_in_use(periods, lengths, reach, scenario.repeats) @ sparse.diags(demand.ravel())
+    blocks = [  # columns y, u, s, q
+        [None, in_use, each, None],  # A.2 to A.4
         [by_period, None, None, None],  # A.5
-        [-asked, sparse.identity(demand.size), None, None],  # A.6
-        [by_period @ asked, -by_period, None, -peak],  # A.9
+        [-choices, choices, None, None],  # A.6
+        [None, by_period, None, each],  # A.9
         [None, None, each, each],  # A.10; with A.9 it implies A.7 and A.8
     ]
     sizes = [periods, periods, demand.size, periods, periods]
-    lower, upper = np.repeat([[1, 1, -np.inf, -np.inf, -np.inf], [1, 1, 0, 0, 1]], sizes, axis=1)
+    lower, upper = np.repeat([[1, 1, -np.inf, 1, -np.inf], [1, 1, 0, np.inf, 1]], sizes, axis=1)
     columns = [demand.size, demand.size, periods, periods]
     takings = np.zeros(sum(columns))
-    takings[demand.size : 2 * demand.size] = np.tile(prices * lengths, periods)
+    takings[demand.size : 2 * demand.size] = (demand * prices * lengths).ravel()
     result = milp(
         -takings / (takings.max() or 1.0),
         constraints=LinearConstraint(sparse.bmat(blocks, format="csr"), lower, upper),
         integrality=np.repeat([1, 0, 0, 1], columns),
-        bounds=Bounds(0, np.repeat([1, np.inf, 1, 1], columns)),
+        bounds=Bounds(0, 1),
         options={"mip_rel_gap": _GAP, "node_limit": _MAX_NODES, "time_limit": _MAX_SECONDS},
     )
     if result.x is None:

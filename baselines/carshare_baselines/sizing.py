@@ -45,26 +45,28 @@ def size_fleet(
     *,
     cost: float | None = None,
     baseline: str = "single",
-    progress: Callable[[int], None] | None = None,
+    progress: Callable[[float, float], None] | None = None,
     **options: Any,
 ) -> Sizing:
     """Solve `baseline` for each of `sizes`, by default a dozen up to twice the present fleet.
 
     Demand stays as it is. With a `cost` per car-hour, the most profitable size is added: the first
     at which the next car is worth no more than it costs. It is found by bisection, which relies on
-    each car being worth less than the one before. `progress` is told each size as it is solved,
-    and `options` go to `solve`.
+    each car being worth less than the one before. `progress` is told the fleets solved and about
+    how many there will be. `options` go to `solve`.
     """
     scenario = load_scenario(scenario)
     if cost is not None and not (isinstance(cost, Real) and 0 < cost < math.inf):
         raise CarShareError(f"cost must be an amount per car-hour above 0, not {cost!r}")
     asked = _default_sizes(scenario.cars) if sizes is None else sizes
     wanted = {whole_number("a fleet size", cars, 1, MAX_CARS - 1) for cars in asked}
+    most = 0 if cost is None else _useful_cars(scenario, cost)
+    solves = len(wanted | {cars + 1 for cars in wanted}) + 2 * most.bit_length()
 
     @cache
     def solved(cars: int) -> tuple[float, float, str]:
         if progress:
-            progress(cars)
+            progress(solved.cache_info().currsize, solves)
         found = solve(baseline, load_scenario(scenario, cars=cars), **options)
         return found.revenue_per_hour, found.availability, found.method
 
@@ -78,11 +80,14 @@ def size_fleet(
 
     best = None
     if cost is not None:
-        best = _best_size(revenue, cost, _useful_cars(scenario, cost))
+        best = _best_size(revenue, cost, most)
         # Noise or price levels can dent the curve; a size on show must never beat the best.
         best = max([best, *sorted(wanted)], key=lambda cars: revenue(cars) - cost * cars)
         wanted |= {best} - {0}
-    return Sizing(tuple(map(row, sorted(wanted))), best)
+    rows = tuple(map(row, sorted(wanted)))
+    if progress:
+        progress(solves, solves)
+    return Sizing(rows, best)
 
 
 def _default_sizes(cars: int) -> list[int]:

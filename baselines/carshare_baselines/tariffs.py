@@ -38,7 +38,8 @@ def best_tariff(market: Market, bands: int | None, max_full: float, seed: int) -
     scenario = market.scenario
     top = scenario.max_on_hire
     bands = min(bands or top, top)
-    if bands == 1 or (market.low == market.high and market.levels is None):
+    no_choice = market.low == market.high and market.levels is None
+    if bands == 1 or no_choice or scenario.rates[0] == 0:
         return Found(np.array([best_flat(market, scenario, max_full)]), False)
     if scenario.hire_elasticity:
         return Found(_elastic_prices(market, bands, max_full, seed), True)
