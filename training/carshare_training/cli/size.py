@@ -1,0 +1,149 @@
+"""`carshare size`: revenue against the size of the fleet."""
+
+import re
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from carshare_training.cli.options import AsJson, Env, Overwrite, Seed, Settings, task_from
+from carshare_training.cli.output import print_json, print_table, progress_bar
+from carshare_training.cli.solve import (
+    METHOD_HELP,
+    Bands,
+    MinAvailability,
+    check_output,
+    money,
+    solver_options,
+)
+
+if TYPE_CHECKING:
+    from carshare_baselines import Sizing
+
+MAX_SIZES = 500
+_PICTURES = (".png", ".svg", ".pdf")
+
+
+def size(
+    scenario: Env,
+    cost: Annotated[
+        float | None, typer.Option(help="What a car costs per hour, to find the best size.")
+    ] = None,
+    sizes: Annotated[
+        str | None,
+        typer.Option(metavar="LIST", help="Fleet sizes to show, such as 10,20,30 or 8-16."),
+    ] = None,
+    method: Annotated[
+        str, typer.Option(metavar="NAME", help=f"How each fleet is priced. {METHOD_HELP}")
+    ] = "single",
+    bands: Bands = None,
+    min_availability: MinAvailability = None,
+    settings: Settings = None,
+    plot: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Draw the curves to a PNG, SVG or PDF.")
+    ] = None,
+    overwrite: Overwrite = False,
+    seed: Seed = 0,
+    as_json: AsJson = False,
+) -> None:
+    """Show what each size of fleet earns, and which pays best."""
+    from dataclasses import asdict
+
+    from carshare_baselines import size_fleet
+    from carshare_env import CarShareError
+    from carshare_training.comparison import native_output_to_stderr
+
+    task = task_from(scenario, settings)
+    wanted = None if sizes is None else _read_sizes(sizes)
+    if plot is not None:
+        if plot.suffix.lower() not in _PICTURES:
+            raise CarShareError(f"{plot}: the name of a plot must end in {', '.join(_PICTURES)}")
+        check_output(plot, overwrite)
+    with progress_bar("Solving") as progress, native_output_to_stderr():
+        sizing = size_fleet(
+            task.scenario,
+            wanted,
+            cost=cost,
+            baseline=method,
+            progress=progress,
+            price_levels=task.price_levels,
+            **solver_options(seed, bands, min_availability),
+        )
+    if plot is not None:
+        _draw(sizing, cost, plot)
+    if as_json:
+        settled = {"scenario": task.scenario.to_dict(), "baseline": method, "cost": cost}
+        print_json({**settled, **asdict(sizing)})
+        return
+    _print(f"{scenario}: each fleet at its own best prices ({method})", sizing, cost)
+    if plot is not None:
+        print(f"Wrote {plot}")
+
+
+def _read_sizes(text: str) -> list[int]:
+    from carshare_env import CarShareError
+
+    sizes: list[int] = []
+    for part in text.split(","):
+        ends = re.fullmatch(r"\s*([0-9]{1,9})\s*(?:-\s*([0-9]{1,9})\s*)?", part)
+        span = range(int(ends[1]), int(ends[2] or ends[1]) + 1) if ends else range(0)
+        if not span:
+            raise CarShareError(f"--sizes takes a list such as 10,20,30 or 8-16, not {text!r}")
+        if len(sizes) + len(span) > MAX_SIZES:
+            raise CarShareError(f"--sizes may hold {MAX_SIZES} sizes; list fewer, as in 10,20,30")
+        sizes += span
+    return sizes
+
+
+def _print(title: str, sizing: "Sizing", cost: float | None) -> None:
+    typical = sizing.sizes[-1].revenue_per_hour
+    header = ["cars", "revenue per hour", "availability", "next car adds"]
+    rows = [
+        [
+            f"{fleet.cars:,}" + " (best)" * (fleet.cars == sizing.best_cars),
+            money(fleet.revenue_per_hour, typical),
+            f"{fleet.availability:.1%}",
+            money(fleet.next_car_worth, typical),
+            *([] if fleet.profit_per_hour is None else [money(fleet.profit_per_hour, typical)]),
+        ]
+        for fleet in sizing.sizes
+    ]
+    print_table(title, header if cost is None else [*header, "profit per hour"], rows)
+    if any(fleet.method == "simulated" for fleet in sizing.sizes):
+        print("Simulated with the scenario's own hires, so close sizes may change places.")
+    if cost is None:
+        print("--cost AMOUNT finds the best size for a cost per car-hour.")
+    elif sizing.best_cars:
+        print(f"At {cost:g} per car-hour, the best size is {sizing.best_cars:,}.")
+    else:
+        print(f"At {cost:g} per car-hour, no size of fleet makes a profit.")
+
+
+def _draw(sizing: "Sizing", cost: float | None, path: Path) -> None:
+    from matplotlib.figure import Figure
+    from matplotlib.ticker import MaxNLocator, PercentFormatter
+
+    from carshare_env.files import atomic_path
+
+    def curve(field: str) -> tuple[list[int], list[float]]:
+        return [row.cars for row in sizing.sizes], [getattr(row, field) for row in sizing.sizes]
+
+    figure = Figure(figsize=(10, 3.2), layout="constrained")
+    earned, worth, free = panels = figure.subplots(1, 3, sharex=True)
+    earned.plot(*curve("revenue_per_hour"), ".-", label="revenue")
+    worth.plot(*curve("next_car_worth"), ".-", label="the next car adds")
+    free.plot(*curve("availability"), ".-")
+    free.yaxis.set_major_formatter(PercentFormatter(1))
+    if cost is not None:
+        earned.plot(*curve("profit_per_hour"), ".-", label="profit")
+        worth.axhline(cost, color="C1", label="a car costs")
+    for axes, label in zip(panels, ("per hour", "per hour", "availability"), strict=True):
+        axes.set(xlabel="cars", ylabel=label)
+        axes.xaxis.set_major_locator(MaxNLocator(6, integer=True))
+        if sizing.best_cars:
+            name = f"best size, {sizing.best_cars:,}" if axes is earned else None
+            axes.axvline(sizing.best_cars, color="0.5", linestyle=":", label=name)
+    earned.legend()
+    worth.legend()
+    with atomic_path(path) as draft:
+        figure.savefig(draft, dpi=110)

@@ -1,0 +1,160 @@
+"""`carshare solve`: the best prices for a scenario."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from carshare_training.cli.options import AsJson, Env, Overwrite, Seed, Settings, task_from
+from carshare_training.cli.output import print_json, print_table, progress_bar
+
+if TYPE_CHECKING:
+    from carshare_baselines import Solution
+    from carshare_env.task import Task
+    from carshare_training.comparison import Comparison
+    from carshare_training.tariff_text import TariffText
+
+DESCRIPTIONS = {
+    "single": "one fare at all times",
+    "two": "a low and a high fare, by cars on hire",
+    "banded": "a few fares, by cars on hire",
+    "multi": "a fare for each number of cars on hire",
+    "optimal": "a fare for each time and number of cars on hire",
+    "queue": "each period's fare as if its demand lasted",
+    "simulated": "a fare for each period, tuned by simulation",
+    "milp": "a fare for each period, as if demand were certain",
+    "period": "the best fare for each period",
+    "simulated_tariff": "a few fares by cars on hire, tuned by simulation",
+}
+METHOD_HELP = f"One of {', '.join(DESCRIPTIONS)}."
+
+Bands = Annotated[int | None, typer.Option(help="Fares in a banded tariff. By default 4.")]
+MinAvailability = Annotated[
+    float | None,
+    typer.Option(metavar="SHARE", help="Keep a car free for this share of the time, such as 0.95."),
+]
+
+
+def solve(
+    scenario: Env,
+    method: Annotated[
+        str | None, typer.Option(metavar="NAME", help=f"Show only this baseline. {METHOD_HELP}")
+    ] = None,
+    bands: Bands = None,
+    min_availability: MinAvailability = None,
+    settings: Settings = None,
+    csv: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Write the tariff to this CSV file.")
+    ] = None,
+    overwrite: Overwrite = False,
+    seed: Seed = 0,
+    as_json: AsJson = False,
+) -> None:
+    """Compare the best tariffs for a scenario, and show one to use."""
+    from carshare_env.files import write_csv
+    from carshare_training.comparison import compare
+    from carshare_training.tariff_text import CSV_HEADER, TariffText
+
+    task = task_from(scenario, settings)
+    if csv is not None:
+        check_output(csv, overwrite)
+    with progress_bar("Solving") as progress:
+        found = compare(task, method, solver_options(seed, bands, min_availability), progress)
+    text = TariffText(task.scenario, found.solutions[found.chosen], bool(min_availability))
+    if csv is not None:
+        write_csv(csv, CSV_HEADER, text.csv_rows())
+    if as_json:
+        print_json(_content(task, found))
+        return
+    _print_figures(scenario, task, found)
+    _print_tariff(task, found, text, advised=method is None)
+    if csv is not None:
+        print(f"Wrote the {found.chosen} tariff to {csv}")
+
+
+def solver_options(seed: int, bands: int | None, min_availability: float | None) -> dict[str, Any]:
+    given = {"seed": seed, "bands": bands, "min_availability": min_availability}
+    return {key: value for key, value in given.items() if value is not None}
+
+
+def check_output(path: Path, overwrite: bool) -> None:
+    from carshare_env import CarShareError
+    from carshare_env.files import refuse_existing
+
+    if path.is_dir():
+        raise CarShareError(f"{path} is a folder; give the name of a file")
+    refuse_existing(path, overwrite)
+
+
+def money(amount: float, typical: float, sign: str = "-") -> str:
+    """`amount` with as many decimals as tell apart amounts near `typical`."""
+    if 0 < typical < 0.01:
+        return f"{amount:{sign}.4g}"
+    return f"{amount:{sign},.{4 if typical < 100 else 2}f}"
+
+
+def _content(task: "Task", found: "Comparison") -> dict[str, Any]:
+    from dataclasses import asdict
+
+    def figures(solution: "Solution") -> dict[str, Any]:
+        return {key: kept for key, kept in vars(solution).items() if key not in ("table", "times")}
+
+    chosen = found.solutions[found.chosen]
+    return {
+        "scenario": task.scenario.to_dict(),
+        "price_levels": task.price_levels,
+        "baselines": {name: figures(solution) for name, solution in found.solutions.items()},
+        "skipped": found.skipped,
+        "tariff": {
+            "baseline": found.chosen,
+            "table": chosen.table.tolist(),
+            "times": None if chosen.times is None else chosen.times.tolist(),
+        },
+        "current": found.today and figures(found.today),
+        "gain": found.gain and asdict(found.gain),
+    }
+
+
+def _print_figures(name: str, task: "Task", found: "Comparison") -> None:
+    listed = {"today": found.today, **found.solutions} if found.today else found.solutions
+    base_name, base = next((key, kept.revenue_per_hour) for key, kept in listed.items())
+    typical = max(solution.revenue_per_hour for solution in listed.values())
+    header = ["prices", "revenue per hour", f"over {base_name}", "availability", "cars free"]
+    rows = []
+    for key, solution in listed.items():
+        revenue = money(solution.revenue_per_hour, typical)
+        if solution.interval:
+            revenue += f" ± {money(solution.interval[1] - solution.revenue_per_hour, typical)}"
+        rise = f"{solution.revenue_per_hour / base - 1:+.2%}" if base and key != base_name else ""
+        free = f"{solution.availability:.1%}", f"{solution.cars_available:,.1f}"
+        rows.append([key + " *" * solution.best_found, revenue, rise, *free])
+    if len(rows) == 1:
+        del header[2], rows[0][2]
+    cars = f"{task.scenario.cars:,} car" + "s" * (task.scenario.cars > 1)
+    levels = f", {task.price_levels} price levels" if task.price_levels else ""
+    print_table(f"{name}: {cars}{levels}", header, rows)
+    if any(solution.interval for solution in listed.values()):
+        print("± Simulated with the scenario's own hires, with a 95% interval.")
+    if any(solution.best_found for solution in listed.values()):
+        print("* The best prices found, not a proven optimum.")
+    for key, reason in found.skipped.items():
+        print(f"Left out {key}: {reason}.")
+
+
+def _print_tariff(task: "Task", found: "Comparison", text: "TariffText", advised: bool) -> None:
+    scenario, grid, gain = task.scenario, text.grid(), found.gain
+    title = "Advised tariff" if advised else "Tariff"
+    print()
+    print_table(f"{title} ({found.chosen}): {DESCRIPTIONS[found.chosen]}", grid.header, grid.rows)
+    if not grid.is_whole:
+        print("This is a summary; --csv FILE writes every price.")
+    if len(text.times) > 1 and scenario.repeats and scenario.cycle_hours not in (24, 168):
+        print(f"The prices repeat every {scenario.cycle_hours:g} hours.")
+    if gain is not None:
+        base = gain.base_per_hour
+        amount, low, high = (money(end, base, "+") for end in (gain.per_hour, *gain.interval))
+        share = f" ({gain.per_hour / base:+.2%})" if base else ""
+        print(f"Gain over today's price of {scenario.current_price:g}: {amount} per hour{share}.")
+        print(f"95% interval {low} to {high}, simulated on the same customers.")
+    if advised:
+        print("--method NAME shows the prices of any baseline.")
