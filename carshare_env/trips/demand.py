@@ -52,8 +52,8 @@ def fit_demand(
         raise CarShareError(
             "the log does not cover every day of the week; export more, or pass --cycle day"
         )
-    hires = np.bincount(of_hires, np.ones(len(of_hires)), count)
-    requests = np.bincount(of_hires, 1 / accepted, count)
+    hires = np.bincount(of_hires, minlength=count).astype(float)
+    requests = np.bincount(of_hires, 1 / accepted, count).astype(float)
     if period < exposure.slot:
         raise CarShareError(
             f"hires start only every {exposure.slot / 60:g} minutes; raise --period-minutes to that"

@@ -49,7 +49,7 @@ def estimate_elasticity(exposure: Exposure, paid: Floats, price: float) -> Estim
     levels, level = np.unique(np.concatenate([paid[gap[known]], paid[inner]]), return_inverse=True)
     keys = np.concatenate([cell[known], cells[inner]]) * len(levels) + level
     keys, row = np.unique(keys, return_inverse=True)
-    seconds = np.bincount(row[: len(time)], time, len(keys))
+    seconds = np.bincount(row[: len(time)], time, len(keys)).astype(float)
     hires = np.bincount(row[len(time) :], minlength=len(keys))[seconds > 0].astype(float)
     keys, seconds = keys[seconds > 0], seconds[seconds > 0]
     cell, excess = keys // len(levels), levels[keys % len(levels)] / price - 1

@@ -20,7 +20,8 @@ Indices = NDArray[np.intp]
 
 CELL = 900.0  # seconds; every zone's offset and every period is a whole number of cells
 _MONDAY = 4 * DAY  # the first in 1970
-_OVER_FLEET_SHARE = 0.05
+_OVER_FLEET_SHARE = 0.01
+_SLOWING = 0.75
 _UNSEEN_CARS = 0.1
 _MATERIAL_SHARE = 0.01
 
@@ -69,7 +70,7 @@ def find_exposure(
     falls = np.concatenate([slots.ends, cleaned.earlier.end])
     events, on_hire, found = _occupancy(rises, falls, stretches)
     peak = int(on_hire.max())
-    fleet = _fleet(found[: len(starts)], peak, cars, tally)
+    fleet = _fleet(found[: len(starts)], np.bincount(on_hire[:-1], np.diff(events)), cars, tally)
     if members and peak > members:
         raise CarShareError(
             f"the log has {peak:,} hires at once, more than --members {members}; raise --members"
@@ -133,9 +134,15 @@ def _occupancy(
     return times[order], on_hire, after[len(falls) + 2 :] - 1
 
 
-def _fleet(found: Indices, peak: int, cars: int, tally: Tally) -> int:
-    over = int((found >= cars).sum())
-    if over > _OVER_FLEET_SHARE * len(found):
+def _fleet(found: Indices, seconds: Floats | Indices, cars: int, tally: Tally) -> int:
+    """The number on hire that means sold out. `seconds` is the time spent at each number.
+
+    Stray rows can push a log above its fleet, but hiring still slows sharply at the true size.
+    """
+    over, peak = int((found >= cars).sum()), int(found.max()) + 1
+    just_below = int((found == cars - 1).sum()) * seconds[cars:].sum()
+    slows = over * seconds[cars - 1 : cars].sum() < _SLOWING * just_below
+    if over > len(found) / 2 or (over > _OVER_FLEET_SHARE * len(found) and not slows):
         tally.note(
             "fleet",
             f"The log is of a larger fleet than --cars {cars}: it has up to {peak:,} hires at "

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from carshare_env.files import refuse_existing, write_json, write_text
+from carshare_env.files import write_json, write_text
 from carshare_env.scenario import Scenario
-from carshare_env.trips.scenario_file import scenario_toml
+from carshare_env.trips.scenario_file import check_scenario_path, scenario_toml
 
 if TYPE_CHECKING:  # these need the `logs` extra
     from carshare_env.trips.demand import Demand
@@ -38,7 +38,7 @@ class TripFit:
     def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
         """Write the scenario as commented TOML, or as JSON if the name ends in .json."""
         target = Path(os.path.expanduser(path))
-        refuse_existing(target, overwrite)
+        check_scenario_path(target, overwrite)
         if target.suffix.lower() == ".json":
             write_json(target, self.scenario.to_dict())
         else:

@@ -2,13 +2,21 @@
 
 import json
 import textwrap
-from pathlib import PurePath
+from pathlib import Path, PurePath
 from typing import TYPE_CHECKING
 
+from carshare_env.errors import CarShareError
+from carshare_env.files import refuse_existing
 from carshare_env.scenario import FORMAT_VERSION
 
 if TYPE_CHECKING:
     from carshare_env.trips.result import TripFit
+
+
+def check_scenario_path(path: Path, overwrite: bool) -> None:
+    if path.suffix.lower() not in (".toml", ".json"):
+        raise CarShareError(f"{path}: a scenario's name must end in .toml or .json")
+    refuse_existing(path, overwrite)
 
 
 def printable(text: str) -> str:
