@@ -1,0 +1,158 @@
+"""`carshare fit`: from trip logs to a scenario file."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from carshare_training.cli.options import AsJson, Overwrite, Seed
+
+_MODEL, _COLUMNS, _ROWS, _FORMS = "The model", "Columns", "Rows", "How the file is written"
+
+
+def _flag(panel: str, metavar: str, text: str) -> Any:
+    return typer.Option(metavar=metavar, help=text, rich_help_panel=panel, show_default=False)
+
+
+def fit(
+    files: Annotated[list[Path], typer.Argument(help="Trip logs: CSV, TSV or Excel.")],
+    cars: Annotated[int, typer.Option(help="Cars in service during the log.")],
+    price: Annotated[float, typer.Option(help="Today's price per hour.")],
+    out: Annotated[
+        Path | None, typer.Option(help="Scenario file to write: .toml or .json.")
+    ] = None,
+    plot: Annotated[
+        Path | None, typer.Option(help="Picture to write. By default a .png beside --out.")
+    ] = None,
+    elasticity: Annotated[
+        float | None,
+        _flag(
+            _MODEL, "E", "Per cent of customers lost to a price 1% higher. Assumed 1 if unknown."
+        ),
+    ] = None,
+    response: Annotated[
+        str | None, _flag(_MODEL, "FORM", "The whole response: logit:8,2 or linear:0,15.")
+    ] = None,
+    cycle: Annotated[str, _flag(_MODEL, "day|week", "How demand repeats. Default: day.")] = "day",
+    period_minutes: Annotated[int, _flag(_MODEL, "N", "Length of a period. Default: 60.")] = 60,
+    members: Annotated[int | None, _flag(_MODEL, "N", "Members, if they are few.")] = None,
+    min_price: Annotated[
+        float | None, _flag(_MODEL, "PRICE", "Lowest price allowed. Default: half of today's.")
+    ] = None,
+    max_price: Annotated[
+        float | None, _flag(_MODEL, "PRICE", "Highest price allowed. Default: twice today's.")
+    ] = None,
+    reprice_minutes: Annotated[
+        float, _flag(_MODEL, "N", "How long a price is held; 0 for one request. Default: 60.")
+    ] = 60,
+    start: Annotated[
+        str | None, _flag(_COLUMNS, "COLUMN", "When a hire starts. Two columns: Date+Time.")
+    ] = None,
+    end: Annotated[str | None, _flag(_COLUMNS, "COLUMN", "When a hire ends.")] = None,
+    duration: Annotated[str | None, _flag(_COLUMNS, "COLUMN", "How long a hire lasts.")] = None,
+    duration_unit: Annotated[
+        str | None, _flag(_COLUMNS, "UNIT", "ms, seconds, minutes, hours or days.")
+    ] = None,
+    price_column: Annotated[
+        str | None, _flag(_COLUMNS, "COLUMN", "The price per hour that was paid, or none.")
+    ] = None,
+    where: Annotated[
+        list[str] | None,
+        _flag(_ROWS, "COLUMN=VALUE", "Keep these rows; with != leave them out. Repeatable."),
+    ] = None,
+    since: Annotated[str | None, _flag(_ROWS, "DATE", "First day to use, as 2025-01-27.")] = None,
+    until: Annotated[str | None, _flag(_ROWS, "DATE", "Last day to use.")] = None,
+    max_hire_hours: Annotated[
+        float | None, _flag(_ROWS, "HOURS", "Leave out longer hires; inf keeps all.")
+    ] = None,
+    max_gap_days: Annotated[
+        float | None, _flag(_ROWS, "DAYS", "A longer gap is missing data; inf counts all.")
+    ] = None,
+    duplicates: Annotated[
+        str | None, _flag(_ROWS, "drop|keep", "What to do with rows that are alike.")
+    ] = None,
+    date_order: Annotated[
+        str | None, _flag(_FORMS, "dmy|mdy|ymd", "The order of day, month and year.")
+    ] = None,
+    timezone: Annotated[
+        str | None, _flag(_FORMS, "ZONE", "The fleet's zone, such as Europe/Oslo.")
+    ] = None,
+    utc: Annotated[
+        bool,
+        typer.Option("--utc", help="Times without an offset are in UTC.", rich_help_panel=_FORMS),
+    ] = False,
+    decimal: Annotated[str | None, _flag(_FORMS, "point|comma", "The decimal mark.")] = None,
+    encoding: Annotated[str | None, _flag(_FORMS, "NAME", "Such as cp1250.")] = None,
+    sheet: Annotated[list[str] | None, _flag(_FORMS, "NAME", "Sheet to read. Repeatable.")] = None,
+    advice: Annotated[
+        bool | None,
+        typer.Option(
+            "--advice/--no-advice",
+            help="Check a tariff under several responses. Default: unless the fleet is large.",
+        ),
+    ] = None,
+    seed: Seed = 0,
+    overwrite: Overwrite = False,
+    as_json: AsJson = False,
+) -> None:
+    """Fit a scenario to a log of trips."""
+    import dataclasses
+    import shlex
+
+    from carshare_env import CarShareError
+    from carshare_env.trips import fit_trips
+    from carshare_env.trips.drawing import check_picture_path
+    from carshare_env.trips.scenario_file import check_scenario_path
+    from carshare_training.cli.output import print_json, progress_bar
+
+    if out:
+        check_scenario_path(out, overwrite)
+        plot = plot or out.with_suffix(".png")
+    if plot:
+        check_picture_path(plot, overwrite)
+    fitted = fit_trips(
+        files, cars=cars, price=price, elasticity=elasticity, response=response, members=members,
+        cycle=cycle, period_minutes=period_minutes, min_price=min_price, max_price=max_price,
+        reprice_minutes=reprice_minutes or None, start=start, end=end, duration=duration,
+        duration_unit=duration_unit, price_column=price_column, where=where or (), since=since,
+        until=until, max_hire_hours=max_hire_hours, max_gap_days=max_gap_days,
+        duplicates=duplicates, date_order=date_order, timezone=timezone, utc=utc, decimal=decimal,
+        encoding=encoding, sheet=sheet or (),
+    )  # fmt: skip
+    from carshare_training import fit_advice, fit_report  # only now is the extra known to be there
+
+    if out:
+        fitted.save(out, overwrite=overwrite)
+    if plot:
+        fitted.draw(plot, overwrite=overwrite)
+    if not as_json:
+        fit_report.print_fit(fitted)
+
+    checked, skipped = None, None
+    if advice is None and not fit_advice.is_quick(fitted.scenario):
+        skipped = "the fleet is large, so that takes a while; pass --advice"
+    elif advice is not False:
+        try:
+            with progress_bar("Checking tariffs") as progress:
+                checked = fit_advice.advise(fitted, seed, progress)
+        except CarShareError as error:  # too large for a solver, but the fit stands
+            skipped = str(error)
+
+    if as_json:
+        outcome = {"advice": checked and dataclasses.asdict(checked), "advice_skipped": skipped}
+        print_json(
+            {**fitted.to_dict(), **outcome, "out": out and str(out), "plot": plot and str(plot)}
+        )
+        return
+    if checked:
+        fit_report.print_advice(fitted, checked)
+    print()
+    if skipped:
+        fit_report.say(f"No tariff was checked: {skipped}.")
+    if written := " and ".join(str(path) for path in (out, plot) if path):
+        fit_report.say(f"Wrote {written}.")
+    fit_report.say(
+        f"For the tariff: carshare solve {shlex.quote(str(out))}"
+        if out
+        else "To keep the scenario, pass --out club.toml."
+    )
