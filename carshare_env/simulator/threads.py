@@ -12,12 +12,15 @@ from carshare_env.simulator.layout import TILE_LANES
 REQUESTS_PER_THREAD = 50_000
 
 
+def usable_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
 def thread_count(asked: int | None, lanes: int, requests_per_lane: float) -> int:
     tiles = -(-lanes // TILE_LANES)
     if asked is not None:
         return min(whole_number("threads", asked, 1, 1024), tiles)
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return max(1, min(cores or 1, tiles, int(lanes * requests_per_lane / REQUESTS_PER_THREAD)))
+    return max(1, min(usable_cores(), tiles, int(lanes * requests_per_lane / REQUESTS_PER_THREAD)))
 
 
 def run_on_threads(

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
@@ -15,7 +16,7 @@ from carshare_env import Scenario
 from carshare_env.files import atomic_path
 
 Curve = Sequence[Mapping[str, Any]]
-_REGRET_FLOOR = 1e-6
+REGRET_FLOOR = 1e-6
 
 
 def save_figure(figure: Figure, path: Path) -> None:
@@ -36,13 +37,13 @@ def prices_figure(policy: TableAgent, name: str) -> Figure:
         axes = figure.subplots()
         axes.axhline(flat.table.flat[0], color="0.6", linestyle=":", label="best flat fare")
         axes.step(range(shown), optimal_table[0], "k", where="mid", label=best_name)
-        axes.step(range(shown), policy.table[0, :shown], "C1", where="mid", label=_plain(name))
+        axes.step(range(shown), policy.table[0, :shown], "C1", where="mid", label=plain_text(name))
         axes.set(xlabel="cars on hire", ylabel="price per hour")
         axes.xaxis.set_major_locator(MaxNLocator(integer=True))
         axes.legend()
         return figure
     figure = Figure(figsize=(9, 3.4), layout="constrained")
-    panels = figure.subplots(1, 2, sharey=True)
+    panels = figure.subplots(1, 2, sharey=True, gridspec_kw={"wspace": 0.06})
     tables = (policy.table[:, :shown], optimal_table)
     limits = {"vmin": min(map(np.min, tables)), "vmax": max(map(np.max, tables))}
     for axes, table, times, title in zip(
@@ -51,7 +52,7 @@ def prices_figure(policy: TableAgent, name: str) -> Figure:
         edges = np.append([0.0] if times is None else times, scenario.cycle_hours)
         cars = np.arange(shown + 1) - 0.5
         mesh = axes.pcolormesh(edges + scenario.opens_at, cars, table.T, rasterized=True, **limits)
-        axes.set_title(_plain(title))
+        axes.set_title(plain_text(title))
         _label_time(axes, scenario)
     panels[0].set_ylabel("cars on hire")
     panels[0].yaxis.set_major_locator(MaxNLocator(integer=True))
@@ -75,15 +76,23 @@ def curve_figure(
             np.interp(steps, [point["steps"] for point in run], [point["regret"] for point in run])
             for run in runs
         ]
-        percent = 100 * np.maximum(regrets, _REGRET_FLOOR)
-        axes.plot(steps, np.median(percent, axis=0), ".-", color=colour, label=_plain(name))
+        percent = 100 * np.maximum(regrets, REGRET_FLOOR)
+        axes.plot(steps, np.median(percent, axis=0), ".-", color=colour, label=plain_text(name))
         axes.fill_between(steps, percent.min(0), percent.max(0), color=colour, alpha=0.2, lw=0)
-    if flat_regret > _REGRET_FLOOR:
+    if flat_regret > REGRET_FLOOR:
         axes.axhline(100 * flat_regret, color="0.4", linestyle=":", label="best flat fare")
     axes.set(xscale="log", yscale="log", xlabel="environment steps", ylabel="regret (%)")
-    axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+    show_percent(axes.yaxis)
     figure.legend(loc="outside right upper", frameon=False)
     return figure
+
+
+def show_percent(axis: Axis) -> None:
+    """Label a logarithmic axis with plain numbers."""
+    axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+    low, high = axis.get_view_interval()
+    few_decades = high < 10 * low
+    axis.set_minor_formatter(FuncFormatter(lambda value, _: f"{value:g}" if few_decades else ""))
 
 
 def _label_time(axes: Axes, scenario: Scenario) -> None:
@@ -95,6 +104,6 @@ def _label_time(axes: Axes, scenario: Scenario) -> None:
     axes.set_xlabel("time of day")
 
 
-def _plain(text: str) -> str:
+def plain_text(text: str) -> str:
     """Keep matplotlib from reading a name as mathematics, or as one to leave out of a legend."""
     return (" " * text.startswith("_") + text).replace("$", r"\$")

@@ -33,6 +33,7 @@ def build_app() -> typer.Typer:
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run one command and return its exit status."""
     words = list(sys.argv[1:] if arguments is None else arguments) or ["--help"]
+    words = _with_ray_address(words)
     try:
         status = build_app()(words, prog_name="carshare", standalone_mode=False)
     except (KeyboardInterrupt, typer.Abort):
@@ -44,6 +45,14 @@ def main(arguments: Sequence[str] | None = None) -> int:
         print("carshare: " + " ".join(message.split()), file=sys.stderr)
         return USER_MISTAKE
     return status if isinstance(status, int) else 0
+
+
+def _with_ray_address(words: list[str]) -> list[str]:
+    """Typer has no option whose value may be left out."""
+    return [
+        "--ray=local" if word == "--ray" and following.startswith("-") else word
+        for word, following in zip(words, [*words[1:], "-"], strict=True)
+    ]
 
 
 def _user_mistake(error: Exception) -> str | None:

@@ -1,0 +1,1 @@
+"""Agents × scenarios × seeds. docs/benchmark.md describes the folder that a benchmark writes."""

@@ -1,0 +1,76 @@
+"""A user's own agent, named as `module:factory`."""
+
+import contextlib
+import functools
+import importlib
+import inspect
+import os
+import random
+import sys
+import time
+from collections.abc import Callable
+from typing import Any
+
+import gymnasium
+import numpy as np
+
+from carshare_agents import score
+from carshare_env import ENV_IDS, CarShareError
+from carshare_env.task import Task
+from carshare_training.curve import curve_point
+from carshare_training.training import Trained
+
+
+def load_factory(name: str) -> Callable[..., Any]:
+    """Import `module:factory` from the current folder or from an installed package."""
+    module_name, _, attribute = name.partition(":")
+    if os.getcwd() not in sys.path:
+        sys.path.insert(0, os.getcwd())
+    try:
+        with contextlib.redirect_stdout(sys.stderr):
+            module = importlib.import_module(module_name.removesuffix(".py").replace("/", "."))
+        factory: Any = functools.reduce(getattr, attribute.split("."), module)
+    except Exception as error:  # importing runs the user's code
+        raise CarShareError(
+            f"cannot load {name}: {type(error).__name__}: {error}; "
+            "name a module in this folder or an installed one, and a function in it"
+        ) from None
+    try:
+        inspect.signature(factory).bind("env", "seed")
+    except (TypeError, ValueError):
+        raise CarShareError(f"{name} must be a function of (env, seed) giving an agent") from None
+    return factory
+
+
+def run_factory(name: str, task: Task, seed: int) -> Trained:
+    """Call the factory. If it yields agents, they make its curve and the last one is its result."""
+    factory = load_factory(name)
+    env = _CountedSteps(gymnasium.make(ENV_IDS[0], **task.keywords()))
+    _seed_everything(env, seed)
+    start = time.perf_counter()
+    made = factory(env, seed)
+    curve = []
+    for agent in made if inspect.isgenerator(made) else [made]:
+        result = score(agent, task, seed=seed)
+        steps = max(env.steps, int(getattr(agent, "num_timesteps", 0)))
+        curve.append(curve_point(steps, result))
+    if not curve:
+        raise CarShareError(f"{name} yielded no agent")
+    return Trained(agent, result, curve, steps, time.perf_counter() - start)
+
+
+def _seed_everything(env: gymnasium.Env[Any, Any], seed: int) -> None:
+    random.seed(seed)
+    np.random.seed(seed)
+    if torch := sys.modules.get("torch"):
+        torch.manual_seed(seed)
+    env.reset(seed=seed)
+    env.action_space.seed(seed)
+
+
+class _CountedSteps(gymnasium.Wrapper[Any, Any, Any, Any]):
+    steps = 0
+
+    def step(self, action: Any) -> Any:
+        self.steps += 1
+        return self.env.step(action)

@@ -1,0 +1,94 @@
+"""A benchmark's folder, which keeps every finished run and knows which are still to do."""
+
+import hashlib
+import json
+import re
+import shutil
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from carshare_agents.saved import AGENT_FILE
+from carshare_env import CarShareError
+from carshare_env.files import refuse_existing, write_csv, write_json
+from carshare_training.benchmark.jobs import Job, Outcome
+from carshare_training.runs import FORMAT_VERSION, read_record
+
+Record = dict[str, Any]
+PAGE_FILE = "index.html"
+_MARK_FILE, _RECORD_FILE = "benchmark.json", "result.json"
+_KEYS = ("agent", "scenario", "seed")
+_FIGURES = (
+    "regret", "gap_closed", "revenue_per_hour", "flat_fare", "optimum", "availability",
+    "cars_available", "method", "best_found", "price_levels", "steps", "seconds",
+)  # fmt: skip
+
+
+def run_folder(folder: Path, record: Mapping[str, Any]) -> Path:
+    """Readable, and with a digest that keeps apart the names a file system would confuse."""
+    names = f"{record['agent']}\n{record['scenario']}"
+    readable = re.sub(r"[^a-z0-9]+", "-", names.lower()).strip("-")[:80]
+    digest = hashlib.sha256(names.encode(errors="replace")).hexdigest()[:6]
+    return folder / "runs" / f"{readable}-{digest}-seed{record['seed']}"
+
+
+def read_records(folder: Path) -> list[Record]:
+    required = (*_KEYS, "env", "settings", "result", "error")
+    records = [read_record(path, required) for path in folder.glob(f"runs/*/{_RECORD_FILE}")]
+    return sorted(records, key=lambda record: [record[key] for key in _KEYS])
+
+
+def unfinished_jobs(folder: Path, jobs: Sequence[Job], overwrite: bool) -> list[Job]:
+    """Make the folder ready. In it, a name always stands for the same scenario and settings."""
+    if not (folder / _MARK_FILE).exists():
+        refuse_existing(folder, overwrite)
+        write_json(folder / _MARK_FILE, {"format_version": FORMAT_VERSION})
+    read_record(folder / _MARK_FILE, ())
+    asked = json.loads(json.dumps([job.describe() for job in jobs]))
+    envs = {run["scenario"]: run["env"] for run in asked}
+    settings = {(run["agent"], run["scenario"]): run["settings"] for run in asked}
+    finished = set()
+    for record in read_records(folder):
+        agent, name, seed = (record[key] for key in _KEYS)
+        same_env = envs.get(name, record["env"]) == record["env"]
+        if same_env and settings.get((agent, name), record["settings"]) == record["settings"]:
+            if record["result"] is not None:
+                finished.add((agent, name, seed))
+        elif overwrite or record["result"] is None:
+            shutil.rmtree(run_folder(folder, record))
+        else:
+            raise CarShareError(
+                f"{folder} holds runs of {agent} on {name} with other "
+                f"{'settings' if same_env else 'scenario keys'}; "
+                "choose another --out, or pass --overwrite to drop them"
+            )
+    return [job for job in jobs if overwrite or (job.agent, job.name, job.seed) not in finished]
+
+
+def store_outcome(folder: Path, job: Job, outcome: Outcome) -> None:
+    """The record goes last, so a run that has one is whole."""
+    record = {**job.describe(), "result": outcome.result, "error": outcome.error}
+    place = run_folder(folder, record)
+    if outcome.policy is None:
+        (place / AGENT_FILE).unlink(missing_ok=True)
+    else:
+        outcome.policy.about = {key: record[key] for key in _KEYS}
+        outcome.policy.save(place / AGENT_FILE)
+    write_json(place / _RECORD_FILE, {"format_version": FORMAT_VERSION, **record})
+
+
+def cause_of(record: Mapping[str, Any]) -> str:
+    """The last line of a failed run's traceback."""
+    return str(record["error"]).strip().splitlines()[-1]
+
+
+def write_results(folder: Path, records: Sequence[Record], summary: Sequence[Record]) -> None:
+    rows = [
+        [record[key] for key in _KEYS]
+        + [(record["result"] or {}).get(figure) for figure in _FIGURES]
+        + [record["error"] and cause_of(record)]
+        for record in records
+    ]
+    write_csv(folder / "results.csv", (*_KEYS, *_FIGURES, "error"), rows)
+    content = {"format_version": FORMAT_VERSION, "summary": summary, "runs": records}
+    write_json(folder / "results.json", content)

@@ -1,0 +1,109 @@
+"""The runs that make up a benchmark, and doing one of them."""
+
+import contextlib
+import sys
+import time
+import traceback
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+from carshare_agents import baseline_agent, score
+from carshare_agents.table_agent import TableAgent
+from carshare_baselines import BASELINES
+from carshare_env import CarShareError
+from carshare_env.errors import unknown_name
+from carshare_env.task import Task
+from carshare_training.benchmark.factories import load_factory, run_factory
+from carshare_training.recipe import ALGORITHMS, Recipe
+from carshare_training.runs import package_versions
+from carshare_training.training import Trained, check_recipe, train
+
+MAX_RUNS = 100_000
+
+
+@dataclass(frozen=True)
+class Job:
+    """One run. `name` is what the user called `task`, and only a learner has a `recipe`."""
+
+    agent: str
+    name: str
+    task: Task
+    seed: int
+    recipe: Recipe | None
+
+    def describe(self) -> dict[str, Any]:
+        return {
+            "agent": self.agent,
+            "scenario": self.name,
+            "seed": self.seed,
+            "env": self.task.keywords(),
+            "settings": self.recipe.settings if self.recipe else None,
+        }
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """What a worker sends back, since it may share no disk with the benchmark's folder."""
+
+    result: dict[str, Any] | None = None
+    policy: TableAgent | None = None
+    error: str | None = None
+
+
+def plan_jobs(
+    agents: Sequence[str],
+    tasks: Mapping[str, Task],
+    seeds: range,
+    steps: int | None,
+    overrides: Mapping[str, Any],
+) -> list[Job]:
+    """Every run, seed by seed. A mistake in any of them is refused before the first starts."""
+    if len(agents) * len(tasks) * len(seeds) > MAX_RUNS:
+        raise CarShareError(f"a benchmark may hold {MAX_RUNS:,} runs; ask for fewer seeds")
+    first_jobs = []
+    for agent in dict.fromkeys(agent if ":" in agent else agent.lower() for agent in agents):
+        if ":" in agent:
+            load_factory(agent)
+        elif agent not in (*ALGORITHMS, *BASELINES):
+            raise unknown_name("agent", agent, [*ALGORITHMS, *BASELINES, "module:factory"])
+        for name, task in tasks.items():
+            recipe = None
+            if agent in ALGORITHMS:
+                recipe = Recipe.build(agent, task, seeds[-1], steps, overrides)
+                check_recipe(recipe)
+            first_jobs.append(Job(agent, name, task, seeds[0], recipe))
+    return [
+        replace(job, seed=seed, recipe=job.recipe and replace(job.recipe, seed=seed))
+        for seed in seeds
+        for job in first_jobs
+    ]
+
+
+def run_job(job: Job) -> Outcome:
+    try:
+        # Standard output belongs to the benchmark's own table or JSON.
+        with contextlib.redirect_stdout(sys.stderr):
+            trained = _train(job)
+    except (Exception, SystemExit):
+        return Outcome(error=traceback.format_exc())
+    result = {
+        **trained.score.to_dict(),
+        "price_levels": (job.recipe or job).task.price_levels,
+        "steps": trained.steps,
+        "seconds": trained.seconds,
+        "curve": trained.curve,
+        "versions": package_versions(),
+    }
+    return Outcome(result, trained.score.policy)
+
+
+def _train(job: Job) -> Trained:
+    if job.recipe is not None:
+        return train(job.recipe)
+    if job.agent not in BASELINES:
+        return run_factory(job.agent, job.task, job.seed)
+    start = time.perf_counter()
+    agent = baseline_agent(job.agent, job.task)
+    seconds = time.perf_counter() - start
+    return Trained(agent, score(agent, job.task), [], 0, seconds)

@@ -1,0 +1,123 @@
+"""A benchmark's page, and its plots as PDF files."""
+
+import math
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+
+from matplotlib.figure import Figure
+
+from carshare_agents.saved import AGENT_FILE
+from carshare_agents.table_agent import TableAgent
+from carshare_env.files import write_text
+from carshare_training import html_page as html
+from carshare_training.benchmark.folder import PAGE_FILE, Record, cause_of, run_folder
+from carshare_training.benchmark.summary import HEADER, RESAMPLES, cells, grouped
+from carshare_training.plots import (
+    REGRET_FLOOR,
+    curve_figure,
+    plain_text,
+    prices_figure,
+    save_figure,
+    show_percent,
+)
+
+_METHOD = (
+    "Regret is the share of the optimal revenue that a policy fails to earn. Gap closed is 0 at "
+    "the best flat fare and 100% at the optimum. Both are those of each run's final policy, shown "
+    f"as the interquartile mean over seeds with a percentile interval from {RESAMPLES:,} bootstrap "
+    "resamples; with few seeds such intervals are too narrow. Availability, steps and seconds are "
+    "means. An agent with price levels is measured against the best policy on those levels. Plots "
+    f"draw a regret below {100 * REGRET_FLOOR:g}% at that value."
+)
+
+
+def write_report(folder: Path, records: Sequence[Record], summary: Sequence[Record]) -> None:
+    groups = grouped(records)
+    agents = sorted({record["agent"] for record in records})
+    parts = [html.paragraph(_METHOD)]
+    if failed := [record for record in records if record["result"] is None]:
+        rows = [[run["agent"], run["scenario"], str(run["seed"]), cause_of(run)] for run in failed]
+        parts += [html.heading("Failed runs, left out below")]
+        parts += [html.table(("agent", "scenario", "seed", "cause"), rows)]
+    if groups:
+        figure = _regret_figure(groups, summary, agents)
+        parts += [_shown(folder, "regret", figure, "Regret by scenario and agent")]
+    if overall := [cells(row) for row in summary if row["scenario"] is None]:
+        parts += [html.heading("All scenarios, for the agents that ran on each")]
+        parts += [html.table(HEADER, overall)]
+    for name, by_agent in groups.items():
+        rows = [cells(row) for row in summary if row["scenario"] == name]
+        parts += [html.heading(name), html.table(HEADER, rows)]
+        parts += _pictures(folder, name, by_agent, agents)
+    versions = {
+        f"{package} {version}"
+        for record in records
+        for package, version in (record["result"] or {}).get("versions", {}).items()
+    }
+    parts += [html.heading("Versions"), html.paragraph(", ".join(sorted(versions)))]
+    write_text(folder / PAGE_FILE, html.page("carshare-env benchmark", parts))
+
+
+def _pictures(
+    folder: Path, name: str, by_agent: Mapping[str, Sequence[Record]], agents: Sequence[str]
+) -> Iterator[str]:
+    if any(runs[0]["result"]["best_found"] for runs in by_agent.values()):
+        yield html.paragraph("The reference is the best tariff found, so regret can be negative.")
+    curves = {
+        agent: [run["result"]["curve"] for run in runs]
+        for agent, runs in by_agent.items()
+        if all(any(point["steps"] for point in run["result"]["curve"]) for run in runs)
+    }
+    if curves:
+        yield html.paragraph("Learning curves: the median over seeds, and their range.")
+        figure = curve_figure(curves, _flat_regret(by_agent), agents)
+        yield _shown(folder, f"curves-{name}", figure, f"Learning curves on {name}")
+    yield html.paragraph("Prices, from each agent's run of median regret.")
+    for agent, runs in by_agent.items():
+        median = sorted(runs, key=lambda run: run["result"]["regret"])[len(runs) // 2]
+        if (path := run_folder(folder, median) / AGENT_FILE).exists():
+            figure = prices_figure(TableAgent.load(path), agent)
+            yield _shown(folder, f"prices-{name}-{agent}", figure, f"Prices of {agent} on {name}")
+        else:
+            yield html.paragraph(f"No price table describes {agent}.")
+
+
+def _shown(folder: Path, stem: str, figure: Figure, description: str) -> str:
+    save_figure(figure, folder / "plots" / f"{re.sub(r'[^A-Za-z0-9]+', '-', stem)[:120]}.pdf")
+    return html.picture(figure, description)
+
+
+def _flat_regret(by_agent: Mapping[str, Sequence[Record]]) -> float:
+    results = [runs[0]["result"] for runs in by_agent.values()]
+    finest = max(results, key=lambda result: result["optimum"])
+    return float(1 - finest["flat_fare"] / finest["optimum"]) if finest["optimum"] else 0.0
+
+
+def _regret_figure(
+    groups: Mapping[str, Mapping[str, Sequence[Record]]],
+    summary: Sequence[Record],
+    agents: Sequence[str],
+) -> Figure:
+    columns = min(len(groups), 4)
+    lines = math.ceil(len(groups) / columns)
+    size = (2.2 + 2.2 * columns, lines * (1.0 + 0.25 * len(agents)) + 0.3)
+    figure = Figure(figsize=size, layout="constrained")
+    panels = figure.subplots(lines, columns, sharex=True, sharey=True, squeeze=False).ravel()
+    for axes, (name, by_agent) in zip(panels, groups.items(), strict=False):
+        for row in (row for row in summary if row["scenario"] == name):
+            place, regret = agents.index(row["agent"]), row["regret"]
+            middle, *ends = (
+                100 * max(share, REGRET_FLOOR)
+                for share in (regret["iqm"], *(regret["interval"] or ()))
+            )
+            axes.plot(ends, [place] * len(ends), "|-", middle, place, "o", color=f"C{place}")
+        axes.axvline(100 * max(_flat_regret(by_agent), REGRET_FLOOR), color="0.4", linestyle=":")
+        axes.set(xscale="log", title=plain_text(name), ylim=(len(agents) - 0.5, -0.5))
+        axes.set_yticks(range(len(agents)), map(plain_text, agents))
+        axes.tick_params(labelbottom=True)
+    show_percent(panels[0].xaxis)
+    for axes in panels[len(groups) :]:
+        axes.remove()
+    figure.supxlabel("regret (%); the dotted line is the best flat fare", fontsize="medium")
+    return figure

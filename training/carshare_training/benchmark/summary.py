@@ -1,0 +1,97 @@
+"""Interquartile means and bootstrap intervals over seeds (Agarwal et al., NeurIPS 2021)."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from scipy import stats
+
+from carshare_env.presets import PRESETS
+from carshare_training.benchmark.folder import Record
+
+RESAMPLES = 10_000
+HEADER = (
+    "agent", "seeds", "regret", "95% interval", "gap closed", "95% interval",
+    "availability", "steps", "seconds",
+)  # fmt: skip
+
+
+def over_seeds(strata: Sequence[Sequence[float | None]]) -> dict[str, Any] | None:
+    """The mean and interquartile mean of all values, resampling each stratum on its own."""
+    samples = [np.array(stratum, float) for stratum in strata if None not in stratum]
+    if not samples:
+        return None
+
+    def middle(*parts: Any, axis: int = -1) -> Any:
+        return stats.trim_mean(np.concatenate(parts, axis), 0.25, axis)
+
+    interval = None
+    if min(map(len, samples)) > 1:
+        random = np.random.default_rng(0)
+        resampled = middle(*(random.choice(part, (RESAMPLES, len(part))) for part in samples))
+        interval = np.percentile(resampled, [2.5, 97.5]).tolist()
+    mean = float(np.concatenate(samples).mean())
+    return {"iqm": float(middle(*samples)), "interval": interval, "mean": mean}
+
+
+def grouped(records: Sequence[Record]) -> dict[str, dict[str, list[Record]]]:
+    """The finished runs by scenario, presets first, and then by agent."""
+    groups: dict[str, dict[str, list[Record]]] = defaultdict(lambda: defaultdict(list))
+    for record in records:
+        if record["result"] is not None:
+            groups[record["scenario"]][record["agent"]].append(record)
+    return {name: dict(groups[name]) for name in (*PRESETS, *sorted(groups)) if name in groups}
+
+
+def summarise(records: Sequence[Record]) -> list[Record]:
+    """A row for each scenario and agent, best first. Rows over all scenarios have none named."""
+    groups, rows = grouped(records), []
+    for name, by_agent in groups.items():
+        found = [_row(name, agent, [runs]) for agent, runs in by_agent.items()]
+        rows += sorted(found, key=lambda row: row["regret"]["iqm"])
+    if len(groups) > 1:
+        everywhere = sorted(set.intersection(*map(set, groups.values())))
+        found = [
+            _row(None, agent, [by_agent[agent] for by_agent in groups.values()])
+            for agent in everywhere
+        ]
+        rows += sorted(found, key=lambda row: row["regret"]["iqm"])
+    return rows
+
+
+def _row(name: str | None, agent: str, strata: Sequence[Sequence[Record]]) -> Record:
+    results = [[run["result"] for run in runs] for runs in strata]
+    every = [result for part in results for result in part]
+    row: Record = {"scenario": name, "agent": agent, "seeds": min(map(len, strata))}
+    for key in ("regret", "gap_closed"):
+        row[key] = over_seeds([[result[key] for result in part] for part in results])
+    for key in ("availability", "steps", "seconds"):
+        row[key] = float(np.mean([result[key] for result in every]))
+    row["price_levels"] = every[0]["price_levels"] if name else None
+    row["method"] = "exact" if all(run["method"] == "exact" for run in every) else "simulated"
+    return row
+
+
+def cells(row: Record) -> list[str]:
+    """A row as text, under `HEADER`."""
+    notes = [f"{row['price_levels']} levels"] if row["price_levels"] else []
+    notes += ["simulated"] if row["method"] != "exact" else []
+    return [
+        row["agent"] + (f" ({', '.join(notes)})" if notes else ""),
+        str(row["seeds"]),
+        *_percentages(row["regret"], 4),
+        *_percentages(row["gap_closed"], 1),
+        f"{row['availability']:.1%}",
+        f"{row['steps']:,.0f}",
+        f"{row['seconds']:.1f}",
+    ]
+
+
+def _percentages(figure: Record | None, decimals: int) -> list[str]:
+    def shown(share: float) -> str:
+        return f"{round(100 * share, decimals) + 0.0:,.{decimals}f}"
+
+    if figure is None:
+        return ["-", "-"]
+    return [f"{shown(figure['iqm'])}%", " to ".join(map(shown, figure["interval"] or ())) or "-"]

@@ -1,0 +1,123 @@
+"""`carshare benchmark`."""
+
+import contextlib
+import sys
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from carshare_training.cli.options import AsJson, Params, Settings, Steps, parse_settings, task_from
+from carshare_training.cli.output import print_json, print_table, progress_bar
+
+SOME_RUNS_FAILED = 1
+
+
+def benchmark(
+    agents: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--agents",
+            "--agent",
+            metavar="A,B",
+            help="Learners, baselines or module:factory. By default ppo, tabular and estimate.",
+        ),
+    ] = None,
+    envs: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--envs",
+            "--env",
+            "--presets",
+            metavar="A,B",
+            help="Presets, env ids or scenario files. By default every preset.",
+        ),
+    ] = None,
+    seeds: Annotated[int, typer.Option(min=1, help="How many seeds.")] = 5,
+    first_seed: Annotated[int, typer.Option(min=0, max=2**30, help="The first of them.")] = 0,
+    out: Annotated[Path, typer.Option(help="The folder of results.")] = Path("runs/benchmark"),
+    steps: Steps = None,
+    settings: Settings = None,
+    params: Params = None,
+    workers: Annotated[
+        int | None, typer.Option(min=1, help="Local runs at once. By default one for each core.")
+    ] = None,
+    ray: Annotated[
+        str | None,
+        typer.Option(metavar="[ADDRESS]", help="Run on this Ray cluster, or on a local Ray."),
+    ] = None,
+    overwrite: Annotated[
+        bool, typer.Option("--overwrite", help="Do these runs again, even if they are finished.")
+    ] = False,
+    as_json: AsJson = False,
+) -> None:
+    """Run agents on scenarios over many seeds, and write tables, plots and a page."""
+    from carshare_env.presets import PRESETS
+    from carshare_env.simulator.threads import usable_cores
+    from carshare_training.benchmark.folder import store_outcome, unfinished_jobs
+    from carshare_training.benchmark.jobs import plan_jobs
+    from carshare_training.benchmark.workers import run_locally, run_on_ray
+
+    names = [name.lower() if name.lower() in PRESETS else name for name in _listed(envs)]
+    jobs = plan_jobs(
+        _listed(agents) or ["ppo", "tabular", "estimate"],
+        {name: task_from(name, settings) for name in names or PRESETS},
+        range(first_seed, first_seed + seeds),
+        steps,
+        parse_settings(params),
+    )
+    to_do = unfinished_jobs(out, jobs, overwrite)
+    print(f"{len(to_do)} runs to do, {len(jobs) - len(to_do)} already done.", file=sys.stderr)
+    if ray is None or not to_do:
+        outcomes = run_locally(to_do, workers or usable_cores())
+    else:
+        outcomes = run_on_ray(to_do, ray, workers)
+    failures = 0
+    try:
+        with contextlib.closing(outcomes), progress_bar("benchmark") as progress:
+            for done, (job, outcome) in enumerate(outcomes, 1):
+                store_outcome(out, job, outcome)
+                failures += outcome.result is None
+                progress(done, len(to_do))
+    except KeyboardInterrupt:
+        print("Stopped. Finished runs are kept: repeat the command to go on.", file=sys.stderr)
+        raise
+    _report(out, as_json)
+    if failures:
+        raise typer.Exit(SOME_RUNS_FAILED)
+
+
+def _listed(values: list[str] | None) -> list[str]:
+    """Split at commas, unless the whole is a file's name."""
+    parts = (
+        part
+        for value in values or []
+        for part in ([value] if Path(value).is_file() else value.split(","))
+    )
+    return [part.strip() for part in parts if part.strip()]
+
+
+def _report(folder: Path, as_json: bool) -> None:
+    from carshare_training.benchmark.folder import PAGE_FILE, cause_of, read_records, write_results
+    from carshare_training.benchmark.report import write_report
+    from carshare_training.benchmark.summary import HEADER, cells, summarise
+
+    records = read_records(folder)
+    summary = summarise(records)
+    write_results(folder, records, summary)
+    write_report(folder, records, summary)
+    failed: list[dict[str, Any]] = [
+        {key: record[key] for key in ("agent", "scenario", "seed")} | {"error": cause_of(record)}
+        for record in records
+        if record["result"] is None
+    ]
+    for run in failed:
+        print("Failed: {agent} on {scenario}, seed {seed}: {error}".format(**run), file=sys.stderr)
+    if as_json:
+        print_json({"folder": str(folder), "summary": summary, "failed": failed})
+        return
+    narrow = slice(6)
+    for name in dict.fromkeys(row["scenario"] for row in summary):
+        rows = [cells(row)[narrow] for row in summary if row["scenario"] == name]
+        print_table(name or "all scenarios", HEADER[narrow], rows)
+    print(f"Interquartile means over seeds. Plots and the rest: {folder / PAGE_FILE}")
