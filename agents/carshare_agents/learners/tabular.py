@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
-from scipy.sparse.linalg import spsolve
+from scipy.sparse.linalg import splu
 
 from carshare_agents.learners.experience import Experience, Rollout
 from carshare_agents.table_agent import TableAgent
@@ -81,7 +81,8 @@ def _critic(
         moves = sparse.coo_array((np.ones(len(here)), (here, there)), shape=(count, count))
     system = sparse.diags_array(visits + _VALUE_PRIOR) - sparse.csr_array(moves)
     targets = np.column_stack((np.bincount(here, reward, count) + _VALUE_PRIOR * old, visits))
-    earned, waited = spsolve(system.tocsc(), targets, permc_spec="NATURAL").T
+    # The system is nearly banded and its diagonal dominates: any reordering would only fill it in.
+    earned, waited = splu(system.tocsc(), "NATURAL", diag_pivot_thresh=0).solve(targets).T
     gain = (earned.sum() - old.sum()) / waited.sum()
     return earned - gain * waited, gain
 
