@@ -1,0 +1,1 @@
+"""The tables and figures of Currie, M'Hallah and Oliveira (2025), for `carshare paper`."""

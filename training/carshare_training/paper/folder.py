@@ -1,0 +1,74 @@
+"""Computing the tables and figures, and writing them to a folder."""
+
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from tempfile import TemporaryFile
+from typing import Any
+
+from carshare_env import CarShareError
+from carshare_env.files import refuse_existing, write_csv, write_json, write_text
+from carshare_training.paper.catalogue import EXHIBITS
+from carshare_training.paper.exhibit import Exhibit
+from carshare_training.paper.page import paper_page
+from carshare_training.paper.printed import CREDIT
+from carshare_training.plots import save_figure
+from carshare_training.runs import package_versions
+
+FORMAT_VERSION = 1
+PAGE_FILE, RECORD_FILE = "index.html", "paper.json"
+# Drawing a figure for its file and for the page, in the catalogue's units of work.
+_DRAWING = 0.5
+
+
+def check_folder(folder: Path, overwrite: bool) -> None:
+    """Refuse now what could not be written after minutes of work."""
+    if folder.exists() and not folder.is_dir():
+        raise CarShareError(f"{folder} is a file; name a folder for the tables and figures")
+    refuse_existing(folder, overwrite)
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        TemporaryFile(dir=folder).close()
+    except OSError as error:
+        raise CarShareError(
+            f"{folder}: cannot be written ({error.strerror}); choose another --out"
+        ) from None
+
+
+def write_paper(
+    folder: Path, names: Sequence[str], progress: Callable[[float, float], None]
+) -> dict[str, Any]:
+    """Compute `names`, write their files and the page, and give the record of them.
+
+    Nothing is written until all is computed, so an interrupted run leaves the folder as it was.
+    """
+    total, done = sum(EXHIBITS[name][1] + _DRAWING for name in names), 0.0
+    exhibits = {}
+    for name in names:
+        progress(done, total)
+        build, work = EXHIBITS[name]
+        exhibits[name] = build()
+        done += work
+    page = paper_page(exhibits)
+    entries = {}
+    for name, exhibit in exhibits.items():
+        progress(done, total)
+        entries[name] = _write_exhibit(folder, name, exhibit)
+        done += _DRAWING
+    record = {"credit": CREDIT, "versions": package_versions(), "exhibits": entries}
+    write_json(folder / RECORD_FILE, {"format_version": FORMAT_VERSION, **record})
+    write_text(folder / PAGE_FILE, page)
+    progress(total, total)
+    return record
+
+
+def _write_exhibit(folder: Path, name: str, exhibit: Exhibit) -> dict[str, Any]:
+    columns, files = exhibit.columns, [f"{name}.csv"]
+    write_csv(
+        folder / files[0], columns, ([row.get(key) for key in columns] for row in exhibit.rows)
+    )
+    entry = {"title": exhibit.title, "notes": exhibit.notes, "files": files}
+    if exhibit.figure is None:
+        return {**entry, "rows": exhibit.rows}
+    files.append(f"{name}.png")
+    save_figure(exhibit.figure, folder / files[1])
+    return entry
