@@ -12,9 +12,11 @@ def as_action_array(actions: Any, count: int) -> NDArray[np.float64]:
     """One float per lane, checked for type and shape only."""
     if isinstance(actions, tuple) and len(actions) == 2 and actions[1] is None:
         actions = actions[0]  # the (action, state) pair that `predict` returns
+    if hasattr(actions, "detach"):
+        actions = actions.detach().cpu()  # a torch tensor, perhaps with gradients
     try:
         values = np.asarray(actions)
-    except (ValueError, TypeError):
+    except (ValueError, TypeError, RuntimeError):
         values = np.asarray(None)
     if values.dtype.kind not in "fiu":
         raise CarShareError(f"an action must be a number, not {actions!r:.60}")

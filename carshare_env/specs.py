@@ -1,8 +1,10 @@
 """Keeping `env.spec` fit for JSON, and whole on another machine."""
 
 import dataclasses
+from enum import Enum
 from typing import Any
 
+import numpy as np
 from gymnasium.envs.registration import EnvSpec
 
 from carshare_env.presets import PRESETS
@@ -26,6 +28,12 @@ class PortableSpec:
             source = spec.kwargs.get("scenario")
             if isinstance(source, str) and source.lower() in PRESETS:
                 plain["scenario"] = source
-            keywords = {key: plain.get(key, value) for key, value in spec.kwargs.items()}
+            keywords = {key: plain.get(key, _plain(value)) for key, value in spec.kwargs.items()}
             spec = dataclasses.replace(spec, kwargs=keywords)
         self._spec = spec
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, Enum):
+        return value.value
+    return value.tolist() if isinstance(value, np.generic | np.ndarray) else value
