@@ -36,7 +36,7 @@ def prices_figure(policy: TableAgent, name: str) -> Figure:
         figure = Figure(figsize=(5.4, 3.4), layout="constrained")
         axes = figure.subplots()
         axes.axhline(flat.table.flat[0], color="0.6", linestyle=":", label="best flat fare")
-        axes.step(range(shown), optimal_table[0], "k", where="mid", label=best_name)
+        axes.step(range(shown), optimal_table[0], "k", where="mid", lw=3, label=best_name)
         axes.step(range(shown), policy.table[0, :shown], "C1", where="mid", label=plain_text(name))
         axes.set(xlabel="cars on hire", ylabel="price per hour")
         axes.xaxis.set_major_locator(MaxNLocator(integer=True))

@@ -1,6 +1,7 @@
 """A model-free tabular actor-critic for average reward."""
 
 from collections.abc import Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -44,11 +45,7 @@ def learn_tabular(
         remaining = 1 - batch / batches
         spread = noise * (0.5 + 0.5 * remaining)
         jitter = random.standard_normal((n_steps, experience.lanes), np.float32)
-
-        def choose(step: int, on_hire: Any, hours: Any, jitter: Any = spread * jitter) -> Any:
-            return actions[states.index(on_hire, hours)] + jitter[step]
-
-        rollout = experience.run(n_steps, choose)
+        rollout = experience.run(n_steps, partial(_explore, states, actions, spread * jitter))
         here, there = states.of(rollout)
         visits = np.bincount(here.ravel(), minlength=states.count)
         values, gain = _critic(here.ravel(), there.ravel(), rollout.reward.ravel(), visits, values)
@@ -61,6 +58,12 @@ def learn_tabular(
         actions += np.clip(learning_rate * remaining * slope, -_LARGEST_MOVE, _LARGEST_MOVE)
         np.clip(actions, -1.0, 1.0, out=actions)
         yield states.agent(actions)
+
+
+def _explore(
+    states: "_States", actions: Any, jitter: Any, step: int, on_hire: Any, hours: Any
+) -> Any:
+    return actions[states.index(on_hire, hours)] + jitter[step]
 
 
 def _critic(

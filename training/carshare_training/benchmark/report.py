@@ -42,7 +42,10 @@ def write_report(folder: Path, records: Sequence[Record], summary: Sequence[Reco
         parts += [html.table(("agent", "scenario", "seed", "cause"), rows)]
     if groups:
         figure = _regret_figure(groups, summary, agents)
-        parts += [_shown(folder, "regret", figure, "Regret by scenario and agent")]
+        parts += [
+            html.heading("Regret"),
+            _shown(folder, "regret", figure, "Regret by scenario and agent"),
+        ]
     if overall := [cells(row) for row in summary if row["scenario"] is None]:
         parts += [html.heading("All scenarios, for the agents that ran on each")]
         parts += [html.table(HEADER, overall)]
@@ -101,7 +104,7 @@ def _regret_figure(
 ) -> Figure:
     columns = min(len(groups), 4)
     lines = math.ceil(len(groups) / columns)
-    size = (2.2 + 2.2 * columns, lines * (1.0 + 0.25 * len(agents)) + 0.3)
+    size = (1.4 + 2.6 * columns, lines * (1.0 + 0.25 * len(agents)) + 0.3)
     figure = Figure(figsize=size, layout="constrained")
     panels = figure.subplots(lines, columns, sharex=True, sharey=True, squeeze=False).ravel()
     for axes, (name, by_agent) in zip(panels, groups.items(), strict=False):

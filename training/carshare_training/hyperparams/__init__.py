@@ -5,13 +5,41 @@ rl-zoo3 reads the Stable-Baselines3 ones with `--conf-file carshare_training.hyp
 
 from typing import Any
 
+from carshare_env.presets import PRESETS
+from carshare_env.registration import env_id
+
 Settings = dict[str, Any]
 
+SCALED_REWARD: Settings = {
+    "env_kwargs": {"reward": "expected"},
+    "normalize": {"norm_obs": False, "norm_reward": True},
+}
+CENTRED_REWARD: Settings = {"vec_env_wrapper": "carshare_training.centring.CentredReward"}
+# Steps cost next to nothing, so each update has a whole batch of new ones.
+REPLAY: Settings = {
+    **SCALED_REWARD,
+    "policy_kwargs": {"net_arch": [64, 64]},
+    "n_timesteps": 600_000,
+    "n_envs": 256,
+    "buffer_size": 300_000,
+    "learning_starts": 20_000,
+    "batch_size": 512,
+    "train_freq": 1,
+    "gradient_steps": 1,
+    "gamma": 0.95,
+    "learning_rate": "lin_3e-3",
+}
+REPLAY_PER_REQUEST: Settings = {**CENTRED_REWARD, "gamma": 0.99}
 
-def by_env_id(**by_preset: Settings) -> dict[str, Settings]:
-    """Give each preset's settings to both of its env ids."""
+
+def by_env_id(held: Settings, per_request: Settings, **changes: Settings) -> dict[str, Settings]:
+    """Settings for every id. `per_request` changes `held`, and a preset may change them again."""
     return {
-        f"CarShare/{preset.capitalize()}{kind}-v0": dict(settings)
-        for preset, settings in by_preset.items()
-        for kind in ("", "Discrete")
+        env_id(preset, discrete): {
+            **held,
+            **({} if "reprice_minutes" in keys else per_request),
+            **changes.get(preset, {}),
+        }
+        for preset, keys in PRESETS.items()
+        for discrete in (False, True)
     }

@@ -1,37 +1,14 @@
 """Settings for SAC."""
 
-from carshare_training.hyperparams import Settings, by_env_id
-
-_HELD: Settings = {
-    "policy": "carshare_agents.networks.FleetSACPolicy",
-    "policy_kwargs": {"net_arch": [64, 64]},
-    "env_kwargs": {"reward": "expected"},
-    "normalize": {"norm_obs": False, "norm_reward": True},
-    "n_timesteps": 600_000,
-    "n_envs": 256,
-    "buffer_size": 300_000,
-    "learning_starts": 20_000,
-    "batch_size": 512,
-    "train_freq": 1,
-    "gradient_steps": 1,
-    "gamma": 0.9,
-    "learning_rate": "lin_3e-3",
-    "ent_coef": "auto_0.01",
-    "target_entropy": -1.5,
-    "tau": 0.05,
-}
-_PER_REQUEST: Settings = {
-    **_HELD,
-    "vec_env_wrapper": "carshare_training.centring.CentredReward",
-    "gamma": 0.99,
-}
+from carshare_training.hyperparams import REPLAY, REPLAY_PER_REQUEST, by_env_id
 
 hyperparams = by_env_id(
-    day=_HELD,
-    club=_HELD,
-    small=_PER_REQUEST,
-    elastic=_PER_REQUEST,
-    steady=_PER_REQUEST,
-    members=_PER_REQUEST,
-    logit=_PER_REQUEST,
+    held={
+        **REPLAY,
+        "policy": "carshare_agents.networks.FleetSACPolicy",
+        "ent_coef": "auto_0.01",
+        "target_entropy": -1.5,
+        "tau": 0.05,
+    },
+    per_request=REPLAY_PER_REQUEST,
 )

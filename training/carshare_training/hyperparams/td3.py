@@ -1,38 +1,15 @@
 """Settings for TD3."""
 
-from carshare_training.hyperparams import Settings, by_env_id
-
-_HELD: Settings = {
-    "policy": "carshare_agents.networks.FleetTD3Policy",
-    "policy_kwargs": {"net_arch": [64, 64]},
-    "env_kwargs": {"reward": "expected"},
-    "normalize": {"norm_obs": False, "norm_reward": True},
-    "n_timesteps": 600_000,
-    "n_envs": 256,
-    "buffer_size": 300_000,
-    "learning_starts": 20_000,
-    "batch_size": 512,
-    "train_freq": 1,
-    "gradient_steps": 1,
-    "gamma": 0.9,
-    "learning_rate": "lin_3e-3",
-    "noise_type": "normal",
-    "noise_std": 0.2,
-    "target_policy_noise": 0.05,
-    "tau": 0.05,
-}
-_PER_REQUEST: Settings = {
-    **_HELD,
-    "vec_env_wrapper": "carshare_training.centring.CentredReward",
-    "gamma": 0.99,
-}
+from carshare_training.hyperparams import REPLAY, REPLAY_PER_REQUEST, by_env_id
 
 hyperparams = by_env_id(
-    day=_HELD,
-    club=_HELD,
-    small=_PER_REQUEST,
-    elastic=_PER_REQUEST,
-    steady=_PER_REQUEST,
-    members=_PER_REQUEST,
-    logit=_PER_REQUEST,
+    held={
+        **REPLAY,
+        "policy": "carshare_agents.networks.FleetTD3Policy",
+        "noise_type": "normal",
+        "noise_std": 0.2,
+        "target_policy_noise": 0.05,
+        "tau": 0.05,
+    },
+    per_request=REPLAY_PER_REQUEST,
 )
