@@ -2,7 +2,9 @@
 
 import json
 import os
+import re
 import sys
+import unicodedata
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -10,6 +12,7 @@ from typing import Any
 from carshare_env.errors import CarShareError, unknown_name
 from carshare_env.files import read_text
 from carshare_env.presets import PRESETS
+from carshare_env.response import Response
 from carshare_env.scenario import FORMAT_VERSION, Scenario
 
 if sys.version_info >= (3, 11):
@@ -18,6 +21,10 @@ else:
     import tomli as tomllib
 
 MAX_FILE_BYTES = 4_000_000
+
+# What word processors and web pages do to text that is copied from them.
+_PASTED = str.maketrans("“”„‘’−", '"""\'\'-', "\u200b\ufeff")
+_FENCE = re.compile(r"^[ \t]*```.*$", re.MULTILINE)
 
 ScenarioSource = str | os.PathLike[str] | Mapping[str, Any] | Scenario
 
@@ -66,7 +73,7 @@ def parse_setting(setting: str) -> tuple[str, Any]:
 def _build(base: Mapping[str, Any], overrides: Mapping[str, Any]) -> Scenario:
     keys = {str(key): value for key, value in {**base, **overrides}.items()}
     version = keys.pop("format_version", FORMAT_VERSION)
-    if version != FORMAT_VERSION:
+    if version not in (FORMAT_VERSION, str(FORMAT_VERSION)):
         raise CarShareError(
             f"format_version is {version!r}, and this release reads {FORMAT_VERSION}; "
             "upgrade carshare-env"
@@ -76,21 +83,57 @@ def _build(base: Mapping[str, Any], overrides: Mapping[str, Any]) -> Scenario:
             keys[key] = None
         if key.startswith("response."):
             response = keys.get("response", {"kind": "linear"})
-            response = {"kind": response} if isinstance(response, str) else dict(response or {})
+            is_keys = isinstance(response, Mapping | Response)
+            response = dict(response) if is_keys else {"kind": response} if response else {}
             keys["response"] = {**response, key.removeprefix("response."): keys.pop(key)}
     return Scenario(**keys)
 
 
 def _read(path: Path) -> dict[str, Any]:
-    text = read_text(path, MAX_FILE_BYTES)
+    text = unicodedata.normalize("NFKC", read_text(path, MAX_FILE_BYTES)).translate(_PASTED)
+    text = _FENCE.sub("", text)
+    if not text.strip():
+        raise CarShareError(f"{path}: the file is empty; it needs at least cars and arrival_rate")
     is_json = path.suffix.lower() == ".json" or text.lstrip().startswith("{")
     try:
         keys = json.loads(text, object_pairs_hook=_no_repeats) if is_json else tomllib.loads(text)
     except (ValueError, RecursionError) as error:
-        raise CarShareError(f"{path}: not valid {'JSON' if is_json else 'TOML'}: {error}") from None
+        fault = f"not valid {'JSON' if is_json else 'TOML'}: {error}{_likely_slip(text, error)}"
+        raise CarShareError(f"{path}: {fault}") from None
     if not isinstance(keys, dict):
         raise CarShareError(f"{path}: must hold keys and values, such as cars and arrival_rate")
+    _refuse_decimal_commas(path, text)
     return keys
+
+
+def _likely_slip(text: str, error: Exception) -> str:
+    """The line that a parser stopped at, and the usual cause of such a stop."""
+    place = re.search(r"line (\d+),? column", str(error))
+    if not place:
+        return ""
+    lines = text.split("\n")[: int(place[1])]
+    line, nearby = lines[-1].strip(), "".join(lines[-2:])
+    mend = "mend that line"
+    if isinstance(error, json.JSONDecodeError) and re.search(r"//|/\*|#", line):
+        mend = "JSON has no comments, so remove it or use TOML"
+    elif isinstance(error, json.JSONDecodeError) and re.search(r",\s*([]}]|$)", nearby[-80:]):
+        after = text[error.pos :].lstrip(", \n\t")[:1]
+        mend = "remove the comma after the last item" if after in ("]", "}") else mend
+    if re.search(r"[=:]\s*\d+,\d", line):
+        mend = "write numbers with a decimal point and no thousands mark"
+    return f", in {line!r:.60}; {mend}"
+
+
+def _refuse_decimal_commas(path: Path, text: str) -> None:
+    """[0,5, 1,5] is valid, and is four rates where the writer meant two."""
+    rates = re.search(r"arrival_rate\W{1,20}\[([\d,\s]*)\]", re.sub("#.*", "", text))
+    items = [item.strip(",") for item in rates[1].split()] if rates else []
+    if len(items) > 1 and max(item.count(",") for item in items) == 1:
+        example = next(item for item in items if "," in item)
+        raise CarShareError(
+            f"{path}: {example} in arrival_rate could be one number or two; "
+            "write a decimal point, or put a space after each comma"
+        )
 
 
 def _no_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
