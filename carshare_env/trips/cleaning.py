@@ -62,9 +62,9 @@ def clean(
     kept, stretches = _cover(log.only(used), tally, max_gap_days)
     # A stated day extends the log's own span only as far as a gap within it could go.
     reach = (max_gap_days or _GAP_DAYS) * DAY
-    if stretches[0][0] - first <= reach:
+    if since and stretches[0][0] - first <= reach:
         stretches[0] = (first, stretches[0][1])
-    if last - stretches[-1][1] <= reach:
+    if until and last - stretches[-1][1] <= reach:
         stretches[-1] = (stretches[-1][0], last)
     covered = sum(end - start for start, end in stretches)
     if covered < DAY - HOUR:  # the day on which clocks go forward is a whole one

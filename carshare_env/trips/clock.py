@@ -2,14 +2,19 @@
 
 import datetime
 from dataclasses import dataclass
+from itertools import product
 from typing import Literal
 
 import numpy as np
 import polars as pl
+from numpy.typing import NDArray
 
 from carshare_env.errors import CarShareError
 from carshare_env.trips.options import DAY, HOUR
 from carshare_env.trips.stamps import Floats
+
+# Clocks change on the first Sunday from these days: in North America, Europe and Australasia.
+_CHANGES_FROM = ((3, 8), (11, 1), (3, 25), (10, 25), (4, 1), (9, 24), (10, 1))
 
 
 @dataclass(frozen=True)
@@ -75,6 +80,23 @@ def to_utc(
     skipped = np.isnan(utc) & ~np.isnan(local)
     utc[skipped] = convert(local[skipped] - 2 * HOUR) + 2 * HOUR
     return utc
+
+
+def may_span_a_change(start: Floats, end: Floats) -> NDArray[np.bool_]:
+    """Which hires, timed by some local clock, ran through a night when many clocks change."""
+    spanning = np.zeros(len(start), bool)
+    known = start[~np.isnan(start)]
+    years = range(_year(known.min()), _year(known.max()) + 1) if len(known) else ()
+    for year, (month, day) in product(years, _CHANGES_FROM):
+        earliest = datetime.date(year, month, day)
+        sunday = (earliest - datetime.date(1970, 1, 1)).days + 6 - earliest.weekday()
+        night = sunday * DAY
+        spanning |= (start < night + 3 * HOUR) & (end >= night + HOUR)
+    return spanning
+
+
+def _year(seconds: float) -> int:
+    return datetime.datetime.fromtimestamp(seconds, datetime.timezone.utc).year
 
 
 def _moments(seconds: Floats) -> pl.Series:

@@ -19,6 +19,7 @@ class Columns:
     end: Moment | None
     duration: int | None
     end_is_clock: bool  # the end has no date of its own
+    passed_over: tuple[int, ...] = ()  # stamps whose names do not say what they time
 
 
 def choose_columns(
@@ -48,11 +49,12 @@ def choose_columns(
             f"the column {table.label(starts[0])!r} has times without dates; "
             "name both columns, as in --start Date+Time"
         )
+    unclear = () if options.start else table.unclear(starts[0])
     if not ends:
-        return Columns(starts[0], None, lengths[0], False)
+        return Columns(starts[0], None, lengths[0], False, unclear)
     if starts[0] == ends[0]:
         raise CarShareError("--start and --end name the same column; name two")
-    return Columns(starts[0], ends[0], None, table.is_clock(ends[0]))
+    return Columns(starts[0], ends[0], None, table.is_clock(ends[0]), unclear)
 
 
 class _Table:
@@ -118,6 +120,14 @@ class _Table:
         if len(fitting) != 1:
             return (index,)
         return (index, fitting[0]) if kind == "date" else (fitting[0], index)
+
+    def unclear(self, start: Moment) -> tuple[int, ...]:
+        return tuple(
+            index
+            for index, name in enumerate(self.names)
+            if self.kinds[index] == "stamp"
+            and not (self.roles[index] or index in start or names.is_bookkeeping(name))
+        )
 
     def durations(self) -> list[int]:
         return [

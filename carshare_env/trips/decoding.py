@@ -25,13 +25,15 @@ def _as_cp1252(error: UnicodeError) -> tuple[str, int]:
 codecs.register_error(STRAY_BYTES, _as_cp1252)
 
 
-def count_lines(path: Path) -> int:
-    feeds = returns = 0
+def scan_lines(path: Path) -> tuple[int, bool]:
+    """The number of lines, and whether the file holds a zero byte."""
+    feeds, returns, zeros = 0, 0, False
     with path.open("rb") as file:
         while block := file.read(_BLOCK):
             feeds += block.count(b"\n")
             returns += 0 if feeds else block.count(b"\r")
-    return feeds or returns
+            zeros = zeros or b"\0" in block
+    return feeds or returns, zeros
 
 
 def find_encoding(path: Path, expected: Sequence[str]) -> str:

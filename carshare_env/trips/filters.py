@@ -22,8 +22,9 @@ def apply_filters(
     tables: list[Table], conditions: Sequence[Condition], tally: Tally
 ) -> list[Table]:
     """A row must match one of the `=` values of each column, and none of the `!=` values."""
+    named = {_key(condition.value) for condition in conditions}
     for condition in conditions:
-        _check_occurs(tables, condition, tally)
+        _check_occurs(tables, condition, named, tally)
     kept = []
     for table in tables:
         values: dict[tuple[str, bool], set[str]] = {}
@@ -44,18 +45,21 @@ def apply_filters(
 
 def _key(value: str) -> str:
     key = names.plain(value)
+    key = key.rstrip(".") or key
     return f"{float(key):.15g}" if _NUMBER.fullmatch(key) else key
 
 
-def _check_occurs(tables: list[Table], condition: Condition, tally: Tally) -> None:
+def _check_occurs(tables: list[Table], condition: Condition, named: set[str], tally: Tally) -> None:
+    """`named` holds the values of every condition."""
     seen: set[str] = set()
     for table in tables:
         seen |= set(
             map(_key, table.frame[str(table.source.header.index(condition.column))].unique())
         )
+    some = sorted(seen - {_key(condition.value)})[:2000]
     if _key(condition.value) in seen:
+        _point_out_spellings(condition, [value for value in some if value not in named], tally)
         return
-    some = sorted(seen)[:2000]
     near = difflib.get_close_matches(_key(condition.value), some, n=1, cutoff=0.8)
     mend = f"did you mean {near[0]!r}?" if near else f"it holds {str(some[:8])[1:-1]:.200}"
     if not condition.value.isascii():
@@ -64,6 +68,16 @@ def _check_occurs(tables: list[Table], condition: Condition, tally: Tally) -> No
     if condition.keep or (near and not re.search(r"\d", condition.value)):
         raise CarShareError(fault)
     tally.note(f"where {condition}", f"--where left nothing out: {fault}")
+
+
+def _point_out_spellings(condition: Condition, others: list[str], tally: Tally) -> None:
+    near = difflib.get_close_matches(_key(condition.value), others, cutoff=0.9)
+    if near and not re.search(r"\d", condition.value):  # stations 11 and 12 are no misspelling
+        tally.note(
+            f"where {condition}",
+            f"The column {condition.column!r} also holds {', '.join(map(repr, near))}, which "
+            f"--where did not take for {condition.value!r}. If it is the same, add a --where.",
+        )
 
 
 def _point_out_cancelled(tables: list[Table], tally: Tally) -> None:

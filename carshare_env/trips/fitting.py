@@ -1,7 +1,6 @@
 """From trip logs to a scenario."""
 
 import datetime
-import importlib.util
 import os
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
@@ -9,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from carshare_env.errors import CarShareError, unknown_name, whole_number
+from carshare_env.errors import CarShareError, require_extra, unknown_name, whole_number
 from carshare_env.response import LinearResponse, Response
 from carshare_env.scenario import MAX_CARS, Scenario
 from carshare_env.trips.options import DAY, HOUR, ReadOptions, positive
@@ -57,8 +56,8 @@ def fit_trips(
     Each keyword is the `carshare fit` flag of the same name, described in docs/trip-logs.md.
     Raises `CarShareError`, naming the flag that settles it, where a file could be misread.
     """
-    if not all(map(importlib.util.find_spec, _LOGS_EXTRA)):
-        raise CarShareError('reading trip logs needs an extra: pip install "carshare-env[logs]"')
+    for module in _LOGS_EXTRA:
+        require_extra(module, "logs")
     from carshare_env.trips import willingness
     from carshare_env.trips.cleaning import clean
     from carshare_env.trips.demand import CYCLES, fit_demand

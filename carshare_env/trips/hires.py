@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 from carshare_env.errors import CarShareError
 from carshare_env.trips import names
 from carshare_env.trips.amounts import read_durations, read_numbers
-from carshare_env.trips.clock import to_utc
+from carshare_env.trips.clock import may_span_a_change, to_utc
 from carshare_env.trips.columns import Moment
 from carshare_env.trips.options import DAY, ReadOptions
 from carshare_env.trips.stamps import Floats, Stamps, join_date_and_clock, tidy
@@ -39,13 +39,16 @@ class TimedTable:
         if columns.end:
             length = columns.end
             end = self._ends(order, written, offset, start, options, tally)
+            no_end = self.stamps[length].missing
         else:
             assert columns.duration is not None
             length = (columns.duration,)
             unit, decimal = options.duration_unit, options.decimal
-            end = start + read_durations(self._text(length), table.name(*length), unit, decimal)
+            text = self._text(length)
+            end = start + read_durations(text, table.name(*length), unit, decimal)
+            no_end = text.is_null().to_numpy()
         ragged = table.frame["ragged"].to_numpy()
-        no_start, no_end = (self._text(m).is_null().to_numpy() for m in (columns.start, length))
+        no_start = self.stamps[columns.start].missing
         bad_start = np.isnan(start) & ~no_start & ~ragged
         bad_end = np.isnan(end) & ~no_end & ~np.isnan(start) & ~ragged
         self._report(bad_start, columns.start, _STAMP_FORM, tally)
@@ -118,6 +121,12 @@ class TimedTable:
         if zone:  # a hire from 02:50 to 02:10 on the night the clocks go back
             early = (end <= start) & (written != start_written) & np.isnan(offset)
             end[early] = to_utc(written[early], zone, "latest")
+        elif (np.isnan(offset) & may_span_a_change(start, end)).any():
+            tally.note(
+                "clock change",
+                "Some hires ran through a night on which clocks change in many countries. If they "
+                "did here, those hires are an hour off; pass --timezone, such as Europe/Oslo.",
+            )
         return end
 
     def _prices(self, options: ReadOptions, tally: Tally) -> tuple[Floats, str | None]:

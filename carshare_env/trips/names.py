@@ -29,6 +29,7 @@ START, END, TIME, DURATION, PRICE, NOT_TIME = (
 UNITS = {word: unit for unit, words in _UNITS.items() for word in words.split()}
 _IDENTIFIER = {"id", "no", "nr", "number", "ref", "reference", "uuid", "booking", "nummer"}
 _STATUS = {"status", "state", "statut", "estado", "stato", "cancelled", "canceled", "storniert"}
+_BOOKKEEPING = {"created", "updated", "modified", "paid", "invoiced", "exported", "cancelled"}
 _HIRE = "trip ride hire rental booking actual planned buchungs fahrt fahrten miet reservierungs"
 _KNOWN = START | END | TIME | DURATION | PRICE | {"id", "status", "nummer", *_HIRE.split()}
 _TWO_WORDS = re.compile(r"\b(pick|drop|check)(?:ed)? (up|off|out|in)\b")
@@ -84,6 +85,10 @@ def is_price(name: str) -> bool:
 
 def is_identifier(name: str) -> bool:
     return bool(set(words(name)) & _IDENTIFIER)
+
+
+def is_bookkeeping(name: str) -> bool:
+    return bool(set(words(name)) & _BOOKKEEPING)
 
 
 def is_status(name: str) -> bool:

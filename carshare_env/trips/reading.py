@@ -83,6 +83,7 @@ def _load(sources: list[Source], options: ReadOptions, tally: Tally) -> list[Tab
         else:
             tables.append(table)
             tally.rows_read += len(table.frame)
+            _point_out_other_times(table, tally)
     if not tables:
         raise CarShareError(
             f"{', '.join(empty)}: has a header but no rows; export a period that has trips"
@@ -90,6 +91,16 @@ def _load(sources: list[Source], options: ReadOptions, tally: Tally) -> list[Tab
     if empty:
         tally.note("empty", f"No rows were found in {', '.join(empty)}.")
     return tables
+
+
+def _point_out_other_times(table: Table, tally: Tally) -> None:
+    others = [repr(table.name(index)) for index in table.columns.passed_over]
+    if len(others) > 1:
+        tally.note(
+            "other times",
+            f"The columns {', '.join(others)} also hold times, and were not used. If they say when "
+            "a car was taken, name them with --start and --end.",
+        )
 
 
 def _date_order(table: TimedTable, tables: list[TimedTable]) -> str:

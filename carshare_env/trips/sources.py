@@ -14,7 +14,7 @@ from typing import Any
 import python_calamine
 
 from carshare_env.errors import CarShareError, unknown_name
-from carshare_env.trips.decoding import STRAY_BYTES, count_lines, find_encoding
+from carshare_env.trips.decoding import STRAY_BYTES, find_encoding, scan_lines
 from carshare_env.trips.header import Header, find_header
 from carshare_env.trips.options import ReadOptions
 
@@ -80,14 +80,14 @@ def _open(path: Path, options: ReadOptions) -> list[Source]:
     if not found:
         raise _no_header(path)
     header, separator = max(found, key=lambda pair: pair[0].score)
-    read = partial(_text_rows, path, encoding, separator)
-    return [Source(str(path), header, read, count_lines(path))]
+    lines, zeros = scan_lines(path)
+    return [Source(str(path), header, partial(_text_rows, path, encoding, separator, zeros), lines)]
 
 
-def _text_rows(path: Path, encoding: str, separator: str) -> Iterator[list[str]]:
+def _text_rows(path: Path, encoding: str, separator: str, zeros: bool) -> Iterator[list[str]]:
     with path.open(encoding=encoding, errors=STRAY_BYTES) as file:
+        lines = (line.replace("\0", "") for line in file) if zeros else file
         # Strict, or a quote left open would swallow the rows after it without a word.
-        lines = (line.replace("\0", "") for line in file)
         reader = csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=True)
         whole = 0
         try:

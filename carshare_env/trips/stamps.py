@@ -5,7 +5,6 @@ so each distinct value is read once.
 """
 
 import math
-import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
@@ -32,24 +31,31 @@ def tidy(text: pl.Series) -> pl.Series:
 
 def per_value(text: pl.Series, read: Callable[[str], float]) -> Floats:
     """Apply `read` once to each distinct value; NaN where there is none."""
+    values, codes = _distinct(text)
+    return np.array([*map(read, values), np.nan], float)[codes]
+
+
+def _distinct(text: pl.Series) -> tuple[pl.Series, NDArray[np.int64]]:
+    """The distinct values, and each cell's place among them; -1 for a null."""
     values = text.drop_nulls().unique()
-    if values.is_empty():
-        return np.full(len(text), np.nan)
-    numbers = pl.Series([read(value) for value in values], dtype=pl.Float64)
-    return text.replace_strict(values, numbers, default=None).to_numpy(writable=True)
+    codes = text.cast(pl.Enum(values)).to_physical().cast(pl.Int64)
+    return values, codes.fill_null(-1).to_numpy()
 
 
 @dataclass(frozen=True)
 class Stamps:
     """A column of stamps, before the order of day and month is known."""
 
-    rest: pl.Series  # the text around the clock
+    date_texts: list[str]  # the distinct texts around the clock
+    codes: NDArray[np.int64]  # which of them each stamp has
     clock: Floats  # seconds since midnight; NaN if there is no clock, infinite if it is no time
     counted: Floats  # seconds since 1970, where the stamp is a number
     is_unix: NDArray[np.bool_]
+    missing: NDArray[np.bool_]
 
     @classmethod
     def split(cls, text: pl.Series) -> "Stamps":
+        missing = text.is_null().to_numpy()
         text = text.str.replace(r"^((?:19|20)\d{6})(\d{6})$", "${1}T${2}")
         numbers = text.str.replace(",", ".", literal=True).cast(pl.Float64, strict=False).to_numpy()
         counted = np.full(len(text), np.nan)
@@ -61,13 +67,13 @@ class Stamps:
         serial = (numbers >= EXCEL_DAYS[0]) & (numbers <= EXCEL_DAYS[1])
         counted[serial] = np.rint((numbers[serial] - EXCEL_EPOCH_DAYS) * DAY)
         text = text.set(pl.Series(is_unix | serial), None)
-        clock = per_value(text.str.extract(_CLOCK, 0), _clock_seconds)
+        clock = _clock_seconds(text.str.extract(_CLOCK, 0))
         rest = text.str.replace(rf"(?:{_CLOCK})(?:[.,]\d+)?", " " + CLOCK_MARK)
-        return cls(rest, clock, counted, is_unix)
+        texts, codes = _distinct(rest)
+        return cls(texts.to_list(), codes, clock, counted, is_unix, missing)
 
-    @property
-    def date_texts(self) -> list[str]:
-        return self.rest.drop_nulls().unique().to_list()
+    def per_date(self, read: Callable[[str], float]) -> Floats:
+        return np.array([*map(read, self.date_texts), np.nan], float)[self.codes]
 
     def read(self, order: str, dateless: bool = False) -> tuple[Floats, Floats]:
         """Seconds since 1970 on the clock as written, and that clock's offset from UTC, or NaN.
@@ -86,14 +92,14 @@ class Stamps:
         def half(text: str) -> float:
             return {"a": 0.0, "p": 12 * HOUR}.get(read_date(text).half or "", math.nan)
 
-        noon = per_value(self.rest, half)
+        noon = self.per_date(half)
         clock = np.where(np.isinf(self.clock), np.nan, self.clock)
         if not dateless:
             clock[np.isnan(self.clock)] = 0.0  # spreadsheets write midnight as a bare date
         clock = np.where(np.isnan(noon) | (clock >= 13 * HOUR), clock, clock % (12 * HOUR) + noon)
-        written = per_value(self.rest, day) * DAY + clock
+        written = self.per_date(day) * DAY + clock
         written = np.where(np.isnan(self.counted), written, self.counted)
-        return written, np.where(self.is_unix, 0.0, per_value(self.rest, offset))
+        return written, np.where(self.is_unix, 0.0, self.per_date(offset))
 
 
 def join_date_and_clock(date: pl.Series, clock: pl.Series) -> pl.Series:
@@ -108,17 +114,27 @@ def kind_of(cells: Sequence[str], numbers_too: bool) -> str | None:
     if text.is_empty() or (is_number.mean() > 0.5 and not numbers_too):
         return None
     stamps = Stamps.split(text)
-    dated = per_value(stamps.rest, lambda rest: bool(read_date(rest).days)) == 1
+    dated = stamps.per_date(lambda rest: bool(read_date(rest).days)) == 1
     if (dated | ~np.isnan(stamps.counted)).mean() > 0.5:
         timed = (stamps.clock > 0) & dated | (stamps.counted % DAY > 0)
-        twelve = (stamps.clock == 12 * HOUR) & (stamps.rest.str.contains("AM$").to_numpy() == 1)
+        twelve = (stamps.clock == 12 * HOUR) & (
+            stamps.per_date(lambda rest: rest.endswith("AM")) == 1
+        )
         return "stamp" if (timed & ~twelve).any() else "date"
-    bare = per_value(stamps.rest, lambda rest: read_date(rest).blank) == 1
+    bare = stamps.per_date(lambda rest: read_date(rest).blank) == 1
     return "clock" if (bare & np.isfinite(stamps.clock)).mean() > 0.5 else None
 
 
-def _clock_seconds(text: str) -> float:
-    digits = re.findall(r"\d\d?", text)
-    hours, minutes, seconds = (*map(int, digits), 0)[:3]
+def _clock_seconds(text: pl.Series) -> Floats:
+    values, codes = _distinct(text)
+    digits = values.str.normalize("NFKC").str.extract_all(r"\d\d?")
+    hours, minutes, seconds = (
+        digits.list.get(place, null_on_oob=True)
+        .fill_null("0")
+        .cast(pl.Float64, strict=False)
+        .to_numpy()
+        for place in range(3)
+    )
     total = hours * HOUR + minutes * 60 + seconds
-    return total if minutes < 60 and seconds <= 60 and total <= DAY else math.inf
+    total = np.where((minutes < 60) & (seconds <= 60) & (total <= DAY), total, np.inf)
+    return np.append(total, np.nan)[codes]

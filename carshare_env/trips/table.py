@@ -1,12 +1,13 @@
 """Loading the few columns of a source that the fit needs, a batch of rows at a time."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import chain, islice
 from operator import itemgetter
 
 import numpy as np
 import polars as pl
+from numpy.typing import ArrayLike, NDArray
 
 from carshare_env.errors import CarShareError
 from carshare_env.trips import names
@@ -14,8 +15,8 @@ from carshare_env.trips.columns import Columns, choose_columns
 from carshare_env.trips.options import ReadOptions
 from carshare_env.trips.sources import Source
 
-_BATCH_ROWS = 5000
-_SAMPLE_ROWS = 500
+_BATCH_ROWS = 1000
+_SAMPLE_BATCHES, _SAMPLE_ROWS = 5, 500
 
 
 @dataclass(frozen=True)
@@ -39,14 +40,23 @@ class Table:
         return "+".join(self.source.header.columns[index] for index in indices)
 
 
+@dataclass(frozen=True)
+class _Batch:
+    """Rows cut or padded to the header's width."""
+
+    rows: list[list[str]]
+    marks: pl.DataFrame  # their `row`, `part` and `ragged`
+
+
 def load_table(source: Source, shared: list[str], options: ReadOptions) -> Table | None:
     """None if the source has no rows below its header."""
     header, titles = source.header, source.header.columns
     batches = _batches(source)
-    first = next(batches, None)
-    if first is None:
+    first = list(islice(batches, _SAMPLE_BATCHES))
+    sample = [row for batch in first for row in batch.rows]
+    if not sample:
         return None
-    sample = first[0][:: -(-len(first[0]) // _SAMPLE_ROWS)]
+    sample = sample[:: -(-len(sample) // _SAMPLE_ROWS)]
     columns = choose_columns(header, sample, options)
     prices = [index for index, name in enumerate(titles) if names.is_price(name)]
     if options.price_column:
@@ -59,39 +69,46 @@ def load_table(source: Source, shared: list[str], options: ReadOptions) -> Table
     ids = [i for i in ids if len({row[i] for row in sample}) > len(sample) / 3]
     plain = [names.plain(name) for name in titles]
     common = [plain.index(name) for name in shared if plain.index(name) not in timing]
+    others = [index for index in range(len(titles)) if index not in common]
 
     frames = []
-    for rows, frame in chain([first], batches):
-        text = {str(i): pl.Series(list(map(itemgetter(i), rows)), dtype=pl.String) for i in wanted}
-        hashes = {f"id{index}": _hashes(map(itemgetter(index), rows)) for index in ids}
-        hashes["whole"] = _hashes(map(tuple, rows))
-        hashes["shared"] = (
-            _hashes(map(itemgetter(*common), rows)) if common else pl.lit(0, pl.Int64)
-        )
-        frames.append(frame.with_columns(**text, **hashes))
+    for batch in chain(first, batches):
+        cells = list(zip(*batch.rows, strict=True))
+        alike = _hashes([cells[index] for index in common] or [("",) * len(batch.rows)])
+        added = {str(index): pl.Series(cells[index], dtype=pl.String) for index in wanted}
+        added |= {f"id{index}": pl.Series(_hashes([cells[index]])) for index in ids}
+        added["shared"] = pl.Series(alike)
+        added["whole"] = pl.Series(alike ^ _hashes([cells[index] for index in others]))
+        frames.append(batch.marks.hstack([values.alias(name) for name, values in added.items()]))
     whole = pl.concat(frames, rechunk=True)
     distinct = whole["whole"].n_unique()
     has_ids = any(whole[f"id{index}"].n_unique() >= 0.99 * distinct for index in ids)
     return Table(source, columns, prices, statuses, has_ids, whole.drop(f"id{i}" for i in ids))
 
 
-def _hashes(values: Iterator[object]) -> pl.Series | pl.Expr:
-    return pl.Series(np.fromiter(map(hash, values), np.int64))
+def _hashes(columns: Sequence[Sequence[str]]) -> NDArray[np.int64]:
+    return np.fromiter(map(hash, zip(*columns, strict=True)), np.int64, len(columns[0]))
 
 
-def _batches(source: Source) -> Iterator[tuple[list[list[str]], pl.DataFrame]]:
-    """Rows cut or padded to the header's width, with their `row`, `part` and `ragged`."""
+def _batches(source: Source) -> Iterator[_Batch]:
     titles = [cell.lstrip("\ufeff") for cell in source.header.cells]
-    width, part, begun = len(titles), 0, False
-    numbered = islice(enumerate(source.rows(), 1), source.header.row + 1, None)
-    while batch := list(islice(numbered, _BATCH_ROWS)):
-        rows, numbers, parts, ragged = [], [], [], []
-        for number, row in batch:
+    width, part, begun, last = len(titles), 0, False, source.header.row + 1
+    below = islice(source.rows(), last, None)
+    while batch := list(islice(below, _BATCH_ROWS)):
+        first, last = last + 1, last + len(batch)
+        if begun and _is_regular(batch, titles):
+            numbers = np.arange(first, last + 1, dtype=np.int64)
+            yield _Batch(batch, _marks(numbers, np.full(len(batch), part), np.zeros(len(batch))))
+            continue
+        rows, kept, parts, ragged = [], [], [], []
+        for number, row in enumerate(batch, first):
             spills = False
             if len(row) != width:
                 spills = bool("".join(row[width:]).strip())
                 row = (row + [""] * width)[:width]
             if not row[0].strip() and not "".join(row).strip():
+                continue
+            if row[0].startswith("```") and not any(row[1:]):  # copied from a page of Markdown
                 continue
             if row[1] == titles[1] and row[2:] == titles[2:] and row[0].endswith(titles[0]):
                 part += 1  # exports pasted one below another
@@ -100,13 +117,26 @@ def _batches(source: Source) -> Iterator[tuple[list[list[str]], pl.DataFrame]]:
             begun = begun or any(map(str.isdigit, "".join(row)))
             if begun:
                 rows.append(row)
-                numbers.append(number)
+                kept.append(number)
                 parts.append(part)
                 ragged.append(spills)
         if sum(ragged) > max(2, len(rows) / 20):
             raise CarShareError(
-                f"row {numbers[ragged.index(True)]:,} and others have more cells than the header "
+                f"row {kept[ragged.index(True)]:,} and others have more cells than the header "
                 "has names; quote the values that hold the separator, such as decimal commas"
             )
         if rows:
-            yield rows, pl.DataFrame({"row": numbers, "part": parts, "ragged": ragged})
+            yield _Batch(rows, _marks(kept, parts, ragged))
+
+
+def _is_regular(batch: list[list[str]], titles: list[str]) -> bool:
+    """Whether no row is ragged, blank or a header, which spares a look at each."""
+    if set(map(len, batch)) != {len(titles)}:
+        return False
+    seconds = set(map(str.strip, map(itemgetter(1), batch)))
+    return not seconds & {"", titles[1].strip()}
+
+
+def _marks(rows: ArrayLike, parts: ArrayLike, ragged: ArrayLike) -> pl.DataFrame:
+    numbers = {"row": np.asarray(rows, np.int64), "part": np.asarray(parts, np.int64)}
+    return pl.DataFrame({**numbers, "ragged": np.asarray(ragged, bool)})
