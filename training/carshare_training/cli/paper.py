@@ -11,7 +11,7 @@ from carshare_training.cli.output import print_json, print_table, progress_bar
 
 def paper(
     # An option takes one word, so the later names of `--only table2 fig5` arrive here.
-    more: Annotated[list[str] | None, typer.Argument(metavar="", hidden=True)] = None,
+    more: Annotated[list[str] | None, typer.Argument(metavar="NAME", hidden=True)] = None,
     out: Annotated[
         Path, typer.Option(metavar="FOLDER", help="Where to write the page and its files.")
     ] = Path("runs/paper"),
@@ -23,15 +23,10 @@ def paper(
     as_json: AsJson = False,
 ) -> None:
     """Recompute the paper's tables and figures, beside its printed values."""
-    from carshare_env import CarShareError
     from carshare_training.comparison import native_output_to_stderr
     from carshare_training.paper.catalogue import chosen
     from carshare_training.paper.folder import PAGE_FILE, check_folder, write_paper
 
-    if more and not only:
-        raise CarShareError(
-            f"unexpected {more[0]!r}; put --out before a folder, or --only before a table or figure"
-        )
     names = chosen([*(only or []), *(more or [])])
     check_folder(out, overwrite)
     with progress_bar("Recomputing") as progress, native_output_to_stderr():

@@ -43,14 +43,14 @@ EXHIBITS: dict[str, tuple[Callable[[], Exhibit], int]] = {
 def chosen(words: Sequence[str]) -> list[str]:
     """The names that `words` ask for, in the catalogue's order; all of them for no words."""
     wanted = set()
-    for word in (part for word in words for part in word.split(",")):
+    for word in ",".join(words).split(",") if words else EXHIBITS:
         name = re.sub(r"[\s._-]", "", word.lower()).replace("figure", "fig")
         if name not in EXHIBITS:
             raise CarShareError(
                 f"unknown table or figure {word!r}; choose from table2 to table8 and fig5 to fig18"
             )
         wanted.add(name)
-    return [name for name in EXHIBITS if name in wanted or not words]
+    return [name for name in EXHIBITS if name in wanted]
 
 
 def caption(name: str) -> str:

@@ -48,17 +48,19 @@ def table6() -> Exhibit:
         prices = np.array(values(rows, "milp", source=source))
         return prices @ np.minimum(scenario.rates * scenario.acceptance(prices), scenario.cars)
 
+    queue_gap = max(map(abs, gaps(rows, OURS, ["queue"])))
     notes = [
         f"{scenario.cars} cars, empty at {scenario.opens_at:02.0f}:00, for "
         f"{scenario.cycle_hours:g} hours. Queue, simulated and MILP are the paper's Queue, Sim and "
         "BM. Period is our addition: the best fare for each hour, from the forward equations.",
         f"Queue: {agreeing(rows, OURS, ['queue'])} printed fares are the best single fare for "
-        f"their hour's rate, and the largest gap is {max(map(abs, gaps(rows, OURS, ['queue']))):.2f}."
-        f" No optimum lies below {lowest:.2f}, the fare for a fleet that never runs out, yet "
+        f"their hour's rate, and the largest gap is {queue_gap:.2f}. "
+        f"No optimum lies below {lowest:.2f}, the fare for a fleet that never runs out, yet "
         f"{too_low} printed ones do. We do not know how that column was made.",
         "Simulated: where a search ends depends on its random customers and on when it stops. "
         "Against the exact best fare for each hour, ours are off by up to "
-        f"{_furthest(rows, OURS):.3f} and the printed ones by up to {_furthest(rows, PRINTED):.3f}.",
+        f"{_furthest(rows, OURS):.3f} and the printed ones by up to "
+        f"{_furthest(rows, PRINTED):.3f}.",
         f"MILP: {agreeing(rows, OURS, ['milp'])} fares agree; the hours that do not are "
         f"{listed(f'{hour:02d}:00' for hour in odd)}. In the programme's own objective our fares "
         f"take {certain_takings(OURS):.2f} and the printed ones {certain_takings(PRINTED):.2f}, "
@@ -136,15 +138,16 @@ def _table8_notes(rows: list[Row], least_free: float, tuned: float) -> list[str]
         "printed revenues are "
         f"{span(gaps(rows, PRINTED, ['revenue'], PRINTED_PRICES), '.2f')} below what the printed "
         "prices earn. The last column leaves out hires still running at closing, as in Tables 4 "
-        f"and 5. That brings {listed(close)} within their ±, and leaves {listed(left)} unexplained.",
+        f"and 5. That brings {listed(close)} within their ±, and leaves {listed(left)} "
+        "unexplained.",
         f"The printed availabilities of {listed(impossible, '.2f')} cannot be the chance of a free "
         f"car, which at those prices is never below {least_free:.2f} at any moment of the day. We "
         "do not know what they measure.",
         "Our prices less the printed ones, both valued exactly: "
         f"{listed(f'{name} {lead:+.4f}' for name, lead in leads.items())}. The MILP and the four "
         "fares are each the optimum of a simpler model, with certain demand and with constant "
-        "demand, so a miss there can do better on the real day. Four fares tuned on the day itself "
-        f"earn {tuned:.4f}.",
+        "demand, so prices that are worse there can be better on the real day. Four fares tuned on "
+        f"the day itself earn {tuned:.4f}.",
     ]
 
 

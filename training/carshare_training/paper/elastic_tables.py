@@ -126,7 +126,8 @@ def _large_fleet_notes(rows: list[Row]) -> list[str]:
         "their ± of the exact value at the printed prices, and the largest gap is "
         f"{max(map(abs, gaps(rows, PRINTED_PRICES, free))):.2f}. Rounding accounts for some: half "
         "a unit in a price's last digit moves the load by "
-        f"{span([0.005 * _load_slope(row) for row in ours], '.2g')} cars.",
+        f"{span([0.005 * _load_slope(row) for row in ours], '.2g')} cars. We cannot explain the "
+        "rest.",
     ]
 
 

@@ -1,7 +1,6 @@
 """The one page that shows every table and figure."""
 
 from collections.abc import Mapping
-from html import escape
 from typing import Any
 
 from carshare_training import html_page
@@ -14,20 +13,26 @@ _INTRODUCTION = (
     "computed by carshare-env when the page was written. The figures are drawn from the paper's "
     "captions and text, and are not compared with its pictures.",
     "In each table, “ours” is what our solvers find, “printed” is the paper's row, and “printed "
-    "prices” is the exact worth of the paper's prices. A star marks a printed number that is "
-    "further from ours than its rounding and its ± allow.",
-    "Revenue is per hour, availability is the share of time with a car free, and a mean hire lasts "
-    "an hour unless price shortens it. Two fares charge the low one while fewer cars than the "
-    "threshold are on hire. Traffic intensity is requests per hour for each car; the figures "
-    "take its values from Table 2.",
+    "prices” is the exact worth of the paper's prices, rounded as it prints them. A star marks a "
+    "printed number that is further from ours than its rounding and its ± allow.",
+    "Revenue is per hour, availability (avail.) is the share of time with a car free, and cars "
+    "available (cars free) is their mean number. A mean hire lasts an hour unless price shortens "
+    "it. Two fares charge the low one while fewer cars than the threshold are on hire. Traffic "
+    "intensity is requests per hour for each car; the figures take its values from Table 2.",
 )
+# The tables are wide and long: tighter cells, and a rule above each case in place of stripes.
+_STYLE = """<style>
+a { white-space: nowrap; }
+table { font-size: 0.75rem; }
+th, td { padding: 0.15rem 0.35rem; }
+tbody tr:nth-child(even) { background: none; }
+tbody tr:has(td:first-child:not(:empty)) { background: #f3f3f3; border-top: 1px solid #bbb; }
+</style>"""
 
 
 def paper_page(exhibits: Mapping[str, Exhibit]) -> str:
-    links = (
-        f'<a href="#{name}">{escape(caption(name)).replace(" ", "&nbsp;")}</a>' for name in exhibits
-    )
-    parts = [*map(html_page.paragraph, _INTRODUCTION), f"<p>{' · '.join(links)}</p>"]
+    links = (f'<a href="#{name}">{caption(name)}</a>' for name in exhibits)
+    parts = [_STYLE, *map(html_page.paragraph, _INTRODUCTION), f"<p>{' · '.join(links)}</p>"]
     for name, exhibit in exhibits.items():
         parts += [f'<section id="{name}">', html_page.heading(f"{caption(name)}: {exhibit.title}")]
         parts += map(html_page.paragraph, exhibit.notes)
@@ -48,7 +53,15 @@ def _table(exhibit: Exhibit) -> str:
             ours = row
         case = [_case_cell(row[key]) if row is ours else "" for key in keys]
         lines.append([*case, row["source"], *(_cell(row, column, ours) for column in results)])
-    return html_page.table([column.replace("_", " ") for column in columns], lines)
+    return html_page.table([_heading(column) for column in columns], lines)
+
+
+def _heading(column: str) -> str:
+    return (
+        column.replace("availability", "avail.")
+        .replace("cars_available", "cars_free")
+        .replace("_", " ")
+    )
 
 
 def _case_cell(value: Any) -> str:

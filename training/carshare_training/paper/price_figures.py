@@ -66,7 +66,7 @@ def fig5() -> Exhibit:
 
 
 def fig6() -> Exhibit:
-    responses = {
+    responses: dict[str, Row] = {
         "linear": {"kind": "linear"},
         "logit": {"kind": "logit", "mean": 0.5, "scale": 0.1},
     }
@@ -135,7 +135,7 @@ def fig16() -> Exhibit:
 
 
 def _revenue_curves(title: str, by: str, cases: dict[Any, Scenario]) -> Exhibit:
-    rows = []
+    rows: list[Row] = []
     for value, scenario in cases.items():
         own = [
             {by: value, "price": row["price"], "revenue": row["revenue"]}
@@ -176,7 +176,7 @@ def _simulated(scenario: Scenario, price: float, seed: int) -> Row:
 
 def _one_run(scenario: Scenario, price: float) -> list[tuple[float, int]]:
     """The hours and the cars on hire, every three minutes."""
-    fixed = {"min_price": price, "max_price": price, "reprice_minutes": 3}
+    fixed: Row = {"min_price": price, "max_price": price, "reprice_minutes": 3}
     env = gymnasium.make("CarShare/Steady-v0", scenario=scenario, episode_hours=RUN_HOURS, **fixed)
     env.reset(seed=0)
     path, over = [], False

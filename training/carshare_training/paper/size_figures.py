@@ -33,7 +33,8 @@ def fig12() -> Exhibit:
     notes = [
         f"{_SCALING} The paper's caption puts intensity on the horizontal axis, and its text the "
         "size of the fleet; we follow the text. From the smallest fleet to the largest, in the "
-        f"legend's order, revenue per car moves by {listed(_changes(rows, 'revenue_per_car'), '+.3f')}."
+        "legend's order, revenue per car moves by "
+        f"{listed(_changes(rows, 'revenue_per_car'), '+.3f')}."
     ]
     figure = panels(rows, "cars", _PER_CAR)
     return Exhibit("The multi fare against the size of the fleet", notes, rows, figure)

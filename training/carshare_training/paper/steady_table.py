@@ -54,9 +54,9 @@ def _notes(rows: list[Row]) -> list[str]:
         f"(largest gap {worst(clubs, OURS, simple):.3f}). The printed rows fit hires that start at "
         "rate (λ/N)(N − i − 1), where Eq. 21 has (λ/N)(N − i). That is a club with one member "
         f"fewer, and for such a club {agreeing(clubs, ONE_FEWER, simple)} agree (largest gap "
-        f"{worst(clubs, ONE_FEWER, simple):.3f}). The printed threshold less that club's is "
-        f"{span(shifts, 'd')} over the {len(shifts)} rows, as a count that starts from 1 would "
-        "give. Our own rows follow Eq. 21.",
+        f"{worst(clubs, ONE_FEWER, simple):.3f}). In those {len(shifts)} rows the printed "
+        f"threshold exceeds that club's by {span(shifts, 'd')}, as a count that starts from 1 "
+        "would. Our own rows follow Eq. 21.",
         "The multi fare columns keep gaps even then: up to "
         f"{listed((worst(clubs, ONE_FEWER, [column]) for column in multi), '.3f')} in revenue, "
         "availability and cars available. A search over a hundred fares that stops short of the "

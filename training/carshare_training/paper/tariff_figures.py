@@ -2,9 +2,10 @@
 
 import numpy as np
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 
 from carshare_training.paper.cases import CARS, INTENSITIES, MEASURES, best, optima, optimum, steady
-from carshare_training.paper.exhibit import Exhibit, Row, listed, values
+from carshare_training.paper.exhibit import Exhibit, Row, listed, select, values
 from carshare_training.paper.panels import grid, label, legend, levels, panels
 
 _MEMBERS = (200, 300, 400, 500, 700, 1000, 1400, 2000, 3000, 5000, 7000, 10_000)
@@ -13,7 +14,15 @@ _LARGE_CLUB = 2000
 
 def fig8() -> Exhibit:
     title = "The best single fare against the number of members"
-    return _by_members(title, "single", ["price", *MEASURES])
+    exhibit = _by_members(title, "single", ["price", *MEASURES])
+    quiet = select(exhibit.rows, intensity=INTENSITIES[0])
+    lowest = min(quiet, key=lambda row: row["price"])
+    exhibit.notes.append(
+        f"§4.2 has the fare rising with the number of members. At intensity {INTENSITIES[0]} it "
+        f"first falls, from {quiet[0]['price']:.3f} to {lowest['price']:.3f} at "
+        f"{lowest['members']:,} members: in a small club each hire takes a customer off the market."
+    )
+    return exhibit
 
 
 def fig11() -> Exhibit:
@@ -51,6 +60,7 @@ def fig15() -> Exhibit:
     thresholds.step(intensities, values(rows, "two_threshold"), "k", where="mid")
     fares.set(xlabel=label("intensity"), ylabel=label("price"))
     thresholds.set(xlabel=label("intensity"), ylabel="threshold (cars on hire)")
+    thresholds.yaxis.set_major_locator(MaxNLocator(integer=True))
     legend(figure, "")
     between = sum(row["two_low"] < row["single_price"] < row["two_high"] for row in rows)
     notes = [
@@ -71,11 +81,11 @@ def _by_members(title: str, baseline: str, columns: list[str]) -> Exhibit:
         values(rows, "revenue", members=_LARGE_CLUB), values(rows, "revenue", members=None)
     )
     notes = [
-        f"{CARS} cars. The text gives no range; we chose {_MEMBERS[0]} to {_MEMBERS[-1]:,} members, "
-        "on a logarithmic axis. Dashed lines are for an unlimited population.",
-        f"In the legend's order, {_LARGE_CLUB:,} members bring {listed(kept, '.1%')} of the revenue "
-        "of an unlimited population. These curves follow Eq. 21; the paper's may have one member "
-        "fewer, as its Table 2 does.",
+        f"{CARS} cars. The text gives no range; we chose {_MEMBERS[0]} to {_MEMBERS[-1]:,} "
+        "members, on a logarithmic axis. Dashed lines are for an unlimited population.",
+        f"In the legend's order, {_LARGE_CLUB:,} members bring {listed(kept, '.1%')} of the "
+        "revenue of an unlimited population. These curves follow Eq. 21; the paper's may have one "
+        "member fewer, as its Table 2 does.",
     ]
     return Exhibit(title, notes, rows, _members_figure(rows, columns))
 
