@@ -11,8 +11,8 @@ from pathlib import Path
 from typing import Any
 
 from carshare_env import CarShareError
-from carshare_env.errors import require_extra
 from carshare_training.benchmark.jobs import Job, Outcome, run_job
+from carshare_training.local_ray import start_local_ray
 
 Outcomes = Generator[tuple[Job, Outcome], None, None]
 # Runs share the cores, and a sum split over threads would depend on how many there were.
@@ -56,12 +56,15 @@ def _send_outcome(job: Job, sender: Connection) -> None:
 
 def run_on_ray(jobs: Sequence[Job], address: str, workers: int | None) -> Outcomes:
     """`address` is a cluster's, or "local" for a Ray of our own with `workers` CPUs."""
+    import ray
+
     os.environ.setdefault("RAY_USAGE_STATS_ENABLED", "0")
-    ray = require_extra("ray", "ray")
-    own = {"num_cpus": workers, "include_dashboard": False} if address == "local" else {}
     shipped = {"env_vars": _ONE_THREAD, "py_modules": _modules_in_this_folder()}
     try:
-        ray.init(address, runtime_env=shipped, logging_level="ERROR", **own)
+        if address == "local":
+            start_local_ray(shipped, num_cpus=workers, logging_level="ERROR")
+        else:
+            ray.init(address, runtime_env=shipped, logging_level="ERROR")
     except (ConnectionError, ValueError, RuntimeError) as error:
         raise CarShareError(f"cannot use Ray at {address}: {error!s:.200}") from None
     try:
