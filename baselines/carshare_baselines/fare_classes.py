@@ -23,6 +23,7 @@ from carshare_env.compiling import compiled
 MAX_STATES = 210_000
 # A search solves the chain some hundreds of times.
 MAX_SEARCH_STATES = 20_000
+_MAX_FACTORISED_STATES = 5_000
 _RESIDUAL = 1e-11
 # A hire this much shorter than the mean is over at once.
 _INSTANT = 1e-12
@@ -109,7 +110,8 @@ class FareChain:
         """Solves A·y = b, or Aᵀ·y = b if asked to transpose, for A = 1·e₀ᵀ − Q.
 
         A·h = ρ gives relative values, and Aᵀ·π = e₀ the chances. Two classes make a flat grid,
-        which is factorised. More are solved by iteration, to a relative residual of 10⁻¹¹.
+        which is factorised. More are solved by iteration, to a relative residual of 10⁻¹¹, and
+        factorised only if that fails and the chain is small.
         """
         shares, lengths = self._shares_and_lengths(fares)
         size = len(self.states)
@@ -128,13 +130,18 @@ class FareChain:
         factors = splu(matrix.tocsc()) if len(fares) <= 2 else None
 
         def solve(target: Floats, transpose: bool) -> Floats:
-            target = target if transpose else target * scale
-            if factors is not None:
+            nonlocal factors
+            target, answer = target if transpose else target * scale, None
+            if factors is None:
+                system = (matrix.T, moves.T.tocsr()) if transpose else (matrix, moves)
+                answer = _iterate(*system, target)
+                if answer is None and size > _MAX_FACTORISED_STATES:
+                    raise TooLargeError(
+                        "the chain of fares settles too slowly to solve; use fewer fares"
+                    )
+            if answer is None:
+                factors = factors or splu(matrix.tocsc())
                 answer = factors.solve(target, "T" if transpose else "N")
-            elif transpose:
-                answer = _iterate(matrix.T, moves.T.tocsr(), target)
-            else:
-                answer = _iterate(matrix, moves, target)
             return answer * scale if transpose else answer
 
         return solve
@@ -175,7 +182,7 @@ def _ranks(states: Ints, caps: Ints) -> Ints:
     return ranks
 
 
-def _iterate(matrix: sparse.sparray, moves: sparse.csr_array, target: Floats) -> Floats:
+def _iterate(matrix: sparse.sparray, moves: sparse.csr_array, target: Floats) -> Floats | None:
     def relax(residual: Floats) -> Floats:
         return _gauss_seidel(moves.indptr, moves.indices, moves.data, residual)
 
@@ -187,7 +194,7 @@ def _iterate(matrix: sparse.sparray, moves: sparse.csr_array, target: Floats) ->
         if np.linalg.norm(matrix @ found - target) <= 10 * _RESIDUAL * np.linalg.norm(target):
             return found
         answer = found if np.isfinite(found).all() else answer
-    raise TooLargeError("the chain of fares settles too slowly to solve; use fewer fares")
+    return None
 
 
 @compiled

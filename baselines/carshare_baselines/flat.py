@@ -16,6 +16,10 @@ _GRID_POINTS = 25
 _TRIALS = 50
 
 
+class UnmetPromiseError(CarShareError):
+    """No allowed price keeps a car free for as long as was asked."""
+
+
 def steady_twin(scenario: Scenario, rate: float | None = None) -> Scenario:
     """The same fleet with a constant rate, by default the mean, and a price for each request."""
     rate = scenario.mean_rate if rate is None else rate
@@ -76,7 +80,7 @@ def _lowest_fare(market: Market, scenario: Scenario, max_full: float) -> float:
     low, high = market.low, scenario.max_price
     least_full = flat_averages(scenario, high).full
     if least_full > max_full:
-        raise CarShareError(
+        raise UnmetPromiseError(
             f"no price gives an availability of {1 - max_full:.10g}: even max_price ({high:g}) "
             f"gives {1 - least_full:.4f}; lower min_availability, raise max_price or add cars"
         )

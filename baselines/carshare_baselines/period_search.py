@@ -56,7 +56,11 @@ def best_period_fares(market: Market, start: Floats) -> Floats:
         options={"ftol": 1e-13, "gtol": 1e-8, "maxiter": 200},
     )
     fares = market.nearest(found.x * units)
-    return fares if market.levels is None else climb_levels(market, revenue, fares)[1]
+    if market.levels is not None:
+        fares = climb_levels(market, revenue, fares)[1]
+    # Any fare is as good where nobody asks, and the one before makes the plainer price list.
+    asked = np.flatnonzero(requests)
+    return fares[asked[np.searchsorted(asked, np.arange(len(fares)), side="right") - 1]]
 
 
 def _revenue_and_slopes(market: Market, passage: Passage, fares: Floats) -> tuple[float, Floats]:

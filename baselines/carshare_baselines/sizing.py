@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from carshare_baselines.flat import UnmetPromiseError
 from carshare_baselines.market import Market
 from carshare_baselines.registry import solve
 from carshare_env import CarShareError, Scenario, load_scenario
@@ -33,10 +34,14 @@ class FleetSize:
 
 @dataclass(frozen=True)
 class Sizing:
-    """Ascending fleet sizes, and given a cost the best of all sizes: 0 if no car pays its way."""
+    """Ascending fleet sizes, and given a cost the best of all sizes: 0 if no fleet pays its way.
+
+    `too_small` holds the sizes left out because no price lets them keep `min_availability`.
+    """
 
     sizes: tuple[FleetSize, ...]
     best_cars: int | None
+    too_small: tuple[int, ...] = ()
 
 
 def size_fleet(
@@ -50,24 +55,30 @@ def size_fleet(
 ) -> Sizing:
     """Solve `baseline` for each of `sizes`, by default a dozen up to twice the present fleet.
 
-    Demand stays as it is. With a `cost` per car-hour, the most profitable size is added: the first
-    at which the next car is worth no more than it costs. It is found by bisection, which relies on
-    each car being worth less than the one before. `progress` is told the fleets solved and about
-    how many there will be. `options` go to `solve`.
+    Demand stays as it is. With a `cost` per car-hour, the most profitable size is added.
+    `progress` is told the fleets solved and about how many there will be. `options` go to `solve`.
     """
     scenario = load_scenario(scenario)
     if cost is not None and not (isinstance(cost, Real) and 0 < cost < math.inf):
         raise CarShareError(f"cost must be an amount per car-hour above 0, not {cost!r}")
     asked = _default_sizes(scenario.cars) if sizes is None else sizes
     wanted = {whole_number("a fleet size", cars, 1, MAX_CARS - 1) for cars in asked}
+    if not wanted:
+        raise CarShareError("sizes must hold at least one fleet size")
     most = 0 if cost is None else _useful_cars(scenario, cost)
     solves = len(wanted | {cars + 1 for cars in wanted}) + 2 * most.bit_length()
+
+    unmet: dict[int, UnmetPromiseError] = {}
 
     @cache
     def solved(cars: int) -> tuple[float, float, str]:
         if progress:
             progress(solved.cache_info().currsize, solves)
-        found = solve(baseline, load_scenario(scenario, cars=cars), **options)
+        try:
+            found = solve(baseline, load_scenario(scenario, cars=cars), **options)
+        except UnmetPromiseError as error:
+            unmet[cars] = error
+            return -math.inf, 0.0, ""
         return found.revenue_per_hour, found.availability, found.method
 
     def revenue(cars: int) -> float:
@@ -80,14 +91,18 @@ def size_fleet(
 
     best = None
     if cost is not None:
-        best = _best_size(revenue, cost, most)
         # Noise or price levels can dent the curve; a size on show must never beat the best.
-        best = max([best, *sorted(wanted)], key=lambda cars: revenue(cars) - cost * cars)
+        rivals = {0, _best_size(revenue, cost, most), *wanted}
+        if most == scenario.members and options.get("min_availability"):
+            rivals.add(most + 1)  # one spare car keeps any promise
+        best = max(sorted(rivals), key=lambda cars: revenue(cars) - cost * cars)
         wanted |= {best} - {0}
-    rows = tuple(map(row, sorted(wanted)))
+    rows = tuple(row(cars) for cars in sorted(wanted) if revenue(cars) >= 0)
+    if not rows:
+        raise UnmetPromiseError(f"at a fleet size of {max(wanted):,}, {unmet[max(wanted)]}")
     if progress:
         progress(solves, solves)
-    return Sizing(rows, best)
+    return Sizing(rows, best, tuple(sorted(wanted & unmet.keys())))
 
 
 def _default_sizes(cars: int) -> list[int]:
@@ -105,10 +120,16 @@ def _useful_cars(scenario: Scenario, cost: float) -> int:
 
 
 def _best_size(revenue: Callable[[int], float], cost: float, most: int) -> int:
-    low, high = 0, most
+    """By bisection, the first size whose next car adds no more than `cost` or the average car.
+
+    Each car is worth less than the one before, except under a promise, which costs a small fleet
+    most. There the next car adds more than the average, and a larger fleet always does better.
+    """
+    low, high = min(1, most), most
     while low < high:
         middle = (low + high) // 2
-        if revenue(middle + 1) - revenue(middle) > cost:
+        earned = revenue(middle)
+        if earned < 0 or revenue(middle + 1) - earned > min(cost, earned / middle):
             low = middle + 1
         else:
             high = middle

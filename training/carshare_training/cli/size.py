@@ -75,7 +75,9 @@ def size(
         settled = {"scenario": task.scenario.to_dict(), "baseline": method, "cost": cost}
         print_json({**settled, **asdict(sizing)})
         return
-    _print(f"{scenario}: each fleet at its own best prices ({method})", sizing, cost)
+    _print(
+        f"{scenario}: money per hour, each fleet at its own best prices ({method})", sizing, cost
+    )
     if plot is not None:
         print(f"Wrote {plot}")
 
@@ -97,7 +99,7 @@ def _read_sizes(text: str) -> list[int]:
 
 def _print(title: str, sizing: "Sizing", cost: float | None) -> None:
     typical = sizing.sizes[-1].revenue_per_hour
-    header = ["cars", "revenue per hour", "availability", "next car adds"]
+    header = ["cars", "revenue", "availability", "next car adds"]
     rows = [
         [
             f"{fleet.cars:,}" + " (best)" * (fleet.cars == sizing.best_cars),
@@ -108,9 +110,11 @@ def _print(title: str, sizing: "Sizing", cost: float | None) -> None:
         ]
         for fleet in sizing.sizes
     ]
-    print_table(title, header if cost is None else [*header, "profit per hour"], rows)
+    print_table(title, header if cost is None else [*header, "profit"], rows)
     if any(fleet.method == "simulated" for fleet in sizing.sizes):
         print("Simulated with the scenario's own hires, so close sizes may change places.")
+    if sizing.too_small:
+        print(f"Left out sizes up to {sizing.too_small[-1]:,}: no price keeps the availability.")
     if cost is None:
         print("--cost AMOUNT finds the best size for a cost per car-hour.")
     elif sizing.best_cars:
