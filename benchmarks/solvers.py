@@ -48,7 +48,8 @@ for cars in (100, 1000):  # the first loads the compiled code
     solved = time.perf_counter()
     result = score(policy, day(cars))
     scored = time.perf_counter()
-assert result.method == "exact" and result.optimum == best.revenue_per_hour > result.revenue_per_hour
+assert result.method == "exact"
+assert result.optimum == best.revenue_per_hour > result.revenue_per_hour
 kilobytes = re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1]
 print(solved - start, scored - solved, int(kilobytes) * 1024)
 """
