@@ -1,0 +1,47 @@
+"""Short runs of the learners that need no torch."""
+
+import pytest
+
+from carshare_agents.learners.experience import Experience
+from carshare_env import load_scenario
+from carshare_env.task import load_task
+from carshare_training.recipe import Recipe
+from carshare_training.training import train
+
+
+def trained(algo, env, steps, seed=0, **keys):
+    return train(Recipe.build(algo, load_task(env, **keys), seed, steps))
+
+
+def test_learners_are_told_nothing_of_demand_response_or_hires():
+    rules = Experience(load_task("steady"), 1, 0).rules
+    other = {"arrival_rate": 7, "mean_hire_hours": 3, "hire_shape": 2, "hire_elasticity": 0.5}
+    assert Experience(load_task("logit", members=300, **other), 1, 0).rules == rules
+    assert rules.scenario.mean_rate == 0
+
+
+@pytest.mark.parametrize("env", ["small", "steady", "members", "logit", "elastic", "club"])
+def test_estimating_recovers_the_scenario_and_its_optimum(env):
+    run = trained("estimate", env, 200_000 if env == "club" else 2_000_000)
+    truth, fitted = load_scenario(env), run.agent.task.scenario
+    assert fitted.response.kind == truth.response.kind
+    assert (fitted.members is None) == (truth.members is None)
+    assert fitted.rates == pytest.approx(truth.rates, rel=0.1)
+    assert fitted.mean_hire_hours == pytest.approx(truth.mean_hire_hours, rel=0.02)
+    assert fitted.hire_elasticity == pytest.approx(truth.hire_elasticity, abs=0.02)
+    assert run.score.regret < 0.0005
+
+
+@pytest.mark.parametrize(("env", "steps"), [("small", 12_000_000), ("club", 1_500_000)])
+def test_the_tabular_learner_closes_most_of_the_gap(env, steps):
+    assert trained("tabular", env, steps).score.gap_closed > 0.8
+
+
+@pytest.mark.parametrize("algo", ["tabular", "estimate"])
+def test_a_seed_fixes_the_result(algo):
+    first, again, other = (trained(algo, "smalldiscrete", 1_000_000, seed) for seed in (1, 1, 2))
+    assert first.curve == again.curve and (first.agent.table == again.agent.table).all()
+    assert (first.agent.task, first.agent.table.tolist()) != (
+        other.agent.task,
+        other.agent.table.tolist(),
+    )

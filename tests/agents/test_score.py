@@ -1,0 +1,89 @@
+import math
+
+import numpy as np
+import pytest
+from scipy import stats
+
+from carshare_agents import baseline_agent, score
+from carshare_baselines import BASELINES, solve
+from carshare_env import ENV_IDS, CarShareError, load_scenario
+
+TINY_DAY = load_scenario("small", cars=4, arrival_rate=[6, 20, 3], repeats=False)
+
+
+def flat(action):
+    return lambda observations: np.full(len(observations), action)
+
+
+def test_a_flat_price_earns_erlangs_revenue():
+    result = score(flat(0.2), "CarShare/Steady-v0")
+    available = 1 - stats.poisson.pmf(100, 160) / stats.poisson.cdf(100, 160)
+    assert result.revenue_per_hour == pytest.approx(0.6 * 160 * available)
+    assert result.availability == pytest.approx(available)
+    assert (result.flat_fare, result.optimum) == pytest.approx((69.3517, 70.3260), abs=1e-3)
+    assert result.regret == pytest.approx(1 - result.revenue_per_hour / 70.3260, abs=1e-5)
+    assert result.gap_closed < -5 and result.method == "exact" and result.interval is None
+
+
+@pytest.mark.parametrize("env_id", ENV_IDS)
+def test_the_two_references_close_none_and_all_of_the_gap(env_id):
+    single, best = (score(baseline_agent(name, env_id), env_id) for name in ("single", "optimal"))
+    assert (single.gap_closed, best.gap_closed) == pytest.approx((0, 1), abs=1e-4)
+    assert best.method == "exact" and best.best_found == ("Elastic" in env_id)
+
+
+@pytest.mark.parametrize("name", BASELINES)
+def test_every_baseline_as_an_agent_earns_what_its_solver_says(name):
+    solution = solve(name, TINY_DAY)
+    margin = 1e-5 if solution.interval is None else np.ptp(solution.interval)
+    result = score(baseline_agent(name, TINY_DAY), TINY_DAY)
+    assert result.revenue_per_hour == pytest.approx(solution.revenue_per_hour, abs=margin)
+
+
+class Remembering:
+    """Returns a state, though it only posts the prices of another agent."""
+
+    def __init__(self, agent):
+        self.agent = agent
+
+    def predict(self, observations, state=None, **_):
+        return self.agent.predict(observations)[0], (np.zeros(len(observations)),)
+
+
+@pytest.mark.parametrize("env", ["small", "club", TINY_DAY])
+def test_an_agent_with_memory_is_simulated_to_the_exact_value(env):
+    agent = baseline_agent("two", env)
+    exact, simulated = score(agent, env), score(Remembering(agent), env)
+    assert (simulated.method, simulated.policy) == ("simulated", None)
+    width = np.ptp(simulated.interval)  # about four standard errors
+    assert abs(simulated.revenue_per_hour - exact.revenue_per_hour) < width < 0.01 * exact.optimum
+
+
+def test_a_random_agent_is_not_mistaken_for_a_table():
+    random = np.random.default_rng(0)
+    result = score(lambda observations: random.uniform(-1, 1, len(observations)), "small")
+    # Half of all requests accept, at a mean price of 1/3.
+    available = 1 - stats.poisson.pmf(8, 16) / stats.poisson.cdf(8, 16)
+    assert result.method == "simulated"
+    assert abs(result.revenue_per_hour - 16 * available / 3) < np.ptp(result.interval)
+
+
+def test_gamma_hires_under_changing_demand_are_simulated():
+    result = score(flat(0.3), TINY_DAY, hire_shape=0.5)
+    assert result.method == "simulated" and result.best_found
+    assert result.interval[0] < result.revenue_per_hour < result.interval[1]
+
+
+def test_without_a_gap_to_close_the_share_is_undefined():
+    result = score(flat(0.0), "small", min_price=0.5, max_price=0.5)
+    assert math.isnan(result.gap_closed) and result.to_dict()["gap_closed"] is None
+    assert result.regret == pytest.approx(0)
+
+
+@pytest.mark.parametrize(
+    ("agent", "message"),
+    [(flat(math.nan), "NaN"), (lambda _: [0, 0], "shape"), ("optimal", "load_agent")],
+)
+def test_a_broken_agent_is_refused(agent, message):
+    with pytest.raises(CarShareError, match=message):
+        score(agent, "small")
