@@ -3,7 +3,7 @@ BIN := .venv/bin
 PINNED := --quiet --constraint constraints.txt
 CPU_TORCH_INDEX ?= https://download.pytorch.org/whl/cpu
 
-.PHONY: setup demo test lint test-slow bench
+.PHONY: setup demo test lint test-slow bench integrations packaging venv-with-cpu-torch
 
 setup: .venv/.ready
 
@@ -37,7 +37,7 @@ test: lint
 # Full-length training against the published targets, and a real local Ray.
 test-slow: setup
 	$(BIN)/pip install $(PINNED) --editable '.[ray,tensorboard]'
-	$(BIN)/pytest --numprocesses 2 --quiet -m slow
+	$(BIN)/pytest --numprocesses 2 --quiet -m slow --ignore tests/packaging
 
 # The peers pin other versions of gymnasium, so they get a virtual environment of their own.
 .venv-bench/.ready: pyproject.toml constraints.txt
@@ -47,3 +47,32 @@ test-slow: setup
 
 bench: .venv-bench/.ready
 	.venv-bench/bin/python benchmarks/run.py $(ONLY)
+
+# One virtual environment for each release of Gymnasium that the other tools ask for.
+EXAMPLES := examples/integrations
+.venv-gym-%/.ready: pyproject.toml $(EXAMPLES)/requirements/%.txt
+	$(call make-venv,$(@D))
+	$(@D)/bin/pip install --quiet --no-compile --editable . -r $(EXAMPLES)/requirements/$*.txt
+	touch $@
+
+ENV_TESTS := -m pytest --quiet -m '' tests/pitfalls tests/rendering tests/integrations
+
+# The networks are tiny, so more threads would only slow them.
+integrations: export OMP_NUM_THREADS = 1
+integrations: .venv-gym-latest/.ready .venv-gym-oldest/.ready .venv-gym-rllib/.ready
+	.venv-gym-latest/bin/python $(EXAMPLES)/with_zoo.py
+	.venv-gym-latest/bin/python $(EXAMPLES)/with_torchrl.py
+	.venv-gym-latest/bin/python $(EXAMPLES)/with_tianshou.py
+	.venv-gym-latest/bin/python $(EXAMPLES)/with_minari.py
+	.venv-gym-oldest/bin/python $(EXAMPLES)/with_cleanrl.py
+	.venv-gym-rllib/bin/python $(EXAMPLES)/with_rllib.py
+	.venv-gym-oldest/bin/python $(ENV_TESTS)
+	.venv-gym-latest/bin/python $(ENV_TESTS)
+
+# Installs from a wheel and from this repository's git URL, each into a temporary folder.
+packaging: setup
+	$(BIN)/pytest --quiet -m slow tests/packaging
+
+# For the packaging tests, which add torch to a virtual environment of their own.
+venv-with-cpu-torch:
+	$(call make-venv,$(VENV))

@@ -17,24 +17,8 @@ def in_scratch_folder(tmp_path, monkeypatch):
 
 
 def test_the_gif_ends_on_the_agents_own_day(capsys):
-    assert (
-        main(
-            [
-                "render",
-                "single",
-                "--env",
-                "day",
-                "--frames",
-                "5",
-                "--fps",
-                "4",
-                "--seed",
-                "3",
-                "--json",
-            ]
-        )
-        == 0
-    )
+    words = "render single --env day --frames 5 --fps 4 --seed 3 --json"
+    assert main(words.split()) == 0
     report = json.loads(capsys.readouterr().out)
 
     env = gymnasium.make("CarShare/Day-v0", render_mode="rgb_array")

@@ -1,0 +1,29 @@
+"""Train and replay PPO through rl-zoo3's own commands, with the shipped settings."""
+
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+from verdict import conclude
+
+from carshare_agents import load_agent, score
+
+ENV_ID = "CarShare/Day-v0"
+COMMON = f"--algo ppo --env {ENV_ID} --gym-packages carshare_env -f logs"
+TRAIN = "--conf-file carshare_training.hyperparams.ppo --n-timesteps 300000 --seed 0 --verbose 0"
+
+
+def zoo(command: str, folder: str) -> None:
+    print(f"python -m rl_zoo3.{command}", flush=True)
+    subprocess.run([sys.executable, "-m", *f"rl_zoo3.{command}".split()], cwd=folder, check=True)
+
+
+with tempfile.TemporaryDirectory() as folder:
+    zoo(f"train {COMMON} {TRAIN}", folder)
+    # With no display, the day is shown as text.
+    zoo(f"enjoy {COMMON} --exp-id 0 --n-timesteps 72", folder)
+    model = load_agent(Path(folder, "logs/ppo/CarShare-Day-v0_1/CarShare-Day-v0.zip"))
+
+untrained = model.policy_class(model.observation_space, model.action_space, lambda _: 0.0)
+conclude("rl-zoo3", score(untrained, ENV_ID), score(model, ENV_ID))
