@@ -7,7 +7,7 @@ from stable_baselines3.common.callbacks import BaseCallback
 from carshare_agents import score
 from carshare_env.errors import whole_number
 from carshare_env.task import TaskSource, load_task
-from carshare_training.curve import curve_point
+from carshare_training.curve import LOGGED_FIGURES, curve_point
 
 __all__ = ["RegretCallback"]
 
@@ -44,5 +44,5 @@ class RegretCallback(BaseCallback):
 
         result = score(act, self.task)
         self.curve.append(curve_point(self.model.num_timesteps, result))
-        for key in ("regret", "gap_closed", "revenue_per_hour"):
+        for key in LOGGED_FIGURES:
             self.logger.record(f"exact/{key}", getattr(result, key))

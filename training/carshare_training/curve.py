@@ -6,6 +6,7 @@ from carshare_agents import Score
 
 CURVE_COLUMNS = ("steps", "revenue_per_hour", "regret", "gap_closed", "method")
 CURVE_POINTS = 20
+LOGGED_FIGURES = ("regret", "gap_closed", "revenue_per_hour")
 
 
 def curve_point(steps: int, result: Score) -> dict[str, Any]:

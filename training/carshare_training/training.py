@@ -11,7 +11,7 @@ from carshare_agents.learners.estimate import learn_estimate
 from carshare_agents.learners.experience import Experience
 from carshare_agents.learners.tabular import learn_tabular
 from carshare_env.errors import require_extra
-from carshare_training.curve import CURVE_POINTS, curve_point
+from carshare_training.curve import CURVE_POINTS, LOGGED_FIGURES, curve_point
 from carshare_training.recipe import NEURAL, Recipe
 
 Progress = Callable[[float, float], None]
@@ -33,6 +33,7 @@ def check_recipe(recipe: Recipe, tensorboard: bool = False) -> None:
     """Refuse, before anything is written, a recipe that cannot start."""
     if tensorboard:
         require_extra("tensorboard", "tensorboard")
+        require_extra("torch", "train")
     if recipe.algo in NEURAL:
         require_extra("stable_baselines3", "train")
         from carshare_training.models import build_env, build_model
@@ -56,7 +57,19 @@ def train(
         agent, curve, seconds = train_model(recipe, progress, checkpoint, tensorboard)
     else:
         agent, curve, seconds = _train_table(recipe, progress)
+        if tensorboard is not None:
+            _log_curve(curve, tensorboard)
     return Trained(agent, score(agent, recipe.task), curve, curve[-1]["steps"], seconds)
+
+
+def _log_curve(curve: list[dict[str, Any]], folder: Path) -> None:
+    from torch.utils.tensorboard import SummaryWriter
+
+    with SummaryWriter(str(folder)) as writer:
+        for point in curve:
+            for key in LOGGED_FIGURES:
+                if point[key] is not None:
+                    writer.add_scalar(f"exact/{key}", point[key], point["steps"])
 
 
 def _train_table(recipe: Recipe, progress: Progress) -> tuple[Any, list[dict[str, Any]], float]:

@@ -3,7 +3,7 @@
 Command modules import the rest of the project inside their functions, to keep `--help` quick.
 """
 
-import importlib.util
+import importlib
 import sys
 from collections.abc import Sequence
 
@@ -24,9 +24,7 @@ def build_app() -> typer.Typer:
         context_settings={"help_option_names": ["-h", "--help"]},
     )
     for name in COMMANDS:
-        if importlib.util.find_spec(f"{__name__}.{name}"):  # TEMPORARY
-            app.command(name)(getattr(importlib.import_module(f"{__name__}.{name}"), name))
-    app.callback()(lambda: None)  # TEMPORARY
+        app.command(name)(getattr(importlib.import_module(f"{__name__}.{name}"), name))
     return app
 
 

@@ -52,12 +52,15 @@ def benchmark(
     as_json: AsJson = False,
 ) -> None:
     """Run agents on scenarios over many seeds, and write tables, plots and a page."""
+    from carshare_env.errors import require_extra
     from carshare_env.presets import PRESETS
     from carshare_env.simulator.threads import usable_cores
     from carshare_training.benchmark.folder import store_outcome, unfinished_jobs
     from carshare_training.benchmark.jobs import plan_jobs
     from carshare_training.benchmark.workers import run_locally, run_on_ray
 
+    if ray is not None:
+        require_extra("ray", "ray")
     names = [name.lower() if name.lower() in PRESETS else name for name in _listed(envs)]
     jobs = plan_jobs(
         _listed(agents) or ["ppo", "tabular", "estimate"],

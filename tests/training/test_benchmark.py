@@ -1,0 +1,156 @@
+import csv
+import json
+import os
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+from scipy import stats
+
+from carshare_agents import load_agent, score
+from carshare_training.benchmark.summary import over_seeds
+
+AGENTS = """
+import os
+import numpy as np
+from my_helpers import SPREAD
+
+def curious(env, seed):
+    print("chatter")
+    for _ in range(2):
+        for _ in range(10):
+            env.step(env.action_space.sample())
+        action = np.random.uniform(0.4, 0.4 + SPREAD)
+        yield lambda observations: np.full(len(observations), action)
+
+def fragile(env, seed):
+    if not os.path.exists(os.environ["MENDED"]):
+        if seed:
+            os._exit(3)
+        raise ValueError("<script>alert(1)</script>")
+    return lambda observations: observations[:, 0]
+
+def shipped(env, seed):
+    assert os.path.dirname(__file__) != os.path.dirname(os.environ["MENDED"])
+    return lambda observations: observations[:, 0]
+"""
+
+
+@pytest.fixture(autouse=True)
+def own_agents(tmp_path, monkeypatch):
+    (tmp_path / "my_agents.py").write_text(AGENTS)
+    (tmp_path / "my_helpers.py").write_text("SPREAD = 0.1")
+    monkeypatch.setattr(sys, "path", list(sys.path))
+    monkeypatch.setenv("MENDED", str(tmp_path / "mended"))
+    for threads in ("OMP", "OPENBLAS", "MKL"):
+        monkeypatch.setenv(f"{threads}_NUM_THREADS", "1")
+    yield
+    for name in ("my_agents", "my_helpers"):
+        sys.modules.pop(name, None)
+
+
+def rows(folder="runs/benchmark"):
+    with Path(folder, "results.csv").open(newline="") as file:
+        return {(row["agent"], int(row["seed"])): row for row in csv.DictReader(file)}
+
+
+def test_failures_lose_nothing_and_a_rerun_does_only_what_is_left(carshare):
+    Path("=cars.toml").write_text("cars = 8\narrival_rate = 32")
+    line = "benchmark --agents my_agents:curious,my_agents:fragile --envs =cars.toml --seeds 2"
+    first = carshare(f"{line} --json")
+    assert first.status == 1 and len(json.loads(first.out)["failed"]) == 2
+    before = rows()
+    assert "exit status 3" in before["my_agents:fragile", 1]["error"]
+    curious = before["my_agents:curious", 1]
+    assert (curious["steps"], curious["scenario"]) == ("20", "'=cars.toml")
+    np.random.seed(1)
+    last_action = np.random.uniform(0.4, 0.5, 2)[1]
+    expected = score(lambda observations: np.full(len(observations), last_action), "small")
+    assert float(curious["regret"]) == pytest.approx(expected.regret)
+    page = Path("runs/benchmark/index.html").read_text()
+    assert "&lt;script&gt;" in page and "<script" not in page
+    assert page.count("<img") == page.count('src="data:image/png') == 3 and "href" not in page
+
+    Path("mended").touch()
+    second = carshare(line)
+    assert second.status == 0 and "2 runs to do, 2 already done" in second.err
+    assert rows()["my_agents:curious", 1] == curious
+    assert not any(row["error"] for row in rows().values())
+    assert "other scenario keys" in carshare(f"{line} --set cars=9").mistake
+    assert len(rows()) == 4
+
+
+def test_a_learner_gives_what_train_gives(carshare):
+    options = "--steps 1000000 --json"
+    summary = carshare(f"benchmark --agents tabular,two --envs Small --seeds 1 {options}").json
+    regrets = {row["agent"]: row["regret"]["iqm"] for row in summary["summary"]}
+    alone = carshare(f"train small --algo tabular {options}").json
+    assert regrets["tabular"] == pytest.approx(alone["regret"], rel=1e-9)
+    (folder,) = Path("runs/benchmark/runs").glob("two-small-*")
+    assert score(load_agent(folder), "small").regret == pytest.approx(regrets["two"], rel=1e-4)
+    assert "other settings" in carshare("benchmark --agents tabular --envs small").mistake
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ("--agents tabluar", "did you mean 'tabular'"),
+        ("--agents two --envs small,stedy", "did you mean 'steady'"),
+        ("--agents my_agents:absent", "no attribute 'absent'"),
+        ("--agents nowhere:make", "No module named 'nowhere'"),
+        ("--agents my_helpers:SPREAD", "(env, seed)"),
+        ("--agents tabular --param gama=1", "unknown tabular setting"),
+        ("--agents two --out .", "already exists"),
+        ("--seeds 100000", "fewer seeds"),
+    ],
+)
+def test_a_mistake_is_refused_before_any_run(carshare, options, message):
+    assert message in carshare(f"benchmark {options}").mistake
+    assert not Path("runs").exists()
+
+
+def test_ray_without_the_extra_names_it(carshare, monkeypatch):
+    monkeypatch.setitem(sys.modules, "ray", None)
+    assert "pip install '.[ray]'" in carshare("benchmark --agents two --ray").mistake
+
+
+def test_the_interquartile_mean_ignores_the_outer_quarters():
+    summary = over_seeds([[-1000, 1, 2, 3], [4, 5, 6, 50]])
+    assert (summary["iqm"], summary["mean"]) == (3.5, -929 / 8)
+    assert over_seeds([[0.5]])["interval"] is None and over_seeds([[None, None]]) is None
+
+
+def test_the_interval_is_scipys_stratified_bootstrap():
+    strata = np.random.default_rng(1).normal([[0], [1]], 1, (2, 20))
+
+    def middle(*parts, axis):
+        return stats.trim_mean(np.concatenate(parts, axis), 0.25, axis)
+
+    theirs = stats.bootstrap(tuple(strata), middle, method="percentile", random_state=2)
+    interval = over_seeds(strata.tolist())["interval"]
+    assert interval == pytest.approx(tuple(theirs.confidence_interval), abs=0.03)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("own_cluster", [False, True])
+def test_ray_gives_the_results_of_local_processes(carshare, monkeypatch, own_cluster):
+    monkeypatch.setenv("RAY_USAGE_STATS_ENABLED", "0")
+    from ray.cluster_utils import Cluster
+
+    line = "benchmark --envs small --seeds 2 --steps 20000 --agents ppo,tabular,my_agents:curious"
+    assert carshare(f"{line} --out local").status == 0
+    cluster, address = None, ""
+    if own_cluster:
+        node = {"num_cpus": 2, "include_dashboard": False, "node_ip_address": "127.0.0.1"}
+        cluster = Cluster(initialize_head=True, head_node_args=node)
+        address = cluster.address
+    try:
+        ran = carshare(f"{line},my_agents:shipped,my_agents:fragile --ray {address} --out ray")
+    finally:
+        if cluster:
+            cluster.shutdown()
+    local, spread = rows("local"), rows("ray")
+    assert ran.status == 1 and os.path.exists("ray/index.html")
+    assert {agent for (agent, _), row in spread.items() if row["error"]} == {"my_agents:fragile"}
+    assert all(spread[run]["regret"] == row["regret"] for run, row in local.items())
