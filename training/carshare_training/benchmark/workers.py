@@ -42,6 +42,7 @@ def run_locally(jobs: Sequence[Job], workers: int) -> Outcomes:
                 outcome = Outcome(error=f"its process died with exit status {process.exitcode}")
             process.join(5)
             process.kill()  # a thread that the agent left running would keep it alive
+            process.join()
             del running[ready]
             yield job, outcome
     finally:

@@ -1,0 +1,23 @@
+"""Run the benchmarks named on the command line, or all of them, and print Markdown tables."""
+
+import os
+import platform
+import subprocess
+import sys
+from pathlib import Path
+
+BENCHMARKS = ("stepping", "overheads", "solvers", "trip_log")
+
+
+def main(names: list[str]) -> None:
+    for name in set(names) - set(BENCHMARKS):
+        sys.exit(f"unknown benchmark {name!r}; choose from {', '.join(BENCHMARKS)}")
+    print(f"Python {platform.python_version()}, {os.cpu_count()} cores, {platform.machine()}")
+    for name in names or BENCHMARKS:
+        print(f"\n## {name}\n\n| work | result | target |\n|---|---|---|", flush=True)
+        # A process each, so that one's threads and memory are not another's burden.
+        subprocess.run([sys.executable, Path(__file__).with_name(f"{name}.py")], check=True)
+
+
+if __name__ == "__main__":
+    main(sys.argv[1:])
