@@ -65,10 +65,10 @@ def start_up(ours: list[Any], peer: list[Any]) -> str:
     return f"{seconds:.2f} s, {ratio(speeds, 'peer', 'ours'):.1f}x as long"
 
 
-def share_of_training(preset: str, steps: int) -> tuple[str, Any]:
+def share_of_training(preset: str, steps: int, with_info: bool) -> tuple[str, Any]:
     """The share of `learn` spent in the VecEnv, with the shipped settings, and the model."""
     recipe = Recipe.build("ppo", load_task(preset))
-    env = build_env(recipe)
+    env = build_env(recipe, with_info)
     model, native, spent = build_model(recipe, env), env.unwrapped, [0.0]
     model.learn(1)
     step_wait = native.step_wait
@@ -116,7 +116,9 @@ def measure() -> Iterator[Row]:
 
     torch.set_num_threads(1)
     for preset, steps in (("steady", 500_000), ("club", 100_000), ("day", 100_000)):
-        share, model = share_of_training(preset, steps)
+        informed, _ = share_of_training(preset, steps, with_info=True)
+        share, model = share_of_training(preset, steps, with_info=False)
+        share += f" ({informed} with info)"
         yield (
             f"The VecEnv's share of PPO's training time on {preset.capitalize()}",
             share,

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices, VecEnvStepReturn
 
 from carshare_env.rendering.renderer import RENDER_FPS, Renderer
-from carshare_env.simulator.lanes import Lanes
+from carshare_env.simulator.lanes import Batch, Lanes
 from carshare_env.task import TaskSource, load_task
 
 __all__ = ["CarShareVecEnv"]
@@ -20,6 +20,7 @@ class CarShareVecEnv(VecEnv):
     """`n_envs` fleets stepped in one compiled call, with the results of a `DummyVecEnv`.
 
     `env` is an env id or any scenario source, and further keywords are those of `gym.make`.
+    A dict of info costs more than a lane's step: `with_info=False` leaves out the env's own keys.
     """
 
     def __init__(
@@ -28,6 +29,7 @@ class CarShareVecEnv(VecEnv):
         n_envs: int = 1,
         seed: int | None = None,
         threads: int | None = None,
+        with_info: bool = True,
         **env_keywords: Any,
     ) -> None:
         self.render_mode = env_keywords.get("render_mode")
@@ -35,6 +37,7 @@ class CarShareVecEnv(VecEnv):
         self._lanes = Lanes(self.task, n_envs, threads)
         mode = self.render_mode
         self._renderer = None if mode is None else Renderer(self.task, mode, self._lanes.count)
+        self._with_info = with_info
         self._actions: Any = None
         self._begun = False
         super().__init__(self._lanes.count, self.task.observation_space(), self.task.action_space())
@@ -63,19 +66,7 @@ class CarShareVecEnv(VecEnv):
         batch = self._lanes.step(self._actions)
         if self._renderer is not None:
             self._renderer.note_steps(batch)
-        columns = [column.tolist() for column in batch.info_columns()]
-        infos = [
-            {
-                "hours": hours,
-                "cars_on_hire": on_hire,
-                "price": price,
-                "requests": requests,
-                "hires": hires,
-                "lost": lost,
-                "TimeLimit.truncated": False,
-            }
-            for hours, on_hire, price, requests, hires, lost in zip(*columns, strict=True)
-        ]
+        infos = _infos_of(batch) if self._with_info else [{} for _ in range(self.num_envs)]
         observations, done = batch.observations, batch.done
         if batch.ended:
             restarted = self._lanes.restart(done)
@@ -125,6 +116,22 @@ class CarShareVecEnv(VecEnv):
         indices: VecEnvIndices = None,
     ) -> list[bool]:
         return [False for _ in self._get_indices(indices)]
+
+
+def _infos_of(batch: Batch) -> list[dict[str, Any]]:
+    columns = [column.tolist() for column in batch.info_columns()]
+    return [
+        {
+            "hours": hours,
+            "cars_on_hire": on_hire,
+            "price": price,
+            "requests": requests,
+            "hires": hires,
+            "lost": lost,
+            "TimeLimit.truncated": False,
+        }
+        for hours, on_hire, price, requests, hires, lost in zip(*columns, strict=True)
+    ]
 
 
 _NO_ENV_OBJECTS = "lanes share one simulator and have no env objects; use make_vec_env for those"

@@ -73,6 +73,18 @@ def test_lanes_equal_dummy_vec_env(env_id, keywords):
         ends += result[2]
 
 
+def test_without_info_a_vec_env_keeps_what_stable_baselines_needs():
+    full, bare = (
+        CarShareVecEnv("day", 2, 0, with_info=with_info, episode_hours=0.5)
+        for with_info in (True, False)
+    )
+    assert_same(bare.reset(), full.reset())
+    for kept in ((), ("terminal_observation", "TimeLimit.truncated")):
+        *arrays, infos = full.step(np.zeros(2))
+        expected = [{key: info[key] for key in kept} for info in infos]
+        assert_same(bare.step(np.zeros(2)), (*arrays, expected))
+
+
 def random_steps(env, count):
     env.action_space.seed(0)
     yield env.reset(seed=11)

@@ -35,9 +35,10 @@ def algorithm_of(recipe: Recipe) -> Any:
     return getattr(stable_baselines3, recipe.algo.upper())
 
 
-def build_env(recipe: Recipe) -> VecEnv:
+def build_env(recipe: Recipe, with_info: bool = False) -> VecEnv:
     settings = recipe.settings
-    env: VecEnv = CarShareVecEnv(recipe.training_task, settings["n_envs"], threads=1)
+    task, lanes = recipe.training_task, settings["n_envs"]
+    env: VecEnv = CarShareVecEnv(task, lanes, threads=1, with_info=with_info)
     if settings.get("vec_env_wrapper"):
         env = _imported(settings["vec_env_wrapper"])(env)
     if normalize := settings.get("normalize"):
