@@ -2,7 +2,7 @@
 
 import numpy as np
 from scipy import sparse
-from scipy.optimize import Bounds, LinearConstraint, milp
+from scipy.optimize import Bounds, LinearConstraint, OptimizeResult, milp
 
 from carshare_baselines.market import Market
 from carshare_baselines.solution import Floats
@@ -25,7 +25,8 @@ def milp_fares(market: Market) -> tuple[Floats, bool]:
     The paper's hires last one period. Here a hire of L periods takes min(max(L − j, 0), 1) of a
     car in the j-th period after its start, wrapping round a cycle, which for L = 1 is Eqs. A.2 to
     A.4. With N members, demand d becomes d/(1 + cars in use/N), its steady-state mean. HiGHS stops
-    at a gap of 10⁻⁶, or after 200 nodes or 15 seconds with the best schedule it has.
+    at a gap of 10⁻⁶, or after 200 nodes or 15 seconds. If it stopped short, it searches again
+    among the three prices a period nearest to the linear relaxation, and the better result stands.
     """
     scenario = market.scenario
     if market.levels is None:
@@ -62,17 +63,29 @@ def milp_fares(market: Market) -> tuple[Floats, bool]:
     columns = [demand.size, demand.size, periods, periods]
     takings = np.zeros(sum(columns))
     takings[demand.size : 2 * demand.size] = (demand * prices * lengths).ravel()
-    result = milp(
-        -takings / (takings.max() or 1.0),
-        constraints=LinearConstraint(sparse.bmat(blocks, format="csr"), lower, upper),
-        integrality=np.repeat([1, 0, 0, 1], columns),
-        bounds=Bounds(0, 1),
-        options={"mip_rel_gap": _GAP, "node_limit": _MAX_NODES, "time_limit": _MAX_SECONDS},
-    )
+    rules = LinearConstraint(sparse.bmat(blocks, format="csr"), lower, upper)
+    limits = {"mip_rel_gap": _GAP, "node_limit": _MAX_NODES, "time_limit": _MAX_SECONDS}
+
+    def run(allowed: Floats, whole: bool) -> OptimizeResult:
+        return milp(
+            -takings / (takings.max() or 1.0),
+            constraints=rules,
+            integrality=np.repeat([whole, False, False, whole], columns),
+            bounds=Bounds(0, np.append(allowed, np.ones(sum(columns[1:])))),
+            options=dict(limits),
+        )
+
+    result = run(np.ones(demand.size), whole=True)
+    proven = bool(result.success)
+    if not proven and (relaxed := run(np.ones(demand.size), whole=False)).success:
+        # An unfinished search can be far from the optimum, which lies near the relaxed one.
+        mixed = relaxed.x[: demand.size].reshape(periods, points) @ np.arange(points)
+        near = run(1.0 * (np.abs(np.arange(points) - mixed[:, None]) < 1.5), whole=True)
+        result = min(result, near, key=lambda each: np.inf if each.x is None else each.fun)
     if result.x is None:
         raise TooLargeError("HiGHS found no schedule; use fewer periods, or the fare per period")
     fares = prices[result.x[: demand.size].reshape(periods, points).argmax(axis=1)]
-    return np.where(scenario.rates > 0, fares, prices[0]), bool(result.success)
+    return np.where(scenario.rates > 0, fares, prices[0]), proven
 
 
 def _cars_in_use(periods: int, lengths: Floats, reach: int, repeats: bool) -> sparse.spmatrix:

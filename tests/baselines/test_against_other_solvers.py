@@ -5,13 +5,15 @@ from itertools import combinations, product
 import numpy as np
 import pytest
 from quantecon.markov import DiscreteDP, backward_induction
-from scipy.optimize import minimize, minimize_scalar
+from scipy.optimize import OptimizeResult, minimize, minimize_scalar
+from scipy.optimize import milp as scipy_milp
 from scipy.stats import poisson
 
 from carshare_baselines import (
     banded_fare,
     decision_times,
     evaluate_prices,
+    milp,
     milp_schedule,
     multi_fare,
     optimal,
@@ -154,6 +156,21 @@ def test_the_milp_fills_the_fleet_exactly_whatever_the_length_of_a_hire(hours, f
     scenario = load_scenario("small", cars=10, arrival_rate=[40] * 3 + [40.0001])
     found = milp_schedule(load_scenario(scenario, mean_hire_hours=hours))
     assert found.prices[:, 0] == pytest.approx([fare] * 4)
+
+
+def test_an_unfinished_milp_search_is_rescued_near_its_relaxation(monkeypatch):
+    scenario = load_scenario("club", arrival_rate=[1, 9, 18, 11, 14, 4], period_hours=3)
+    finished, searches = milp_schedule(scenario), []
+
+    def first_search_fails(*arguments, **options):
+        searches.append(scipy_milp(*arguments, **options))
+        return searches[-1] if len(searches) > 1 else OptimizeResult(x=None, success=False)
+
+    monkeypatch.setattr(milp, "milp", first_search_fails)
+    rescued = milp_schedule(scenario)
+    assert rescued.best_found and not finished.best_found
+    assert searches[-1].fun == pytest.approx(searches[0].fun, rel=1e-3)
+    assert rescued.revenue_per_hour == pytest.approx(finished.revenue_per_hour, rel=0.01)
 
 
 def test_decision_times_are_those_at_which_a_price_is_chosen():
