@@ -39,4 +39,10 @@ def progress_bar(label: str) -> Iterator[Callable[[float, float], None]]:
     columns = (name, BarColumn(), TaskProgressColumn(), TimeElapsedColumn())
     with Progress(*columns, console=Console(stderr=True), redirect_stdout=False) as progress:
         bar = progress.add_task(label, total=None)
-        yield lambda done, total: progress.update(bar, completed=done, total=total)
+        try:
+            yield lambda done, total: progress.update(bar, completed=done, total=total)
+        except Exception:
+            # Leave nothing of the bar, so that the error is the only line.
+            progress.live.transient = True
+            progress.console.quiet = not progress.console.is_interactive
+            raise
