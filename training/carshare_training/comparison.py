@@ -4,7 +4,7 @@ import os
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from typing import Any
 
 from carshare_baselines import Gain, Solution, evaluate_prices, simulated_gain, solve
@@ -20,13 +20,25 @@ _WORTHWHILE = 1e-4
 
 @dataclass(frozen=True)
 class Comparison:
-    """`chosen` names the tariff to show. `today` and `gain` need the scenario's current_price."""
+    """`chosen` names the tariff to show. `today` values the scenario's current_price, if any.
+
+    `gain` is simulated, and only there if a figure is not exact or hires are not exponential.
+    """
 
     solutions: dict[str, Solution]
     skipped: dict[str, str]
     chosen: str
     today: Solution | None
     gain: Gain | None
+
+    def gain_over_today(self) -> dict[str, Any] | None:
+        if self.gain is not None:
+            return {**asdict(self.gain), "method": "simulated"}
+        if self.today is None:
+            return None
+        base, earned = self.today.revenue_per_hour, self.solutions[self.chosen].revenue_per_hour
+        figures = {"per_hour": earned - base, "interval": None, "base_per_hour": base}
+        return {**figures, "method": self.solutions[self.chosen].method}
 
 
 def compare(
@@ -63,9 +75,11 @@ def compare(
         progress(len(names), len(names) + 1)
         try:
             today = evaluate_prices(scenario, scenario.current_price, seed=seed)
-            gain = simulated_gain(scenario, solutions[chosen], scenario.current_price, seed=seed)
+            advised = solutions[chosen]
+            if scenario.hire_shape != 1 or today.interval or advised.interval:
+                gain = simulated_gain(scenario, advised, scenario.current_price, seed=seed)
         except TooLargeError as error:
-            skipped["the gain over current_price"] = str(error)
+            skipped["today" if today is None else "the check by simulation"] = str(error)
     progress(1, 1)
     return Comparison(solutions, skipped, chosen, today, gain)
 

@@ -13,6 +13,8 @@ from carshare_env import Scenario
 
 CSV_HEADER = ("from_hour", "from_time", "min_cars_on_hire", "max_cars_on_hire", "price_per_hour")
 _WEEKDAYS = ("Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun")
+# Used where rounding would take a price out of the allowed range.
+_SPARE_DECIMALS = 3
 _MOST_BANDS = 20
 _MOST_TIMES = 48
 _SAMPLED_TIMES = 28
@@ -35,9 +37,14 @@ class TariffText:
         # Only a held price is ever offered after it was posted on a full fleet.
         used = scenario.max_on_hire + (scenario.reprice_minutes is not None)
         prices = np.atleast_2d(solution.table)[:, :used]
-        self.decimals = max(2, 2 - math.floor(math.log10(np.median(prices) or 1.0)))
-        nudge = (0.5 - 1e-6) / 10**self.decimals if round_up else 0.0
-        self.prices = (prices + nudge).round(self.decimals)
+        fewest = max(2, 2 - math.floor(math.log10(np.median(prices) or 1.0)))
+        for decimals in range(fewest, fewest + _SPARE_DECIMALS + 1):
+            self.decimals = decimals
+            nudge = (0.5 - 1e-6) / 10**self.decimals if round_up else 0.0
+            rounded = (prices + nudge).round(self.decimals)
+            self.prices = rounded.clip(scenario.min_price, scenario.max_price)
+            if np.array_equal(self.prices, rounded):
+                break
 
     def grid(self) -> Grid:
         """At most 48 rows: the whole tariff if it fits, and otherwise a sample."""

@@ -114,7 +114,8 @@ def _print(title: str, sizing: "Sizing", cost: float | None) -> None:
     if any(fleet.method == "simulated" for fleet in sizing.sizes):
         print("Simulated with the scenario's own hires, so close sizes may change places.")
     if sizing.too_small:
-        print(f"Left out sizes up to {sizing.too_small[-1]:,}: no price keeps the availability.")
+        left_out = ", ".join(map(str, sizing.too_small))
+        print(f"Too small for any price to keep the availability: {left_out}.")
     if cost is None:
         print("--cost AMOUNT finds the best size for a cost per car-hour.")
     elif sizing.best_cars:

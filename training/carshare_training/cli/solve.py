@@ -94,8 +94,6 @@ def money(amount: float, typical: float, sign: str = "-") -> str:
 
 
 def _content(task: "Task", found: "Comparison") -> dict[str, Any]:
-    from dataclasses import asdict
-
     def figures(solution: "Solution") -> dict[str, Any]:
         return {key: kept for key, kept in vars(solution).items() if key not in ("table", "times")}
 
@@ -111,7 +109,7 @@ def _content(task: "Task", found: "Comparison") -> dict[str, Any]:
             "times": None if chosen.times is None else chosen.times.tolist(),
         },
         "current": found.today and figures(found.today),
-        "gain": found.gain and asdict(found.gain),
+        "gain": found.gain_over_today(),
     }
 
 
@@ -127,7 +125,7 @@ def _print_figures(name: str, task: "Task", found: "Comparison") -> None:
             revenue += f" ± {money(solution.interval[1] - solution.revenue_per_hour, typical)}"
         rise = f"{solution.revenue_per_hour / base - 1:+.2%}" if base and key != base_name else ""
         free = f"{solution.availability:.1%}", f"{solution.cars_available:,.1f}"
-        rows.append([key + " *" * solution.best_found, revenue, rise, *free])
+        rows.append([key + "*" * solution.best_found, revenue, rise, *free])
     if len(rows) == 1:
         del header[2], rows[0][2]
     cars = f"{task.scenario.cars:,} car" + "s" * (task.scenario.cars > 1)
@@ -137,12 +135,15 @@ def _print_figures(name: str, task: "Task", found: "Comparison") -> None:
         print("± Simulated with the scenario's own hires, with a 95% interval.")
     if any(solution.best_found for solution in listed.values()):
         print("* The best prices found, not a proven optimum.")
+    for_mean = [key for key in listed if key in ("two", "banded", "multi")]
+    if for_mean and not (task.scenario.constant_demand and task.scenario.reprice_minutes is None):
+        print(f"Set for the mean rate and a price per request: {', '.join(for_mean)}.")
     for key, reason in found.skipped.items():
         print(f"Left out {key}: {reason}.")
 
 
 def _print_tariff(task: "Task", found: "Comparison", text: "TariffText", advised: bool) -> None:
-    scenario, grid, gain = task.scenario, text.grid(), found.gain
+    scenario, grid, gain = task.scenario, text.grid(), found.gain_over_today()
     title = "Advised tariff" if advised else "Tariff"
     print()
     print_table(f"{title} ({found.chosen}): {DESCRIPTIONS[found.chosen]}", grid.header, grid.rows)
@@ -151,10 +152,12 @@ def _print_tariff(task: "Task", found: "Comparison", text: "TariffText", advised
     if len(text.times) > 1 and scenario.repeats and scenario.cycle_hours not in (24, 168):
         print(f"The prices repeat every {scenario.cycle_hours:g} hours.")
     if gain is not None:
-        base = gain.base_per_hour
-        amount, low, high = (money(end, base, "+") for end in (gain.per_hour, *gain.interval))
-        share = f" ({gain.per_hour / base:+.2%})" if base else ""
+        base = gain["base_per_hour"]
+        amount = money(gain["per_hour"], base, "+")
+        share = f" ({gain['per_hour'] / base:+.2%})" if base else ""
         print(f"Gain over today's price of {scenario.current_price:g}: {amount} per hour{share}.")
-        print(f"95% interval {low} to {high}, simulated on the same customers.")
+        if gain["interval"]:
+            low, high = (money(end, base, "+") for end in gain["interval"])
+            print(f"95% interval {low} to {high}, simulated on the same customers.")
     if advised:
         print("--method NAME shows the prices of any baseline.")
