@@ -71,13 +71,13 @@ def serve_one_request(world: Any, first_lane: int, count: int) -> None:
         tile.requests[column], tile.hires[column] = waiting, hires
         tile.lost[column] = asks & (on_hire == cars)
         tile.reward[column] = 0.0
-        hiring |= np.int64(hires) << column
+        hiring |= _bit(hires, column)
         arrival += tile.gap_draw[column] * tile.mean_gap[column]
         tile.arrival[column] = arrival
-        crossing |= np.int64(not arrival < tile.period_end[column]) << column
+        crossing |= _bit(not arrival < tile.period_end[column], column)
 
     while hiring:
-        column = trailing_zeros(hiring) & (TILE_LANES - 1)
+        column = _lowest_bit(hiring)
         hiring &= hiring - 1
         length, tile.reward[column] = _hire_terms(world, tile, column, tile.price[column])
         calendar, due = returns.calendar_of(world, first_lane + column), tile.clock[column] + length
@@ -87,7 +87,7 @@ def serve_one_request(world: Any, first_lane: int, count: int) -> None:
         tile.on_hire[column] += 1
 
     while crossing:
-        column = trailing_zeros(crossing) & (TILE_LANES - 1)
+        column = _lowest_bit(crossing)
         crossing &= crossing - 1
         tile.arrival[column] = customers.next_arrival(
             world, tile, column, tile.clock[column], tile.gap_draw[column]
@@ -97,11 +97,11 @@ def serve_one_request(world: Any, first_lane: int, count: int) -> None:
     for column in range(count):
         clock = tile.arrival[column] if tile.arrival[column] < end else end
         tile.clock[column] = clock
-        returning |= np.int64(tile.next_return[column] <= clock) << column
+        returning |= _bit(tile.next_return[column] <= clock, column)
     while returning:
         this_round, returning = returning, 0
         while this_round:
-            column = trailing_zeros(this_round) & (TILE_LANES - 1)
+            column = _lowest_bit(this_round)
             this_round &= this_round - 1
             calendar = returns.calendar_of(world, first_lane + column)
             earliest = returns.remove_earliest(
@@ -109,7 +109,7 @@ def serve_one_request(world: Any, first_lane: int, count: int) -> None:
             )
             tile.on_hire[column] -= 1
             tile.next_return[column] = earliest
-            returning |= np.int64(earliest <= tile.clock[column]) << column
+            returning |= _bit(earliest <= tile.clock[column], column)
 
 
 @subroutine
@@ -128,11 +128,11 @@ def serve_until(world: Any, lane: int, until: float, price: float, row_address: 
         count = _draw_block(world, tile, column, until)
         willing = 0
         for index in range(count):
-            willing |= np.int64(price <= tile.reservation[index]) << index
+            willing |= _bit(price <= tile.reservation[index], index)
         if on_hire == cars:
             willing &= ~_turn_away(world, tile, column, count, -1, earliest)
         while willing:
-            index = trailing_zeros(willing) & (TILE_LANES - 1)
+            index = _lowest_bit(willing)
             willing &= willing - 1
             arrival = tile.block_arrival[index]
             while earliest <= arrival:
@@ -160,7 +160,7 @@ def serve_until(world: Any, lane: int, until: float, price: float, row_address: 
 
 @inlined
 def _draw_block(world: Any, tile: Any, column: int, until: float) -> int:
-    """Draw a lane's next customers, up to a tile's width of those before `until`, and count them."""
+    """Draw and count a lane's next customers before `until`, up to a tile's width of them."""
     arrival, stream = tile.arrival[column], tile.stream[column]
     mean_gap, period_end = tile.mean_gap[column], tile.period_end[column]
     expected = min((until - arrival) / mean_gap, TILE_LANES - 1.0)
@@ -190,7 +190,7 @@ def _turn_away(world: Any, tile: Any, column: int, count: int, after: int, reope
     blocked = lost = 0
     for index in range(count):
         full = (index > after) & (tile.block_arrival[index] < reopens)
-        blocked |= np.int64(full) << index
+        blocked |= _bit(full, index)
         lost += full & (not customers.is_driving(members, tile.member_draw[index], cars))
     tile.lost[column] += lost
     return blocked
@@ -209,3 +209,14 @@ def _hire_terms(world: Any, tile: Any, index: int, price: float) -> tuple[float,
     mean = customers.mean_length(world, price)
     length = mean * customers.relative_length(world, tile, index)
     return length, price * (mean if world.expected_reward else length)
+
+
+@inlined
+def _bit(flag: Any, place: int) -> Any:
+    return np.int64(flag) << place
+
+
+@inlined
+def _lowest_bit(mask: int) -> int:
+    """Masking shows the compiler that the index is not negative, which spares a check."""
+    return trailing_zeros(mask) & (TILE_LANES - 1)  # type: ignore[call-arg]

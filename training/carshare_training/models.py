@@ -17,7 +17,8 @@ from carshare_env.sb3 import CarShareVecEnv
 from carshare_training.recipe import Recipe
 
 _ZOO_KEYS = (
-    "n_timesteps", "n_envs", "env_kwargs", "normalize", "vec_env_wrapper", "noise_type", "noise_std",
+    "n_timesteps", "n_envs", "env_kwargs", "normalize", "vec_env_wrapper",
+    "noise_type", "noise_std",
 )  # fmt: skip
 
 

@@ -53,8 +53,8 @@ def learn_tabular(
         if gae_lambda:
             for step in range(n_steps - 2, -1, -1):
                 advantage[step] += gae_lambda * advantage[step + 1] * ~rollout.done[step]
-        slope = np.bincount(here.ravel(), (advantage * jitter).ravel(), states.count)
-        slope /= spread * (visits + _ACTION_PRIOR) * (rollout.reward.std() or 1.0)
+        pull = np.bincount(here.ravel(), (advantage * jitter).ravel(), states.count)
+        slope = pull / (spread * (visits + _ACTION_PRIOR) * (rollout.reward.std() or 1.0))
         actions += np.clip(learning_rate * remaining * slope, -_LARGEST_MOVE, _LARGEST_MOVE)
         np.clip(actions, -1.0, 1.0, out=actions)
         yield states.agent(actions)

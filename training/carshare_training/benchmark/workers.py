@@ -1,6 +1,7 @@
 """Spreading runs over local processes or a Ray cluster. Each run gets a process of its own."""
 
 import contextlib
+import logging
 import multiprocessing
 import os
 import sys
@@ -63,9 +64,9 @@ def run_on_ray(jobs: Sequence[Job], address: str, workers: int | None) -> Outcom
     shipped = {"env_vars": _ONE_THREAD, "py_modules": _modules_in_this_folder()}
     try:
         if address == "local":
-            start_local_ray(shipped, num_cpus=workers, logging_level="ERROR")
+            start_local_ray(shipped, num_cpus=workers, logging_level=logging.ERROR)
         else:
-            ray.init(address, runtime_env=shipped, logging_level="ERROR")
+            ray.init(address, runtime_env=shipped, logging_level=logging.ERROR)
     except (ConnectionError, ValueError, RuntimeError) as error:
         raise CarShareError(f"cannot use Ray at {address}: {error!s:.200}") from None
     try:

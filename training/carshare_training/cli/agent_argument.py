@@ -34,9 +34,9 @@ def resolve_agent(name: str, env: str | None, settings: list[str] | None) -> tup
 
     is_baseline = name.lower() in BASELINES
     names = [*BASELINES, *shipped_agents()]
-    if name.lower() not in names and name.replace("-", "_").isidentifier():
-        if not (Path(name).exists() or Path(f"{name}.zip").exists()):
-            raise unknown_name("agent", name, names)
+    is_path = Path(name).exists() or Path(f"{name}.zip").exists()
+    if name.lower() not in names and name.replace("-", "_").isidentifier() and not is_path:
+        raise unknown_name("agent", name, names)
     agent = None if is_baseline else load_agent(name)
     own = getattr(agent, "task", None)
     source = env or own
