@@ -92,7 +92,7 @@ def may_span_a_change(start: Floats, end: Floats) -> NDArray[np.bool_]:
         sunday = (earliest - datetime.date(1970, 1, 1)).days + 6 - earliest.weekday()
         night = sunday * DAY
         spanning |= (start < night + 3 * HOUR) & (end >= night + HOUR)
-    return spanning
+    return spanning & (end - start < 4 * DAY)  # an hour hardly matters in a longer one
 
 
 def _year(seconds: float) -> int:

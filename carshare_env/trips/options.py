@@ -43,6 +43,8 @@ class ReadOptions:
     duplicates: str | None = None
 
     def __post_init__(self) -> None:
+        for name in ("start", "end", "duration", "price_column"):
+            object.__setattr__(self, name, getattr(self, name) and _typed(getattr(self, name)))
         if self.end and self.duration:
             raise CarShareError("--end and --duration both give a hire's length; pass only one")
         for name, value, known in (
@@ -72,7 +74,7 @@ class ReadOptions:
     def conditions(self) -> list[Condition]:
         conditions = []
         for text in _listed(self.where):
-            column, equals, value = str(text).partition("=")
+            column, equals, value = text.partition("=")
             if not equals or not column.removesuffix("!").strip():
                 raise CarShareError(
                     f"--where {text!r} is not of the form column=value or column!=value"
@@ -101,4 +103,9 @@ def positive(flag: str, value: object, infinite: bool = False) -> float:
 
 
 def _listed(values: Sequence[str] | str | None) -> list[str]:
-    return [values] if isinstance(values, str) else list(values or ())
+    return list(map(_typed, [values] if isinstance(values, str) else values or ()))
+
+
+def _typed(value: object) -> str:
+    """An argument as it was typed. Under an ASCII locale, other letters arrive as escaped bytes."""
+    return str(value).encode("utf-8", "surrogateescape").decode("utf-8", "replace")

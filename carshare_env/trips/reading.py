@@ -57,6 +57,14 @@ def read_log(paths: Sequence[Path], options: ReadOptions, tally: Tally) -> Log:
             "The log's times are in UTC, and so are the scenario's hours. "
             "For local hours pass --timezone, such as --timezone Europe/Oslo.",
         )
+    elif not options.timezone and not np.isnan(offset[0]):
+        minutes = round(abs(offset[0]) / 60)
+        first = f"{'-' if offset[0] < 0 else '+'}{minutes // 60:02}:{minutes % 60:02}"
+        tally.note(
+            "offset",
+            f"The scenario's hours are those of the log's own clock, which starts at UTC{first}. "
+            "If the fleet keeps another, pass --timezone.",
+        )
     starts = [hires["start"].to_numpy() for hires, _ in exports if len(hires)]
     spans = [(float(times.min()), float(times.max())) for times in starts]
     return Log(start, end, price, Clock.of_log(options.timezone, start, offset), files, spans)

@@ -11,10 +11,12 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
+import polars as pl
 import python_calamine
 
 from carshare_env.errors import CarShareError, unknown_name
 from carshare_env.trips.decoding import STRAY_BYTES, find_encoding, scan_lines
+from carshare_env.trips.delimited import BATCH_ROWS, Rows, text_batches
 from carshare_env.trips.header import Header, find_header
 from carshare_env.trips.options import ReadOptions
 
@@ -35,7 +37,7 @@ class Source:
 
     label: str
     header: Header
-    rows: Callable[[], Iterator[list[str]]]  # from the top of the file, afresh on each call
+    batches: Callable[[], Iterator[Rows | pl.DataFrame]]  # of the rows below the header
     lines: int
 
 
@@ -81,23 +83,8 @@ def _open(path: Path, options: ReadOptions) -> list[Source]:
         raise _no_header(path)
     header, separator = max(found, key=lambda pair: pair[0].score)
     lines, zeros = scan_lines(path)
-    return [Source(str(path), header, partial(_text_rows, path, encoding, separator, zeros), lines)]
-
-
-def _text_rows(path: Path, encoding: str, separator: str, zeros: bool) -> Iterator[list[str]]:
-    with path.open(encoding=encoding, errors=STRAY_BYTES) as file:
-        lines = (line.replace("\0", "") for line in file) if zeros else file
-        # Strict, or a quote left open would swallow the rows after it without a word.
-        reader = csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=True)
-        whole = 0
-        try:
-            for row in reader:
-                whole = reader.line_num
-                yield row
-        except csv.Error as error:
-            raise CarShareError(
-                f"line {whole + 1:,} has a stray quote or is not CSV ({error}); mend that line"
-            ) from None
+    read = partial(text_batches, path, encoding, separator, header, zeros)
+    return [Source(str(path), header, read, lines)]
 
 
 def _open_workbook(path: Path, options: ReadOptions) -> list[Source]:
@@ -118,10 +105,10 @@ def _open_workbook(path: Path, options: ReadOptions) -> list[Source]:
         ) from None
     sources = {}
     for sheet in sheets:
-        read = partial(_sheet_rows, sheet)
-        top = list(islice(read(), _TOP_ROWS)) if sheet.height else []
+        top = list(islice(_sheet_rows(sheet), _TOP_ROWS)) if sheet.height else []
         if header := find_header(top, options.named_columns):
             label = f"{path} [{sheet.name}]" if len(sheets) > 1 else str(path)
+            read = partial(_sheet_batches, sheet, header)
             sources[sheet.name] = Source(label, header, read, sheet.height)
         elif options.sheets:
             raise _no_header(f"{path} [{sheet.name}]")
@@ -160,6 +147,12 @@ def _check_workbook_size(path: Path) -> None:
                     )
 
 
+def _sheet_batches(sheet: python_calamine.CalamineSheet, header: Header) -> Iterator[Rows]:
+    below = islice(_sheet_rows(sheet), header.row + 1, None)
+    while rows := list(islice(below, BATCH_ROWS)):
+        yield rows
+
+
 def _sheet_rows(sheet: python_calamine.CalamineSheet) -> Iterator[list[str]]:
     for row in sheet.iter_rows():
         yield [cell if type(cell) is str else _cell_text(cell) for cell in row]
@@ -167,6 +160,8 @@ def _sheet_rows(sheet: python_calamine.CalamineSheet) -> Iterator[list[str]]:
 
 def _cell_text(cell: Any) -> str:
     if isinstance(cell, float):
+        if cell.is_integer():
+            return str(int(cell))
         # The exponent keeps 1.234 from being taken for a number with a thousands mark.
         text = f"{cell:.15g}"
         return text + "e0" if text[-4:-3] == "." else text

@@ -7,7 +7,7 @@ from operator import itemgetter
 
 import numpy as np
 import polars as pl
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from carshare_env.errors import CarShareError
 from carshare_env.trips import names
@@ -15,8 +15,7 @@ from carshare_env.trips.columns import Columns, choose_columns
 from carshare_env.trips.options import ReadOptions
 from carshare_env.trips.sources import Source
 
-_BATCH_ROWS = 1000
-_SAMPLE_BATCHES, _SAMPLE_ROWS = 5, 500
+_SAMPLE_BATCHES, _SAMPLE_ROWS = 4, 500
 
 
 @dataclass(frozen=True)
@@ -40,23 +39,15 @@ class Table:
         return "+".join(self.source.header.columns[index] for index in indices)
 
 
-@dataclass(frozen=True)
-class _Batch:
-    """Rows cut or padded to the header's width."""
-
-    rows: list[list[str]]
-    marks: pl.DataFrame  # their `row`, `part` and `ragged`
-
-
 def load_table(source: Source, shared: list[str], options: ReadOptions) -> Table | None:
     """None if the source has no rows below its header."""
     header, titles = source.header, source.header.columns
     batches = _batches(source)
     first = list(islice(batches, _SAMPLE_BATCHES))
-    sample = [row for batch in first for row in batch.rows]
-    if not sample:
+    if not first:
         return None
-    sample = sample[:: -(-len(sample) // _SAMPLE_ROWS)]
+    top = pl.concat(first).drop("row", "part", "ragged")
+    sample = top.gather_every(-(-len(top) // _SAMPLE_ROWS)).rows()
     columns = choose_columns(header, sample, options)
     prices = [index for index, name in enumerate(titles) if names.is_price(name)]
     if options.price_column:
@@ -69,37 +60,35 @@ def load_table(source: Source, shared: list[str], options: ReadOptions) -> Table
     ids = [i for i in ids if len({row[i] for row in sample}) > len(sample) / 3]
     plain = [names.plain(name) for name in titles]
     common = [plain.index(name) for name in shared if plain.index(name) not in timing]
-    others = [index for index in range(len(titles)) if index not in common]
 
-    frames = []
-    for batch in chain(first, batches):
-        cells = list(zip(*batch.rows, strict=True))
-        alike = _hashes([cells[index] for index in common] or [("",) * len(batch.rows)])
-        added = {str(index): pl.Series(cells[index], dtype=pl.String) for index in wanted}
-        added |= {f"id{index}": pl.Series(_hashes([cells[index]])) for index in ids}
-        added["shared"] = pl.Series(alike)
-        added["whole"] = pl.Series(alike ^ _hashes([cells[index] for index in others]))
-        frames.append(batch.marks.hstack([values.alias(name) for name, values in added.items()]))
-    whole = pl.concat(frames, rechunk=True)
+    kept = [pl.col("row", "part", "ragged", *map(str, wanted))]
+    kept += [_hash([index]).alias(f"id{index}") for index in ids]
+    kept += [_hash(range(len(titles))).alias("whole"), _hash(common).alias("shared")]
+    whole = pl.concat((batch.select(kept) for batch in chain(first, batches)), rechunk=True)
     distinct = whole["whole"].n_unique()
     has_ids = any(whole[f"id{index}"].n_unique() >= 0.99 * distinct for index in ids)
     return Table(source, columns, prices, statuses, has_ids, whole.drop(f"id{i}" for i in ids))
 
 
-def _hashes(columns: Sequence[Sequence[str]]) -> NDArray[np.int64]:
-    return np.fromiter(map(hash, zip(*columns, strict=True)), np.int64, len(columns[0]))
+def _hash(columns: Sequence[int]) -> pl.Expr:
+    cells = [pl.col(str(index)) for index in columns]
+    return pl.concat_str(cells, separator="\0").hash() if cells else pl.lit(0, pl.UInt64)
 
 
-def _batches(source: Source) -> Iterator[_Batch]:
+def _batches(source: Source) -> Iterator[pl.DataFrame]:
+    """Rows cut or padded to the header's width, with their `row`, `part` and `ragged`."""
     titles = [cell.lstrip("\ufeff") for cell in source.header.cells]
     width, part, begun, last = len(titles), 0, False, source.header.row + 1
-    below = islice(source.rows(), last, None)
-    while batch := list(islice(below, _BATCH_ROWS)):
+    for batch in source.batches():
         first, last = last + 1, last + len(batch)
-        if begun and _is_regular(batch, titles):
-            numbers = np.arange(first, last + 1, dtype=np.int64)
-            yield _Batch(batch, _marks(numbers, np.full(len(batch), part), np.zeros(len(batch))))
-            continue
+        if isinstance(batch, pl.DataFrame):
+            # With no row blank or a header, there is no need to look at each.
+            if begun and not batch["1"].str.strip_chars().is_in(["", titles[1].strip()]).any():
+                yield _marked(
+                    batch, np.arange(first, last + 1), [part] * len(batch), [False] * len(batch)
+                )
+                continue
+            batch = list(map(list, batch.iter_rows()))
         rows, kept, parts, ragged = [], [], [], []
         for number, row in enumerate(batch, first):
             spills = False
@@ -126,17 +115,12 @@ def _batches(source: Source) -> Iterator[_Batch]:
                 "has names; quote the values that hold the separator, such as decimal commas"
             )
         if rows:
-            yield _Batch(rows, _marks(kept, parts, ragged))
+            cells = {str(i): list(map(itemgetter(i), rows)) for i in range(width)}
+            yield _marked(pl.DataFrame(cells), kept, parts, ragged)
 
 
-def _is_regular(batch: list[list[str]], titles: list[str]) -> bool:
-    """Whether no row is ragged, blank or a header, which spares a look at each."""
-    if set(map(len, batch)) != {len(titles)}:
-        return False
-    seconds = set(map(str.strip, map(itemgetter(1), batch)))
-    return not seconds & {"", titles[1].strip()}
-
-
-def _marks(rows: ArrayLike, parts: ArrayLike, ragged: ArrayLike) -> pl.DataFrame:
-    numbers = {"row": np.asarray(rows, np.int64), "part": np.asarray(parts, np.int64)}
-    return pl.DataFrame({**numbers, "ragged": np.asarray(ragged, bool)})
+def _marked(
+    cells: pl.DataFrame, rows: ArrayLike, parts: ArrayLike, ragged: ArrayLike
+) -> pl.DataFrame:
+    marks = {"row": np.asarray(rows, np.int64), "part": np.asarray(parts, np.int64)}
+    return cells.hstack(pl.DataFrame({**marks, "ragged": np.asarray(ragged, bool)}))

@@ -7,7 +7,8 @@ import random
 import pytest
 import xlsxwriter
 
-from carshare_env.trips import sources
+from carshare_env.trips import delimited, sources
+from carshare_env.trips.header import Header
 
 
 @pytest.mark.parametrize("separator", ",;\t|")
@@ -38,6 +39,11 @@ def test_encodings_and_languages(fit, same_as_clean, trips, write, encoding, sta
     same_as_clean(result, {"excluded by --where": 1})
 
 
+def test_arguments_under_an_ascii_locale(fit, same_as_clean, trips, write):
+    path = write("Départ,end,s", [(*trip, "Zürich") for trip in trips])
+    same_as_clean(fit(path, start="D\udcc3\udca9part", where="s=Z\udcc3\udcbcrich"))
+
+
 LAYOUTS = {
     "title": lambda head, rows: [
         "Bookings, all stations",
@@ -59,12 +65,41 @@ LAYOUTS = {
 
 
 @pytest.mark.parametrize("layout", LAYOUTS)
-@pytest.mark.parametrize("batch", [7, 1000])
+@pytest.mark.parametrize("batch", [25, 5000])
 def test_layouts(fit, monkeypatch, same_as_clean, tmp_path, trips, layout, batch):
-    monkeypatch.setattr("carshare_env.trips.table._BATCH_ROWS", batch)
+    monkeypatch.setattr("carshare_env.trips.delimited.BATCH_ROWS", batch)
     lines = LAYOUTS[layout]("start,end", [f"{start},{end}" for start, end in trips])
     (tmp_path / "log.txt").write_text("\n".join(lines))
     same_as_clean(fit(tmp_path / "log.txt"))
+
+
+@pytest.mark.parametrize("separator", ",;\t|")
+def test_batches_hold_what_the_csv_module_reads(monkeypatch, tmp_path, separator):
+    monkeypatch.setattr(delimited, "BATCH_ROWS", 2)
+    cells = [
+        "",
+        "a",
+        "é ",
+        " a",
+        '""',
+        '"a""b"',
+        f'"a{separator}b"',
+        '"a\nb"',
+        'a"b',
+        "#",
+        "NA",
+        "\\",
+    ]
+    draw = random.Random(0)
+    lines = [
+        separator.join(draw.choices(cells, k=draw.choice([3] * 9 + [1, 4]))) for _ in range(900)
+    ]
+    (path := tmp_path / "log.csv").write_bytes("\n".join(["a title", "x", *lines]).encode())
+    header = Header(1, ("x", "y", "z"), True, ())
+    batches = list(delimited.text_batches(path, "utf-8", separator, header, False))
+    assert 50 < sum(isinstance(batch, list) for batch in batches) < len(batches) - 50
+    rows = [list(row) for b in batches for row in (b if isinstance(b, list) else b.rows())]
+    assert rows == list(csv.reader(lines, delimiter=separator, skipinitialspace=True))
 
 
 @pytest.fixture

@@ -153,6 +153,12 @@ def test_a_hire_across_the_repeated_hour(fit, write):
     assert "--timezone" in " ".join(fit(path).notes)
 
 
+def test_the_clock_that_offsets_imply_is_named(fit, trips, write):
+    path = write("start,end", [[f"{moment}-03:30" for moment in trip] for trip in trips])
+    assert "UTC-03:30" in " ".join(fit(path).notes)
+    assert "UTC" not in " ".join(fit(path, timezone="Europe/Oslo").notes)
+
+
 def test_stamps_with_and_without_offsets_need_a_zone(fit, refused, same_as_clean, trips, write):
     rows = [[f"{t - HOUR}Z" if n % 2 else t for t in trip] for n, trip in enumerate(trips)]
     path = write("start,end", rows)
