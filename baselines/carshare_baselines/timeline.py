@@ -53,11 +53,11 @@ def decision_times(scenario: Scenario) -> Floats | None:
         return np.arange(len(scenario.rates) * steps) / steps * scenario.period_hours
     if scenario.repeats:
         return np.linspace(0.0, scenario.cycle_hours, count, endpoint=False)
-    return np.asarray(np.arange(count) * scenario.reprice_minutes / 60, dtype=np.float64)
+    return np.arange(count, dtype=float) * scenario.reprice_minutes / 60
 
 
 def period_starts(scenario: Scenario) -> Floats:
-    return np.arange(len(scenario.rates)) * scenario.period_hours
+    return np.arange(len(scenario.rates), dtype=float) * scenario.period_hours
 
 
 def decision_count(scenario: Scenario) -> int | None:

@@ -147,6 +147,17 @@ def test_no_optimum_is_below_the_prices_of_table_4(rate, members, threshold, low
     assert flat.revenue_per_hour >= earned(scenario, fare)
 
 
+@pytest.mark.parametrize(
+    ("elasticity", "threshold", "low", "high", "fare"),
+    [(0.9, 95, 0.64, 0.70, 0.68), (0.75, 99, 0.70, 0.78, 0.75), (0.5, 100, 1.0, 1.0, 0.85)],
+)
+def test_no_optimum_is_below_the_prices_of_table_5(elasticity, threshold, low, high, fare):
+    scenario = load_scenario("elastic", cars=100, arrival_rate=200, hire_elasticity=elasticity)
+    theirs = earned(scenario, np.repeat([low, high], [threshold, 100 - threshold]))
+    assert two_fare(scenario).revenue_per_hour >= theirs - 1e-9
+    assert single_fare(scenario).revenue_per_hour > earned(scenario, fare)
+
+
 def test_the_threshold_search_finds_the_best_of_all_thresholds():
     scenario = load_scenario("elastic", cars=4, arrival_rate=12)
     fares = np.linspace(0.6, 0.76, 17)
