@@ -64,6 +64,12 @@ def test_advice_agrees_with_erlangs_formula(club, run, write):
         assert case["flat_gain"] == pytest.approx(revenue.max() / revenue[-1] - 1, abs=0.015)
 
 
+def test_a_roomy_fleet_is_advised_to_keep_its_price(club, run, write):
+    log = write("start,end,price", club([0] * 12 + [1] * 12, 30, 14, mean=0.5))
+    advice = json.loads(run(log, "--json", cars=30)[1])["advice"]
+    assert [advice["lowest_price"], advice["highest_price"]] == pytest.approx([7.5, 7.5], abs=0.05)
+
+
 def test_json_has_the_counts_and_nothing_else_is_printed(fit, run, trips, write):
     log = write("start,end", trips)
     status, out, _ = run(log, "--json --no-advice --cycle week --response logit:8,2")

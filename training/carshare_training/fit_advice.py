@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from carshare_baselines import evaluate_prices, optimal, single_fare
 from carshare_baselines.sampling import VALUING, confidence_interval, draw_sample
-from carshare_baselines.solution import Solution
+from carshare_baselines.solution import Floats, Solution
 from carshare_env import Scenario, load_scenario
 from carshare_env.response import LinearResponse, LogitResponse, Response
 from carshare_env.trips import TripFit
@@ -58,9 +58,18 @@ def advise(fit: TripFit, seed: int, progress: Callable[[float, float], None]) ->
         cases.append(_case(label, world, price, own, advised, seed))
         progress(len(cases), len(worlds) + 1)
     today = evaluate_prices(twin, price, seed=seed).revenue_per_hour
-    prices = advised.prices
+    prices = _prices_in_use(scenario, advised)
     gain = advised.revenue_per_hour / today - 1
     return Advice(cases[0], cases[1:], float(prices.min()), float(prices.max()), gain)
+
+
+def _prices_in_use(scenario: Scenario, tariff: Solution) -> Floats:
+    """A tariff's price is arbitrary while nobody asks for a car."""
+    if tariff.times is None:
+        return tariff.prices
+    periods = (tariff.times / scenario.period_hours + 1e-9).astype(int)
+    asked = scenario.rates[periods % len(scenario.rates)] > 0
+    return tariff.prices[asked] if asked.any() else tariff.prices
 
 
 def _exponential(scenario: Scenario) -> Scenario:

@@ -66,8 +66,9 @@ def print_advice(fit: TripFit, advice: Advice) -> None:
     low, high = case.advised_gain_interval
     print("\nAdvice")
     say(
-        f"The advised tariff prices by time and by cars on hire, from {advice.lowest_price:.2f} to "
-        f"{advice.highest_price:.2f}. Simulated with the fitted hires, it earns "
+        "The advised tariff (solve --method optimal) prices by time and by cars on hire, from "
+        f"{advice.lowest_price:.2f} to {advice.highest_price:.2f}. "
+        "Simulated with the fitted hires, it earns "
         f"{_signed(case.advised_gain)} (95% interval {_signed(low)} to {_signed(high)}) against "
         f"{case.revenue_today:,.2f} an hour at today's price. With exponential hires it would "
         f"earn {_signed(advice.exponential_gain)}.",
