@@ -11,7 +11,8 @@ from carshare_agents import load_agent, score
 
 ENV_ID = "CarShare/Day-v0"
 COMMON = f"--algo ppo --env {ENV_ID} --gym-packages carshare_env -f logs"
-TRAIN = "--conf-file carshare_training.hyperparams.ppo --n-timesteps 300000 --seed 0 --verbose 0"
+SETTINGS = "--conf-file carshare_training.hyperparams.ppo"
+BRIEFLY = "-n 150000 --eval-freq -1 --seed 0 --verbose 0"
 
 
 def zoo(command: str, folder: str) -> None:
@@ -20,7 +21,7 @@ def zoo(command: str, folder: str) -> None:
 
 
 with tempfile.TemporaryDirectory() as folder:
-    zoo(f"train {COMMON} {TRAIN}", folder)
+    zoo(f"train {COMMON} {SETTINGS} {BRIEFLY}", folder)
     # With no display, the day is shown as text.
     zoo(f"enjoy {COMMON} --exp-id 0 --n-timesteps 72", folder)
     model = load_agent(Path(folder, "logs/ppo/CarShare-Day-v0_1/CarShare-Day-v0.zip"))

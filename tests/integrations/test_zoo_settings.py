@@ -1,5 +1,6 @@
 """rl-zoo3 trains and replays with each algorithm's shipped settings. Run by `make integrations`."""
 
+import copy
 import importlib
 import sys
 
@@ -18,8 +19,10 @@ def test_train_and_enjoy(algo, preset, tmp_path, monkeypatch, capsys):
     monkeypatch.setenv("MPLBACKEND", "agg")
     env_id = f"CarShare/{preset}{'Discrete' * (algo == 'dqn')}-v0"
     settings = f"carshare_training.hyperparams.{algo}"
-    # Just enough for the first updates.
-    steps = importlib.import_module(settings).hyperparams[env_id].get("learning_starts", 0) + 2000
+    module = importlib.import_module(settings)
+    # rl-zoo3 expects a process of its own, and changes the settings in place.
+    monkeypatch.setattr(module, "hyperparams", copy.deepcopy(module.hyperparams))
+    steps = module.hyperparams[env_id].get("learning_starts", 0) + 2000  # to the first updates
 
     def zoo(command, words):
         common = f"{command} --algo {algo} --env {env_id} --gym-packages carshare_env -f logs"

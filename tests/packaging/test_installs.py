@@ -52,7 +52,7 @@ class Install:
 
 @pytest.fixture(params=["wheel", "git"])
 def install(request, tmp_path):
-    url = f"git+{ROOT.as_uri()}"
+    url = ROOT.as_uri().replace("file://", "git+file://localhost")  # older pips need the host
     if request.param == "wheel":
         run(sys.executable, "-m", "pip", "wheel", "--no-deps", "--wheel-dir", tmp_path, ROOT)
         url = next(tmp_path.glob("*.whl")).as_uri()
