@@ -1,7 +1,6 @@
 """A copy made mid-episode continues identically and independently."""
 
 import copy
-import gc
 import pickle
 
 import pytest
@@ -48,7 +47,6 @@ def test_a_copy_outlives_its_original(make, clone):
     original.reset(1)
     original.env.close()
     del original
-    gc.collect()
     for _ in range(3):
         started(make, cars=5)  # takes over the freed memory
     assert twin.play(STEPS) == started(make).play(STEPS)
