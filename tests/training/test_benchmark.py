@@ -30,10 +30,6 @@ def fragile(env, seed):
             os._exit(3)
         raise ValueError("<script>alert(1)</script>")
     return lambda observations: observations[:, 0]
-
-def shipped(env, seed):
-    assert os.path.dirname(__file__) != os.path.dirname(os.environ["MENDED"])
-    return lambda observations: observations[:, 0]
 """
 
 
@@ -136,9 +132,16 @@ def test_the_interval_is_scipys_stratified_bootstrap():
 @pytest.mark.parametrize("own_cluster", [False, True])
 def test_ray_gives_the_results_of_local_processes(carshare, monkeypatch, own_cluster):
     monkeypatch.setenv("RAY_USAGE_STATS_ENABLED", "0")
+    import ray
     from ray.cluster_utils import Cluster
 
-    line = "benchmark --envs small --seeds 2 --steps 20000 --agents ppo,tabular,my_agents:curious"
+    def connect_and_lose_the_disk(*arguments, connect=ray.init, **keywords):
+        connect(*arguments, **keywords)
+        for module in Path().glob("my_*.py"):
+            module.unlink()
+
+    monkeypatch.setattr(ray, "init", connect_and_lose_the_disk)
+    line = "benchmark --envs small --seeds 2 --steps 20000 --agents ppo,my_agents:curious"
     assert carshare(f"{line} --out local").status == 0
     cluster, address = None, ""
     if own_cluster:
@@ -146,7 +149,7 @@ def test_ray_gives_the_results_of_local_processes(carshare, monkeypatch, own_clu
         cluster = Cluster(initialize_head=True, head_node_args=node)
         address = cluster.address
     try:
-        ran = carshare(f"{line},my_agents:shipped,my_agents:fragile --ray {address} --out ray")
+        ran = carshare(f"{line},my_agents:fragile --ray {address} --out ray")
     finally:
         if cluster:
             cluster.shutdown()
