@@ -3,7 +3,7 @@ BIN := .venv/bin
 PINNED := --quiet --constraint constraints.txt
 CPU_TORCH_INDEX ?= https://download.pytorch.org/whl/cpu
 
-.PHONY: setup demo test lint test-slow bench integrations packaging venv-with-cpu-torch
+.PHONY: setup demo test lint test-slow bench leaderboard integrations packaging venv-with-cpu-torch
 
 setup: .venv/.ready
 
@@ -47,6 +47,13 @@ test-slow: setup
 
 bench: .venv-bench/.ready
 	.venv-bench/bin/python benchmarks/run.py $(ONLY)
+
+# Seeds from 100 are kept out of tuning. This also replaces the shipped agents.
+RANKED := $(BIN)/carshare benchmark --seeds 5 --first-seed 100 --out runs/leaderboard
+leaderboard: setup
+	$(RANKED) --agents ppo,tabular,estimate
+	$(RANKED) --agents a2c,sac,td3,dqn --envs day,club,small
+	$(BIN)/python benchmarks/leaderboard.py runs/leaderboard
 
 # One virtual environment for each release of Gymnasium that the other tools ask for.
 EXAMPLES := examples/integrations

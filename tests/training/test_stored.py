@@ -1,0 +1,57 @@
+"""Files that an earlier release wrote. Add a folder for each new format; never edit an old one."""
+
+import json
+import shutil
+from pathlib import Path
+
+import pytest
+
+from carshare_env import load_scenario
+
+
+@pytest.fixture(autouse=True)
+def stored(tmp_path):
+    shutil.copytree(Path(__file__).parents[1] / "stored" / "v1", tmp_path, dirs_exist_ok=True)
+
+
+def test_scenario_files_open_whole(carshare):
+    assert load_scenario("run/scenario.json") == load_scenario("small")
+    expected = {
+        "cars": 12, "arrival_rate": [1, 6, 9, 4], "period_hours": 6, "opens_at": 3,
+        "repeats": True, "members": 200, "mean_hire_hours": 4, "hire_shape": 0.5,
+        "hire_elasticity": 0.01, "min_price": 2, "max_price": 16, "reprice_minutes": 60,
+        "current_price": 7.5, "response": {"kind": "logit", "mean": 8, "scale": 2},
+    }  # fmt: skip
+    loaded = load_scenario("club.toml").to_dict()
+    assert {key: loaded[key] for key in expected} == expected
+
+
+@pytest.mark.parametrize("agent", ["run", "run/agent.json", "run/model.zip --env small"])
+def test_a_saved_agent_earns_what_it_did(carshare, agent):
+    recorded = json.loads(Path("run/run.json").read_text())["result"]["revenue_per_hour"]
+    assert carshare(f"evaluate {agent} --json").json["revenue_per_hour"] == pytest.approx(recorded)
+
+
+def test_an_unfinished_run_goes_on(carshare):
+    assert carshare("train --resume --out unfinished --json").json["steps"] == 40960
+    before, after = (Path(run, "curve.csv").read_text().split() for run in ("run", "unfinished"))
+    assert after[:-3] == before[:-3]
+
+
+def test_a_benchmark_keeps_its_runs(carshare):
+    ran = carshare("benchmark --agents two --envs small --seeds 1 --out benchmark --json")
+    assert "0 runs to do, 1 already done" in ran.err
+    assert ran.json["summary"][0]["gap_closed"]["mean"] == pytest.approx(0.7774, abs=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("file", "line"),
+    [
+        ("run/agent.json", "evaluate run"),
+        ("unfinished/run.json", "train --resume --out unfinished"),
+        ("benchmark/benchmark.json", "benchmark --agents two --envs small --out benchmark"),
+    ],
+)
+def test_a_later_format_asks_for_an_upgrade(carshare, file, line):
+    Path(file).write_text(json.dumps({**json.loads(Path(file).read_text()), "format_version": 99}))
+    assert "upgrade carshare-env" in carshare(line).mistake
