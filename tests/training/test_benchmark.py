@@ -1,7 +1,7 @@
 import csv
 import json
-import os
 import sys
+from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
@@ -10,6 +10,7 @@ from scipy import stats
 
 from carshare_agents import load_agent, score
 from carshare_training.benchmark.summary import over_seeds
+from carshare_training.local_ray import confined_ray
 
 AGENTS = """
 import os
@@ -128,12 +129,28 @@ def test_the_interval_is_scipys_stratified_bootstrap():
     assert interval == pytest.approx(tuple(theirs.confidence_interval), abs=0.03)
 
 
+@contextmanager
+def no_cluster():
+    yield ""
+
+
+@contextmanager
+def own_cluster():
+    with confined_ray():
+        from ray.cluster_utils import Cluster
+
+        node = {"num_cpus": 2, "include_dashboard": False, "node_ip_address": "127.0.0.1"}
+        cluster = Cluster(initialize_head=True, head_node_args=node)
+        try:
+            yield cluster.address
+        finally:
+            cluster.shutdown()
+
+
 @pytest.mark.slow
-@pytest.mark.parametrize("own_cluster", [False, True])
-def test_ray_gives_the_results_of_local_processes(carshare, monkeypatch, own_cluster):
-    monkeypatch.setenv("RAY_USAGE_STATS_ENABLED", "0")
+@pytest.mark.parametrize("cluster", [no_cluster, own_cluster])
+def test_ray_gives_the_results_of_local_processes(carshare, monkeypatch, cluster):
     import ray
-    from ray.cluster_utils import Cluster
 
     def connect_and_lose_the_disk(*arguments, connect=ray.init, **keywords):
         connect(*arguments, **keywords)
@@ -143,17 +160,9 @@ def test_ray_gives_the_results_of_local_processes(carshare, monkeypatch, own_clu
     monkeypatch.setattr(ray, "init", connect_and_lose_the_disk)
     line = "benchmark --envs small --seeds 2 --steps 20000 --agents ppo,my_agents:curious"
     assert carshare(f"{line} --out local").status == 0
-    cluster, address = None, ""
-    if own_cluster:
-        node = {"num_cpus": 2, "include_dashboard": False, "node_ip_address": "127.0.0.1"}
-        cluster = Cluster(initialize_head=True, head_node_args=node)
-        address = cluster.address
-    try:
+    with cluster() as address:
         ran = carshare(f"{line},my_agents:fragile --ray {address} --out ray")
-    finally:
-        if cluster:
-            cluster.shutdown()
     local, spread = rows("local"), rows("ray")
-    assert ran.status == 1 and os.path.exists("ray/index.html")
+    assert ran.status == 1 and Path("ray/index.html").exists()
     assert {agent for (agent, _), row in spread.items() if row["error"]} == {"my_agents:fragile"}
     assert all(spread[run]["regret"] == row["regret"] for run, row in local.items())

@@ -6,14 +6,28 @@ import secrets
 import shutil
 import site
 import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 from carshare_env.errors import require_extra
 
+_HOME_KEY = "USERPROFILE" if os.name == "nt" else "HOME"
+
 
 def start_local_ray(runtime_env: dict[str, Any] | None = None, **options: Any) -> None:
     """`ray.init` on the loopback address, with no dashboard and no usage statistics."""
+    home_of_workers = {_HOME_KEY: str(Path.home())}
+    for_workers = dict(runtime_env or {})
+    for_workers["env_vars"] = home_of_workers | for_workers.get("env_vars", {})
+    with confined_ray() as ray:
+        ray.init("local", include_dashboard=False, runtime_env=for_workers, **options)
+
+
+@contextmanager
+def confined_ray() -> Iterator[Any]:
+    """Yield Ray, set so that the services it starts meanwhile keep to this machine."""
     os.environ["RAY_USAGE_STATS_ENABLED"] = "0"
     # Despite its name, this holds on Linux too. Ray reads it when it is imported.
     os.environ["RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER"] = "0"
@@ -25,19 +39,15 @@ def start_local_ray(runtime_env: dict[str, Any] | None = None, **options: Any) -
     home = tempfile.mkdtemp(prefix="carshare-ray-")
     atexit.register(shutil.rmtree, home, ignore_errors=True)
     Path(home, "ray_bootstrap_config.yaml").write_text("{}\n")
-    home_key = "USERPROFILE" if os.name == "nt" else "HOME"
     for_services = {
-        home_key: home,
+        _HOME_KEY: home,
         "PYTHONUSERBASE": site.getuserbase(),  # keeps what `pip install --user` put in the old one
         "RAY_AUTH_TOKEN": secrets.token_hex(32),  # Ray would keep it in a home they do not share
     }
-    for_workers = dict(runtime_env or {})
-    for_workers["env_vars"] = {home_key: str(Path.home()), **for_workers.get("env_vars", {})}
-
     before = {key: os.environ[key] for key in for_services if key in os.environ}
     os.environ.update(for_services)
     try:
-        ray.init("local", include_dashboard=False, runtime_env=for_workers, **options)
+        yield ray
     finally:
         for key in for_services:
             del os.environ[key]
