@@ -12,6 +12,7 @@ from typing import Any
 from carshare_env.errors import CarShareError, unknown_name
 from carshare_env.files import read_text
 from carshare_env.presets import PRESETS
+from carshare_env.registration import env_id
 from carshare_env.response import Response
 from carshare_env.scenario import FORMAT_VERSION, Scenario
 
@@ -42,8 +43,9 @@ def load_scenario(source: ScenarioSource, /, **overrides: Any) -> Scenario:
         raise CarShareError(
             f"a scenario is a preset's name, a path, a dict or a Scenario, not {source!r:.60}"
         )
-    if isinstance(source, str) and source.lower() in PRESETS:
-        return _build(PRESETS[source.lower()], overrides)
+    for name, preset in PRESETS.items():
+        if isinstance(source, str) and source.lower() in (name, env_id(name).lower()):
+            return _build(preset, overrides)
     path = Path(os.path.expanduser(source))
     if not path.suffix and len(path.parts) <= 1 and not os.path.isfile(path):
         raise unknown_name("preset", os.fspath(source), PRESETS)

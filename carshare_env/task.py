@@ -16,6 +16,7 @@ from carshare_env.errors import CarShareError, unknown_name
 from carshare_env.loading import ScenarioSource, load_scenario
 from carshare_env.registration import ENV_IDS
 from carshare_env.scenario import Scenario
+from carshare_env.wrapping import layers_of
 
 MAX_EPISODE_HOURS = 1e7
 REWARDS = ("realized", "expected")
@@ -95,7 +96,8 @@ TaskSource = ScenarioSource | Task | gymnasium.Env[Any, Any] | gymnasium.vector.
 def load_task(source: TaskSource, /, **keywords: Any) -> Task:
     """The task of an env id, an env or any scenario source, with `gym.make` keywords applied."""
     keywords.pop("render_mode", None)
-    made = getattr(getattr(source, "unwrapped", None), "task", source)
+    *_, innermost = [None, *layers_of(source)]
+    made = getattr(innermost, "task", source)
     if isinstance(made, Task):
         if not keywords:
             return made
@@ -104,6 +106,8 @@ def load_task(source: TaskSource, /, **keywords: Any) -> Task:
             del base["episode_hours"]  # a default follows the scenario it belongs to
     elif isinstance(source, str) and (known_id := _registered_id(source)):
         base = gymnasium.spec(known_id).kwargs
+    elif hasattr(source, "action_space"):
+        raise CarShareError(f"found no car-sharing env in {source!r:.60}; pass its id instead")
     else:
         base = {"scenario": source}
     return Task.build(**{**base, **keywords})

@@ -9,7 +9,7 @@ from carshare_env.task import TaskSource, load_task
 _SOLVER_OPTIONS = ("bands", "min_availability")
 
 
-def baseline_agent(name: str, env: TaskSource, /, **keywords: Any) -> TableAgent:
+def baseline_agent(name: str, env: TaskSource, **keywords: Any) -> TableAgent:
     """The agent that posts the prices of one of `carshare_baselines.BASELINES`.
 
     Keywords are those of `gym.make`, and the solvers' `bands` and `min_availability`.

@@ -2,7 +2,7 @@
 
 import inspect
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,15 +11,44 @@ from carshare_agents.table_agent import TableAgent
 from carshare_baselines import decision_times
 from carshare_env import CarShareError
 from carshare_env.task import Task
+from carshare_env.wrapping import layers_of
 
 MAX_TABLE_CELLS = 50_000_000
 _BATCH = 16_384
+# By name, since the classes differ between releases of Gymnasium.
+_CHANGING_WRAPPERS = ("ObservationWrapper", "ActionWrapper", "NormalizeObservation")
+
+
+def as_trained(agent: Any, env: Any) -> Any:
+    """The agent for the bare env: with any `VecNormalize` of its own or of `env` put in front."""
+    if getattr(agent, "__name__", None) == "predict":
+        agent = getattr(agent, "__self__", agent)  # or it would act with its exploration noise
+    normaliser = getattr(agent, "get_vec_normalize_env", lambda: None)()
+    for layer in layers_of(env):
+        kinds = [kind.__name__ for kind in type(layer).__mro__]
+        if "VecNormalize" in kinds:
+            normaliser = layer
+        elif any(kind.endswith(_CHANGING_WRAPPERS) for kind in kinds):
+            raise CarShareError(
+                f"{kinds[0]} changes what the agent sees or does, and score runs no wrappers; "
+                "pass the env's id, and a function that makes the same change"
+            )
+    return _Normalised(agent, normaliser) if normaliser and normaliser.norm_obs else agent
+
+
+class _Normalised(NamedTuple):
+    agent: Any
+    normaliser: Any
 
 
 class Policy:
     """One way to call a Stable-Baselines3 model, a look-alike or a function, with its state."""
 
     def __init__(self, agent: Any, task: Task) -> None:
+        self._prepare: Callable[[Any], Any] = lambda observations: observations
+        if isinstance(agent, _Normalised):
+            agent, self._prepare = agent.agent, agent.normaliser.normalize_obs
+        self.has_memory = getattr(agent, "has_memory", False)
         self._call: Callable[..., Any] = getattr(agent, "predict", agent)
         if not callable(self._call):
             raise CarShareError(
@@ -36,7 +65,8 @@ class Policy:
             "episode_start": np.full(len(observations), starting),
             "deterministic": True,
         }
-        actions = self._call(observations, **{key: offered[key] for key in self._keywords})
+        keywords = {key: offered[key] for key in self._keywords}
+        actions = self._call(self._prepare(observations), **keywords)
         if isinstance(actions, tuple) and len(actions) == 2:
             actions, self.state = actions
         return actions.detach().cpu().numpy() if hasattr(actions, "detach") else actions
@@ -48,7 +78,7 @@ def tabulate(agent: Any, task: Task) -> TableAgent | None:
     scenario = task.scenario
     times = decision_times(scenario)
     cells = (scenario.cars + 1) * (1 if times is None else len(times))
-    if getattr(agent, "has_memory", False) or cells > MAX_TABLE_CELLS:
+    if policy.has_memory or cells > MAX_TABLE_CELLS:
         return None
     asked = np.zeros(1) if times is None else times
     if times is not None and scenario.reprice_minutes is None:

@@ -37,6 +37,7 @@ def estimate_value(agent: Any, task: Task, reference: Solution, seed: int) -> Es
     requests = (warmup + hours) * scenario.mean_rate
     count = int(np.clip(min(_STEP_BUDGET / max(steps, 1), 1e8 / max(requests, 1)), 32, 4096))
     lanes = Lanes(Task.build(scenario, task.price_levels, warmup + hours, "expected"), count)
+    seed <<= 32  # lanes take consecutive seeds, and two estimates must share no customers
     lanes.seed(range(seed, seed + count))
     policy, batch = Policy(agent, task), lanes.restart()
     revenue, free_cars, open_hours = np.zeros(count), 0.0, 0.0

@@ -12,6 +12,7 @@ from carshare_env.errors import require_extra, unknown_name
 
 AGENT_FILE = "agent.json"
 MODEL_FILE = "model.zip"
+RUN_FILE = "run.json"
 SHIPPED_FOLDER = Path(__file__).parent / "trained"
 
 
@@ -20,20 +21,25 @@ def shipped_agents() -> list[str]:
     return sorted(path.stem for path in SHIPPED_FOLDER.glob("*.json"))
 
 
+def is_stored(path: Path) -> bool:
+    """Whether the user has an agent or a run here, which goes before ours of the same name."""
+    return any(file.is_file() for file in (path, path / AGENT_FILE, path / RUN_FILE))
+
+
 def load_agent(source: str | os.PathLike[str]) -> Any:
     """Load a shipped agent by name, a run folder, an agent's JSON file or a Stable-Baselines3 zip.
 
     Only a zip needs torch, and only a zip can run code as it loads: load those you trust.
     """
     path = Path(os.path.expanduser(source))
-    if isinstance(source, str) and source.lower() in shipped_agents():
+    if isinstance(source, str) and source.lower() in shipped_agents() and not is_stored(path):
         path = SHIPPED_FOLDER / f"{source.lower()}.json"
     elif path.is_dir():
         if not (path / AGENT_FILE).exists():
-            raise CarShareError(
-                f"{path} holds no {AGENT_FILE}; if its training was cut short, "
-                f"finish it with: carshare train --resume --out {path}"
-            )
+            mend = "name the folder of a finished run"
+            if (path / RUN_FILE).exists():
+                mend = f"finish its training with: carshare train --resume --out {path}"
+            raise CarShareError(f"{path} holds no {AGENT_FILE}; {mend}")
         path /= AGENT_FILE
     elif not path.exists():
         if os.path.isfile(f"{path}.zip"):

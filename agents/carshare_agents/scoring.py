@@ -2,10 +2,10 @@
 
 import functools
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
-from carshare_agents.policy import tabulate
+from carshare_agents.policy import as_trained, tabulate
 from carshare_agents.rollouts import Estimate, estimate_value
 from carshare_agents.table_agent import TableAgent
 from carshare_baselines import Solution, evaluate_prices, optimal, single_fare
@@ -53,7 +53,7 @@ class Score:
         return {**figures, "regret": self.regret, "gap_closed": gap_closed}
 
 
-def score(agent: Any, env: TaskSource, /, *, seed: int = 0, **env_keywords: Any) -> Score:
+def score(agent: Any, env: TaskSource, *, seed: int = 0, **env_keywords: Any) -> Score:
     """Value an agent's deterministic policy, without sampling wherever a chain describes it.
 
     `agent` has Stable-Baselines3's `predict`, or is a function from a batch of observations to a
@@ -63,6 +63,7 @@ def score(agent: Any, env: TaskSource, /, *, seed: int = 0, **env_keywords: Any)
     """
     task = load_task(env, **env_keywords)
     seed = whole_number("seed", seed, 0)
+    agent = as_trained(agent, env)
     policy = tabulate(agent, task)
     flat, best = references(task.scenario, task.price_levels)
     value: Solution | Estimate
@@ -89,7 +90,8 @@ def score(agent: Any, env: TaskSource, /, *, seed: int = 0, **env_keywords: Any)
 @functools.lru_cache(maxsize=16)
 def references(scenario: Scenario, price_levels: int | None) -> tuple[Solution, Solution]:
     """The best flat fare and the optimum, kept because training scores again and again."""
-    return (
-        single_fare(scenario, price_levels=price_levels),
-        optimal(scenario, price_levels=price_levels),
-    )
+    flat = single_fare(scenario, price_levels=price_levels)
+    best = optimal(scenario, price_levels=price_levels)
+    if best.best_found and best.revenue_per_hour < flat.revenue_per_hour:
+        best = replace(flat, best_found=True)
+    return flat, best

@@ -22,7 +22,8 @@ _POSITION_SLACK = 2e-7
 class TableAgent:
     """Posts `table[row, cars on hire]`, where each row takes over at one of `times`.
 
-    On another scenario it goes by the share of the fleet on hire and the position in the cycle.
+    On another scenario it goes by the share of the fleet on hire and the position in the cycle,
+    and like any agent's its actions are places in that scenario's price range.
     `about` says where the table came from.
     """
 
@@ -88,6 +89,13 @@ class TableAgent:
                 )
             task = Task.build(**content["env"])
             return cls(task, content["table"], content["times"], content["about"])
-        except (ValueError, KeyError, TypeError, IndexError, RecursionError) as error:
+        except (
+            ValueError,
+            KeyError,
+            TypeError,
+            IndexError,
+            OverflowError,
+            RecursionError,
+        ) as error:
             cause = f"it has no {error}" if isinstance(error, KeyError) else error
             raise CarShareError(f"{path}: not a saved agent that can be read: {cause}") from None

@@ -87,3 +87,15 @@ def test_without_a_gap_to_close_the_share_is_undefined():
 def test_a_broken_agent_is_refused(agent, message):
     with pytest.raises(CarShareError, match=message):
         score(agent, "small")
+
+
+def test_the_reference_is_never_below_the_flat_fare():
+    result = score(flat(0.4), env="small", hire_shape=20, reprice_minutes=30)
+    assert result.optimum >= result.flat_fare and result.best_found
+
+
+def test_neighbouring_seeds_give_independent_estimates():
+    agent = Remembering(baseline_agent("two", TINY_DAY))
+    results = [score(agent, TINY_DAY, seed=seed) for seed in range(6)]
+    standard_error = np.ptp(results[0].interval) / 4
+    assert np.std([result.revenue_per_hour for result in results]) > 0.2 * standard_error

@@ -43,7 +43,7 @@ def test_a_file_gives_the_same_scenario_however_it_was_saved(
 def test_a_preset_is_found_in_any_case_and_takes_overrides():
     scenario = load_scenario("CLUB", cars=np.int64(5), **{"response.scale": 3})
     assert (scenario.cars, scenario.response.mean, scenario.response.scale) == (5, 8, 3)
-    assert load_scenario("club").cars == 12
+    assert load_scenario("CarShare/Club-v0") == load_scenario("club") != scenario
 
 
 def test_a_scenario_is_frozen_and_survives_json():
