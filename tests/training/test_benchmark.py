@@ -1,5 +1,6 @@
 import csv
 import json
+import shutil
 import sys
 from contextlib import contextmanager
 from pathlib import Path
@@ -75,7 +76,12 @@ def test_failures_lose_nothing_and_a_rerun_does_only_what_is_left(carshare):
     assert rows()["my_agents:curious", 1] == curious
     assert not any(row["error"] for row in rows().values())
     assert "other scenario keys" in carshare(f"{line} --set cars=9").mistake
-    assert len(rows()) == 4
+    replacing_one = line.replace("my_agents:curious,", "") + " --set cars=9 --overwrite"
+    assert "runs of my_agents:curious" in carshare(replacing_one).mistake
+    run = next(Path("runs/benchmark/runs").iterdir())
+    shutil.copytree(run, f"{run} copy")
+    assert "0 runs to do" in carshare(line).err
+    assert len(json.loads(Path("runs/benchmark/results.json").read_text())["runs"]) == 4
 
 
 def test_a_learner_gives_what_train_gives(carshare):
@@ -98,6 +104,7 @@ def test_a_learner_gives_what_train_gives(carshare):
         ("--agents nowhere:make", "No module named 'nowhere'"),
         ("--agents my_helpers:SPREAD", "(env, seed)"),
         ("--agents tabular --param gama=1", "unknown tabular setting"),
+        ("--agents two --param gamma=1", "--param is for"),
         ("--agents two --out .", "already exists"),
         ("--seeds 100000", "fewer seeds"),
     ],

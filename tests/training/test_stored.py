@@ -55,3 +55,17 @@ def test_a_benchmark_keeps_its_runs(carshare):
 def test_a_later_format_asks_for_an_upgrade(carshare, file, line):
     Path(file).write_text(json.dumps({**json.loads(Path(file).read_text()), "format_version": 99}))
     assert "upgrade carshare-env" in carshare(line).mistake
+
+
+@pytest.mark.parametrize("damage", [{"env": None}, {"seed": "0"}, {"result": {}}])
+@pytest.mark.parametrize(
+    ("pattern", "line"),
+    [
+        ("run/run.json", "train --resume --out run"),
+        ("benchmark/runs/*/result.json", "benchmark --agents two --envs small --out benchmark"),
+    ],
+)
+def test_a_damaged_record_is_named(carshare, pattern, line, damage):
+    (path,) = Path().glob(pattern)
+    path.write_text(json.dumps(json.loads(path.read_text()) | damage))
+    assert f"{path} is damaged ({next(iter(damage))}" in carshare(line).mistake

@@ -124,6 +124,29 @@ def test_a_run_is_never_overwritten_unasked(carshare):
     assert Path("run/run.json").read_text() != before and Path("run/notes.txt").exists()
 
 
+def test_a_folder_that_is_no_run_keeps_its_files(carshare):
+    Path("mine").mkdir()
+    Path("mine/model.zip").write_text("mine")
+    assert "model.zip" in carshare(f"{QUICK} --out mine --overwrite").mistake
+    assert Path("mine/model.zip").read_text() == "mine"
+
+
+@pytest.mark.parametrize("name", ["ppo-small", "single"])
+def test_a_users_run_goes_before_our_agent_of_that_name(carshare, name):
+    trained = carshare(f"train small --algo tabular --steps 1e3 --out {name} --json").json
+    assert carshare(f"evaluate {name} --json").json["regret"] == pytest.approx(trained["regret"])
+    assert "stretched over 0 to 2" in carshare(f"evaluate {name} --set max_price=2").err
+
+
+@pytest.mark.parametrize("algo", ["ppo", "td3"])
+def test_the_shortest_run_learns_something_and_keeps_its_json_clean(carshare, algo):
+    assert carshare(
+        f"train small --algo {algo} --steps 600 --param verbose=1 --out run --json"
+    ).json
+    curve = list(csv.DictReader(Path("run/curve.csv").read_text().splitlines()))
+    assert curve[0]["regret"] != curve[-1]["regret"]
+
+
 @pytest.mark.parametrize(
     ("line", "message"),
     [
@@ -133,6 +156,10 @@ def test_a_run_is_never_overwritten_unasked(carshare):
         ("train daydiscrete --algo sac", "continuous prices"),
         ("train --param gamma=7", "gamma must be a number from 0 to 1"),
         ("train --param normalize=true", "norm_obs=false"),
+        ("train --param ent_coef=abc", "ent_coef must be a number"),
+        ("train --param normalize.norm_rewrd=true", "norm_rewrd"),
+        ("train --param env_kwargs=5", "env_kwargs"),
+        ("train --algo tabular --param noise=0", "above 0"),
         ("train --steps 0", "--steps"),
         ("train --resume --out nowhere", "not a run folder"),
         ("evaluate optimum --env day", "did you mean 'optimal'"),

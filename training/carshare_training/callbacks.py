@@ -36,13 +36,7 @@ class RegretCallback(BaseCallback):
         self._record()
 
     def _record(self) -> None:
-        normaliser = self.model.get_vec_normalize_env()
-
-        def act(observations: Any) -> Any:
-            seen = normaliser.normalize_obs(observations) if normaliser else observations
-            return self.model.predict(seen, deterministic=True)
-
-        result = score(act, self.task)
+        result = score(self.model, self.task)
         self.curve.append(curve_point(self.model.num_timesteps, result))
         for key in LOGGED_FIGURES:
             self.logger.record(f"exact/{key}", getattr(result, key))

@@ -3,6 +3,7 @@
 import copy
 import importlib
 import inspect
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -40,15 +41,19 @@ def build_env(recipe: Recipe, with_info: bool = False) -> VecEnv:
     settings = recipe.settings
     task, lanes = recipe.training_task, settings["n_envs"]
     env: VecEnv = CarShareVecEnv(task, lanes, threads=1, with_info=with_info)
-    if settings.get("vec_env_wrapper"):
-        env = _imported(settings["vec_env_wrapper"])(env)
-    if normalize := settings.get("normalize"):
-        if not isinstance(normalize, dict) or normalize.get("norm_obs", True):
-            raise CarShareError(
-                "normalize needs norm_obs=false: observation statistics would not be saved "
-                "with the model, and the policy scales its own inputs"
-            )
-        env = VecNormalize(env, **{"gamma": settings.get("gamma", 0.99), **normalize})
+    normalize = settings.get("normalize")
+    if normalize and (not isinstance(normalize, dict) or normalize.get("norm_obs", True)):
+        raise CarShareError(
+            "normalize needs norm_obs=false: observation statistics would not be saved "
+            "with the model, and the policy scales its own inputs"
+        )
+    try:
+        if settings.get("vec_env_wrapper"):
+            env = _imported(settings["vec_env_wrapper"])(env)
+        if normalize:
+            env = VecNormalize(env, **{"gamma": settings.get("gamma", 0.99), **normalize})
+    except TypeError as error:
+        raise CarShareError(f"normalize or vec_env_wrapper is not valid: {error}") from None
     return env
 
 
@@ -61,15 +66,23 @@ def seed_model(model: BaseAlgorithm, recipe: Recipe) -> None:
 def build_model(recipe: Recipe, env: VecEnv) -> BaseAlgorithm:
     algorithm = algorithm_of(recipe)
     settings = copy.deepcopy(recipe.settings)
-    accepted = set(inspect.signature(algorithm).parameters) - {"env", "seed"}
+    parameters = inspect.signature(algorithm).parameters
+    accepted = set(parameters) - {"env", "seed"}
     for key in settings.keys() - accepted - set(_ZOO_KEYS):
         raise unknown_name(f"{recipe.algo} setting", key, sorted({*accepted, *_ZOO_KEYS}))
+    for key in settings.keys() & accepted:
+        # The library would trip over these only once training is under way.
+        if parameters[key].annotation in (int, float) and not isinstance(settings[key], Real):
+            raise CarShareError(f"{key} must be a number, not {settings[key]!r}")
     keywords = {"device": "cpu"} | {key: settings[key] for key in settings.keys() & accepted}
     try:
         if "." in settings["policy"]:
             keywords["policy"] = _imported(settings["policy"])
         if isinstance(rate := settings.get("learning_rate"), str):
-            keywords["learning_rate"] = FallingRate(float(rate.removeprefix("lin_")))
+            start = float(rate.removeprefix("lin_"))
+            # An update that comes only at the very end would have a rate of 0.
+            one_update = settings["n_timesteps"] <= settings["n_envs"] * settings.get("n_steps", 1)
+            keywords["learning_rate"] = start if one_update else FallingRate(start)
         if settings.get("noise_type"):
             if settings["noise_type"] != "normal":
                 raise unknown_name("noise_type", settings["noise_type"], ["normal"])

@@ -49,6 +49,10 @@ def train_model(
     try:
         model.learn(total - model.num_timesteps, [regret, keeper], reset_num_timesteps=False)
         logger.dump(model.num_timesteps)
+    except ValueError as error:
+        if "nan" not in str(error).lower():
+            raise
+        raise CarShareError("training diverged to NaN; try a lower learning_rate") from None
     finally:
         logger.close()
     progress(total, total)

@@ -16,6 +16,9 @@ from carshare_env.task import Task, load_task
 NEURAL = ("ppo", "a2c", "sac", "td3", "dqn")
 ALGORITHMS = (*NEURAL, "tabular", "estimate")
 _SMALL_FLEET = 30
+_COUNTS = (
+    "n_timesteps", "n_envs", "n_steps", "batch_size", "n_epochs", "buffer_size", "train_freq",
+)  # fmt: skip
 
 
 @dataclass(frozen=True)
@@ -54,6 +57,11 @@ class Recipe:
         if steps is not None:
             settings["n_timesteps"] = steps
         _check_numbers(settings)
+        if "learning_starts" in settings and "learning_starts" not in (overrides or {}):
+            # A short run must still get as far as learning.
+            settings["learning_starts"] = min(
+                settings["learning_starts"], settings["n_timesteps"] // 5
+            )
         return cls(algo, task, whole_number("seed", seed, 0, 2**31 - 1), settings)
 
     @property
@@ -83,7 +91,11 @@ def _similar_preset(task: Task) -> str:
 
 
 def _check_numbers(settings: dict[str, Any]) -> None:
-    for key in ("n_timesteps", "n_envs", "n_steps", "batch_size", "n_epochs", "buffer_size"):
+    if not isinstance(settings.get("env_kwargs") or {}, dict):
+        raise CarShareError("set env_kwargs by its parts, as in env_kwargs.reward=realized")
+    if settings.get("noise") == 0:
+        raise CarShareError("noise must be above 0, or the learner tries no other price")
+    for key in _COUNTS:
         if key in settings:
             value = settings[key]
             whole = isinstance(value, float) and value.is_integer()  # as in 2e6

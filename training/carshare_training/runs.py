@@ -1,24 +1,23 @@
 """A run folder: what was trained, how, and with what result. docs/training.md lists its files."""
 
 import importlib.metadata
-import json
 import platform
 import shutil
 from pathlib import Path
 from typing import Any
 
-from carshare_agents.saved import AGENT_FILE, MODEL_FILE
+from carshare_agents.saved import AGENT_FILE, MODEL_FILE, RUN_FILE
 from carshare_agents.scoring import references
 from carshare_agents.table_agent import TableAgent
 from carshare_env import CarShareError
-from carshare_env.files import atomic_path, read_text, write_csv, write_json
+from carshare_env.files import atomic_path, write_csv, write_json
 from carshare_training.curve import CURVE_COLUMNS
 from carshare_training.plots import curve_figure, prices_figure, save_figure
 from carshare_training.recipe import Recipe
+from carshare_training.records import FORMAT_VERSION, TrainingRecord, read_record
 from carshare_training.training import Progress, check_recipe, train
 
-FORMAT_VERSION = 1
-RUN_FILE, CHECKPOINT_FILE, PRICES_FILE = "run.json", "checkpoint.zip", "prices.png"
+CHECKPOINT_FILE, PRICES_FILE, _SCENARIO_FILE = "checkpoint.zip", "prices.png", "scenario.json"
 _OUTPUTS = (AGENT_FILE, MODEL_FILE, CHECKPOINT_FILE, PRICES_FILE, "curve.csv", "curve.png")
 _PACKAGES = ("carshare-env", "gymnasium", "numpy", "scipy", "numba", "stable-baselines3", "torch")
 
@@ -42,43 +41,32 @@ def unused_folder(stem: str) -> Path:
     return folder
 
 
-def read_record(path: Path, required: tuple[str, ...]) -> dict[str, Any]:
-    """A run's JSON record, checked for its version and its keys."""
-    text = read_text(path, 500_000_000)
-    try:
-        record = json.loads(text)
-        version = record["format_version"]
-    except (ValueError, KeyError, TypeError):
-        raise CarShareError(f"{path} is damaged, or not a run's record; move it away") from None
-    if version != FORMAT_VERSION:
-        raise CarShareError(f"{path} has format_version {version!r}; upgrade carshare-env")
-    for key in required:
-        if key not in record:
-            raise CarShareError(f"{path} is damaged: it has no {key!r}; move it away")
-    return record
-
-
 def read_run(folder: Path) -> dict[str, Any]:
     if not (folder / RUN_FILE).is_file():
         raise CarShareError(f"{folder} is not a run folder: it has no {RUN_FILE}")
-    return read_record(folder / RUN_FILE, ("algo", "env", "seed", "settings", "result"))
+    return read_record(folder / RUN_FILE, TrainingRecord)
 
 
 def start_run(folder: Path, recipe: Recipe, tensorboard: bool, overwrite: bool) -> None:
     """Write the recipe, which is all that `finish_run` needs."""
     if folder.is_file():
         raise CarShareError(f"{folder} is a file; name a folder for the run")
+    is_run = (folder / RUN_FILE).exists()
+    for name in (*_OUTPUTS, _SCENARIO_FILE):
+        if not is_run and (folder / name).exists():
+            raise CarShareError(f"{folder} is not a run, yet holds a {name}; choose another --out")
     if folder.is_dir() and any(folder.iterdir()) and not overwrite:
+        resuming = f", or finish it with: carshare train --resume --out {folder}" if is_run else ""
         raise CarShareError(
-            f"{folder} already exists; choose another --out, or pass --resume or --overwrite"
+            f"{folder} already exists; choose another --out, or pass --overwrite{resuming}"
         )
     check_recipe(recipe, tensorboard)
     references(recipe.task.scenario, recipe.task.price_levels)  # or refuse what cannot be scored
     for name in _OUTPUTS:
         (folder / name).unlink(missing_ok=True)
-    if (folder / RUN_FILE).exists():
+    if is_run:
         shutil.rmtree(folder / "tensorboard", ignore_errors=True)
-    write_json(folder / "scenario.json", recipe.task.scenario.to_dict())
+    write_json(folder / _SCENARIO_FILE, recipe.task.scenario.to_dict())
     record = {**recipe.to_dict(), "tensorboard": tensorboard, "versions": package_versions()}
     write_json(folder / RUN_FILE, {"format_version": FORMAT_VERSION, **record, "result": None})
 

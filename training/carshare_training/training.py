@@ -1,5 +1,6 @@
 """Following a recipe to a trained and scored agent."""
 
+import contextlib
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -38,7 +39,8 @@ def check_recipe(recipe: Recipe, tensorboard: bool = False) -> None:
         require_extra("stable_baselines3", "train")
         from carshare_training.models import build_env, build_model
 
-        build_model(recipe, build_env(recipe))
+        with contextlib.redirect_stdout(None):  # a verbose model would announce itself twice
+            build_model(recipe, build_env(recipe))
     else:
         Experience(recipe.training_task, recipe.settings["n_envs"], recipe.seed)
 

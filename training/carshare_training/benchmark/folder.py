@@ -12,7 +12,7 @@ from carshare_agents.saved import AGENT_FILE
 from carshare_env import CarShareError
 from carshare_env.files import refuse_existing, write_csv, write_json
 from carshare_training.benchmark.jobs import Job, Outcome
-from carshare_training.runs import FORMAT_VERSION, read_record
+from carshare_training.records import FORMAT_VERSION, BenchmarkRecord, Versioned, read_record
 
 Record = dict[str, Any]
 PAGE_FILE = "index.html"
@@ -33,8 +33,12 @@ def run_folder(folder: Path, record: Mapping[str, Any]) -> Path:
 
 
 def read_records(folder: Path) -> list[Record]:
-    required = (*_KEYS, "env", "settings", "result", "error")
-    records = [read_record(path, required) for path in folder.glob(f"runs/*/{_RECORD_FILE}")]
+    """Each run once: a copy under another name is left out."""
+    records = [
+        record
+        for path in folder.glob(f"runs/*/{_RECORD_FILE}")
+        if run_folder(folder, record := read_record(path, BenchmarkRecord)) == path.parent
+    ]
     return sorted(records, key=lambda record: [record[key] for key in _KEYS])
 
 
@@ -43,25 +47,27 @@ def unfinished_jobs(folder: Path, jobs: Sequence[Job], overwrite: bool) -> list[
     if not (folder / _MARK_FILE).exists():
         refuse_existing(folder, overwrite)
         write_json(folder / _MARK_FILE, {"format_version": FORMAT_VERSION})
-    read_record(folder / _MARK_FILE, ())
+    read_record(folder / _MARK_FILE, Versioned)
     asked = json.loads(json.dumps([job.describe() for job in jobs]))
     envs = {run["scenario"]: run["env"] for run in asked}
     settings = {(run["agent"], run["scenario"]): run["settings"] for run in asked}
-    finished = set()
+    finished, outdated = set(), []
     for record in read_records(folder):
         agent, name, seed = (record[key] for key in _KEYS)
         same_env = envs.get(name, record["env"]) == record["env"]
         if same_env and settings.get((agent, name), record["settings"]) == record["settings"]:
             if record["result"] is not None:
                 finished.add((agent, name, seed))
-        elif overwrite or record["result"] is None:
-            shutil.rmtree(run_folder(folder, record))
+        elif (overwrite and (agent, name) in settings) or record["result"] is None:
+            outdated.append(record)
         else:
             raise CarShareError(
                 f"{folder} holds runs of {agent} on {name} with other "
                 f"{'settings' if same_env else 'scenario keys'}; "
-                "choose another --out, or pass --overwrite to drop them"
+                f"choose another --out, or replace them with --agents {agent} --overwrite"
             )
+    for record in outdated:
+        shutil.rmtree(run_folder(folder, record))
     return [job for job in jobs if overwrite or (job.agent, job.name, job.seed) not in finished]
 
 
@@ -78,8 +84,8 @@ def store_outcome(folder: Path, job: Job, outcome: Outcome) -> None:
 
 
 def cause_of(record: Mapping[str, Any]) -> str:
-    """The last line of a failed run's traceback."""
-    return str(record["error"]).strip().splitlines()[-1]
+    """The first line of a failed run's error. Its traceback follows."""
+    return str(record["error"]).partition("\n")[0]
 
 
 def write_results(folder: Path, records: Sequence[Record], summary: Sequence[Record]) -> None:

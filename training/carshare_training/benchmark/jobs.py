@@ -73,6 +73,8 @@ def plan_jobs(
                 recipe = Recipe.build(agent, task, seeds[-1], steps, overrides)
                 check_recipe(recipe)
             first_jobs.append(Job(agent, name, task, seeds[0], recipe))
+    if overrides and not any(job.recipe for job in first_jobs):
+        raise CarShareError(f"--param is for {', '.join(ALGORITHMS)}; name one, or leave it out")
     return [
         replace(job, seed=seed, recipe=job.recipe and replace(job.recipe, seed=seed))
         for seed in seeds
@@ -85,8 +87,8 @@ def run_job(job: Job) -> Outcome:
         # Standard output belongs to the benchmark's own table or JSON.
         with contextlib.redirect_stdout(sys.stderr):
             trained = _train(job)
-    except (Exception, SystemExit):
-        return Outcome(error=traceback.format_exc())
+    except (Exception, SystemExit) as error:
+        return Outcome(error=f"{type(error).__name__}: {error}\n\n{traceback.format_exc()}")
     result = {
         **trained.score.to_dict(),
         "price_levels": (job.recipe or job).task.price_levels,

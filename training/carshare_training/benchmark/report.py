@@ -33,6 +33,9 @@ _METHOD = (
 
 
 def write_report(folder: Path, records: Sequence[Record], summary: Sequence[Record]) -> None:
+    for stale in folder.glob("plots/*.pdf"):
+        if stale.name.startswith(("regret.", "curves-", "prices-")):
+            stale.unlink()
     groups = grouped(records)
     agents = sorted({record["agent"] for record in records})
     parts = [html.paragraph(_METHOD)]

@@ -4,6 +4,7 @@ import contextlib
 import logging
 import multiprocessing
 import os
+import signal
 import sys
 from collections import deque
 from collections.abc import Generator, Sequence
@@ -26,6 +27,8 @@ def run_locally(jobs: Sequence[Job], workers: int) -> Outcomes:
     context = multiprocessing.get_context("spawn")
     waiting = deque(jobs)
     running: dict[Any, tuple[Job, Any]] = {}
+    # A plain kill would otherwise leave the workers running.
+    on_kill = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         while waiting or running:
             while waiting and len(running) < workers:
@@ -47,11 +50,13 @@ def run_locally(jobs: Sequence[Job], workers: int) -> Outcomes:
             del running[ready]
             yield job, outcome
     finally:
+        signal.signal(signal.SIGTERM, on_kill)
         for _, process in running.values():
             process.kill()
 
 
 def _send_outcome(job: Job, sender: Connection) -> None:
+    os.dup2(2, 1)  # for what compiled code and the agent's own processes print
     with contextlib.suppress(KeyboardInterrupt, BrokenPipeError):
         sender.send(run_job(job))
 

@@ -59,6 +59,8 @@ def _user_mistake(error: Exception) -> str | None:
         return f"{error.format_message()} (see --help)"
     from carshare_env import CarShareError
 
+    if isinstance(error, MemoryError):
+        return f"out of memory; ask for something smaller. {error}"
     if isinstance(error, OSError) and error.filename:
         return f"{error.filename}: {error.strerror}"
     return str(error) if isinstance(error, CarShareError) else None

@@ -33,7 +33,7 @@ def benchmark(
             help="Presets, env ids or scenario files. By default every preset.",
         ),
     ] = None,
-    seeds: Annotated[int, typer.Option(min=1, help="How many seeds.")] = 5,
+    seeds: Annotated[int, typer.Option(min=1, max=2**30, help="How many seeds.")] = 5,
     first_seed: Annotated[int, typer.Option(min=0, max=2**30, help="The first of them.")] = 0,
     out: Annotated[Path, typer.Option(help="The folder of results.")] = Path("runs/benchmark"),
     steps: Steps = None,

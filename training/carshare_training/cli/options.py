@@ -1,11 +1,20 @@
 """Options that several commands share."""
 
+import contextlib
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 if TYPE_CHECKING:
     from carshare_env.task import Task
+
+
+def _count(text: str) -> int:
+    with contextlib.suppress(ValueError):
+        if (number := float(text)) >= 1 and number.is_integer():
+            return int(number)
+    raise typer.BadParameter(f"{text!r} is not a whole number of 1 or more")
+
 
 ENV_HELP = "A preset (day), an env id (CarShare/DayDiscrete-v0) or a scenario file."
 
@@ -18,7 +27,10 @@ AsJson = Annotated[bool, typer.Option("--json", help="Print JSON for programs.")
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace existing output.")]
 Seed = Annotated[int, typer.Option(min=0, max=2**31 - 1, help="Random seed.")]
 Steps = Annotated[
-    int | None, typer.Option(min=1, help="Environment steps to train for. By default as tuned.")
+    int | None,
+    typer.Option(
+        parser=_count, metavar="N", help="Environment steps, such as 2e6. By default as tuned."
+    ),
 ]
 Params = Annotated[
     list[str] | None,

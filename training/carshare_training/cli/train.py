@@ -1,5 +1,6 @@
 """`carshare train`."""
 
+import contextlib
 import shlex
 import sys
 from pathlib import Path
@@ -54,7 +55,8 @@ def train(
             out, env = Path(env), None
         if out is None or overwrite:
             raise CarShareError("--resume needs the run's folder as --out, and no --overwrite")
-        stored = Recipe.from_dict(read_run(out))
+        kept = Recipe.from_dict(read_run(out))
+        stored = Recipe.build(kept.algo, kept.task, kept.seed, None, kept.settings)
         asked = Recipe.build(
             algo or stored.algo,
             task_from(env or stored.task, settings),
@@ -66,7 +68,7 @@ def train(
             if getattr(asked, part) != getattr(stored, part):
                 raise CarShareError(
                     f"{out} was started with other options (its {part}); "
-                    "resume with --out alone, or start a new run"
+                    "leave out those that differ, or start a new run"
                 )
     else:
         env = env or "day"
@@ -83,7 +85,7 @@ def finish_and_report(folder: Path, where: str, as_json: bool) -> None:
     from carshare_training.runs import PRICES_FILE, finish_run
 
     try:
-        with progress_bar("training") as progress:
+        with progress_bar("training") as progress, contextlib.redirect_stdout(sys.stderr):
             record = finish_run(folder, progress)
     except KeyboardInterrupt:
         command = f"carshare train --resume --out {shlex.quote(str(folder))}"

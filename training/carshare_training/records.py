@@ -1,0 +1,77 @@
+"""The JSON records of runs, checked as they are read back."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+from pydantic import BaseModel, ConfigDict, ValidationError
+
+from carshare_env import CarShareError
+from carshare_env.files import read_text
+
+FORMAT_VERSION = 1
+_MAX_BYTES = 500_000_000
+
+
+class Versioned(BaseModel):
+    model_config = ConfigDict(strict=True, allow_inf_nan=False)
+    format_version: int
+
+
+class _Point(BaseModel):
+    model_config = Versioned.model_config
+    steps: int
+    revenue_per_hour: float
+    regret: float
+    gap_closed: float | None
+    method: str
+
+
+class _Result(_Point):
+    optimum: float
+    flat_fare: float
+    availability: float
+    interval: list[float] | None
+    best_found: bool
+    seconds: float
+
+
+class _BenchmarkResult(_Result):
+    price_levels: int | None
+    curve: list[_Point]
+    versions: dict[str, str]
+
+
+class TrainingRecord(Versioned):
+    algo: str
+    env: dict[str, Any]
+    seed: int
+    settings: dict[str, Any]
+    result: _Result | None
+
+
+class BenchmarkRecord(Versioned):
+    agent: str
+    scenario: str
+    seed: int
+    env: dict[str, Any]
+    settings: dict[str, Any] | None
+    result: _BenchmarkResult | None
+    error: str | None
+
+
+def read_record(path: Path, shape: type[Versioned]) -> dict[str, Any]:
+    text = read_text(path, _MAX_BYTES)
+    try:
+        record: dict[str, Any] = json.loads(text)
+        version = Versioned.model_validate(record).format_version
+        if version == FORMAT_VERSION:
+            shape.model_validate(record)
+            return record
+    except (ValueError, RecursionError) as error:
+        cause = str(error)
+        if isinstance(error, ValidationError):
+            fault = error.errors()[0]
+            cause = f"{'.'.join(map(str, fault['loc']))}: {fault['msg']}"
+        raise CarShareError(f"{path} is damaged ({cause}); mend it or move it away") from None
+    raise CarShareError(f"{path} has format_version {version}; upgrade carshare-env")
