@@ -7,6 +7,8 @@ import sys
 from pathlib import Path
 
 BENCHMARKS = ("stepping", "overheads", "solvers", "trip_log")
+# On matrices this small, more threads would slow the dense peer tenfold and flatter us.
+ONE_BLAS_THREAD = {"OPENBLAS_NUM_THREADS": "1"}
 
 
 def main(names: list[str]) -> None:
@@ -16,7 +18,8 @@ def main(names: list[str]) -> None:
     for name in names or BENCHMARKS:
         print(f"\n## {name}\n\n| work | result | target |\n|---|---|---|", flush=True)
         # A process each, so that one's threads and memory are not another's burden.
-        subprocess.run([sys.executable, Path(__file__).with_name(f"{name}.py")], check=True)
+        script = Path(__file__).with_name(f"{name}.py")
+        subprocess.run([sys.executable, script], check=True, env=os.environ | ONE_BLAS_THREAD)
 
 
 if __name__ == "__main__":
