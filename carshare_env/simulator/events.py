@@ -109,6 +109,7 @@ def serve_one_request(world: Any, first_lane: int, count: int) -> None:
             )
             tile.on_hire[column] -= 1
             tile.next_return[column] = earliest
+            returns.fetch_ahead(world, calendar, earliest)
             returning |= _bit(earliest <= tile.clock[column], column)
 
 
@@ -123,6 +124,9 @@ def serve_until(world: Any, lane: int, until: float, price: float, row_address: 
     cars, members = world.cars, world.members
     calendar = returns.calendar_of(world, lane)
     earliest, on_hire = tile.next_return[column], tile.on_hire[column]
+    # Where only a full fleet changes a customer's lot, returns can wait until it seems near.
+    # Taking them back in runs spares the processor a wrong guess at nearly every hire.
+    count_matters_from = 0 if row_address or members < math.inf else cars - 1
 
     while tile.arrival[column] < until:
         count = _draw_block(world, tile, column, until)
@@ -135,9 +139,10 @@ def serve_until(world: Any, lane: int, until: float, price: float, row_address: 
             index = _lowest_bit(willing)
             willing &= willing - 1
             arrival = tile.block_arrival[index]
-            while earliest <= arrival:
-                earliest = returns.remove_earliest(world, calendar, on_hire, earliest)
-                on_hire -= 1
+            if on_hire >= count_matters_from:
+                while earliest <= arrival:
+                    earliest = returns.remove_earliest(world, calendar, on_hire, earliest)
+                    on_hire -= 1
             offer = floats_at(row_address)[on_hire] if row_address else price
             driving = customers.is_driving(members, tile.member_draw[index], on_hire)
             if driving or offer > tile.reservation[index]:

@@ -8,6 +8,7 @@ over a tile's lanes has fixed offsets and compiles to vector instructions.
 from typing import Any
 
 import numpy as np
+from llvmlite import ir
 from numba import from_dtype, types
 from numba.extending import intrinsic
 
@@ -69,6 +70,19 @@ def _bits_as(kind: Any, source: Any) -> Any:
     return intrinsic(typed)
 
 
+@intrinsic
+def _prefetch(_context: Any, address: Any) -> Any:
+    def generate(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        pointer = builder.inttoptr(arguments[0], context.get_value_type(types.voidptr))
+        hints = [context.get_constant(types.int32, hint) for hint in (0, 3, 1)]  # read, keep, data
+        kind = ir.FunctionType(ir.VoidType(), [value.type for value in (pointer, *hints)])
+        function = builder.module.declare_intrinsic("llvm.prefetch", [pointer.type], kind)
+        builder.call(function, [pointer, *hints])
+
+    return types.void(types.int64), generate
+
+
+prefetch: Any = _prefetch
 world_at = _address_as(from_dtype(WORLD))
 floats_at = _address_as(types.CPointer(types.float64))
 slots_at = _address_as(types.CPointer(types.int32))

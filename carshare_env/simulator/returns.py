@@ -8,9 +8,10 @@ whose comparisons need no branch, which makes it much quicker than sifting a hea
 from typing import Any
 
 from carshare_env.compiling import inlined
-from carshare_env.simulator.layout import bits_of, float_of, floats_at, slots_at
+from carshare_env.simulator.layout import bits_of, float_of, floats_at, prefetch, slots_at
 
 NEVER = 1e300
+_CACHED_LEVELS = 2  # a tree's top levels are used often enough to stay in the cache
 
 
 def describe_calendar(world: Any, cars: int) -> None:
@@ -65,6 +66,15 @@ def remove_earliest(world: Any, calendar: int, on_hire: int, earliest: float) ->
         due = _earlier(due, _earlier(tree[index ^ 1], _earlier(tree[index ^ 2], tree[index ^ 3])))
         node >>= 2
     return due
+
+
+@inlined
+def fetch_ahead(world: Any, calendar: int, earliest: float) -> None:
+    """Start loading the next return's path, since a batch of trees outgrows the cache."""
+    node = bits_of(earliest) & world.leaf_mask
+    for level in range(world.tree_levels - _CACHED_LEVELS):
+        prefetch(calendar + 8 * (world.level_start[level] + node))
+        node >>= 2
 
 
 @inlined
