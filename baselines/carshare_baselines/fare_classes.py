@@ -190,7 +190,7 @@ def _iterate(matrix: sparse.sparray, moves: sparse.csr_array, target: Floats) ->
     options = {"rtol": _RESIDUAL, "M": LinearOperator(matrix.shape, relax, dtype=float)}
     # BiCGSTAB is the quicker, but can break down.
     for method, limits in ((bicgstab, {"maxiter": 500}), (gmres, {"restart": 100, "maxiter": 10})):
-        found = method(matrix, target, answer, **options, **limits)[0]
+        found = method(matrix, target, x0=answer, **options, **limits)[0]
         if np.linalg.norm(matrix @ found - target) <= 10 * _RESIDUAL * np.linalg.norm(target):
             return found
         answer = found if np.isfinite(found).all() else answer
