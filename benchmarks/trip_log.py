@@ -104,6 +104,15 @@ def measure(rows: int = ROWS) -> Iterator[Row]:
         for peer in peers:
             yield f"Time to fit, against {peer}", f"{ratio(speeds, peer, 'large'):.1f}x as long", ""
 
+        workbook = small.with_suffix(".xlsx")
+        pl.read_csv(small).write_excel(workbook)
+        speeds = race({"xlsx": lambda: fit(workbook), "csv": lambda: fit(small)}, rounds=3)
+        yield (
+            f"Time to fit {rows // 10:,} rows of xlsx, against CSV",
+            f"{ratio(speeds, 'csv', 'xlsx'):.1f}x as long",
+            "",
+        )
+
         header, body = large.read_bytes().split(b"\n", 1)
         copies = MAX_ROWS // rows + 1
         with large.open("wb") as file:
