@@ -84,9 +84,8 @@ def _batches(source: Source) -> Iterator[pl.DataFrame]:
         if isinstance(batch, pl.DataFrame):
             # With no row blank or a header, there is no need to look at each.
             if begun and not batch["1"].str.strip_chars().is_in(["", titles[1].strip()]).any():
-                yield _marked(
-                    batch, np.arange(first, last + 1), [part] * len(batch), [False] * len(batch)
-                )
+                numbers = np.arange(first, last + 1)
+                yield _marked(batch, numbers, np.full(len(batch), part), np.zeros(len(batch)))
                 continue
             batch = list(map(list, batch.iter_rows()))
         rows, kept, parts, ragged = [], [], [], []
