@@ -119,6 +119,7 @@ class CarShareVecEnv(VecEnv):
 
 
 def _infos_of(batch: Batch) -> list[dict[str, Any]]:
+    """Spelt out because it runs at every step, where `Batch.info_dicts` is much slower."""
     columns = [column.tolist() for column in batch.info_columns()]
     return [
         {
