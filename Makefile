@@ -30,6 +30,7 @@ lint: setup
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports
 
 test: lint
 	$(BIN)/pytest --numprocesses 2 --quiet
@@ -62,7 +63,7 @@ EXAMPLES := examples/integrations
 	$(@D)/bin/pip install --quiet --no-compile --editable . -r $(EXAMPLES)/requirements/$*.txt
 	touch $@
 
-ENV_TESTS := -m pytest --quiet -m '' tests/pitfalls tests/rendering tests/integrations
+ENV_TESTS := -m pytest --quiet -m '' tests/env/pitfalls tests/env/rendering tests/integrations
 
 # The networks are tiny, so more threads would only slow them.
 integrations: export OMP_NUM_THREADS = 1

@@ -16,8 +16,8 @@ from timing import Row, Work, print_rows, race, ratio
 from carshare_agents import score
 from carshare_agents.scoring import references
 from carshare_env.task import load_task
-from carshare_training.models import build_env, build_model
-from carshare_training.recipe import Recipe
+from carshare_training.learning.models import build_env, build_model
+from carshare_training.learning.recipe import Recipe
 
 STEADY = "CarShare/Steady-v0"
 FLEETS = (100, 1_000, 10_000)

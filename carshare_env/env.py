@@ -10,11 +10,9 @@ from numpy.typing import NDArray
 
 from carshare_env.actions import read_actions
 from carshare_env.errors import whole_number
+from carshare_env.lanes import Lanes
 from carshare_env.loading import ScenarioSource
-from carshare_env.rendering.renderer import RENDER_FPS, RENDER_MODES, Renderer, warn_of_no_mode
-from carshare_env.scenario import Scenario
-from carshare_env.simulator.lanes import Lanes
-from carshare_env.simulator.stepping import step_single
+from carshare_env.renderer import RENDER_FPS, RENDER_MODES, Renderer, warn_of_no_mode
 from carshare_env.specs import PortableSpec
 from carshare_env.task import Task
 
@@ -72,13 +70,21 @@ class CarShareEnv(PortableSpec, gymnasium.Env[NDArray[np.float32], Any]):  # typ
         self.render_mode = render_mode
         self._renderer = None if render_mode is None else Renderer(self.task, render_mode)
         self._lanes = Lanes(self.task, 1)
-        self._fleets = self._lanes.fleets
+        self._running = False
+        self._keep_at_hand()
+
+    def _keep_at_hand(self) -> None:
+        """What each step needs, since looking it up would cost a good share of one."""
+        self._fleets, self._size = self._lanes.fleets, self.task.scenario.observation_size
         self._levels = self.task.price_levels
         self._end, self._closes = self.task.episode_hours, self.task.ends_at_closing
-        self._running = False
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update(state)
+        self._keep_at_hand()
 
     @property
-    def scenario(self) -> Scenario:
+    def scenario(self) -> Any:
         return self.task.scenario
 
     def reset(
@@ -110,8 +116,8 @@ class CarShareEnv(PortableSpec, gymnasium.Env[NDArray[np.float32], Any]):  # typ
         else:
             value = read_actions(action, 1, levels).item()
 
-        observation = np.empty(2, _FLOAT32)
-        reward, hours, price, on_hire, requests, hires, lost = step_single(
+        observation = np.empty(self._size, _FLOAT32)
+        reward, hours, price, on_hire, requests, hires, lost = self._fleets.kernels.step_single(
             self._fleets.address, value, observation
         )
         info = {

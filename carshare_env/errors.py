@@ -19,6 +19,15 @@ def unknown_name(kind: str, name: object, known: Iterable[str]) -> CarShareError
     return CarShareError(f"unknown {kind} {name!r}; {mend}")
 
 
+def known_name(kind: str, name: object, known: Iterable[str]) -> str:
+    """The one of `known` that a person meant by `name`, whatever its case and the space around."""
+    choices = list(known)
+    for choice in choices:
+        if isinstance(name, str) and name.strip().lower() == choice.lower():
+            return choice
+    raise unknown_name(kind, name, choices)
+
+
 def whole_number(name: str, value: object, low: int, high: int | None = None) -> int:
     """`value` as an int, refused unless it is a whole number from `low` to `high`."""
     if isinstance(value, Integral) and not isinstance(value, bool):

@@ -11,10 +11,11 @@ from typing import Any
 
 from carshare_env.errors import CarShareError, unknown_name
 from carshare_env.files import read_text
-from carshare_env.presets import PRESETS
 from carshare_env.registration import env_id
 from carshare_env.response import Response
-from carshare_env.scenario import FORMAT_VERSION, Scenario
+from carshare_env.schema import FORMAT_VERSION
+from carshare_env.station.scenario import Scenario
+from carshare_env.worlds import PRESETS
 
 if sys.version_info >= (3, 11):
     import tomllib

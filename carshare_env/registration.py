@@ -4,7 +4,9 @@ from typing import Any
 
 import gymnasium
 
-from carshare_env.presets import EPISODE_HOURS, PRESETS, PRICE_LEVELS
+from carshare_env.worlds import EPISODE_HOURS, PRESETS
+
+PRICE_LEVELS = 21
 
 
 def env_id(preset: str, discrete: bool = False) -> str:

@@ -9,8 +9,9 @@ from gymnasium.error import ResetNeeded
 from numpy.typing import NDArray
 from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices, VecEnvStepReturn
 
-from carshare_env.rendering.renderer import RENDER_FPS, Renderer
-from carshare_env.simulator.lanes import Batch, Lanes
+from carshare_env.engine.batch import Batch
+from carshare_env.lanes import Lanes
+from carshare_env.renderer import RENDER_FPS, Renderer
 from carshare_env.task import TaskSource, load_task
 
 __all__ = ["CarShareVecEnv"]

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from gymnasium.envs.registration import EnvSpec
 
-from carshare_env.presets import PRESETS
 from carshare_env.task import Task
+from carshare_env.worlds import PRESETS
 
 
 class PortableSpec:

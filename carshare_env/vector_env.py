@@ -10,9 +10,10 @@ from gymnasium.error import ResetNeeded
 from gymnasium.vector.utils import batch_space
 from numpy.typing import NDArray
 
+from carshare_env.engine.batch import INFO_KEYS, Batch
 from carshare_env.errors import CarShareError, unknown_name, whole_number
-from carshare_env.rendering.renderer import RENDER_FPS, RENDER_MODES, Renderer, warn_of_no_mode
-from carshare_env.simulator.lanes import INFO_KEYS, Batch, Lanes
+from carshare_env.lanes import Lanes
+from carshare_env.renderer import RENDER_FPS, RENDER_MODES, Renderer, warn_of_no_mode
 from carshare_env.specs import PortableSpec
 from carshare_env.task import Task
 

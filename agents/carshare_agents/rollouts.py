@@ -9,8 +9,8 @@ from scipy.special import stdtrit
 
 from carshare_agents.policy import Policy
 from carshare_baselines import Solution
-from carshare_env.simulation import simulate
-from carshare_env.simulator.lanes import Lanes
+from carshare_env.lanes import Lanes
+from carshare_env.station.simulation import simulate
 from carshare_env.task import Task
 
 _STEP_BUDGET = 4_000_000

@@ -1,7 +1,16 @@
 """The mathematics of carshare-env: value a price table, and find the best one."""
 
-from carshare_baselines.evaluation import Gain, evaluate_prices, simulated_gain
-from carshare_baselines.fares import (
+from carshare_baselines.registry import BASELINES, solve
+from carshare_baselines.sizing import FleetSize, Sizing, size_fleet
+from carshare_baselines.solution import Solution
+from carshare_baselines.station.chains.evaluation import Gain, evaluate_prices, simulated_gain
+from carshare_baselines.station.schedules.by_period import (
+    milp_schedule,
+    period_fare,
+    queue_schedule,
+    simulated_schedule,
+)
+from carshare_baselines.station.solvers import (
     banded_fare,
     multi_fare,
     optimal,
@@ -9,16 +18,8 @@ from carshare_baselines.fares import (
     single_fare,
     two_fare,
 )
-from carshare_baselines.registry import BASELINES, solve
-from carshare_baselines.schedules import (
-    milp_schedule,
-    period_fare,
-    queue_schedule,
-    simulated_schedule,
-)
-from carshare_baselines.sizing import FleetSize, Sizing, size_fleet
-from carshare_baselines.solution import Solution
-from carshare_baselines.timeline import decision_times
+from carshare_baselines.station.timeline import decision_times
+from carshare_env.moved import keep_old_names
 
 __all__ = [
     "BASELINES",
@@ -42,3 +43,5 @@ __all__ = [
     "solve",
     "two_fare",
 ]
+
+keep_old_names(__name__, {"evaluation": "station.chains.evaluation"})

@@ -4,8 +4,9 @@ import inspect
 from collections.abc import Callable
 from typing import Any
 
-from carshare_baselines import fares, schedules
 from carshare_baselines.solution import Solution
+from carshare_baselines.station import solvers as fares
+from carshare_baselines.station.schedules import by_period as schedules
 from carshare_env.errors import CarShareError, unknown_name
 from carshare_env.loading import ScenarioSource
 

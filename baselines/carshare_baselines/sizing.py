@@ -9,13 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from carshare_baselines.flat import UnmetPromiseError
-from carshare_baselines.market import Market
 from carshare_baselines.registry import solve
+from carshare_baselines.station.fares.single import UnmetPromiseError
+from carshare_baselines.station.market import Market
 from carshare_env import CarShareError, Scenario, load_scenario
 from carshare_env.errors import whole_number
 from carshare_env.loading import ScenarioSource
-from carshare_env.scenario import MAX_CARS
+from carshare_env.schema import MAX_CARS
 
 _ROWS = 12
 

@@ -1,10 +1,14 @@
 """What every baseline returns."""
 
+import math
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.special import stdtrit
+
+from carshare_env import CarShareError
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
@@ -63,3 +67,13 @@ def exact_solution(table: Floats, times: Floats | None, averages: Averages) -> S
         availability=min(max(1.0 - float(averages.full), 0.0), 1.0),
         cars_available=float(min(max(cars - averages.on_hire, 0.0), cars)),
     )
+
+
+class TooLargeError(CarShareError):
+    """An exact answer would take too much time or memory."""
+
+
+def confidence_interval(draws: Floats) -> tuple[float, float]:
+    """Student's 95% interval for the mean."""
+    reach = stdtrit(len(draws) - 1, 0.975) * draws.std(ddof=1) / math.sqrt(len(draws))
+    return float(draws.mean() - reach), float(draws.mean() + reach)

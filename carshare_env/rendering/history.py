@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from carshare_env.task import Task
+from carshare_env.rules import Rules
 
 MAX_SAMPLES = 1000
 
@@ -17,7 +17,7 @@ class Sample(NamedTuple):
     revenue: float
 
 
-def day_hours(task: Task) -> float:
+def day_hours(task: Rules) -> float:
     """The span of a chart: 24 hours, or the cycle if that is longer, or the episode if shorter."""
     cycle = 0.0 if task.scenario.constant_demand else task.scenario.cycle_hours
     return min(task.episode_hours, max(24.0, cycle))
@@ -26,7 +26,7 @@ def day_hours(task: Task) -> float:
 class History:
     """Totals of the episode, and samples of the day that the clock is in."""
 
-    def __init__(self, task: Task, hours: float, on_hire: int) -> None:
+    def __init__(self, task: Rules, hours: float, on_hire: int) -> None:
         self.scenario = task.scenario
         self.day_hours = day_hours(task)
         self.episode_hours = task.episode_hours

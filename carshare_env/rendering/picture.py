@@ -1,31 +1,26 @@
-"""The `rgb_array` frame: the figures, the cars, and three charts of the day."""
+"""The `rgb_array` frame: the figures on top, and the parts that worlds draw below them."""
 
-import functools
 import math
+from collections.abc import Callable
 
 import numpy as np
 from numpy.typing import NDArray
 
 from carshare_env.rendering import canvas as colours
-from carshare_env.rendering.canvas import Box, Canvas, Colour, Point
+from carshare_env.rendering.canvas import Canvas, Colour, Point
 from carshare_env.rendering.history import History, amount_text, price_text
-from carshare_env.rendering.text import marks_on_hire
-from carshare_env.scenario import Scenario
 
 # Multiples of 16, which video encoders take without resizing.
 WIDTH, HEIGHT = 640, 368
-MAX_MARKS = 1000
 
-_CAR_PARK: Box = (16, 96, 246, 340)
 _CHART_LEFT, _CHART_RIGHT = 308, 616
 _CHART_TOPS, _CHART_HEIGHT = (96, 186, 276), 64
 
 
-def picture_frame(history: History) -> NDArray[np.uint8]:
+def picture_frame(history: History, draw: Callable[[Canvas, History], None]) -> NDArray[np.uint8]:
     canvas = Canvas(WIDTH, HEIGHT)
     _draw_figures(canvas, history)
-    _draw_cars(canvas, history.now.on_hire, history.scenario.cars)
-    _draw_charts(canvas, history)
+    draw(canvas, history)
     return canvas.pixels()
 
 
@@ -45,32 +40,7 @@ def _draw_figures(canvas: Canvas, history: History) -> None:
     canvas.box((16, 67, WIDTH - 16, 68), colours.FREE)
 
 
-def _draw_cars(canvas: Canvas, on_hire: int, cars: int) -> None:
-    left, top, right, bottom = _CAR_PARK
-    marks = min(cars, MAX_MARKS)
-    canvas.text((left, top - 19), f"{cars - on_hire:,} of {cars:,} free", 13, colours.MUTED)
-    if marks < cars:
-        canvas.text((left, bottom + 5), f"One mark is {cars / marks:.4g} cars", 12, colours.MUTED)
-    as_cars = marks <= 150
-    aspect = 1.4 if as_cars else 1.0
-
-    def cell_width(columns: int) -> float:
-        return min((right - left) / columns, aspect * (bottom - top) / math.ceil(marks / columns))
-
-    columns = max(range(1, min(marks, 50) + 1), key=cell_width)
-    width = math.floor(cell_width(columns))
-    height = math.floor(width / aspect)
-    busy = marks_on_hire(on_hire, cars, marks)
-    for mark in range(marks):
-        x, y = left + mark % columns * width, top + mark // columns * height
-        colour = colours.ON_HIRE if mark < busy else colours.FREE
-        if as_cars:
-            _draw_car(canvas, x, y, 0.86 * width, colour)
-        else:
-            canvas.box((x, y, x + width - 1, y + height - 1), colour)
-
-
-def _draw_car(canvas: Canvas, x: float, y: float, size: float, colour: Colour) -> None:
+def draw_car(canvas: Canvas, x: float, y: float, size: float, colour: Colour) -> None:
     def place(*points: Point) -> list[Point]:
         return [(x + across * size, y + down * size) for across, down in points]
 
@@ -82,12 +52,13 @@ def _draw_car(canvas: Canvas, x: float, y: float, size: float, colour: Colour) -
         canvas.box((left, top, right, bottom), colour, 0.11 * size)
 
 
-def _draw_charts(canvas: Canvas, history: History) -> None:
+def draw_charts(canvas: Canvas, history: History, revenue_rate: float) -> None:
+    """`revenue_rate` is about the most that an hour can earn."""
     scenario, samples = history.scenario, history.samples()
     hours = np.array([sample.hours for sample in samples])
     xs = _across(history, hours)
     earned = np.array([sample.revenue for sample in samples]) - samples[0].revenue
-    ceiling = _round_up(max(_fluid_revenue_rate(scenario) * history.day_hours, earned[-1]))
+    ceiling = _round_up(max(revenue_rate * history.day_hours, earned[-1]))
     several_days = history.episode_hours > history.day_hours
     charts = (
         ("Cars on hire", 0, scenario.cars, [sample.on_hire for sample in samples]),
@@ -133,14 +104,6 @@ def _draw_time_axis(canvas: Canvas, history: History) -> None:
 def _across(history: History, hours: NDArray[np.floating]) -> NDArray[np.floating]:
     shares = (hours - history.day_start) / history.day_hours
     return _CHART_LEFT + (_CHART_RIGHT - _CHART_LEFT) * shares
-
-
-@functools.lru_cache(maxsize=8)
-def _fluid_revenue_rate(scenario: Scenario) -> float:
-    """About the most that an hour can earn, which keeps the revenue axis still between frames."""
-    prices = scenario.price_grid(51)
-    wanted = np.outer(scenario.rates, scenario.acceptance(prices) * scenario.hire_hours(prices))
-    return float((prices * np.minimum(wanted, scenario.max_on_hire)).max(axis=1).mean())
 
 
 def _round_up(amount: float) -> float:

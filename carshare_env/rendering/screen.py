@@ -2,6 +2,7 @@
 
 import sys
 import time
+from collections.abc import Callable
 from typing import Any
 
 from carshare_env.rendering.history import History
@@ -21,13 +22,13 @@ class Screen:
     def __reduce__(self) -> tuple[Any, ...]:
         return Screen, (self._frames_per_second,)
 
-    def show(self, history: History) -> None:
+    def show(self, history: History, picture: Callable[[History], Any]) -> None:
         if not self._opened:
             self._opened, self._image = True, _open_window()
             if self._image is None:
                 print("carshare: no window can be opened; showing text instead", file=sys.stderr)
         if self._image is not None:
-            self._show_in_window(history)
+            self._show_in_window(picture(history))
         elif sys.stdout.isatty():
             self._show_in_terminal(history)
         else:
@@ -40,14 +41,12 @@ class Screen:
             pyplot.close(self._image.figure)
         self._opened, self._image, self._lines_shown = False, None, 0
 
-    def _show_in_window(self, history: History) -> None:
+    def _show_in_window(self, pixels: Any) -> None:
         from matplotlib import pyplot
-
-        from carshare_env.rendering.picture import picture_frame
 
         figure = self._image.figure
         if pyplot.fignum_exists(figure.number):  # once the user closes it, the run goes on unseen
-            self._image.set_data(picture_frame(history))
+            self._image.set_data(pixels)
             self._wait_for_turn()
             figure.canvas.draw_idle()
             figure.canvas.flush_events()

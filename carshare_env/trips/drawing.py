@@ -7,11 +7,11 @@ import numpy as np
 
 from carshare_env.errors import CarShareError
 from carshare_env.files import atomic_path, refuse_existing
+from carshare_env.trips.findings import Findings
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from carshare_env.trips.result import TripFit
 
 _SUFFIXES = (".png", ".svg", ".pdf")
 _OBSERVED, _FITTED, _OTHER = "#9aa5b1", "#0b62a4", "#c2571a"
@@ -23,7 +23,7 @@ def check_picture_path(path: Path, overwrite: bool) -> None:
     refuse_existing(path, overwrite)
 
 
-def draw_fit(fit: "TripFit", path: Path, overwrite: bool) -> None:
+def draw_fit(fit: Findings, path: Path, overwrite: bool) -> None:
     from matplotlib.figure import Figure
 
     check_picture_path(path, overwrite)
@@ -40,7 +40,7 @@ def draw_fit(fit: "TripFit", path: Path, overwrite: bool) -> None:
         figure.savefig(draft)
 
 
-def _draw_demand(axes: "Axes", fit: "TripFit") -> None:
+def _draw_demand(axes: "Axes", fit: Findings) -> None:
     demand, price = fit.demand, fit.willingness.price
     edges = _time_axis(axes, fit)
     # At today's price the curve does not rest on the assumed response.
@@ -61,14 +61,14 @@ def _draw_demand(axes: "Axes", fit: "TripFit") -> None:
     axes.legend(frameon=False, loc="upper left", ncols=3)
 
 
-def _draw_sold_out(axes: "Axes", fit: "TripFit") -> None:
+def _draw_sold_out(axes: "Axes", fit: Findings) -> None:
     axes.stairs(100 * fit.demand.sold_out, _time_axis(axes, fit), fill=True, color=_OBSERVED)
     axes.set(
         title=f"Time with every car out ({fit.sold_out:.0%} in all)", ylabel="%", ylim=(0, 100)
     )
 
 
-def _draw_lengths(axes: "Axes", fit: "TripFit", by_hours: bool) -> None:
+def _draw_lengths(axes: "Axes", fit: Findings, by_hours: bool) -> None:
     """The share of hires, or of all time on hire, that is in hires longer than each length."""
     from scipy import special
 
@@ -88,8 +88,8 @@ def _draw_lengths(axes: "Axes", fit: "TripFit", by_hours: bool) -> None:
         axes.legend(loc="lower left", fontsize="small")
 
 
-def _time_axis(axes: "Axes", fit: "TripFit") -> np.ndarray:
-    from carshare_env.trips.demand import WEEKDAYS
+def _time_axis(axes: "Axes", fit: Findings) -> np.ndarray:
+    from carshare_env.trips.estimating.demand import WEEKDAYS
 
     hours = fit.scenario.cycle_hours
     if hours > 24:

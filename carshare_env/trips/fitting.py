@@ -10,10 +10,11 @@ import numpy as np
 
 from carshare_env.errors import CarShareError, require_extra, unknown_name, whole_number
 from carshare_env.response import LinearResponse, Response
-from carshare_env.scenario import MAX_CARS, Scenario
-from carshare_env.trips.options import DAY, HOUR, ReadOptions, positive
+from carshare_env.schema import MAX_CARS
+from carshare_env.station.scenario import Scenario
+from carshare_env.trips.reading.options import DAY, HOUR, ReadOptions, positive
+from carshare_env.trips.reading.tally import Tally
 from carshare_env.trips.result import TripFit
-from carshare_env.trips.tally import Tally
 
 PathLike = str | os.PathLike[str]
 
@@ -58,12 +59,12 @@ def fit_trips(
     """
     for module in _LOGS_EXTRA:
         require_extra(module, "logs")
-    from carshare_env.trips import willingness
-    from carshare_env.trips.cleaning import clean
-    from carshare_env.trips.demand import CYCLES, fit_demand
-    from carshare_env.trips.exposure import find_exposure
-    from carshare_env.trips.lengths import fit_lengths
-    from carshare_env.trips.reading import read_log
+    from carshare_env.trips.estimating import willingness
+    from carshare_env.trips.estimating.demand import CYCLES, fit_demand
+    from carshare_env.trips.estimating.exposure import find_exposure
+    from carshare_env.trips.estimating.lengths import fit_lengths
+    from carshare_env.trips.reading.cleaning import clean
+    from carshare_env.trips.reading.log import read_log
 
     cars, price = whole_number("--cars", cars, 1, MAX_CARS), positive("--price", price)
     if cycle not in CYCLES:

@@ -2,38 +2,17 @@
 
 import math
 import os
-from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from carshare_env.files import write_json, write_text
-from carshare_env.scenario import Scenario
+from carshare_env.trips.drawing import draw_fit
+from carshare_env.trips.findings import Findings
 from carshare_env.trips.scenario_file import check_scenario_path, scenario_toml
 
-if TYPE_CHECKING:  # these need the `logs` extra
-    from carshare_env.trips.demand import Demand
-    from carshare_env.trips.lengths import Lengths
-    from carshare_env.trips.willingness import Willingness
 
-
-@dataclass(frozen=True)
-class TripFit:
-    """A scenario, and the evidence for it. docs/trip-logs.md describes each field."""
-
-    scenario: Scenario
-    files: list[dict[str, str]]
-    rows_read: int
-    rows_used: int
-    left_out: dict[str, int]
-    begins: str
-    ends: str
-    days: float
-    most_on_hire: int
-    sold_out: float
-    demand: "Demand"
-    lengths: "Lengths"
-    willingness: "Willingness"
-    notes: list[str]
+class TripFit(Findings):
+    """The findings of a fit, and the ways to keep and show them."""
 
     def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
         """Write the scenario as commented TOML, or as JSON if the name ends in .json."""
@@ -46,8 +25,6 @@ class TripFit:
 
     def draw(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
         """Draw observed against fitted demand and hire lengths, as PNG, SVG or PDF."""
-        from carshare_env.trips.drawing import draw_fit
-
         draw_fit(self, Path(os.path.expanduser(path)), overwrite)
 
     def to_dict(self) -> dict[str, Any]:

@@ -3,14 +3,11 @@
 import json
 import textwrap
 from pathlib import Path, PurePath
-from typing import TYPE_CHECKING
 
 from carshare_env.errors import CarShareError
 from carshare_env.files import refuse_existing
-from carshare_env.scenario import FORMAT_VERSION
-
-if TYPE_CHECKING:
-    from carshare_env.trips.result import TripFit
+from carshare_env.schema import FORMAT_VERSION
+from carshare_env.trips.findings import Findings
 
 
 def check_scenario_path(path: Path, overwrite: bool) -> None:
@@ -24,7 +21,7 @@ def printable(text: str) -> str:
     return "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in text)
 
 
-def scenario_toml(fit: "TripFit") -> str:
+def scenario_toml(fit: Findings) -> str:
     scenario, demand = fit.scenario, fit.demand
     names = ", ".join(PurePath(file["file"]).name for file in fit.files)
     reasons = "".join(f"; {reason}: {rows:,}" for reason, rows in fit.left_out.items())

@@ -5,8 +5,8 @@ import pytest
 from carshare_agents.learners.experience import Experience
 from carshare_env import load_scenario
 from carshare_env.task import load_task
-from carshare_training.recipe import Recipe
-from carshare_training.training import train
+from carshare_training.learning.recipe import Recipe
+from carshare_training.learning.training import train
 
 
 def trained(algo, env, steps, seed=0, **keys):

@@ -1,7 +1,7 @@
 import pytest
 
 from carshare_agents import load_agent, score, shipped_agents
-from carshare_env.presets import PRESETS
+from carshare_env.worlds import PRESETS
 
 
 def test_each_preset_has_its_agents():

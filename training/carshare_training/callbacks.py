@@ -1,42 +1,5 @@
-"""A Stable-Baselines3 callback that records exact regret during training."""
+"""Stable-Baselines3 callbacks. Importing this module imports torch."""
 
-from typing import Any
-
-from stable_baselines3.common.callbacks import BaseCallback
-
-from carshare_agents import score
-from carshare_env.errors import whole_number
-from carshare_env.task import TaskSource, load_task
-from carshare_training.curve import LOGGED_FIGURES, curve_point
+from carshare_training.learning.regret_callback import RegretCallback
 
 __all__ = ["RegretCallback"]
-
-
-class RegretCallback(BaseCallback):
-    """Scores the model on `env` at the start, every `every` steps and at the end.
-
-    The scores are kept in `curve`, and logged under `exact/`. Further keywords are those of
-    `gym.make`. Scoring draws no random numbers, so it leaves the training as it would have been.
-    """
-
-    def __init__(self, env: TaskSource, every: int = 100_000, **env_keywords: Any) -> None:
-        super().__init__()
-        self.task = load_task(env, **env_keywords)
-        self.every = whole_number("every", every, 1)
-        self.curve: list[dict[str, Any]] = []
-
-    def _on_step(self) -> bool:
-        return True
-
-    def _on_rollout_start(self) -> None:
-        if not self.curve or self.model.num_timesteps - self.curve[-1]["steps"] >= self.every:
-            self._record()
-
-    def _on_training_end(self) -> None:
-        self._record()
-
-    def _record(self) -> None:
-        result = score(self.model, self.task)
-        self.curve.append(curve_point(self.model.num_timesteps, result))
-        for key in LOGGED_FIGURES:
-            self.logger.record(f"exact/{key}", getattr(result, key))

@@ -1,26 +1,5 @@
-"""Reward centring, which turns a discount near 1 into an average-reward objective."""
+"""The name under which settings and run folders hold `CentredReward`."""
 
-from typing import Any
+from carshare_training.learning.centring import CentredReward
 
-from stable_baselines3.common.vec_env import VecEnv, VecEnvWrapper
-from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
-
-
-class CentredReward(VecEnvWrapper):
-    """Subtracts the mean reward of about the last `memory` steps.
-
-    Episode lengths do not depend on the prices, so this changes no policy's rank.
-    """
-
-    def __init__(self, venv: VecEnv, memory: int = 200) -> None:
-        super().__init__(venv)
-        self.memory, self.steps, self.mean = memory, 0, 0.0
-
-    def reset(self) -> Any:
-        return self.venv.reset()
-
-    def step_wait(self) -> VecEnvStepReturn:
-        observations, rewards, dones, infos = self.venv.step_wait()
-        self.steps += 1
-        self.mean += (float(rewards.mean()) - self.mean) / min(self.steps, self.memory)
-        return observations, rewards - self.mean, dones, infos
+__all__ = ["CentredReward"]

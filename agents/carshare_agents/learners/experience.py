@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from carshare_env.simulator.lanes import Lanes
+from carshare_env.lanes import Lanes
 from carshare_env.task import Task
 
 _OPERATOR_KEYS = {"cars", "period_hours", "repeats", "min_price", "max_price", "reprice_minutes"}

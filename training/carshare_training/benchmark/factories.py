@@ -17,8 +17,8 @@ import numpy as np
 from carshare_agents import score
 from carshare_env import ENV_IDS, CarShareError
 from carshare_env.task import Task
-from carshare_training.curve import curve_point
-from carshare_training.training import Trained
+from carshare_training.learning.curve import curve_point
+from carshare_training.learning.training import Trained
 
 
 def load_factory(name: str) -> Callable[..., Any]:

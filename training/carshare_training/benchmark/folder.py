@@ -12,7 +12,12 @@ from carshare_agents.saved import AGENT_FILE
 from carshare_env import CarShareError
 from carshare_env.files import refuse_existing, write_csv, write_json
 from carshare_training.benchmark.jobs import Job, Outcome
-from carshare_training.records import FORMAT_VERSION, BenchmarkRecord, Versioned, read_record
+from carshare_training.learning.records import (
+    FORMAT_VERSION,
+    BenchmarkRecord,
+    Versioned,
+    read_record,
+)
 
 Record = dict[str, Any]
 PAGE_FILE = "index.html"

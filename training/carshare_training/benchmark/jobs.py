@@ -15,9 +15,9 @@ from carshare_env import CarShareError
 from carshare_env.errors import unknown_name
 from carshare_env.task import Task
 from carshare_training.benchmark.factories import load_factory, run_factory
-from carshare_training.recipe import ALGORITHMS, Recipe
-from carshare_training.runs import package_versions
-from carshare_training.training import Trained, check_recipe, train
+from carshare_training.learning.recipe import ALGORITHMS, Recipe
+from carshare_training.learning.runs import package_versions
+from carshare_training.learning.training import Trained, check_recipe, train
 
 MAX_RUNS = 100_000
 

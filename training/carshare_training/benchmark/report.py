@@ -10,10 +10,10 @@ from matplotlib.figure import Figure
 from carshare_agents.saved import AGENT_FILE
 from carshare_agents.table_agent import TableAgent
 from carshare_env.files import write_text
-from carshare_training import html_page as html
 from carshare_training.benchmark.folder import PAGE_FILE, Record, cause_of, run_folder
 from carshare_training.benchmark.summary import HEADER, RESAMPLES, cells, grouped
-from carshare_training.plots import (
+from carshare_training.reports import html_page as html
+from carshare_training.reports.plots import (
     REGRET_FLOOR,
     curve_figure,
     plain_text,

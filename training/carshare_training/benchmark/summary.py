@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
-from carshare_env.presets import PRESETS
+from carshare_env.worlds import PRESETS
 from carshare_training.benchmark.folder import Record
 
 RESAMPLES = 10_000

@@ -8,7 +8,7 @@ from typing import Annotated, Any
 import typer
 
 from carshare_training.cli.options import AsJson, Params, Settings, Steps, parse_settings, task_from
-from carshare_training.cli.output import print_json, print_table, progress_bar
+from carshare_training.reports.terminal import print_json, print_table, progress_bar
 
 SOME_RUNS_FAILED = 1
 
@@ -52,9 +52,9 @@ def benchmark(
     as_json: AsJson = False,
 ) -> None:
     """Run agents on scenarios over many seeds, and write tables, plots and a page."""
+    from carshare_env.engine.threads import usable_cores
     from carshare_env.errors import require_extra
-    from carshare_env.presets import PRESETS
-    from carshare_env.simulator.threads import usable_cores
+    from carshare_env.worlds import PRESETS
     from carshare_training.benchmark.folder import store_outcome, unfinished_jobs
     from carshare_training.benchmark.jobs import plan_jobs
     from carshare_training.benchmark.workers import run_locally, run_on_ray

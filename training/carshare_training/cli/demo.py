@@ -21,8 +21,8 @@ def demo(
     as_json: AsJson = False,
 ) -> None:
     """Train PPO on one day's demand, and show it beside the best flat fare and the optimum."""
-    from carshare_training.recipe import Recipe
-    from carshare_training.runs import start_run, unused_folder
+    from carshare_training.learning.recipe import Recipe
+    from carshare_training.learning.runs import start_run, unused_folder
 
     folder = out or unused_folder("demo")
     start_run(folder, Recipe.build("ppo", task_from(DEMO_ENV, None), seed, steps), False, overwrite)

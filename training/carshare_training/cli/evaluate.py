@@ -7,8 +7,8 @@ import typer
 
 from carshare_training.cli.agent_argument import Agent, AgentEnv, resolve_agent
 from carshare_training.cli.options import AsJson, Overwrite, Seed, Settings
-from carshare_training.cli.output import print_json
-from carshare_training.cli.score_table import print_score
+from carshare_training.reports.score_table import print_score
+from carshare_training.reports.terminal import print_json
 
 
 def evaluate(
@@ -39,7 +39,7 @@ def evaluate(
         where = (env or "its own scenario") + (f" with {', '.join(settings)}" if settings else "")
         print_score(agent, where, result.to_dict())
     if plot is not None:
-        from carshare_training.plots import prices_figure, save_figure
+        from carshare_training.reports.plots import prices_figure, save_figure
 
         if result.policy is None:
             raise CarShareError("no price table describes this agent, so there is nothing to plot")

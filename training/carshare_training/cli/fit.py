@@ -103,7 +103,7 @@ def fit(
     from carshare_env.trips import fit_trips
     from carshare_env.trips.drawing import check_picture_path
     from carshare_env.trips.scenario_file import check_scenario_path
-    from carshare_training.cli.output import print_json, progress_bar
+    from carshare_training.reports.terminal import print_json, progress_bar
 
     if out:
         check_scenario_path(out, overwrite)
@@ -119,7 +119,7 @@ def fit(
         duplicates=duplicates, date_order=date_order, timezone=timezone, utc=utc, decimal=decimal,
         encoding=encoding, sheet=sheet or (),
     )  # fmt: skip
-    from carshare_training import fit_advice, fit_report  # only now is the extra known to be there
+    from carshare_training.club import fit_advice, fit_report
 
     if out:
         fitted.save(out, overwrite=overwrite)

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from carshare_training.cli.options import AsJson, Overwrite
-from carshare_training.cli.output import print_json, print_table, progress_bar
+from carshare_training.reports.terminal import print_json, print_table, progress_bar
 
 
 def paper(
@@ -23,7 +23,7 @@ def paper(
     as_json: AsJson = False,
 ) -> None:
     """Recompute the paper's tables and figures, beside its printed values."""
-    from carshare_training.comparison import native_output_to_stderr
+    from carshare_training.club.comparison import native_output_to_stderr
     from carshare_training.paper.catalogue import chosen
     from carshare_training.paper.folder import PAGE_FILE, check_folder, write_paper
 

@@ -8,7 +8,7 @@ import typer
 
 from carshare_training.cli.agent_argument import Agent, AgentEnv, resolve_agent
 from carshare_training.cli.options import AsJson, Overwrite, Seed, Settings
-from carshare_training.cli.output import print_json, print_table, progress_bar
+from carshare_training.reports.terminal import print_json, print_table, progress_bar
 
 
 def record(

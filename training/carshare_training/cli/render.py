@@ -7,7 +7,7 @@ import typer
 
 from carshare_training.cli.agent_argument import Agent, AgentEnv, resolve_agent
 from carshare_training.cli.options import AsJson, Overwrite, Seed, Settings, parse_settings
-from carshare_training.cli.output import print_json, progress_bar
+from carshare_training.reports.terminal import print_json, progress_bar
 
 
 def render(
@@ -26,7 +26,7 @@ def render(
     from carshare_env.files import refuse_existing
     from carshare_env.rendering.history import day_hours
     from carshare_env.task import load_task
-    from carshare_training.animation import write_gif
+    from carshare_training.reports.animation import write_gif
 
     if out.suffix.lower() != ".gif":
         raise CarShareError(f"--out must end in .gif, unlike {out}; RecordVideo writes videos")

@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from carshare_training.cli.options import AsJson, Env, Overwrite, Seed, Settings, task_from
-from carshare_training.cli.output import print_json, print_table, progress_bar
 from carshare_training.cli.solve import (
     METHOD_HELP,
     Bands,
@@ -16,6 +15,7 @@ from carshare_training.cli.solve import (
     money,
     solver_options,
 )
+from carshare_training.reports.terminal import print_json, print_table, progress_bar
 
 if TYPE_CHECKING:
     from carshare_baselines import Sizing
@@ -51,7 +51,7 @@ def size(
 
     from carshare_baselines import size_fleet
     from carshare_env import CarShareError
-    from carshare_training.comparison import native_output_to_stderr
+    from carshare_training.club.comparison import native_output_to_stderr
 
     task = task_from(scenario, settings)
     wanted = None if sizes is None else _read_sizes(sizes)

@@ -6,13 +6,13 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from carshare_training.cli.options import AsJson, Env, Overwrite, Seed, Settings, task_from
-from carshare_training.cli.output import print_json, print_table, progress_bar
+from carshare_training.reports.terminal import print_json, print_table, progress_bar
 
 if TYPE_CHECKING:
     from carshare_baselines import Solution
     from carshare_env.task import Task
-    from carshare_training.comparison import Comparison
-    from carshare_training.tariff_text import TariffText
+    from carshare_training.club.comparison import Comparison
+    from carshare_training.club.tariff_text import TariffText
 
 DESCRIPTIONS = {
     "single": "one fare at all times",
@@ -52,8 +52,8 @@ def solve(
 ) -> None:
     """Compare the best tariffs for a scenario, and show one to use."""
     from carshare_env.files import write_csv
-    from carshare_training.comparison import compare
-    from carshare_training.tariff_text import CSV_HEADER, TariffText
+    from carshare_training.club.comparison import compare
+    from carshare_training.club.tariff_text import CSV_HEADER, TariffText
 
     task = task_from(scenario, settings)
     if csv is not None:

@@ -18,8 +18,8 @@ from carshare_training.cli.options import (
     parse_settings,
     task_from,
 )
-from carshare_training.cli.output import print_json, progress_bar
-from carshare_training.cli.score_table import print_score
+from carshare_training.reports.score_table import print_score
+from carshare_training.reports.terminal import print_json, progress_bar
 
 
 def train(
@@ -47,8 +47,8 @@ def train(
 ) -> None:
     """Train an agent into a run folder, and report its exact regret."""
     from carshare_env import CarShareError
-    from carshare_training.recipe import Recipe
-    from carshare_training.runs import RUN_FILE, read_run, start_run, unused_folder
+    from carshare_training.learning.recipe import Recipe
+    from carshare_training.learning.runs import RUN_FILE, read_run, start_run, unused_folder
 
     if resume:
         if out is None and env is not None and (Path(env) / RUN_FILE).exists():
@@ -82,7 +82,7 @@ def train(
 
 
 def finish_and_report(folder: Path, where: str, as_json: bool) -> None:
-    from carshare_training.runs import PRICES_FILE, finish_run
+    from carshare_training.learning.runs import PRICES_FILE, finish_run
 
     try:
         with progress_bar("training") as progress, contextlib.redirect_stdout(sys.stderr):

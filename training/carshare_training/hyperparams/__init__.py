@@ -5,8 +5,8 @@ rl-zoo3 reads the Stable-Baselines3 ones with `--conf-file carshare_training.hyp
 
 from typing import Any
 
-from carshare_env.presets import PRESETS
 from carshare_env.registration import env_id
+from carshare_env.worlds import PRESETS
 
 Settings = dict[str, Any]
 

@@ -9,7 +9,8 @@ from numpy.typing import NDArray
 
 from carshare_agents.policy import Policy
 from carshare_env import CarShareError
-from carshare_env.simulator.lanes import INFO_KEYS, Lanes
+from carshare_env.engine.batch import INFO_KEYS
+from carshare_env.lanes import Lanes
 from carshare_env.task import Task
 
 MAX_EPISODE_STEPS = 1_000_000

@@ -4,8 +4,8 @@ import numpy as np
 
 from carshare_agents.scoring import references
 from carshare_baselines import Solution
-from carshare_env.simulation import simulate
-from carshare_env.simulator.lanes import Lanes
+from carshare_env.lanes import Lanes
+from carshare_env.station.simulation import simulate
 from carshare_env.task import Task, load_task
 from carshare_training.offline.episodes import expected_steps, random_actions
 

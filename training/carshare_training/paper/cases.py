@@ -8,6 +8,7 @@ import numpy as np
 from carshare_baselines import Solution, solve
 from carshare_baselines.solution import Floats
 from carshare_env import Scenario, load_scenario
+from carshare_env.response import AlwaysResponse
 from carshare_training.paper.exhibit import Row
 
 CARS = 100
@@ -28,7 +29,7 @@ def elastic(
         cars=cars,
         arrival_rate=rate,
         members=members,
-        response={"kind": "always"},
+        response=AlwaysResponse(),
         hire_elasticity=elasticity,
         max_price=min(1.0, 1 / elasticity),
     )

@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.linalg import expm
 
-from carshare_baselines.birth_death import free_shares
 from carshare_baselines.solution import Floats
+from carshare_baselines.station.chains.birth_death import free_shares
 from carshare_env import Scenario
 
 _STEPS_PER_HOUR = 100

@@ -7,12 +7,12 @@ from typing import Any
 
 from carshare_env import CarShareError
 from carshare_env.files import refuse_existing, write_csv, write_json, write_text
+from carshare_training.learning.runs import package_versions
 from carshare_training.paper.catalogue import EXHIBITS
 from carshare_training.paper.exhibit import Exhibit
 from carshare_training.paper.page import paper_page
 from carshare_training.paper.printed import CREDIT
-from carshare_training.plots import save_figure
-from carshare_training.runs import package_versions
+from carshare_training.reports.plots import save_figure
 
 FORMAT_VERSION = 1
 PAGE_FILE, RECORD_FILE = "index.html", "paper.json"

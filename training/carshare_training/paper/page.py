@@ -3,10 +3,10 @@
 from collections.abc import Mapping
 from typing import Any
 
-from carshare_training import html_page
 from carshare_training.paper.catalogue import caption
 from carshare_training.paper.exhibit import OURS, PRINTED, Exhibit, Row
 from carshare_training.paper.printed import CREDIT, agrees
+from carshare_training.reports import html_page
 
 _INTRODUCTION = (
     f"The model and the printed numbers are from {CREDIT}. Everything else on this page was "

@@ -6,9 +6,9 @@ import gymnasium
 import numpy as np
 
 from carshare_baselines import evaluate_prices
-from carshare_baselines.sampling import confidence_interval
+from carshare_baselines.solution import confidence_interval
 from carshare_env import Scenario, load_scenario
-from carshare_env.simulation import simulate
+from carshare_env.station.simulation import simulate
 from carshare_training.paper.cases import (
     CARS,
     INTENSITIES,

@@ -1,0 +1,1 @@
+"""The mathematics of one station. `solvers` has the entry points."""

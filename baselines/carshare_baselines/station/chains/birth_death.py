@@ -1,0 +1,112 @@
+"""The number of cars on hire as a birth-death chain, under constant demand (§3.2, §3.3).
+
+With i cars on hire, a hire starts at rate bᵢ = λ·sᵢ·ω(rᵢ) and one ends at rate dᵢ = i·μ, where sᵢ
+is the share of members not driving, and 0 on a full fleet. Time here is counted in mean hires,
+so μ = 1 and a hire at price r earns r.
+"""
+
+import math
+
+import numpy as np
+
+from carshare_baselines.curves import Curve, accepted, best_price
+from carshare_baselines.solution import Averages, Floats
+from carshare_env import Scenario
+from carshare_env.engine.compiling import compiled
+
+_MAX_IMPROVEMENTS = 500
+_PRICE_TOLERANCE = 1e-11
+
+
+def free_shares(scenario: Scenario) -> Floats:
+    """The share of requests that can become hires, for each occupancy that can occur."""
+    states = scenario.max_on_hire + 1
+    shares = 1 - np.arange(states) / scenario.members if scenario.members else np.ones(states)
+    shares[-1] = 0.0
+    return shares
+
+
+def full_table(scenario: Scenario, prices: Floats) -> Floats:
+    """`prices` with its last column repeated up to a full fleet."""
+    table = np.empty((*prices.shape[:-1], scenario.cars + 1))
+    table[..., : prices.shape[-1]] = prices
+    table[..., prices.shape[-1] :] = prices[..., -1:]
+    return table
+
+
+def steady_averages(scenario: Scenario, table: Floats) -> Averages:
+    """Eqs. 14 to 17, for a table whose hires all have the same mean length."""
+    shares = free_shares(scenario)
+    prices = table[: len(shares)]
+    load = scenario.rates[0] * scenario.hire_hours(prices[0])
+    births = load * shares * scenario.acceptance(prices)
+    chances = stationary(births)
+    full = chances[-1] if len(shares) > scenario.cars else 0.0
+    return Averages(chances @ (births * prices), full, chances @ births)
+
+
+@compiled
+def stationary(births: Floats) -> Floats:
+    """Eq. 12, summed in logarithms so that no fleet or load overflows."""
+    chances = np.empty(len(births))
+    level = peak = 0.0
+    for i in range(len(births)):
+        chances[i] = level
+        peak = max(peak, level)
+        level += math.log(births[i] / (i + 1))
+    total = 0.0
+    for i in range(len(births)):
+        chances[i] = math.exp(chances[i] - peak) if chances[i] > peak - 700 else 0.0
+        total += chances[i]
+    for i in range(len(births)):
+        chances[i] /= total
+    return chances
+
+
+@compiled
+def hire_costs(births: Floats, rewards: Floats) -> Floats:
+    """Δᵢ = hᵢ − hᵢ₊₁, the future reward lost to one more hire, for reward rates ρᵢ.
+
+    The gain g = ρᵢ − bᵢ·Δᵢ + dᵢ·Δᵢ₋₁ is the same in every state. Subtracting neighbours gives
+    (bᵢ + dᵢ₊₁)·Δᵢ − bᵢ₊₁·Δᵢ₊₁ − dᵢ·Δᵢ₋₁ = ρᵢ − ρᵢ₊₁. Its pivots are formed without subtraction,
+    so elimination is stable, even in states too unlikely for a float to hold their chance.
+    """
+    top = len(births) - 1
+    costs, inverses = np.zeros(top + 1), np.empty(top)
+    kept, carried = 1.0, 0.0
+    for i in range(top):
+        excess = births[i] * kept
+        inverses[i] = 1 / (excess + i + 1)
+        kept = excess * inverses[i] if excess > 1e-200 else 0.0
+        carried = (rewards[i] - rewards[i + 1] + i * carried) * inverses[i]
+        costs[i] = carried
+    for i in range(top - 2, -1, -1):
+        costs[i] += births[i + 1] * inverses[i] * costs[i + 1]
+    return costs
+
+
+@compiled
+def best_prices(curve: Curve, loads: Floats, full_penalty: float) -> Floats:
+    """Maximise revenue − full_penalty·P(top state) by average-reward policy iteration.
+
+    `loads` holds λ·sᵢ/μ. Each round finds the costs Δ of the present prices and moves every rᵢ to
+    the maximum of ω(r)·(r − Δᵢ). This is Newton's method on the optimality equations, and it
+    stops once no price moves by 10⁻¹¹ of itself. The optimum exceeds the result by at most the
+    largest rise in any loadᵢ·ω(r)·(r − Δᵢ) in that round, which is then rounding error.
+    """
+    top = len(loads) - 1
+    prices, births, rewards = np.zeros(top), np.zeros(top + 1), np.zeros(top + 1)
+    costs = np.zeros(top + 1)
+    rewards[top] = -full_penalty
+    for _ in range(_MAX_IMPROVEMENTS):
+        settled = True
+        for i in range(top):
+            price = best_price(curve, costs[i])
+            settled &= abs(price - prices[i]) <= _PRICE_TOLERANCE * price
+            prices[i] = price
+            births[i] = loads[i] * accepted(curve, price)
+            rewards[i] = births[i] * price
+        if settled:
+            break
+        costs = hire_costs(births, rewards)
+    return prices

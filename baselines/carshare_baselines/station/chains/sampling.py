@@ -1,0 +1,100 @@
+"""Valuing price tables by simulation, where no chain will do."""
+
+import math
+from typing import NamedTuple
+
+from carshare_baselines.solution import Floats, Solution, TooLargeError, confidence_interval
+from carshare_env import Scenario
+from carshare_env.errors import whole_number
+from carshare_env.rules import MAX_EPISODE_HOURS
+from carshare_env.station.simulation import Totals, simulate
+
+VALUE_EVENTS = 1e7
+_MAX_EVENTS = 1e9
+_LANES = 32
+_FEWEST_LANES = 8
+_MOST_LANES = 4096
+_MOST_CARS_IN_LANES = 20_000_000
+# The start is forgotten after this many mean hires, or scales of a gamma hire's long tail.
+_WARMUP_HIRES = 15
+
+# Each purpose has seeds of its own, so nothing is valued on the customers it was tuned for.
+VALUING, TUNING, CHOOSING = PURPOSES = range(3)
+
+
+class Sample(NamedTuple):
+    """A fixed set of customers: independent lanes, each measured over whole days or cycles."""
+
+    scenario: Scenario
+    hours: float
+    warmup_hours: float
+    lanes: int
+    seed: int
+
+    @property
+    def events(self) -> float:
+        return self.lanes * (self.hours + self.warmup_hours) * _events_per_hour(self.scenario)
+
+    def run(self, table: Floats, times: Floats | None) -> Totals:
+        # Booking each hire's mean length has the same expectation, and less noise.
+        return simulate(
+            self.scenario,
+            table,
+            times,
+            hours=self.hours,
+            warmup_hours=self.warmup_hours,
+            lanes=self.lanes,
+            seed=self.seed,
+            reward="expected",
+        )
+
+    def revenues(self, table: Floats, times: Floats | None) -> Floats:
+        """Each lane's revenue per hour."""
+        return self.run(table, times).revenue / self.hours
+
+
+def draw_sample(scenario: Scenario, events: float, seed: int, purpose: int) -> Sample:
+    """About `events` requests, or the fewest that give an interval without bias."""
+    first_seed = (whole_number("seed", seed, 0) * len(PURPOSES) + purpose) * _MOST_LANES
+    all_hours = events / _events_per_hour(scenario)
+    unit, warmup, most = scenario.cycle_hours, 0.0, _MOST_LANES
+    if scenario.repeats:
+        settling = _WARMUP_HIRES * scenario.mean_hire_hours / min(scenario.hire_shape, 1.0)
+        if scenario.reprice_minutes:
+            settling = max(settling, _WARMUP_HIRES * scenario.reprice_minutes / 60)
+        warmup, most = math.ceil(settling / unit) * unit, _LANES
+    most = min(most, _MOST_CARS_IN_LANES // scenario.cars)
+    lanes = max(_FEWEST_LANES, min(most, int(all_hours / max(2 * warmup, unit))))
+    hours = unit
+    if scenario.repeats:
+        wanted = min(all_hours / lanes, MAX_EPISODE_HOURS / 2)
+        hours = max(warmup, math.floor(wanted / unit) * unit)
+    sample = Sample(scenario, hours, warmup, lanes, first_seed)
+    if sample.events > _MAX_EVENTS or hours + warmup > MAX_EPISODE_HOURS:
+        raise TooLargeError(
+            f"this has no exact answer, and simulating it would take {sample.events:.0e} requests "
+            f"over {hours + warmup:,.0f} hours; use a smaller fleet and demand, or shorter hires"
+        )
+    return sample
+
+
+def simulated_solution(
+    scenario: Scenario, table: Floats, times: Floats | None, seed: int
+) -> Solution:
+    sample = draw_sample(scenario, VALUE_EVENTS, seed, VALUING)
+    totals = sample.run(table, times)
+    revenues = totals.revenue / sample.hours
+    return Solution(
+        table,
+        times,
+        revenue_per_hour=float(revenues.mean()),
+        availability=max(0.0, 1 - float(totals.full_hours.mean()) / sample.hours),
+        cars_available=max(0.0, scenario.cars - float(totals.car_hours.mean()) / sample.hours),
+        method="simulated",
+        interval=confidence_interval(revenues),
+    )
+
+
+def _events_per_hour(scenario: Scenario) -> float:
+    decisions = 60 / scenario.reprice_minutes if scenario.reprice_minutes else 0.0
+    return scenario.mean_rate + decisions + 1 / scenario.period_hours

@@ -1,0 +1,1 @@
+"""Searching for prices by cars on hire, under constant demand."""

@@ -1,0 +1,92 @@
+"""The prices worth posting, and the best of them for a given cost of letting a car go."""
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from carshare_baselines.curves import Curve, best_price, curve_of
+from carshare_baselines.solution import Floats
+from carshare_env import Scenario
+from carshare_env.engine.compiling import compiled
+from carshare_env.response import LinearResponse, LogitResponse
+
+# Fewer than one customer in 10^19 accepts a price this many scales above a logit's mean.
+_LOGIT_REACH = 45.0
+# Searches stop this far short of the price at which hires have no length.
+_SHORTEST_HIRE = 1e-6
+
+
+class Market:
+    """A scenario's price response and allowed prices, in the forms that the solvers need.
+
+    Every optimum lies from `low` to `high`. Below `low`, the best price for a fleet that never
+    runs out, a price earns less per request and fills more cars. Above `high` nobody hires.
+    """
+
+    def __init__(self, scenario: Scenario, price_levels: int | None = None) -> None:
+        self.scenario = scenario
+        self.levels = None if price_levels is None else np.unique(scenario.price_grid(price_levels))
+        least, most = scenario.min_price, scenario.max_price
+        response = scenario.response
+        high = response.high if isinstance(response, LinearResponse) else most
+        if isinstance(response, LogitResponse):
+            high = max(response.mean, least) + _LOGIT_REACH * response.scale
+        self.curve = curve_of(response, least, most, price_levels)
+        self.low = _myopic_price(curve_of(response, least, most), scenario.hire_elasticity)
+        if scenario.hire_elasticity:
+            high = min(high, (1 - _SHORTEST_HIRE) / scenario.hire_elasticity)
+        self.high = max(min(high, most), self.low)
+
+    def useful_levels(self) -> Floats:
+        """The price levels from `low` to `high`, and one beyond each."""
+        assert self.levels is not None
+        first = np.searchsorted(self.levels, self.low, side="right") - 1
+        return self.levels[first : np.searchsorted(self.levels, self.high) + 1]
+
+    def nearest(self, prices: ArrayLike) -> Floats:
+        """The allowed prices nearest to `prices`."""
+        least, most, gap = self.curve[3:]
+        inside = np.minimum(np.maximum(np.asarray(prices, dtype=float), least), most)
+        if self.levels is None or gap == 0:
+            return inside
+        return self.levels[np.rint((inside - least) / gap).astype(np.intp)]
+
+    def acceptance_slope(self, prices: Floats) -> Floats:
+        """The derivative of acceptance, taken from within the falling part at a kink."""
+        is_logit, first, second = self.curve[:3]
+        if is_logit:
+            refusal = np.exp(-np.logaddexp(0.0, (first - prices) / second))
+            return -self.scenario.acceptance(prices) * refusal / second
+        return ((prices >= first) & (prices <= second)) / (first - second)
+
+    def price_accepted_by(self, shares: Floats) -> Floats:
+        """The inverse of acceptance, kept from `low` to `high`."""
+        is_logit, first, second = self.curve[:3]
+        if is_logit:
+            with np.errstate(divide="ignore"):
+                odds = (1 + math.exp(-first / second)) / shares - 1
+                prices = first + second * np.log(np.maximum(odds, 0.0))
+        else:
+            prices = second - shares * (second - first)
+        return np.clip(prices, self.low, self.high)
+
+
+@compiled
+def _myopic_price(curve: Curve, elasticity: float) -> float:
+    """Maximise r·ω(r)·(1 − c·r), whose logarithm is concave, by bisection on its slope."""
+    is_logit, first, second, low, _, _ = curve
+    high = best_price(curve, 0.0)
+    if elasticity == 0:
+        return high
+    for _ in range(200):
+        price = 0.5 * (low + high)
+        if is_logit:
+            falling = 1 / (second * (1 + math.exp((first - price) / second)))
+        else:
+            falling = 1 / (second - price) if price > first else 0.0
+        if 1 / price > falling + elasticity / max(1 - elasticity * price, 0.0):
+            low = price
+        else:
+            high = price
+    return high

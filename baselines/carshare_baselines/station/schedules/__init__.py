@@ -1,0 +1,1 @@
+"""Searching for prices by time, under changing demand."""

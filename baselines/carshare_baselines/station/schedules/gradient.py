@@ -1,0 +1,110 @@
+"""The best fare for each period, by exact gradients of the forward equations."""
+
+import numpy as np
+from scipy.optimize import minimize
+
+from carshare_baselines.solution import Floats, Ints, TooLargeError
+from carshare_baselines.station.chains.transient import MAX_WORK, Passage, pull_all
+from carshare_baselines.station.chains.uniformisation import pull, push, scaled
+from carshare_baselines.station.fares.bands_by_climbing import climb_levels
+from carshare_baselines.station.market import Market
+from carshare_baselines.station.timeline import build_timeline, period_starts
+from carshare_env.engine.compiling import compiled
+
+# A search costs about this many valuations.
+_PASSES = 150
+_NUDGE = 1e-5
+
+
+def best_period_fares(market: Market, start: Floats) -> Floats:
+    """Maximise revenue over one fare per period, for exponential hires of one mean length.
+
+    With x the distribution as a segment starts and V the values as it ends, the slope of revenue
+    in that segment's fare is the slope of x·(its revenue + P·V). L-BFGS-B stops when a step gains
+    less than 10⁻¹³ of revenue. Price levels are then rounded and improved one at a time.
+    """
+    scenario = market.scenario
+    held = scenario.reprice_minutes is not None
+    line = build_timeline(scenario, period_starts(scenario), held)._replace(held=False)
+    passage = Passage(scenario, line, scenario.mean_hire_hours)
+    passes = _PASSES + (0 if market.levels is None else 6 * len(start))
+    if passes * passage.work(0.0, float(scenario.acceptance(market.low)), 1) > MAX_WORK:
+        raise TooLargeError(
+            "the best fare per period would take too long to find; "
+            "use fewer cars or periods, or the queue schedule"
+        )
+
+    def revenue(fares: Floats) -> float:
+        return passage.averages(np.repeat(fares[:, None], passage.size, axis=1)).revenue
+
+    low, high, scale = market.low, market.high, revenue(start)
+    if low == high or scale < 1e-200:
+        return start
+    requests = np.bincount(line.rows, line.rates * line.hours, len(start))
+    units = 0.25 * min(high - low, start.max()) / np.sqrt((requests / requests.sum()).clip(1e-9))
+
+    def loss(point: Floats) -> tuple[float, Floats]:
+        earned, slopes = _revenue_and_slopes(market, passage, np.clip(point * units, low, high))
+        return -earned / scale, -slopes * units / scale
+
+    found = minimize(
+        loss,
+        np.clip(start, low, high) / units,
+        jac=True,
+        method="L-BFGS-B",
+        bounds=np.column_stack([low / units, high / units]),
+        options={"ftol": 1e-13, "gtol": 1e-8, "maxiter": 200},
+    )
+    fares = market.nearest(found.x * units)
+    if market.levels is not None:
+        fares = climb_levels(market, revenue, fares)[1]
+    # Any fare is as good where nobody asks, and the one before makes the plainer price list.
+    asked = np.flatnonzero(requests)
+    return fares[asked[np.searchsorted(asked, np.arange(len(fares)), side="right") - 1]]
+
+
+def _revenue_and_slopes(market: Market, passage: Passage, fares: Floats) -> tuple[float, Floats]:
+    line, hire_hours = passage.timeline, passage.hire_hours
+    segments = (passage.free, passage.deaths, line.hours, line.rates, line.rows)
+    prices = np.repeat(fares[:, None], passage.size, axis=1)
+    shares = passage.scenario.acceptance(prices)
+    chances, values = passage.start(prices, shares), np.zeros(passage.size)
+    rewards = pull_all(values, prices * hire_hours, shares, *segments)
+    if passage.scenario.repeats:
+        values = passage.relative_values(shares, rewards)
+    by_pay, by_share = _slopes(chances, values, fares * hire_hours, shares[:, 0].copy(), *segments)
+    slopes = by_pay * hire_hours + by_share * market.acceptance_slope(fares)
+    return float(chances @ rewards) / line.span, slopes / line.span
+
+
+@compiled
+def _slopes(
+    chances: Floats,
+    values: Floats,
+    pay: Floats,
+    shares: Floats,
+    free: Floats,
+    deaths: Floats,
+    hours: Floats,
+    rates: Floats,
+    rows: Ints,
+) -> tuple[Floats, Floats]:
+    """The slopes of a pass's revenue in each row's pay per hire and in its acceptance share."""
+    by_pay, by_share = np.zeros(len(pay)), np.zeros(len(pay))
+    starts = np.zeros((len(hours), len(free)))
+    for segment in range(len(hours)):
+        births = scaled(free, rates[segment] * shares[rows[segment]])
+        end, stays = push(chances, births, deaths, hours[segment])
+        for i in range(len(free)):
+            starts[segment, i] = chances[i]
+            by_pay[rows[segment]] += stays[i] * births[i]
+        chances = end
+    for segment in range(len(hours) - 1, -1, -1):
+        row, ahead = rows[segment], values
+        nudge = _NUDGE * max(shares[row], 1e-3)
+        for side in (-1, 1, 0):  # a central difference, and last the step itself
+            births = scaled(free, rates[segment] * (shares[row] + side * nudge))
+            values = pull(ahead, scaled(births, pay[row]), births, deaths, hours[segment])
+            for i in range(len(free)):
+                by_share[row] += side * starts[segment, i] * (values[i] - ahead[i]) / (2 * nudge)
+    return by_pay, by_share

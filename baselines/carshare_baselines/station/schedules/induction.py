@@ -1,0 +1,141 @@
+"""The best price table when demand changes or prices are held, for exponential hires."""
+
+import numpy as np
+
+from carshare_baselines.curves import Curve, accepted, best_price
+from carshare_baselines.solution import Floats, Ints, TooLargeError
+from carshare_baselines.station.chains.birth_death import full_table
+from carshare_baselines.station.chains.holding import best_held_prices, chebyshev_nodes, pull_held
+from carshare_baselines.station.chains.transient import MAX_WORK, Passage
+from carshare_baselines.station.chains.uniformisation import pull
+from carshare_baselines.station.market import Market
+from carshare_baselines.station.timeline import MAX_CELLS, build_timeline, decision_times
+from carshare_env.engine.compiling import compiled
+
+_MAX_SWEEPS = 60
+_GAIN_TOLERANCE = 1e-9
+
+
+def best_table(market: Market) -> tuple[Floats, Floats | None]:
+    """The optimal table and its times.
+
+    A sweep T works back from the values V at the end of the timeline. With held prices, each
+    step is Vᵢ ← max over r of [r·(hours of hire sold) + E V(state at the end)], from state i.
+    With a price for every request it follows
+
+        −dVᵢ/dt = λ(t)·sᵢ·max over r of ω(r)·(r/μ + Vᵢ₊₁ − Vᵢ) + i·μ·(Vᵢ₋₁ − Vᵢ),
+
+    where each row of a fine grid takes the best prices for the middle of its step, and is then
+    valued exactly. That loses revenue of the order of the step squared.
+
+    One day needs one sweep from V = 0. A cycle repeats it (relative value iteration), and where
+    that is slow jumps to the values of the present table (policy iteration). The best revenue per
+    pass lies between the least and the greatest entry of T·V − V, and the iteration stops when
+    they agree to 10⁻⁹ of themselves, or to rounding error.
+    """
+    scenario = market.scenario
+    times = decision_times(scenario)
+    timeline = build_timeline(scenario, times, held=scenario.reprice_minutes is not None)
+    passage = Passage(scenario, timeline, scenario.mean_hire_hours)
+    rows = 1 if times is None else len(times)
+    least, most = scenario.acceptance([market.high, market.low])
+    choices = np.inf if market.levels is None else len(market.useful_levels())
+    if rows * scenario.cars > MAX_CELLS or passage.work(least, most, choices) > MAX_WORK:
+        raise TooLargeError(
+            f"the optimal policy for {scenario.cars:,} cars over this timeline would take too "
+            "long to find; use fewer cars or a shorter cycle, or the multi fare baseline"
+        )
+    prices = np.empty((rows, passage.size))
+    sweep = _HeldSweep(market, passage) if timeline.held else _RequestSweep(market, passage)
+    values, last_spread = np.zeros(passage.size), np.inf
+    for _ in range(_MAX_SWEEPS):
+        gains = sweep(values, prices) - values
+        spread = np.ptp(gains)
+        rounding = 1e-13 * np.abs(values).max()
+        if not scenario.repeats or spread <= _GAIN_TOLERANCE * gains.max() + rounding:
+            table = full_table(scenario, market.nearest(prices))
+            return (table[0] if times is None else table), times
+        if spread > 0.1 * last_spread or passage.mixing < 1:
+            gains = passage.relative_values(scenario.acceptance(prices), gains - gains[0])
+        values, last_spread = values + (gains - gains[0]), spread
+    raise TooLargeError(
+        "the optimal policy does not settle; lengthen reprice_minutes or the cycle, "
+        "or use the multi fare baseline"
+    )
+
+
+class _HeldSweep:
+    """Fill `prices` with the best to hold, and return the values at the start."""
+
+    def __init__(self, market: Market, passage: Passage) -> None:
+        self.market, self.passage = market, passage
+        self.hours_sold: dict[bytes, Floats] = {}  # for the latest kind of interval
+
+    def __call__(self, values: Floats, prices: Floats) -> Floats:
+        line, common = self.passage.timeline, 0.0
+        step = self._any_price if self.market.levels is None else self._best_level
+        for part in reversed(line.decisions()):
+            common += values[0]  # carried apart, so that it does not cost digits
+            chosen, values = step(values - values[0], line.hours[part], line.rates[part])
+            prices[line.rows[part.start]] = chosen
+        return values + common
+
+    def _best_level(self, values: Floats, hours: Floats, rates: Floats) -> tuple[Floats, Floats]:
+        passage, levels = self.passage, self.market.useful_levels()
+        shares, pay = passage.scenario.acceptance(levels), levels * passage.hire_hours
+        worth = pull_held(values, pay, shares, passage.free, passage.deaths, hours, rates)
+        most = worth.max(axis=0)
+        return levels[(worth >= most - 1e-14 * np.abs(most)).argmax(axis=0)], most
+
+    def _any_price(self, values: Floats, hours: Floats, rates: Floats) -> tuple[Floats, Floats]:
+        market, passage = self.market, self.passage
+        least, most = passage.scenario.acceptance([market.high, market.low])
+        nodes = chebyshev_nodes(np.dot(hours, rates), least, most)
+        stretch = (nodes, passage.free, passage.deaths, hours, rates)
+        kind = hours.round(13).tobytes() + rates.tobytes() + len(nodes).to_bytes(4, "big")
+        if kind not in self.hours_sold:
+            length = np.full(len(nodes), passage.hire_hours)
+            self.hours_sold = {kind: pull_held(0 * values, length, *stretch).T.copy()}
+        ahead = pull_held(values, 0 * nodes, *stretch).T.copy()
+        prices = market.price_accepted_by(nodes)
+        prices[[0, -1]] = market.low, market.high
+        return best_held_prices(market.curve, prices, nodes, self.hours_sold[kind], ahead)
+
+
+class _RequestSweep:
+    """Fill `prices` with the best for each request, and return the values at the start."""
+
+    def __init__(self, market: Market, passage: Passage) -> None:
+        line = passage.timeline
+        self.fleet = (market.curve, passage.hire_hours, passage.free, passage.deaths)
+        self.segments = (line.hours, line.rates, line.rows)
+
+    def __call__(self, values: Floats, prices: Floats) -> Floats:
+        return _sweep_requests(values, prices, *self.fleet, *self.segments)
+
+
+@compiled
+def _sweep_requests(
+    values: Floats,
+    prices: Floats,
+    curve: Curve,
+    hire_hours: float,
+    free: Floats,
+    deaths: Floats,
+    hours: Floats,
+    rates: Floats,
+    rows: Ints,
+) -> Floats:
+    top = len(free) - 1
+    births, rewards = np.zeros(top + 1), np.zeros(top + 1)
+    for segment in range(len(hours) - 1, -1, -1):
+        guide, row = values, rows[segment]
+        for reach in (0.5, 1.0):
+            for i in range(top):
+                prices[row, i] = best_price(curve, (guide[i] - guide[i + 1]) / hire_hours)
+                births[i] = rates[segment] * free[i] * accepted(curve, prices[row, i])
+                rewards[i] = births[i] * prices[row, i] * hire_hours
+            guide = pull(values, rewards, births, deaths, reach * hours[segment])
+        prices[row, top] = prices[row, top - 1]
+        values = guide
+    return values

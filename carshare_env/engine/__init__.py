@@ -1,0 +1,1 @@
+"""The compiled parts that all worlds share. docs/architecture.md maps them."""

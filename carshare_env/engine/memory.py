@@ -1,0 +1,100 @@
+"""The simulator's memory, and how compiled code reaches it.
+
+Compiled calls take one integer, the address of a WORLD record, because unpacking each array
+argument would cost more than a step. Lanes are stored in tiles, field by field, so that a loop
+over a tile's lanes has fixed offsets and compiles to vector instructions.
+"""
+
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import from_dtype, types
+from numba.extending import intrinsic
+
+from carshare_env.engine.compiling import inlined
+
+TILE_LANES = 64  # a set of lanes fits one 64-bit mask
+
+
+def fields(kind: str, names: str, *shape: int) -> list[Any]:
+    return [(name, kind, shape) for name in names.split()]
+
+
+def world_record(*own: list[Any]) -> np.dtype[Any]:
+    """The WORLD record of a world: the fields that the engine reads, and its `own`."""
+    shared = [
+        fields("f8", "period_hours cycle_hours episode_hours cycles_per_hour wraps"),
+        fields("f8", "min_price max_price level_step"),
+        fields("i8", "lanes cars periods price_levels expected_reward ends_at_closing"),
+        fields("i8", "observation_size rates_address tiles_address calendars_address"),
+        fields("i8", "calendar_bytes tree_levels tree_nodes leaf_mask"),
+        fields("i8", "level_start", 16),
+    ]
+    return np.dtype([field for group in (*shared, *own) for field in group], align=True)
+
+
+TILE = np.dtype(
+    # State.
+    fields("f8", "clock arrival next_return mean_gap period_end", TILE_LANES)
+    + fields("i8", "on_hire period steps", TILE_LANES)
+    + fields("u8", "seed_key stream", TILE_LANES)
+    # What the last step did.
+    + fields("f8", "price reward car_hours full_hours", TILE_LANES)
+    + fields("i8", "requests hires lost", TILE_LANES)
+    # Drawn customers: one for each lane, or a block of one lane's.
+    + fields("u8", "draw_stream", TILE_LANES)
+    + fields("f8", "gap_draw reservation length_draw member_draw block_arrival", TILE_LANES),
+    align=True,
+)
+_TILE_BYTES = TILE.itemsize
+
+
+def address_as(kind: Any) -> Any:
+    def typed(_context: Any, address: Any) -> Any:
+        def generate(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+            return builder.inttoptr(arguments[0], context.get_value_type(kind))
+
+        return kind(types.int64), generate
+
+    return intrinsic(typed)
+
+
+def _bits_as(kind: Any, source: Any) -> Any:
+    def typed(_context: Any, value: Any) -> Any:
+        def generate(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+            return builder.bitcast(arguments[0], context.get_value_type(kind))
+
+        return kind(source), generate
+
+    return intrinsic(typed)
+
+
+@intrinsic
+def _prefetch(_context: Any, address: Any) -> Any:
+    def generate(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        pointer = builder.inttoptr(arguments[0], context.get_value_type(types.voidptr))
+        hints = [context.get_constant(types.int32, hint) for hint in (0, 3, 1)]  # read, keep, data
+        kind = ir.FunctionType(ir.VoidType(), [value.type for value in (pointer, *hints)])
+        function = builder.module.declare_intrinsic("llvm.prefetch", [pointer.type], kind)
+        builder.call(function, [pointer, *hints])
+
+    return types.void(types.int64), generate
+
+
+def record_at(record: np.dtype[Any]) -> Any:
+    """The compiled function that takes an address to the record there."""
+    return address_as(from_dtype(record))
+
+
+prefetch: Any = _prefetch
+floats_at = address_as(types.CPointer(types.float64))
+slots_at = address_as(types.CPointer(types.int32))
+_tile_at = record_at(TILE)
+bits_of = _bits_as(types.int64, types.float64)
+float_of = _bits_as(types.float64, types.int64)
+
+
+@inlined
+def tile_of(world: Any, lane: int) -> Any:
+    return _tile_at(world.tiles_address + (lane // TILE_LANES) * _TILE_BYTES)

@@ -1,1 +1,0 @@
-"""The compiled event simulator behind every env and `simulate`. docs/architecture.md maps it."""

@@ -1,0 +1,1 @@
+"""One station: its scenario, presets, dynamics and picture."""

@@ -1,0 +1,58 @@
+"""A station's customers: what each would pay, and for how long each would hire."""
+
+import math
+from typing import Any
+
+from carshare_env.engine.compiling import inlined
+from carshare_env.engine.draws import (
+    LINEAR,
+    LOGIT,
+    STEP,
+    gamma_draw,
+    log,
+    lower_uniform,
+    mix,
+    upper_uniform,
+)
+
+
+@inlined
+def draw_customers(world: Any, tile: Any, count: int) -> None:
+    """Fill the tile's draws for the customers named by `draw_stream`."""
+    for index in range(count):
+        first = mix(tile.draw_stream[index])
+        second = mix(tile.draw_stream[index] + STEP)
+        tile.gap_draw[index] = -log(upper_uniform(first))
+        tile.reservation[index] = lower_uniform(first)
+        tile.length_draw[index] = -log(upper_uniform(second))
+        tile.member_draw[index] = lower_uniform(second)
+    centre, spread, norm = world.response_centre, world.response_spread, world.logit_norm
+    if world.response == LINEAR:
+        for index in range(count):
+            tile.reservation[index] = centre + spread * (0.5 - tile.reservation[index])
+    elif world.response == LOGIT:
+        for index in range(count):
+            share = tile.reservation[index]
+            tile.reservation[index] = centre + spread * log((norm - share) / share)
+    else:
+        for index in range(count):
+            tile.reservation[index] = math.inf
+
+
+@inlined
+def mean_length(world: Any, price: float) -> float:
+    return world.mean_hire_hours * max(1.0 - world.hire_elasticity * price, 0.0)
+
+
+@inlined
+def relative_length(world: Any, tile: Any, index: int) -> float:
+    """A drawn customer's hire length over its mean. Gamma draws are slow, so they wait for this."""
+    if world.hire_shape == 1.0:
+        return tile.length_draw[index]
+    return gamma_draw(mix(tile.draw_stream[index] + STEP), world.hire_shape) / world.hire_shape
+
+
+@inlined
+def is_driving(members: float, member_draw: float, on_hire: int) -> bool:
+    """Thins requests by (N - i) / N. An open population has infinite N."""
+    return member_draw * members < on_hire

@@ -1,0 +1,44 @@
+"""The station as the engine steps it."""
+
+from typing import Any
+
+import numpy as np
+
+from carshare_env.engine.compiling import inlined, subroutine
+from carshare_env.engine.memory import fields, record_at, tile_of, world_record
+from carshare_env.engine.stepping import cycle_position
+from carshare_env.station import events
+
+WORLD = world_record(
+    fields("f8", "reprice_hours members mean_hire_hours hire_shape hire_elasticity"),
+    fields("f8", "response_centre response_spread logit_norm share_per_car"),
+    fields("i8", "response"),
+)
+world_at = record_at(WORLD)
+start_episode = events.start_episode
+
+
+@subroutine
+def step_tile(world: Any, first: int, count: int) -> None:
+    tile = tile_of(world, first)
+    for column in range(count):
+        tile.steps[column] += 1
+    if not world.reprice_hours:
+        events.serve_one_request(world, first, count)
+        return
+    for column in range(count):
+        events.clear_counts(tile, column)
+        until = events.interval_end(world, tile.steps[column])
+        events.serve_until(world, first + column, until, tile.price[column], 0)
+
+
+@inlined
+def observe(world: Any, first: int, count: int, observations: Any) -> None:
+    tile = tile_of(world, first)
+    share_per_car, cycles_per_hour, wraps = world.share_per_car, world.cycles_per_hour, world.wraps
+    for column in range(count):
+        place = np.uint64(2 * (first + column))
+        observations[place] = tile.on_hire[column] * share_per_car
+        observations[place + np.uint64(1)] = cycle_position(
+            tile.clock[column], cycles_per_hour, wraps
+        )

@@ -1,0 +1,29 @@
+"""A station in the simulator's memory."""
+
+import math
+from typing import Any
+
+from numpy.typing import NDArray
+
+from carshare_env.engine.draws import response_terms
+from carshare_env.engine.fleets import Fleets as AnyFleets
+from carshare_env.engine.returns import describe_calendar
+from carshare_env.engine.stepping import kernels_of
+from carshare_env.rules import Rules
+from carshare_env.station import dynamics
+
+
+class Fleets(AnyFleets):
+    record, kernels = dynamics.WORLD, kernels_of(dynamics)
+
+    def describe(self, task: Rules, world: NDArray[Any]) -> dict[str, NDArray[Any]]:
+        scenario = task.scenario
+        describe_calendar(world, scenario.cars)
+        for key in ("mean_hire_hours", "hire_shape", "hire_elasticity"):
+            world[key] = getattr(scenario, key)
+        world["members"] = scenario.members or math.inf
+        world["reprice_hours"] = (scenario.reprice_minutes or 0.0) / 60
+        world["share_per_car"] = 1 / scenario.cars
+        terms = ["response", "response_centre", "response_spread", "logit_norm"]
+        world[terms] = response_terms(scenario.response)
+        return {}

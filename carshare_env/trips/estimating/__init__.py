@@ -1,0 +1,1 @@
+"""From hires to demand, hire lengths and the response to price."""

@@ -1,0 +1,143 @@
+"""Requests per hour in each period of a day or a week."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from carshare_env.errors import CarShareError
+from carshare_env.trips.estimating.exposure import Exposure, Indices
+from carshare_env.trips.estimating.slots import uncensor
+from carshare_env.trips.reading.options import DAY, HOUR
+from carshare_env.trips.reading.stamps import Floats
+from carshare_env.trips.reading.tally import Tally, counted
+
+CYCLES = {"day": DAY, "week": 7 * DAY}
+WEEKDAYS = ("Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun")
+_SELDOM_FREE_SHARE, _FEW_HIRES = 0.05, 5
+
+
+@dataclass(frozen=True)
+class Demand:
+    """Each array has one entry per period, from midnight (on Monday, for a week)."""
+
+    period_hours: float
+    requests: Floats  # per hour, at any price
+    low: Floats  # the 95% interval for `requests`; 0 to infinity where it was filled in
+    high: Floats
+    hires: Floats  # per hour, as the log has them
+    sold_out: Floats  # the share of time with no car free
+
+    def label(self, period: int) -> str:
+        day, minutes = divmod(round(period * self.period_hours * 60), 1440)
+        weekday = f"{WEEKDAYS[day]} " if len(self.requests) * self.period_hours > 24 else ""
+        return f"{weekday}{minutes // 60:02}:{minutes % 60:02}"
+
+
+def fit_demand(
+    exposure: Exposure, accepted: Floats, cycle: float, period: float, tally: Tally
+) -> Demand:
+    """`accepted` is, for each hire, the share of customers who would accept the price it paid.
+
+    A hire stands for 1 / accepted requests, which is unbiased however prices were set.
+    """
+    count = round(cycle / period)
+    periods = (exposure.local % cycle // period).astype(np.intp)
+    of_hires = periods[exposure.hire_cells]
+    hours, free, open_hours = (
+        np.bincount(periods, seconds, count) / HOUR
+        for seconds in (exposure.seconds, exposure.free, exposure.open)
+    )
+    if cycle > DAY and (hours == 0).sum() * period > DAY / 2:
+        raise CarShareError(
+            "the log does not cover every day of the week; export more, or pass --cycle day"
+        )
+    hires = np.bincount(of_hires, minlength=count).astype(float)
+    requests = np.bincount(of_hires, 1 / accepted, count).astype(float)
+    if period < exposure.slot:
+        raise CarShareError(
+            f"hires start only every {exposure.slot / 60:g} minutes; raise --period-minutes to that"
+        )
+    worth, plain_hours, filled = hires, open_hours, exposure.sold_out_slot > 0
+    if filled.any():
+        counts = exposure.sold_out_slot[filled]
+        total, worth = uncensor(hires, free, of_hires[filled], counts, exposure.slot / HOUR)
+        open_hours = open_hours * total / np.maximum(free, 1e-9)
+    known = (open_hours > 0) & ((free >= _SELDOM_FREE_SHARE * hours) | (hires >= _FEW_HIRES))
+    known &= worth >= np.minimum(hires / 2, 0.5)  # not so if every slot sold out
+    # A few minutes at the very edge of the log say little either.
+    known &= (hours >= 0.25 * period / HOUR) | (hires >= _FEW_HIRES)
+    if not hires[known].any():
+        raise CarShareError("the log shows hardly any time with a car free; check --cars")
+
+    def per_hour(totals: Floats) -> Floats:
+        rates = totals[known] / open_hours[known]
+        return np.interp(np.arange(count), np.flatnonzero(known), rates, period=count)
+
+    # Garwood's interval for a Poisson count, with Fay and Feuer's allowance for weights.
+    squares = np.bincount(of_hires, accepted**-2.0, count)
+    weight = np.where(hires > 0, squares / np.maximum(requests, 1.0), np.mean(1 / accepted))
+    weight *= np.where(known & (hires > 0), hires / np.maximum(worth, 1e-9), 1.0)
+    low = np.nan_to_num(special.gammaincinv(requests / weight, 0.025)) * weight
+    high = special.gammaincinv(requests / weight + 1, 0.975) * weight
+    watched = np.maximum(hours, 1e-9)
+    demand = Demand(
+        period / HOUR,
+        per_hour(requests),
+        np.where(known, per_hour(low), 0.0),
+        np.where(known, per_hour(high), np.inf),
+        hires / watched,
+        np.clip((hours - free) / watched, 0.0, 1.0),
+    )
+    if not known.all():
+        labels = [demand.label(int(index)) for index in np.flatnonzero(~known)]
+        tally.note(
+            "unseen periods",
+            f"The log shows almost no time with a car free in {counted(len(labels), 'period')} "
+            f"({', '.join(labels[:6])}{', ...' if len(labels) > 6 else ''}), so it cannot show "
+            "demand then. Those rates were filled in from the periods on either side, and may be "
+            "far too low.",
+        )
+    if np.median(hires[hires > 0]) < 10:
+        tally.note(
+            "few hires",
+            "Most periods have fewer than 10 hires, so their rates are rough. "
+            "Use a longer log or a larger --period-minutes.",
+        )
+    _compare_days(exposure, (hires / np.maximum(plain_hours, 1e-9))[periods], cycle, tally)
+    return demand
+
+
+def _compare_days(exposure: Exposure, rates: Floats, cycle: float, tally: Tally) -> None:
+    """Say so if whole days differ from the fitted cycle by much more than chance allows."""
+    dates, days = np.unique(exposure.local // DAY, return_inverse=True)
+    expected = np.bincount(days, rates * exposure.open / HOUR)
+    seen = np.bincount(days[exposure.hire_cells], minlength=len(dates))
+    weekdays: Indices = (dates % 7).astype(np.intp)
+    if len(dates) < 14:
+        return
+    by_weekday = np.bincount(weekdays, seen, 7) / np.maximum(
+        np.bincount(weekdays, expected, 7), 1e-9
+    )
+    spread, freedom = _pearson(seen, expected * by_weekday[weekdays]), len(dates) - 7
+    gained = _pearson(np.bincount(weekdays, seen, 7), np.bincount(weekdays, expected, 7))
+    weekly = special.fdtrc(6, freedom, gained / 6 / max(spread / freedom, 1.0)) < 0.001
+    if cycle == DAY and weekly and np.ptp(by_weekday) > 0.2:
+        busy, quiet = int(by_weekday.argmax()), int(by_weekday.argmin())
+        tally.note(
+            "weekdays",
+            f"Demand differs by weekday ({WEEKDAYS[busy]} {by_weekday[busy] - 1:+.0%}, "
+            f"{WEEKDAYS[quiet]} {by_weekday[quiet] - 1:+.0%}). --cycle week fits that.",
+        )
+    excess = np.sqrt(max(spread / freedom - 1, 0.0) / expected.mean())
+    if special.chdtrc(freedom, spread) < 0.001 and excess > 0.15:
+        tally.note(
+            "days vary",
+            f"Demand varies from day to day by about {excess:.0%} beyond chance, as weather or "
+            "growth would cause. The scenario has the average, so it understates sell-outs, and "
+            "the intervals on its rates are too narrow.",
+        )
+
+
+def _pearson(seen: Floats | Indices, expected: Floats | Indices) -> float:
+    return float(((seen - expected)[expected > 0] ** 2 / expected[expected > 0]).sum())

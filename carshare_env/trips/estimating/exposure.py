@@ -1,0 +1,176 @@
+"""The time in which a request could have become a hire.
+
+While every car is out, requests leave no trace. So a rate is hires divided by the time with a
+car free, which is the maximum-likelihood estimate whatever the distribution of hire lengths.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from carshare_env.errors import CarShareError
+from carshare_env.trips.estimating.slots import find_slots
+from carshare_env.trips.reading.cleaning import Cleaned
+from carshare_env.trips.reading.options import DAY
+from carshare_env.trips.reading.stamps import Floats
+from carshare_env.trips.reading.tally import Tally, counted
+
+Indices = NDArray[np.intp]
+
+CELL = 900.0  # seconds; every zone's offset and every period is a whole number of cells
+_MONDAY = 4 * DAY  # the first in 1970
+_OVER_FLEET_SHARE = 0.01
+_SLOWING = 0.75
+_UNSEEN_CARS = 0.1
+_MATERIAL_SHARE = 0.01
+
+
+@dataclass(frozen=True)
+class Exposure:
+    """The time that counts, cut into cells of a quarter of an hour or less, and its hires."""
+
+    begins: Floats  # of each cell, in UTC
+    ends: Floats
+    local: Floats  # a cell's beginning on the local clock, in seconds since a Monday midnight
+    free: Floats  # seconds with a car free
+    open: Floats  # the same, weighted by the share of members who are not driving
+    hires: Indices  # the log's hires that began in these cells with a car free
+    hire_cells: Indices
+    hire_times: Floats
+    slot: float  # seconds between the times at which a hire can start; 0 if there is no grid
+    sold_out_slot: Floats  # for a hire that took the last car, its slot's hires; otherwise 0
+    peak: int
+    _events: Floats
+    _open_until: Floats
+
+    @property
+    def seconds(self) -> Floats:
+        return self.ends - self.begins
+
+    def open_until(self, times: Floats) -> Floats:
+        return np.interp(times, self._events, self._open_until)
+
+
+def find_exposure(
+    cleaned: Cleaned, cars: int, members: int | None, cycle: float, tally: Tally
+) -> Exposure:
+    log = cleaned.log
+    slots = find_slots(log.start, log.end)
+    starts = slots.starts
+    # The last slot is covered to its end.
+    last_starts = log.start[
+        np.searchsorted(log.start, np.array(cleaned.stretches)[:, 1], "right") - 1
+    ]
+    stretches = [
+        (start, max(end, last + slots.seconds))
+        for (start, end), last in zip(cleaned.stretches, last_starts, strict=True)
+    ]
+    rises = np.concatenate([starts, cleaned.earlier.start])
+    falls = np.concatenate([slots.ends, cleaned.earlier.end])
+    events, on_hire, found = _occupancy(rises, falls, stretches)
+    peak = int(on_hire.max())
+    fleet = _fleet(found[: len(starts)], np.bincount(on_hire[:-1], np.diff(events)), cars, tally)
+    if members and peak > members:
+        raise CarShareError(
+            f"the log has {peak:,} hires at once, more than --members {members}; raise --members"
+        )
+    # A hire that never closed held a car, unless the whole fleet was seen on hire without it.
+    lost = cleaned.lost
+    spans = np.searchsorted(events, [lost.start, lost.end], "right") - 1
+    held = np.zeros(len(lost.start), bool)
+    for index in np.argsort(lost.start - lost.end)[:1000]:
+        during = on_hire[max(spans[0, index], 0) : spans[1, index] + 1]
+        if len(during) and during.max() < min(fleet, members or fleet):
+            held[index] = True
+            during += 1
+    if held.any():
+        rises, falls = np.append(rises, lost.start[held]), np.append(falls, lost.end[held])
+        events, on_hire, found = _occupancy(rises, falls, stretches)
+
+    lengths, on_hire = np.diff(events), on_hire[:-1]
+    free = lengths * (on_hire < fleet)
+    free_until = np.concatenate([[0.0], np.cumsum(free)])
+    open_until = np.concatenate([[0.0], np.cumsum(free * (1 - on_hire / (members or np.inf)))])
+    covered = sum(end - start for start, end in stretches)
+    if (lengths - free).sum() > _MATERIAL_SHARE * covered:
+        settle = _settling_time(log.end - log.start, fleet)
+        stretches = [(a + min(settle, max(b - a - cycle, 0.0) / 4), b) for a, b in stretches]
+    elif (top := int(on_hire.max())) < fleet and lengths[on_hire == top].sum() > 0.03 * covered:
+        tally.note(
+            "ceiling",
+            f"The log never has more than {counted(top, 'car')} on hire, yet has that many "
+            f"{lengths[on_hire == top].sum() / covered:.0%} of the time. If only that many were "
+            f"in service, pass --cars {top}, or demand will be understated.",
+        )
+
+    begins, ends = _cells(stretches)
+    cells = np.searchsorted(begins, starts, "right") - 1
+    hires = np.flatnonzero((cells >= 0) & (starts <= ends[cells]) & (found[: len(starts)] < fleet))
+
+    def within_cells(until: Floats) -> Floats:
+        return np.interp(ends, events, until) - np.interp(begins, events, until)
+
+    return Exposure(
+        begins, ends, log.clock.local(begins) - _MONDAY,
+        within_cells(free_until), within_cells(open_until),
+        hires, cells[hires], starts[hires],
+        slots.seconds, slots.closing[hires] * (found[hires] == fleet - 1),
+        peak, events, open_until,
+    )  # fmt: skip
+
+
+def _occupancy(
+    rises: Floats, falls: Floats, stretches: list[tuple[float, float]]
+) -> tuple[Floats, Indices, Indices]:
+    """The times of all events, the cars on hire after each, and those just before each rise."""
+    bounds = np.array([stretches[0][0], stretches[-1][1]])
+    times = np.concatenate([falls, bounds, rises])  # at a tie, a car returns before it goes again
+    steps = np.repeat([-1, 0, 1], [len(falls), 2, len(rises)])
+    order = np.argsort(times, kind="stable")
+    on_hire = np.cumsum(steps[order])
+    after = np.empty_like(on_hire)
+    after[order] = on_hire
+    return times[order], on_hire, after[len(falls) + 2 :] - 1
+
+
+def _fleet(found: Indices, seconds: Floats | Indices, cars: int, tally: Tally) -> int:
+    """The number on hire that means sold out. `seconds` is the time spent at each number.
+
+    Stray rows can push a log above its fleet, but hiring still slows sharply at the true size.
+    """
+    over, peak = int((found >= cars).sum()), int(found.max()) + 1
+    just_below = int((found == cars - 1).sum()) * seconds[cars:].sum()
+    slows = over * seconds[cars - 1 : cars].sum() < _SLOWING * just_below
+    if over > len(found) / 2 or (over > _OVER_FLEET_SHARE * len(found) and not slows):
+        tally.note(
+            "fleet",
+            f"The log is of a larger fleet than --cars {cars}: it has up to {peak:,} hires at "
+            f"once, and {over / len(found):.0%} began with {cars:,} or more already out. The "
+            f"scenario puts all that demand on {counted(cars, 'car')}. Check --cars, or choose "
+            "one station with --where.",
+        )
+        return peak
+    if over:
+        tally.note(
+            "fleet",
+            f"The log has up to {peak:,} hires at once, more than --cars {cars}. Time with "
+            f"{cars:,} or more out was taken as sold out, and {counted(over, 'hire')} that began "
+            "then did not count towards demand.",
+        )
+    return cars
+
+
+def _settling_time(lengths: Floats, fleet: int) -> float:
+    """How long hires from before the log hold cars unseen, had every car been out at its start."""
+    lengths = np.sort(lengths)[::-1]
+    beyond = np.cumsum(lengths) - lengths * np.arange(1, len(lengths) + 1)
+    return float(lengths[np.searchsorted(fleet * beyond / lengths.sum(), _UNSEEN_CARS) - 1])
+
+
+def _cells(stretches: list[tuple[float, float]]) -> tuple[Floats, Floats]:
+    edges = [
+        np.unique(np.clip(np.arange(start // CELL, end // CELL + 2) * CELL, start, end))
+        for start, end in stretches
+    ]
+    return np.concatenate([e[:-1] for e in edges]), np.concatenate([e[1:] for e in edges])

@@ -1,0 +1,64 @@
+"""Logs in which hires start on a grid, such as every half hour.
+
+All of a slot's hires carry the same stamp. A slot that sold out after k hires shows only that at
+least k customers came, so its count is censored, and its time with a car free is not seen.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import special
+
+from carshare_env.trips.reading.stamps import Floats
+
+_SLOT_SECONDS = (3600.0, 1800.0, 900.0, 600.0, 300.0)
+_ON_GRID_SHARE = 0.9
+_ITERATIONS = 300
+
+
+@dataclass(frozen=True)
+class Slots:
+    seconds: float  # 0 if hires start at any time
+    starts: Floats  # each slot's hires, spaced evenly through it
+    ends: Floats  # a car that comes back within a slot is free for the next
+    closing: Floats  # for the last hire of a slot, how many hires the slot had; otherwise 0
+
+
+def find_slots(starts: Floats, ends: Floats) -> Slots:
+    """`starts` are in ascending order."""
+    for seconds in _SLOT_SECONDS:
+        phase = np.median(starts % seconds)
+        on_grid = starts % seconds == phase
+        if on_grid.mean() >= _ON_GRID_SHARE:
+            first, after = (np.searchsorted(starts, starts, side) for side in ("left", "right"))
+            rank, count = np.arange(len(starts)) - first + 1, after - first
+            return Slots(
+                seconds,
+                starts + on_grid * seconds * rank / (count + 1),
+                np.ceil((ends - phase) / seconds) * seconds + phase,
+                np.where(on_grid & (rank == count), count, 0.0),
+            )
+    return Slots(0.0, starts, ends, np.zeros(len(starts)))
+
+
+def uncensor(
+    hires: Floats, hours: Floats, periods: NDArray[np.intp], counts: Floats, slot_hours: float
+) -> tuple[Floats, Floats]:
+    """Each period's hours with a car free, and the hires' worth of information on its rate.
+
+    `hours` takes each sold-out slot's hires as evenly spaced; `periods` and `counts` list those
+    slots. The EM algorithm replaces that with the expected time of the slot's last hire, whose
+    distribution is a gamma cut off at the end of the slot.
+    """
+    (periods, counts), repeats = np.unique([periods, counts], axis=1, return_counts=True)
+    periods = periods.astype(np.intp)
+    spaced = np.bincount(periods, repeats * slot_hours * counts / (counts + 1), len(hours))
+    seen, total = np.maximum(hours - spaced, 0.0), hours
+    for _ in range(_ITERATIONS):
+        rate = np.maximum(hires / np.maximum(total, 1e-9), 1e-9)[periods]
+        reach = [special.gammainc(counts + more, rate * slot_hours) for more in range(3)]
+        first = counts * reach[1] / np.maximum(reach[0], 1e-300)
+        total = seen + np.bincount(periods, repeats * first / rate, len(hours))
+    second = counts * (counts + 1) * reach[2] / np.maximum(reach[0], 1e-300)
+    return total, hires - np.bincount(periods, repeats * (second - first**2), len(hours))

@@ -1,0 +1,165 @@
+"""Willingness to pay: stated by the user, estimated from the log's prices, or assumed."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from carshare_env.errors import CarShareError
+from carshare_env.loading import load_scenario, parse_setting
+from carshare_env.response import RESPONSES, LinearResponse, LogitResponse, Response
+from carshare_env.trips.estimating.elasticity import Estimate, estimate_elasticity
+from carshare_env.trips.estimating.exposure import Exposure
+from carshare_env.trips.reading.log import Log
+from carshare_env.trips.reading.stamps import Floats
+from carshare_env.trips.reading.tally import Tally, counted
+
+# At 1, today's price would be the best if cars never ran out. So the default has no view of
+# its own on the level of prices, and any advice comes from the fleet's being scarce.
+DEFAULT_ELASTICITY = 1.0
+_MAX_RELATIVE_MARGIN = 0.5
+
+ResponseSource = str | Mapping[str, Any] | Response
+
+
+@dataclass(frozen=True)
+class Willingness:
+    response: Response
+    source: str  # "default", "stated" or "estimated"
+    price: float
+    estimate: Estimate | None
+
+    @property
+    def elasticity(self) -> float:
+        return elasticity_at(self.response, self.price)
+
+    @property
+    def statement(self) -> str:
+        effect = (
+            f"an elasticity of {self.elasticity:.2f} at {self.price:g} an hour, so that a price 1% "
+            f"higher loses {self.elasticity:.2f}% of customers"
+        )
+        if self.source == "default":
+            return (
+                f"ASSUMED, not measured: {effect}. This is only a default, as the log does not "
+                "show what customers would pay. State your own with --elasticity or --response."
+            )
+        if self.source == "stated":
+            return f"ASSUMED, as you stated: a {self.response.kind} response with {effect}."
+        assert self.estimate is not None
+        low, high = self.estimate.interval
+        return (
+            f"ESTIMATED from the log's prices: {effect} (95% interval {low:.2f} to {high:.2f}). "
+            "That demand falls in a straight line is assumed."
+        )
+
+
+def linear_response(price: float, elasticity: float) -> Response:
+    """The straight line from everyone at a price of 0 that has this elasticity at `price`."""
+    return LinearResponse(low=0.0, high=float(f"{min(price * (1 + 1 / elasticity), 1e12):.6g}"))
+
+
+def elasticity_at(response: Response, price: float) -> float:
+    here, above = response.acceptance([price, price * (1 + 1e-7)])
+    return round(float((here - above) / here / 1e-7), 4)
+
+
+def read_response(source: ResponseSource, price: float) -> Response:
+    """A scenario's `response` in any of its forms, or `logit:8,2` or `linear:0,15`."""
+    value: Any = source
+    if isinstance(source, str) and source.lstrip().startswith("{"):
+        value = parse_setting(f"response={source}")[1]
+    elif isinstance(source, str):
+        kind, _, numbers = source.partition(":")
+        keys = [key for key in RESPONSES.get(kind, LogitResponse).model_fields if key != "kind"]
+        parts = numbers.split(",") if numbers else []
+        if kind not in RESPONSES or len(parts) != len(keys):
+            raise CarShareError(
+                f"--response {source!r} is not of the form logit:MEAN,SCALE or linear:LOW,HIGH"
+            )
+        value = {"kind": kind, **dict(zip(keys, parts, strict=True))}
+    response = load_scenario({"cars": 1, "arrival_rate": 1, "response": value}).response
+    if response.acceptance(price) < 1e-3:
+        raise CarShareError(
+            f"under that --response hardly anyone accepts {price:g}, yet the log has hires; "
+            "give the response in the same currency as --price"
+        )
+    return response
+
+
+def prices_paid(log: Log, price: float, chosen: bool, tally: Tally) -> Floats:
+    """The hourly price of each hire. `chosen` says that the user named the price column."""
+    today = np.full(len(log.start), price)
+    given = log.price >= 0
+    if not given.any():
+        return today
+    column = next(file["price"] for file in log.files if "price" in file)
+    usual = float(np.median(log.price[given]))
+    pairs = pl.DataFrame({"price": log.price[given], "length": (log.end - log.start)[given]})
+    link = pairs.select(pl.corr("price", "length", method="spearman")).item()
+    reach = 10 if chosen else 2
+    fault = None
+    if link > (0.7 if chosen else 0.3):
+        fault = "grows with the length of the hire, like a total"
+    elif not price / reach <= usual <= price * reach:
+        fault = f"is usually {usual:g}, far from --price {price:g}"
+    if fault and chosen:
+        raise CarShareError(f"the column {column!r} {fault}; it must hold the price per hour")
+    if fault:
+        tally.note(
+            "price column",
+            f"The column {column!r} was not used as the price per hour, as it {fault}.",
+        )
+        for file in log.files:
+            file.pop("price", None)
+        return today
+    given &= log.price <= 10 * usual
+    if not given.all():
+        tally.note(
+            "price gaps",
+            f"{counted(int((~given).sum()), 'hire')} had no believable price, and took that of the "
+            "hire before.",
+        )
+    before = np.maximum.accumulate(np.where(given, np.arange(len(given)), given.argmax()))
+    return log.price[before]
+
+
+def settle_willingness(
+    exposure: Exposure, paid: Floats, price: float, stated: Response | None, tally: Tally
+) -> Willingness:
+    """`paid` is the price of each hire that counts towards demand."""
+    found = estimate_elasticity(exposure, paid, price) if np.ptp(paid) > 0 else None
+    estimate = found if isinstance(found, Estimate) else None
+    response, source = linear_response(price, DEFAULT_ELASTICITY), "default"
+    if isinstance(found, str):
+        tally.note("estimate", f"The response was not estimated from the log's prices: {found}.")
+    if estimate:
+        low, high = estimate.interval
+        sharp = high - estimate.elasticity < _MAX_RELATIVE_MARGIN * estimate.elasticity
+        if sharp and not stated:
+            response, source = linear_response(price, estimate.elasticity), "estimated"
+        else:
+            why = (
+                "you stated a response" if stated else "it does not show clearly that demand falls"
+            )
+            tally.note(
+                "estimate",
+                f"The log's prices give an elasticity of {estimate.elasticity:.2f} (95% interval "
+                f"{low:.2f} to {high:.2f}). It was not used, as {why}.",
+            )
+        tally.note(
+            "price bias",
+            "If prices followed demand, rising in busy weeks or seasons, the estimate is biased: "
+            "customers will seem to mind the price less than they do. Only prices changed for "
+            "other reasons, best at random, measure the response.",
+        )
+    if stated:
+        response, source = stated, "stated"
+    if response.acceptance(paid.max()) < 0.01 * response.acceptance(price):
+        raise CarShareError(
+            f"the log has hires at {paid.max():g} an hour, which hardly anyone accepts under the "
+            f"{source} response; pass a lower --elasticity, or --price-column none"
+        )
+    return Willingness(response, source, price, estimate)

@@ -1,0 +1,31 @@
+"""What a fit found."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from carshare_env.station.scenario import Scenario
+
+if TYPE_CHECKING:  # these need the `logs` extra
+    from carshare_env.trips.estimating.demand import Demand
+    from carshare_env.trips.estimating.lengths import Lengths
+    from carshare_env.trips.estimating.willingness import Willingness
+
+
+@dataclass(frozen=True)
+class Findings:
+    """A scenario, and the evidence for it. docs/trip-logs.md describes each field."""
+
+    scenario: Scenario
+    files: list[dict[str, str]]
+    rows_read: int
+    rows_used: int
+    left_out: dict[str, int]
+    begins: str
+    ends: str
+    days: float
+    most_on_hire: int
+    sold_out: float
+    demand: "Demand"
+    lengths: "Lengths"
+    willingness: "Willingness"
+    notes: list[str]

@@ -1,0 +1,142 @@
+"""Which hires are believed, and which stretches of time the log covers."""
+
+import datetime
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+from numpy.typing import NDArray
+
+from carshare_env.errors import CarShareError
+from carshare_env.trips.reading.log import Log, require_hires
+from carshare_env.trips.reading.options import DAY, HOUR
+from carshare_env.trips.reading.tally import Tally, counted
+
+Stretch = tuple[float, float]
+
+_LOST_FACTOR = 20
+_GAP_DAYS, _GAP_DAYS_BETWEEN_FILES = 14, 5
+_GAP_HIRES = 20  # a gap that should hold fewer can be chance
+_QUIET_HIRES = 3.0  # a part day that should hold fewer is taken to be covered and empty
+
+
+@dataclass(frozen=True)
+class Cleaned:
+    log: Log  # the hires that are used
+    stretches: list[Stretch]
+    earlier: Log  # hires before --since, which still hold cars
+    lost: Log  # hires too long to be believed, which may hold cars
+
+
+def clean(
+    log: Log,
+    tally: Tally,
+    max_hire_hours: float | None,
+    max_gap_days: float | None,
+    since: object,
+    until: object,
+) -> Cleaned:
+    first = log.clock.utc(_day("--since", since)) if since else -np.inf
+    last = log.clock.utc(_day("--until", until) + DAY) if until else np.inf
+    if first >= last:
+        raise CarShareError(f"--since {since} is after --until {until}; swap them")
+    inside = (log.start >= first) & (log.start < last)
+    tally.leave_out("outside --since and --until", int((~inside).sum()))
+    require_hires(int(inside.sum()), tally)
+
+    hours = (log.end - log.start) / HOUR
+    usual = float(np.quantile(hours[inside], 0.95, method="lower"))
+    limit = max_hire_hours or max(24.0, float(np.ceil(_LOST_FACTOR * usual)))
+    lost = hours > limit
+    tally.leave_out(f"longer than {limit:,g} h", int((lost & inside).sum()))
+    used = inside & ~lost
+    require_hires(int(used.sum()), tally)
+    if (lost & inside).any():
+        tally.note(
+            "lost",
+            f"Hires longer than {limit:,g} h were taken for lost cars or unclosed bookings (the "
+            f"longest is {hours[inside].max():,.0f} h). The mean hire is {hours[used].mean():.3f} "
+            f"h without them and {hours[inside].mean():.3f} h with. "
+            "--max-hire-hours moves the limit.",
+        )
+    kept, stretches = _cover(log.only(used), tally, max_gap_days)
+    # A stated day extends the log's own span only as far as a gap within it could go.
+    reach = (max_gap_days or _GAP_DAYS) * DAY
+    if since and stretches[0][0] - first <= reach:
+        stretches[0] = (first, stretches[0][1])
+    if until and last - stretches[-1][1] <= reach:
+        stretches[-1] = (stretches[-1][0], last)
+    covered = sum(end - start for start, end in stretches)
+    if covered < DAY - HOUR:  # the day on which clocks go forward is a whole one
+        raise CarShareError(
+            f"the log covers only {covered / HOUR:.1f} h from {log.clock.text(stretches[0][0])}; "
+            "a fit needs at least a day, and is better with several weeks"
+        )
+    return Cleaned(kept, stretches, log.only((log.start < first) & ~lost), log.only(lost))
+
+
+def _day(flag: str, value: object) -> float:
+    try:
+        day = datetime.date.fromisoformat(str(value))
+    except ValueError:
+        raise CarShareError(f"{flag} must be a date such as 2025-01-27, not {value!r}") from None
+    if not 1971 <= day.year <= 2099:
+        raise CarShareError(f"{flag} must be in the years 1971 to 2099, not {value!r}")
+    return (day - datetime.date(1970, 1, 1)).days * DAY
+
+
+def _cover(log: Log, tally: Tally, max_gap_days: float | None) -> tuple[Log, list[Stretch]]:
+    """Cut the log at gaps too long to be a lull, and drop the odd hire that lies far outside."""
+    cuts = np.flatnonzero(_breaks(log, max_gap_days)) + 1
+    runs = np.split(np.arange(len(log.start)), cuts)
+    few = min(max(3, len(log.start) // 1000), max(map(len, runs)) - 1)
+    stray = np.concatenate([np.full(len(run), len(run) <= few) for run in runs])
+    runs = [run for run in runs if len(run) > few]
+    tally.leave_out("far from the rest of the log", int(stray.sum()))
+    require_hires(int((~stray).sum()), tally)
+
+    stretches = []
+    for run in runs:
+        # An export chosen by end date opens with a thin trail of long hires from earlier days.
+        opener = run[np.argmin(log.end[run])]
+        under_way = log.start[opener] - log.start[run[0]] > DAY / 2
+        stretches.append((log.start[opener if under_way else run[0]], log.start[run[-1]]))
+    if len(runs) > 1:
+        gaps = [(a[1], b[0]) for a, b in pairwise(stretches)]
+        start, end = max(gaps, key=lambda gap: gap[1] - gap[0])
+        tally.note(
+            "gaps",
+            f"The log has {counted(len(gaps), 'long gap')} without trips, the longest from "
+            f"{log.clock.text(start)} to {log.clock.text(end)}. Such time was taken as missing "
+            "from the log, not as a lack of demand. --max-gap-days moves the limit.",
+        )
+    log = log.only(~stray)
+    return log, _to_midnights(log, stretches)
+
+
+def _breaks(log: Log, max_gap_days: float | None) -> NDArray[np.bool_]:
+    gaps = np.diff(log.start)
+    if max_gap_days:
+        return gaps > max_gap_days * DAY
+    limits = np.full(len(gaps), _GAP_DAYS * DAY)
+    for index in np.flatnonzero(gaps > _GAP_DAYS_BETWEEN_FILES * DAY):
+        if not any(first <= log.start[index] < last for first, last in log.spans):
+            limits[index] = _GAP_DAYS_BETWEEN_FILES * DAY
+    ordinary = gaps[gaps <= limits]
+    return gaps > np.maximum(limits, _GAP_HIRES * ordinary.mean() if len(ordinary) else np.inf)
+
+
+def _to_midnights(log: Log, stretches: list[Stretch]) -> list[Stretch]:
+    """Extend each end to midnight if so few hires are usual then that none is no surprise."""
+    days = max(sum(end - start for start, end in stretches) / DAY, 1.0)
+    times = np.sort(log.clock.local(log.start) % DAY)
+    extended = []
+    for start, end in stretches:
+        opening, closing = log.clock.local(np.array([start, end])) % DAY
+        if end - start > DAY - HOUR or len(stretches) > 1:  # one day cannot show what is usual
+            if np.searchsorted(times, opening) / days < _QUIET_HIRES:
+                start = log.clock.midnight_before(start)
+            if (len(times) - np.searchsorted(times, closing, "right")) / days < _QUIET_HIRES:
+                end = log.clock.midnight_before(log.clock.midnight_before(end) + 1.5 * DAY)
+        extended.append((float(start), float(end)))
+    return extended

@@ -1,0 +1,182 @@
+"""Turning a table's text into hires: a start and an end in UTC seconds, and a price."""
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+from carshare_env.errors import CarShareError
+from carshare_env.trips.reading import names
+from carshare_env.trips.reading.amounts import read_durations, read_numbers
+from carshare_env.trips.reading.clock import may_span_a_change, to_utc
+from carshare_env.trips.reading.columns import Moment
+from carshare_env.trips.reading.options import DAY, ReadOptions
+from carshare_env.trips.reading.stamps import Floats, Stamps, join_date_and_clock, tidy
+from carshare_env.trips.reading.table import Table
+from carshare_env.trips.reading.tally import NO_END, Tally, counted
+
+Mask = NDArray[np.bool_]
+
+_UNREADABLE_SHARE = 0.05
+_STAMP_FORM = "a date and time such as 2025-01-27 08:00"
+
+
+class TimedTable:
+    """A table whose stamps have been cut up, waiting for the order of day and month."""
+
+    def __init__(self, table: Table) -> None:
+        self.table = table
+        moments = [moment for moment in (table.columns.start, table.columns.end) if moment]
+        self.stamps = {moment: Stamps.split(self._text(moment)) for moment in moments}
+        self.date_texts = {text for stamps in self.stamps.values() for text in stamps.date_texts}
+
+    def hires(
+        self, order: str, options: ReadOptions, tally: Tally
+    ) -> tuple[pl.DataFrame, str | None]:
+        """The rows that describe a hire, and the price column's name. `tally` counts the rest."""
+        table, columns = self.table, self.table.columns
+        written, offset = self._written(columns.start, order, options)
+        start = _utc(written, offset, options.timezone)
+        if columns.end:
+            length = columns.end
+            end = self._ends(order, written, offset, start, options, tally)
+            no_end = self.stamps[length].missing
+        else:
+            assert columns.duration is not None
+            length = (columns.duration,)
+            unit, decimal = options.duration_unit, options.decimal
+            text = self._text(length)
+            end = start + read_durations(text, table.name(*length), unit, decimal)
+            no_end = text.is_null().to_numpy()
+        ragged = table.frame["ragged"].to_numpy()
+        no_start = self.stamps[columns.start].missing
+        bad_start = np.isnan(start) & ~no_start & ~ragged
+        bad_end = np.isnan(end) & ~no_end & ~np.isnan(start) & ~ragged
+        self._report(bad_start, columns.start, _STAMP_FORM, tally)
+        self._report(bad_end, length, _STAMP_FORM if columns.end else "a duration", tally)
+        if (end < start).sum() > max(2, (end > start).sum()):
+            raise CarShareError(
+                f"most hires end before they start, going from {table.name(*columns.start)!r} to "
+                f"{table.name(*length)!r}; name the right columns with --start and --end"
+            )
+        usable = np.ones(len(start), bool)
+        for reason, faulty in (
+            ("more cells than the header", ragged),
+            ("no start", no_start),
+            ("unreadable start", bad_start),
+            (NO_END, no_end),
+            ("unreadable end", bad_end),
+            ("ends before it starts", end < start),
+            ("ends as it starts", end == start),
+        ):
+            tally.leave_out(reason, int((usable & faulty).sum()))
+            usable &= ~faulty
+        price, price_column = self._prices(options, tally)
+        numbers = {"start": start, "end": end, "offset": offset, "price": price}
+        frame = table.frame.select("part", "whole", "shared")
+        frame = frame.with_columns(pl.Series(name, values) for name, values in numbers.items())
+        return frame.filter(pl.Series(usable)), price_column
+
+    def _text(self, moment: Moment) -> pl.Series:
+        cells = [tidy(self.table.frame[str(index)]) for index in moment]
+        return join_date_and_clock(*cells) if len(cells) == 2 else cells[0]
+
+    def _written(
+        self, moment: Moment, order: str, options: ReadOptions, dateless: bool = False
+    ) -> tuple[Floats, Floats]:
+        written, offset = self.stamps[moment].read(order, dateless)
+        if options.utc or {"utc", "gmt"} & set(names.words(self.table.name(*moment))):
+            offset = np.nan_to_num(offset)
+        return written, offset
+
+    def _ends(
+        self,
+        order: str,
+        start_written: Floats,
+        start_offset: Floats,
+        start: Floats,
+        options: ReadOptions,
+        tally: Tally,
+    ) -> Floats:
+        columns, zone = self.table.columns, options.timezone
+        assert columns.end is not None
+        written, offset = self._written(columns.end, order, options, columns.end_is_clock)
+        if columns.end_is_clock:
+            bare = written <= DAY
+            written = np.where(bare, start_written // DAY * DAY + written, written)
+            overnight = bare & (written < start_written)
+            written += overnight * DAY
+            offset = np.where(np.isnan(offset), start_offset, offset)
+            tally.note(
+                "clock ends",
+                "The ends have no dates, so no hire can last a day or more. An end earlier than "
+                f"its start was put on the next day ({counted(int(overnight.sum()), 'row')}).",
+            )
+        both = ~np.isnan(written + start)
+        if not zone and (np.isnan(offset) != np.isnan(start_offset))[both].any():
+            raise CarShareError(
+                "some times have a UTC offset and others have none; "
+                "pass --timezone with the fleet's zone, such as Europe/Oslo"
+            )
+        end = _utc(written, offset, zone)
+        if zone:  # a hire from 02:50 to 02:10 on the night the clocks go back
+            early = (end <= start) & (written != start_written) & np.isnan(offset)
+            end[early] = to_utc(written[early], zone, "latest")
+        elif (np.isnan(offset) & may_span_a_change(start, end)).any():
+            tally.note(
+                "clock change",
+                "Some hires ran through a night on which clocks change in many countries. If they "
+                "did here, those hires are an hour off; pass --timezone, such as Europe/Oslo.",
+            )
+        return end
+
+    def _prices(self, options: ReadOptions, tally: Tally) -> tuple[Floats, str | None]:
+        table, found = self.table, {}
+        for index in table.prices:
+            try:
+                prices = read_numbers(self._text((index,)), table.name(index), options.decimal)
+            except CarShareError as error:
+                if options.price_column:
+                    raise
+                tally.note("price column", f"Prices were not used: {error}.")
+                continue
+            if options.price_column:
+                bad = np.isnan(prices) & self._text((index,)).is_not_null().to_numpy()
+                self._report(bad, (index,), "a price", tally)
+            if options.price_column or np.isfinite(prices).mean() > 0.5:
+                found[index] = prices
+        hourly = [i for i in found if {"hour", "hourly", "h"} & set(names.words(table.name(i)))]
+        choices = hourly or list(found)
+        if len(choices) > 1:
+            listed = ", ".join(repr(table.name(index)) for index in choices)
+            tally.note(
+                "price column",
+                f"Prices were not used, as they could be in any of {listed}. "
+                "Name the price per hour with --price-column.",
+            )
+        if len(choices) != 1:
+            return np.full(len(table.frame), np.nan), None
+        return found[choices[0]], table.name(choices[0])
+
+    def _report(self, bad: Mask, moment: Moment, expected: str, tally: Tally) -> None:
+        """A few unreadable cells are slips. Many are a form that is not understood."""
+        if not bad.any():
+            return
+        first, name = int(bad.argmax()), self.table.name(*moment)
+        fault = (
+            f"{self._text(moment)[first]!r:.50} in row {self.table.frame['row'][first]:,} "
+            f"is not {expected}"
+        )
+        cells = counted(int(bad.sum()), "cell")
+        if bad.all() or bad.sum() > max(3, _UNREADABLE_SHARE * len(bad)):
+            raise CarShareError(
+                f"{cells} of the column {name!r} cannot be read: {fault}; check --date-order and "
+                "the choice of columns, or leave such rows out with --where"
+            )
+        label = self.table.source.label
+        tally.note(
+            f"unreadable {name}", f"{label}: {cells} of {name!r} could not be read: {fault}."
+        )
+
+
+def _utc(written: Floats, offset: Floats, zone: str | None) -> Floats:
+    return np.where(np.isnan(offset), to_utc(written, zone) if zone else written, written - offset)

@@ -1,0 +1,140 @@
+"""From files to one list of hires in order of their start."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from carshare_env.errors import CarShareError
+from carshare_env.trips.reading import dates, names
+from carshare_env.trips.reading.clock import Clock
+from carshare_env.trips.reading.duplicates import merge_exports
+from carshare_env.trips.reading.filters import apply_filters
+from carshare_env.trips.reading.hires import TimedTable
+from carshare_env.trips.reading.options import ReadOptions
+from carshare_env.trips.reading.sources import Source, open_sources
+from carshare_env.trips.reading.stamps import Floats
+from carshare_env.trips.reading.table import Table, load_table
+from carshare_env.trips.reading.tally import Tally
+
+
+@dataclass(frozen=True)
+class Log:
+    """Times are seconds since 1970 in UTC, or as written where no zone is known."""
+
+    start: Floats
+    end: Floats
+    price: Floats  # per hour; NaN where the log has none
+    clock: Clock
+    files: list[dict[str, str]]  # each file, and the columns that were taken from it
+    spans: list[tuple[float, float]]  # the first and last start of each file
+
+    def only(self, keep: NDArray[np.bool_]) -> "Log":
+        return replace(self, start=self.start[keep], end=self.end[keep], price=self.price[keep])
+
+
+def read_log(paths: Sequence[Path], options: ReadOptions, tally: Tally) -> Log:
+    tables = _load(open_sources(paths, options), options, tally)
+    timed = [TimedTable(table) for table in apply_filters(tables, options.conditions, tally)]
+    exports, files = [], []
+    for table in timed:
+        with _about(table.table.source):
+            order = options.date_order or _date_order(table, timed)
+            dates.refuse_half_converted(table.date_texts, order)
+            hires, price_column = table.hires(order, options, tally)
+        exports.append((hires, table.table.has_ids))
+        files.append(_describe(table.table, price_column))
+    del tables, timed, table
+    merged = merge_exports(exports, options.duplicates, tally).sort("start", "end", "price")
+    require_hires(len(merged), tally)
+    start, end, price, offset = (merged[c].to_numpy() for c in ("start", "end", "price", "offset"))
+    if not options.timezone and (offset == 0).all():
+        tally.note(
+            "utc",
+            "The log's times are in UTC, and so are the scenario's hours. "
+            "For local hours pass --timezone, such as --timezone Europe/Oslo.",
+        )
+    elif not options.timezone and not np.isnan(offset[0]):
+        minutes = round(abs(offset[0]) / 60)
+        first = f"{'-' if offset[0] < 0 else '+'}{minutes // 60:02}:{minutes % 60:02}"
+        tally.note(
+            "offset",
+            f"The scenario's hours are those of the log's own clock, which starts at UTC{first}. "
+            "If the fleet keeps another, pass --timezone.",
+        )
+    starts = [hires["start"].to_numpy() for hires, _ in exports if len(hires)]
+    spans = [(float(times.min()), float(times.max())) for times in starts]
+    return Log(start, end, price, Clock.of_log(options.timezone, start, offset), files, spans)
+
+
+def require_hires(count: int, tally: Tally) -> None:
+    if count < 2:
+        reasons = "".join(f"; {reason}: {rows:,}" for reason, rows in tally.left_out.items())
+        raise CarShareError(
+            f"the log has too few hires to fit (rows read: {tally.rows_read:,}{reasons}); "
+            "it needs at least a day of trips"
+        )
+
+
+def _load(sources: list[Source], options: ReadOptions, tally: Tally) -> list[Table]:
+    titles = [set(map(names.plain, source.header.columns)) for source in sources]
+    shared = sorted(set.intersection(*titles))
+    tables, empty = [], []
+    for source in sources:
+        with _about(source):
+            table = load_table(source, shared, options)
+        if table is None:
+            empty.append(source.label)
+        else:
+            tables.append(table)
+            tally.rows_read += len(table.frame)
+            _point_out_other_times(table, tally)
+    if not tables:
+        raise CarShareError(
+            f"{', '.join(empty)}: has a header but no rows; export a period that has trips"
+        )
+    if empty:
+        tally.note("empty", f"No rows were found in {', '.join(empty)}.")
+    return tables
+
+
+def _point_out_other_times(table: Table, tally: Tally) -> None:
+    others = [repr(table.name(index)) for index in table.columns.passed_over]
+    if len(others) > 1:
+        tally.note(
+            "other times",
+            f"The columns {', '.join(others)} also hold times, and were not used. If they say when "
+            "a car was taken, name them with --start and --end.",
+        )
+
+
+def _date_order(table: TimedTable, tables: list[TimedTable]) -> str:
+    orders = dates.possible_orders(table.date_texts)
+    if len(orders) > 1:  # other files with the same columns come from the same system
+        header = table.table.source.header.columns
+        alike = [other for other in tables if other.table.source.header.columns == header]
+        orders = dates.possible_orders(text for other in alike for text in other.date_texts)
+    if len(orders) > 1:
+        raise dates.ask_order(table.date_texts, orders)
+    return orders[0]
+
+
+def _describe(table: Table, price_column: str | None) -> dict[str, str]:
+    columns = table.columns
+    used = {"file": table.source.label, "start": table.name(*columns.start)}
+    if columns.end:
+        used["end"] = table.name(*columns.end)
+    if columns.duration is not None:
+        used["duration"] = table.name(columns.duration)
+    return {**used, "price": price_column} if price_column else used
+
+
+@contextmanager
+def _about(source: Source) -> Iterator[None]:
+    try:
+        yield
+    except CarShareError as error:
+        raise CarShareError(f"{source.label}: {error}") from None

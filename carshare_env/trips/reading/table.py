@@ -1,0 +1,125 @@
+"""Loading the few columns of a source that the fit needs, a batch of rows at a time."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import chain, islice
+from operator import itemgetter
+
+import numpy as np
+import polars as pl
+from numpy.typing import ArrayLike
+
+from carshare_env.errors import CarShareError
+from carshare_env.trips.reading import names
+from carshare_env.trips.reading.columns import Columns, choose_columns
+from carshare_env.trips.reading.options import ReadOptions
+from carshare_env.trips.reading.sources import Source
+
+_SAMPLE_BATCHES, _SAMPLE_ROWS = 4, 500
+
+
+@dataclass(frozen=True)
+class Table:
+    """The filled rows of a source.
+
+    `frame` has the wanted columns as text, each named by its position, and:
+    `row`, as a spreadsheet would number it; `part`, which rises at each repeat of the header;
+    `ragged`, for more cells than the header; and the hashes `whole`, of every cell, and `shared`,
+    of the cells in the columns that all sources have.
+    """
+
+    source: Source
+    columns: Columns
+    prices: list[int]
+    statuses: list[int]
+    has_ids: bool  # a column numbers the trips, so rows that are alike are one trip
+    frame: pl.DataFrame
+
+    def name(self, *indices: int) -> str:
+        return "+".join(self.source.header.columns[index] for index in indices)
+
+
+def load_table(source: Source, shared: list[str], options: ReadOptions) -> Table | None:
+    """None if the source has no rows below its header."""
+    header, titles = source.header, source.header.columns
+    batches = _batches(source)
+    first = list(islice(batches, _SAMPLE_BATCHES))
+    if not first:
+        return None
+    top = pl.concat(first).drop("row", "part", "ragged")
+    sample = top.gather_every(-(-len(top) // _SAMPLE_ROWS)).rows()
+    columns = choose_columns(header, sample, options)
+    prices = [index for index, name in enumerate(titles) if names.is_price(name)]
+    if options.price_column:
+        prices = [] if options.price_column == "none" else [header.index(options.price_column)]
+    statuses = [index for index, name in enumerate(titles) if names.is_status(name)]
+    timing = {*columns.start, *(columns.end or ()), columns.duration}
+    filters = [header.index(condition.column) for condition in options.conditions]
+    wanted = sorted(index for index in {*timing, *prices, *statuses, *filters} if index is not None)
+    ids = [i for i, name in enumerate(titles) if names.is_identifier(name) and i not in timing]
+    ids = [i for i in ids if len({row[i] for row in sample}) > len(sample) / 3]
+    plain = [names.plain(name) for name in titles]
+    common = [plain.index(name) for name in shared if plain.index(name) not in timing]
+
+    kept = [pl.col("row", "part", "ragged", *map(str, wanted))]
+    kept += [_hash([index]).alias(f"id{index}") for index in ids]
+    kept += [_hash(range(len(titles))).alias("whole"), _hash(common).alias("shared")]
+    whole = pl.concat((batch.select(kept) for batch in chain(first, batches)), rechunk=True)
+    distinct = whole["whole"].n_unique()
+    has_ids = any(whole[f"id{index}"].n_unique() >= 0.99 * distinct for index in ids)
+    return Table(source, columns, prices, statuses, has_ids, whole.drop(f"id{i}" for i in ids))
+
+
+def _hash(columns: Sequence[int]) -> pl.Expr:
+    cells = [pl.col(str(index)) for index in columns]
+    return pl.concat_str(cells, separator="\0").hash() if cells else pl.lit(0, pl.UInt64)
+
+
+def _batches(source: Source) -> Iterator[pl.DataFrame]:
+    """Rows cut or padded to the header's width, with their `row`, `part` and `ragged`."""
+    titles = [cell.lstrip("\ufeff") for cell in source.header.cells]
+    width, part, begun, last = len(titles), 0, False, source.header.row + 1
+    for batch in source.batches():
+        first, last = last + 1, last + len(batch)
+        if isinstance(batch, pl.DataFrame):
+            # With no row blank or a header, there is no need to look at each.
+            if begun and not batch["1"].str.strip_chars().is_in(["", titles[1].strip()]).any():
+                numbers = np.arange(first, last + 1)
+                yield _marked(batch, numbers, np.full(len(batch), part), np.zeros(len(batch)))
+                continue
+            batch = list(map(list, batch.iter_rows()))
+        rows, kept, parts, ragged = [], [], [], []
+        for number, row in enumerate(batch, first):
+            spills = False
+            if len(row) != width:
+                spills = bool("".join(row[width:]).strip())
+                row = (row + [""] * width)[:width]
+            if not row[0].strip() and not "".join(row).strip():
+                continue
+            if row[0].startswith("```") and not any(row[1:]):  # copied from a page of Markdown
+                continue
+            if row[1] == titles[1] and row[2:] == titles[2:] and row[0].endswith(titles[0]):
+                part += 1  # exports pasted one below another
+                continue
+            # Units, or a second row of names, may stand between the header and the trips.
+            begun = begun or any(map(str.isdigit, "".join(row)))
+            if begun:
+                rows.append(row)
+                kept.append(number)
+                parts.append(part)
+                ragged.append(spills)
+        if sum(ragged) > max(2, len(rows) / 20):
+            raise CarShareError(
+                f"row {kept[ragged.index(True)]:,} and others have more cells than the header "
+                "has names; quote the values that hold the separator, such as decimal commas"
+            )
+        if rows:
+            cells = {str(i): list(map(itemgetter(i), rows)) for i in range(width)}
+            yield _marked(pl.DataFrame(cells), kept, parts, ragged)
+
+
+def _marked(
+    cells: pl.DataFrame, rows: ArrayLike, parts: ArrayLike, ragged: ArrayLike
+) -> pl.DataFrame:
+    marks = {"row": np.asarray(rows, np.int64), "part": np.asarray(parts, np.int64)}
+    return cells.hstack(pl.DataFrame({**marks, "ragged": np.asarray(ragged, bool)}))

@@ -1,0 +1,33 @@
+"""The table of worlds, and all their presets."""
+
+from typing import Any, NamedTuple
+
+from carshare_env.engine.fleets import Fleets
+from carshare_env.schema import BaseScenario
+from carshare_env.station import fleets as station_fleets
+from carshare_env.station import presets as station_presets
+from carshare_env.station.scenario import Scenario
+
+
+class World(NamedTuple):
+    scenario: type[BaseScenario]
+    fleets: type[Fleets]
+    presets: Any  # a module with PRESETS and EPISODE_HOURS
+    picture: str  # a module with `draw`, imported for the first frame
+
+
+WORLDS = {
+    "station": World(
+        Scenario, station_fleets.Fleets, station_presets, "carshare_env.station.picture"
+    ),
+}
+PRESETS: dict[str, dict[str, Any]] = {
+    name: keys for world in WORLDS.values() for name, keys in world.presets.PRESETS.items()
+}
+EPISODE_HOURS: dict[str, float] = {
+    name: hours for world in WORLDS.values() for name, hours in world.presets.EPISODE_HOURS.items()
+}
+
+
+def world_of(scenario: BaseScenario) -> World:
+    return WORLDS[scenario.world]

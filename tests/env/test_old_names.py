@@ -1,0 +1,51 @@
+"""Pickles that the first release wrote, and the module names that users' files hold."""
+
+import importlib
+import json
+import pickle
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from carshare_agents import score
+
+PICKLES = Path(__file__).parents[1] / "stored" / "v1" / "pickles"
+
+
+def unpickled(name):
+    return pickle.loads((PICKLES / f"{name}.pkl").read_bytes())
+
+
+@pytest.mark.parametrize(("kind", "shape"), [("single", (1,)), ("vector", (3, 1)), ("sb3", (3, 1))])
+def test_a_pickled_env_goes_on_with_its_episode(kind, shape):
+    env = unpickled(kind)
+    expected = json.loads((PICKLES / "next_rewards.json").read_text())[kind]
+    rewards = [env.step(np.full(shape, 0.1, np.float32))[1] for _ in expected]
+    assert np.any(expected)
+    np.testing.assert_allclose(rewards, expected, rtol=1e-12)
+    env.reset()
+
+
+def test_pickled_results_open_whole():
+    agent, solution, result = unpickled("results")
+    assert score(agent, "small").to_dict() == pytest.approx(result.to_dict())
+    assert solution.revenue_per_hour == pytest.approx(result.revenue_per_hour)
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        "carshare_env.env:CarShareEnv",
+        "carshare_env.scenario:Scenario",
+        "carshare_env.vector_env:CarShareVectorEnv",
+        "carshare_baselines.evaluation:Gain",
+        "carshare_agents.networks:FleetFeatures",
+        "carshare_training.callbacks:RegretCallback",
+        "carshare_training.centring:CentredReward",
+        "carshare_training.models:FallingRate",
+    ],
+)
+def test_a_stored_name_still_imports(name):
+    module, attribute = name.split(":")
+    assert getattr(importlib.import_module(module), attribute).__name__ == attribute

@@ -1,0 +1,103 @@
+"""Solving several baselines for one scenario, and choosing the tariff to advise."""
+
+import os
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import asdict, dataclass
+from typing import Any
+
+from carshare_baselines import Gain, Solution, evaluate_prices, simulated_gain, solve
+from carshare_baselines.solution import TooLargeError
+from carshare_env.task import Task
+
+_BY_OCCUPANCY = ("single", "two", "banded", "multi")
+# Those that fit on a price list, the simplest first.
+_SIMPLE = ("single", "two", "banded", "period")
+# A more complex tariff is advised only if it earns this share more.
+_WORTHWHILE = 1e-4
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """`chosen` names the tariff to show. `today` values the scenario's current_price, if any.
+
+    `gain` is simulated, and only there if a figure is not exact or hires are not exponential.
+    """
+
+    solutions: dict[str, Solution]
+    skipped: dict[str, str]
+    chosen: str
+    today: Solution | None
+    gain: Gain | None
+
+    def gain_over_today(self) -> dict[str, Any] | None:
+        if self.gain is not None:
+            return {**asdict(self.gain), "method": "simulated"}
+        if self.today is None:
+            return None
+        base, earned = self.today.revenue_per_hour, self.solutions[self.chosen].revenue_per_hour
+        figures = {"per_hour": earned - base, "interval": None, "base_per_hour": base}
+        return {**figures, "method": self.solutions[self.chosen].method}
+
+
+def compare(
+    task: Task,
+    method: str | None,
+    options: dict[str, Any],
+    progress: Callable[[float, float], None],
+) -> Comparison:
+    """Solve `method`, or with None the main baselines, passing over any that is too large."""
+    scenario, seed = task.scenario, options["seed"]
+    by_time = () if scenario.constant_demand else ("period",)
+    names = (*_BY_OCCUPANCY, *by_time, "optimal") if method is None else (method,)
+    multi_is_optimal = scenario.constant_demand and scenario.reprice_minutes is None
+    solutions: dict[str, Solution] = {}
+    skipped: dict[str, str] = {}
+    # The banded tariff goes first, so that a wrong number of bands is refused at once.
+    for done, name in enumerate(sorted(names, key=lambda name: name != "banded")):
+        progress(done, len(names) + 1)
+        own = {key: options[key] for key in options if key != "bands" or method or name == "banded"}
+        try:
+            if name == "optimal" and multi_is_optimal and "multi" in solutions:
+                solutions[name] = solutions["multi"]
+                continue
+            with native_output_to_stderr():
+                solutions[name] = solve(name, scenario, price_levels=task.price_levels, **own)
+        except TooLargeError as error:
+            skipped[name] = str(error)
+    solutions = {name: solutions[name] for name in names if name in solutions}
+    if not solutions:
+        raise TooLargeError(skipped[names[0]])
+    chosen = _advised(solutions)
+    today = gain = None
+    if scenario.current_price is not None:
+        progress(len(names), len(names) + 1)
+        try:
+            today = evaluate_prices(scenario, scenario.current_price, seed=seed)
+            advised = solutions[chosen]
+            if scenario.hire_shape != 1 or today.interval or advised.interval:
+                gain = simulated_gain(scenario, advised, scenario.current_price, seed=seed)
+        except TooLargeError as error:
+            skipped["today" if today is None else "the check by simulation"] = str(error)
+    progress(1, 1)
+    return Comparison(solutions, skipped, chosen, today, gain)
+
+
+@contextmanager
+def native_output_to_stderr() -> Iterator[None]:
+    """HiGHS sometimes prints a line whatever it is told, which would spoil `--json`."""
+    sys.stdout.flush()
+    kept = os.dup(1)
+    try:
+        os.dup2(2, 1)
+        yield
+    finally:
+        os.dup2(kept, 1)
+        os.close(kept)
+
+
+def _advised(solutions: dict[str, Solution]) -> str:
+    names = [name for name in _SIMPLE if name in solutions] or list(solutions)
+    most = max(solutions[name].revenue_per_hour for name in names)
+    return next(n for n in names if solutions[n].revenue_per_hour >= most * (1 - _WORTHWHILE))

@@ -1,0 +1,101 @@
+"""Building a Stable-Baselines3 model from settings in rl-zoo3's form."""
+
+import copy
+import importlib
+import inspect
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import stable_baselines3
+from stable_baselines3.common.base_class import BaseAlgorithm
+from stable_baselines3.common.noise import NormalActionNoise
+from stable_baselines3.common.vec_env import VecEnv, VecNormalize
+
+from carshare_env import CarShareError
+from carshare_env.errors import unknown_name
+from carshare_env.sb3 import CarShareVecEnv
+from carshare_training.learning.recipe import Recipe
+
+_ZOO_KEYS = (
+    "n_timesteps", "n_envs", "env_kwargs", "normalize", "vec_env_wrapper",
+    "noise_type", "noise_std",
+)  # fmt: skip
+
+
+class FallingRate:
+    """Falls linearly to 0. Saved models name this class."""
+
+    def __init__(self, start: float) -> None:
+        self.start = start
+
+    def __call__(self, remaining: float) -> float:
+        return self.start * max(remaining, 0.0)
+
+
+def algorithm_of(recipe: Recipe) -> Any:
+    return getattr(stable_baselines3, recipe.algo.upper())
+
+
+def build_env(recipe: Recipe, with_info: bool = False) -> VecEnv:
+    settings = recipe.settings
+    task, lanes = recipe.training_task, settings["n_envs"]
+    env: VecEnv = CarShareVecEnv(task, lanes, threads=1, with_info=with_info)
+    normalize = settings.get("normalize")
+    if normalize and (not isinstance(normalize, dict) or normalize.get("norm_obs", True)):
+        raise CarShareError(
+            "normalize needs norm_obs=false: observation statistics would not be saved "
+            "with the model, and the policy scales its own inputs"
+        )
+    try:
+        if settings.get("vec_env_wrapper"):
+            env = _imported(settings["vec_env_wrapper"])(env)
+        if normalize:
+            env = VecNormalize(env, **{"gamma": settings.get("gamma", 0.99), **normalize})
+    except TypeError as error:
+        raise CarShareError(f"normalize or vec_env_wrapper is not valid: {error}") from None
+    return env
+
+
+def seed_model(model: BaseAlgorithm, recipe: Recipe) -> None:
+    """Seed the learner and its fleets. Lanes take consecutive seeds, so runs start far apart."""
+    sequence = np.random.SeedSequence([recipe.seed, model.num_timesteps])
+    model.set_random_seed(int(sequence.generate_state(1)[0]))
+
+
+def build_model(recipe: Recipe, env: VecEnv) -> BaseAlgorithm:
+    algorithm = algorithm_of(recipe)
+    settings = copy.deepcopy(recipe.settings)
+    parameters = inspect.signature(algorithm).parameters
+    accepted = set(parameters) - {"env", "seed"}
+    for key in settings.keys() - accepted - set(_ZOO_KEYS):
+        raise unknown_name(f"{recipe.algo} setting", key, sorted({*accepted, *_ZOO_KEYS}))
+    for key in settings.keys() & accepted:
+        # The library would trip over these only once training is under way.
+        if parameters[key].annotation in (int, float) and not isinstance(settings[key], Real):
+            raise CarShareError(f"{key} must be a number, not {settings[key]!r}")
+    keywords = {"device": "cpu"} | {key: settings[key] for key in settings.keys() & accepted}
+    try:
+        if "." in settings["policy"]:
+            keywords["policy"] = _imported(settings["policy"])
+        if isinstance(rate := settings.get("learning_rate"), str):
+            start = float(rate.removeprefix("lin_"))
+            # An update that comes only at the very end would have a rate of 0.
+            one_update = settings["n_timesteps"] <= settings["n_envs"] * settings.get("n_steps", 1)
+            keywords["learning_rate"] = start if one_update else FallingRate(start)
+        if settings.get("noise_type"):
+            if settings["noise_type"] != "normal":
+                raise unknown_name("noise_type", settings["noise_type"], ["normal"])
+            spread = np.full(1, settings["noise_std"], float)
+            keywords["action_noise"] = NormalActionNoise(np.zeros(1), spread)
+        return algorithm(env=env, seed=recipe.seed, **keywords)
+    except (TypeError, ValueError, AssertionError, KeyError) as error:
+        raise CarShareError(f"{recipe.algo} refuses these settings: {error}") from None
+
+
+def _imported(name: str) -> Any:
+    module, _, attribute = str(name).rpartition(".")
+    try:
+        return getattr(importlib.import_module(module), attribute)
+    except (ImportError, AttributeError, ValueError):
+        raise CarShareError(f"cannot import {name!r}; give it as package.module.Class") from None

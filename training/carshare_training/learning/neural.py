@@ -1,0 +1,125 @@
+"""Training a Stable-Baselines3 model, with checkpoints to go on from."""
+
+import io
+import json
+import time
+import zipfile
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import torch
+from stable_baselines3.common.base_class import BaseAlgorithm
+from stable_baselines3.common.callbacks import BaseCallback
+from stable_baselines3.common.logger import Logger, configure
+from stable_baselines3.common.off_policy_algorithm import OffPolicyAlgorithm
+from stable_baselines3.common.vec_env import VecEnv
+
+from carshare_env import CarShareError
+from carshare_env.files import atomic_path
+from carshare_training.learning.curve import CURVE_POINTS
+from carshare_training.learning.models import algorithm_of, build_env, build_model, seed_model
+from carshare_training.learning.recipe import Recipe
+from carshare_training.learning.regret_callback import RegretCallback
+
+CHECKPOINT_SECONDS = 5.0
+CHECKPOINT_VERSION = 1
+
+
+def train_model(
+    recipe: Recipe,
+    progress: Callable[[float, float], None],
+    checkpoint: Path | None,
+    tensorboard: Path | None,
+) -> tuple[BaseAlgorithm, list[dict[str, Any]], float]:
+    """The trained model, its curve and the seconds taken."""
+    # Networks this small gain nothing from threads, and results would depend on their number.
+    torch.set_num_threads(1)
+    total, env = recipe.settings["n_timesteps"], build_env(recipe)
+    regret = RegretCallback(recipe.task, max(total // CURVE_POINTS, 1))
+    seconds = 0.0
+    if checkpoint is not None and checkpoint.exists():
+        model, regret.curve, seconds = _load_checkpoint(checkpoint, recipe, env)
+    else:
+        model = build_model(recipe, env)
+    seed_model(model, recipe)
+    logger = configure(str(tensorboard), ["tensorboard"]) if tensorboard else Logger(None, [])
+    model.set_logger(logger)
+    keeper = _Keeper(total, progress, checkpoint, regret, seconds)
+    try:
+        model.learn(total - model.num_timesteps, [regret, keeper], reset_num_timesteps=False)
+        logger.dump(model.num_timesteps)
+    except ValueError as error:
+        if "nan" not in str(error).lower():
+            raise
+        raise CarShareError("training diverged to NaN; try a lower learning_rate") from None
+    finally:
+        logger.close()
+    progress(total, total)
+    return model, regret.curve, keeper.seconds
+
+
+class _Keeper(BaseCallback):
+    """Reports progress, and saves a checkpoint between updates."""
+
+    def __init__(
+        self,
+        total: int,
+        progress: Callable[[float, float], None],
+        path: Path | None,
+        regret: RegretCallback,
+        seconds_before: float,
+    ) -> None:
+        super().__init__()
+        self.total, self.progress, self.path, self.regret = total, progress, path, regret
+        self._saved = time.perf_counter()
+        self._start = self._saved - seconds_before
+
+    @property
+    def seconds(self) -> float:
+        return time.perf_counter() - self._start
+
+    def _on_step(self) -> bool:
+        return True
+
+    def _on_rollout_start(self) -> None:
+        self.progress(self.model.num_timesteps, self.total)
+        if self.path is not None and time.perf_counter() - self._saved >= CHECKPOINT_SECONDS:
+            _save_checkpoint(self.path, self.model, self.regret.curve, self.seconds)
+            self._saved = time.perf_counter()
+
+
+def _save_checkpoint(
+    path: Path, model: BaseAlgorithm, curve: list[dict[str, Any]], seconds: float
+) -> None:
+    """One file holds every part, so that a kill cannot leave parts from different moments."""
+    normaliser = model.get_vec_normalize_env()
+    state = {"format_version": CHECKPOINT_VERSION, "curve": curve, "seconds": seconds}
+    if normaliser is not None:
+        state["returns"] = {key: float(value) for key, value in vars(normaliser.ret_rms).items()}
+    parts = {"model.zip": model.save}
+    if isinstance(model, OffPolicyAlgorithm):
+        parts["replay.pkl"] = model.save_replay_buffer  # type: ignore[assignment]
+    with atomic_path(path) as draft, zipfile.ZipFile(draft, "w") as archive:
+        archive.writestr("state.json", json.dumps(state))
+        for name, save in parts.items():
+            save(buffer := io.BytesIO())
+            archive.writestr(name, buffer.getvalue())
+
+
+def _load_checkpoint(
+    path: Path, recipe: Recipe, env: VecEnv
+) -> tuple[BaseAlgorithm, list[dict[str, Any]], float]:
+    try:
+        with zipfile.ZipFile(path) as archive:
+            state = json.loads(archive.read("state.json"))
+            if state["format_version"] != CHECKPOINT_VERSION:
+                raise CarShareError(f"{path} is from a later release; upgrade carshare-env")
+            model = algorithm_of(recipe).load(io.BytesIO(archive.read("model.zip")), env, "cpu")
+            if isinstance(model, OffPolicyAlgorithm):
+                model.load_replay_buffer(io.BytesIO(archive.read("replay.pkl")))
+    except (zipfile.BadZipFile, KeyError, json.JSONDecodeError):
+        raise CarShareError(f"{path} is damaged; delete it to train again from the start") from None
+    if (normaliser := model.get_vec_normalize_env()) is not None:
+        vars(normaliser.ret_rms).update(state["returns"])
+    return model, state["curve"], state["seconds"]

@@ -1,0 +1,113 @@
+"""What a training run is: an algorithm, a task, a seed and every setting."""
+
+import copy
+import importlib
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from carshare_env import CarShareError, load_scenario
+from carshare_env.errors import unknown_name, whole_number
+from carshare_env.registration import PRICE_LEVELS, env_id
+from carshare_env.task import Task, load_task
+from carshare_env.worlds import PRESETS
+
+NEURAL = ("ppo", "a2c", "sac", "td3", "dqn")
+ALGORITHMS = (*NEURAL, "tabular", "estimate")
+_SMALL_FLEET = 30
+_COUNTS = (
+    "n_timesteps", "n_envs", "n_steps", "batch_size", "n_epochs", "buffer_size", "train_freq",
+)  # fmt: skip
+
+
+@dataclass(frozen=True)
+class Recipe:
+    algo: str
+    task: Task
+    seed: int
+    settings: dict[str, Any]
+
+    @classmethod
+    def build(
+        cls,
+        algo: str,
+        task: Task,
+        seed: int = 0,
+        steps: int | None = None,
+        overrides: Mapping[str, Any] | None = None,
+    ) -> "Recipe":
+        """Start from the settings tuned for the most similar preset. A dot reaches into a dict."""
+        algo = algo.lower()
+        if algo not in ALGORITHMS:
+            raise unknown_name("algorithm", algo, ALGORITHMS)
+        if algo in ("sac", "td3") and task.price_levels:
+            raise CarShareError(f"{algo} needs continuous prices; use an id without Discrete")
+        if algo == "dqn" and not task.price_levels:
+            task = load_task(task, price_levels=PRICE_LEVELS)
+        tuned = importlib.import_module(f"carshare_training.hyperparams.{algo}").hyperparams
+        settings = copy.deepcopy(tuned[env_id(_similar_preset(task), bool(task.price_levels))])
+        for key, value in (overrides or {}).items():
+            outer, dot, inner = key.partition(".")
+            if algo not in NEURAL and outer not in (*settings, "env_kwargs"):
+                raise unknown_name(f"{algo} setting", outer, settings)
+            if dot and not isinstance(settings.get(outer, {}), dict):
+                raise CarShareError(f"{outer} has no parts; set it as {outer}=VALUE")
+            settings[outer] = {**settings.get(outer, {}), inner: value} if dot else value
+        if steps is not None:
+            settings["n_timesteps"] = steps
+        _check_numbers(settings)
+        if "learning_starts" in settings and "learning_starts" not in (overrides or {}):
+            # A short run must still get as far as learning.
+            settings["learning_starts"] = min(
+                settings["learning_starts"], settings["n_timesteps"] // 5
+            )
+        return cls(algo, task, whole_number("seed", seed, 0, 2**31 - 1), settings)
+
+    @property
+    def training_task(self) -> Task:
+        return load_task(self.task, **(self.settings.get("env_kwargs") or {}))
+
+    def to_dict(self) -> dict[str, Any]:
+        env = self.task.keywords()
+        return {"algo": self.algo, "env": env, "seed": self.seed, "settings": self.settings}
+
+    @classmethod
+    def from_dict(cls, stored: Mapping[str, Any]) -> "Recipe":
+        return cls(stored["algo"], Task.build(**stored["env"]), stored["seed"], stored["settings"])
+
+
+def _similar_preset(task: Task) -> str:
+    scenario = task.scenario
+    for name in PRESETS:
+        if load_scenario(name) == scenario:
+            return name
+    small = scenario.cars <= _SMALL_FLEET
+    if scenario.reprice_minutes is not None:
+        return "club" if small else "day"
+    if scenario.hire_elasticity:
+        return "elastic"
+    return "small" if small else "steady"
+
+
+def _check_numbers(settings: dict[str, Any]) -> None:
+    if not isinstance(settings.get("env_kwargs") or {}, dict):
+        raise CarShareError("set env_kwargs by its parts, as in env_kwargs.reward=realized")
+    if settings.get("noise") == 0:
+        raise CarShareError("noise must be above 0, or the learner tries no other price")
+    for key in _COUNTS:
+        if key in settings:
+            value = settings[key]
+            whole = isinstance(value, float) and value.is_integer()  # as in 2e6
+            settings[key] = whole_number(key, int(value) if whole else value, 1)
+    for key, highest in (("gamma", 1), ("gae_lambda", 1), ("noise", 10), ("learning_rate", 10)):
+        value = settings.get(key, 0)
+        if key == "learning_rate" and isinstance(value, str) and "policy" in settings:
+            try:
+                value = float(value.removeprefix("lin_")) if value[:4] == "lin_" else math.nan
+            except ValueError:
+                value = math.nan
+        if not (isinstance(value, int | float) and 0 <= value <= highest):
+            raise CarShareError(
+                f"{key} must be a number from 0 to {highest}, not {settings[key]!r}"
+            )

@@ -1,0 +1,101 @@
+"""A run folder: what was trained, how, and with what result. docs/training.md lists its files."""
+
+import importlib.metadata
+import platform
+import shutil
+from pathlib import Path
+from typing import Any
+
+from carshare_agents.saved import AGENT_FILE, MODEL_FILE, RUN_FILE
+from carshare_agents.scoring import references
+from carshare_agents.table_agent import TableAgent
+from carshare_env import CarShareError
+from carshare_env.files import atomic_path, write_csv, write_json
+from carshare_training.learning.curve import CURVE_COLUMNS
+from carshare_training.learning.recipe import Recipe
+from carshare_training.learning.records import FORMAT_VERSION, TrainingRecord, read_record
+from carshare_training.learning.training import Progress, check_recipe, train
+from carshare_training.reports.plots import curve_figure, prices_figure, save_figure
+
+CHECKPOINT_FILE, PRICES_FILE, _SCENARIO_FILE = "checkpoint.zip", "prices.png", "scenario.json"
+_OUTPUTS = (AGENT_FILE, MODEL_FILE, CHECKPOINT_FILE, PRICES_FILE, "curve.csv", "curve.png")
+_PACKAGES = ("carshare-env", "gymnasium", "numpy", "scipy", "numba", "stable-baselines3", "torch")
+
+
+def package_versions() -> dict[str, str]:
+    versions = {"python": platform.python_version()}
+    for package in _PACKAGES:
+        try:
+            versions[package] = importlib.metadata.version(package)
+        except importlib.metadata.PackageNotFoundError:
+            continue
+    return versions
+
+
+def unused_folder(stem: str) -> Path:
+    """The first of runs/STEM, runs/STEM-2, ... that does not exist."""
+    folder, number = Path("runs") / stem, 1
+    while folder.exists():
+        number += 1
+        folder = Path("runs") / f"{stem}-{number}"
+    return folder
+
+
+def read_run(folder: Path) -> dict[str, Any]:
+    if not (folder / RUN_FILE).is_file():
+        raise CarShareError(f"{folder} is not a run folder: it has no {RUN_FILE}")
+    return read_record(folder / RUN_FILE, TrainingRecord)
+
+
+def start_run(folder: Path, recipe: Recipe, tensorboard: bool, overwrite: bool) -> None:
+    """Write the recipe, which is all that `finish_run` needs."""
+    if folder.is_file():
+        raise CarShareError(f"{folder} is a file; name a folder for the run")
+    is_run = (folder / RUN_FILE).exists()
+    for name in (*_OUTPUTS, _SCENARIO_FILE):
+        if not is_run and (folder / name).exists():
+            raise CarShareError(f"{folder} is not a run, yet holds a {name}; choose another --out")
+    if folder.is_dir() and any(folder.iterdir()) and not overwrite:
+        resuming = f", or finish it with: carshare train --resume --out {folder}" if is_run else ""
+        raise CarShareError(
+            f"{folder} already exists; choose another --out, or pass --overwrite{resuming}"
+        )
+    check_recipe(recipe, tensorboard)
+    references(recipe.task.scenario, recipe.task.price_levels)  # or refuse what cannot be scored
+    for name in _OUTPUTS:
+        (folder / name).unlink(missing_ok=True)
+    if is_run:
+        shutil.rmtree(folder / "tensorboard", ignore_errors=True)
+    write_json(folder / _SCENARIO_FILE, recipe.task.scenario.to_dict())
+    record = {**recipe.to_dict(), "tensorboard": tensorboard, "versions": package_versions()}
+    write_json(folder / RUN_FILE, {"format_version": FORMAT_VERSION, **record, "result": None})
+
+
+def finish_run(folder: Path, progress: Progress) -> dict[str, Any]:
+    """Train from the last checkpoint to the end, and give the run's record."""
+    record = read_run(folder)
+    if record["result"] is not None:
+        return record
+    recipe, checkpoint = Recipe.from_dict(record), folder / CHECKPOINT_FILE
+    log_folder = folder / "tensorboard" if record.get("tensorboard") else None
+    trained = train(recipe, progress, checkpoint, log_folder)
+    if not isinstance(trained.agent, TableAgent):
+        with atomic_path(folder / MODEL_FILE) as draft:
+            trained.agent.save(draft)
+    if (policy := trained.score.policy) is not None:
+        policy.about = {"algo": recipe.algo, "seed": recipe.seed, "steps": trained.steps}
+        policy.save(folder / AGENT_FILE)
+        save_figure(prices_figure(policy, recipe.algo), folder / PRICES_FILE)
+    write_csv(folder / "curve.csv", CURVE_COLUMNS, [list(row.values()) for row in trained.curve])
+    flat_regret = 1 - trained.score.flat_fare / (trained.score.optimum or 1.0)
+    save_figure(curve_figure({recipe.algo: [trained.curve]}, flat_regret), folder / "curve.png")
+    record["result"] = {
+        **trained.score.to_dict(),
+        "steps": trained.steps,
+        "seconds": trained.seconds,
+    }
+    write_json(folder / RUN_FILE, record)
+    # A kill during a write leaves its draft behind.
+    for leftover in (checkpoint, *folder.glob(".*.part.*")):
+        leftover.unlink(missing_ok=True)
+    return record

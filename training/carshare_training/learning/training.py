@@ -1,0 +1,90 @@
+"""Following a recipe to a trained and scored agent."""
+
+import contextlib
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from carshare_agents import Score, score
+from carshare_agents.learners.estimate import learn_estimate
+from carshare_agents.learners.experience import Experience
+from carshare_agents.learners.tabular import learn_tabular
+from carshare_env.errors import require_extra
+from carshare_training.learning.curve import CURVE_POINTS, LOGGED_FIGURES, curve_point
+from carshare_training.learning.recipe import NEURAL, Recipe
+
+Progress = Callable[[float, float], None]
+_LEARNERS: dict[str, Callable[..., Any]] = {"tabular": learn_tabular, "estimate": learn_estimate}
+
+
+@dataclass(frozen=True)
+class Trained:
+    """The final policy, whatever the curve says of earlier ones. `seconds` includes the curve."""
+
+    agent: Any
+    score: Score
+    curve: list[dict[str, Any]]
+    steps: int
+    seconds: float
+
+
+def check_recipe(recipe: Recipe, tensorboard: bool = False) -> None:
+    """Refuse, before anything is written, a recipe that cannot start."""
+    if tensorboard:
+        require_extra("tensorboard", "tensorboard")
+        require_extra("torch", "train")
+    if recipe.algo in NEURAL:
+        require_extra("stable_baselines3", "train")
+        from carshare_training.learning.models import build_env, build_model
+
+        with contextlib.redirect_stdout(None):  # a verbose model would announce itself twice
+            build_model(recipe, build_env(recipe))
+    else:
+        Experience(recipe.training_task, recipe.settings["n_envs"], recipe.seed)
+
+
+def train(
+    recipe: Recipe,
+    progress: Progress = lambda done, total: None,
+    checkpoint: Path | None = None,
+    tensorboard: Path | None = None,
+) -> Trained:
+    """Train, going on from `checkpoint` if it exists. The torch-free learners keep none."""
+    if recipe.algo in NEURAL:
+        require_extra("stable_baselines3", "train")
+        from carshare_training.learning.neural import train_model
+
+        agent, curve, seconds = train_model(recipe, progress, checkpoint, tensorboard)
+    else:
+        agent, curve, seconds = _train_table(recipe, progress)
+        if tensorboard is not None:
+            _log_curve(curve, tensorboard)
+    return Trained(agent, score(agent, recipe.task), curve, curve[-1]["steps"], seconds)
+
+
+def _log_curve(curve: list[dict[str, Any]], folder: Path) -> None:
+    from torch.utils.tensorboard import SummaryWriter
+
+    with SummaryWriter(str(folder)) as writer:
+        for point in curve:
+            for key in LOGGED_FIGURES:
+                if point[key] is not None:
+                    writer.add_scalar(f"exact/{key}", point[key], point["steps"])
+
+
+def _train_table(recipe: Recipe, progress: Progress) -> tuple[Any, list[dict[str, Any]], float]:
+    start = time.perf_counter()
+    settings = {key: value for key, value in recipe.settings.items() if key != "env_kwargs"}
+    experience = Experience(recipe.training_task, settings.pop("n_envs"), recipe.seed)
+    total = settings["n_timesteps"]
+    curve: list[dict[str, Any]] = []
+    for agent in _LEARNERS[recipe.algo](experience, recipe.seed, **settings):
+        progress(experience.steps, total)
+        if not curve or experience.steps - curve[-1]["steps"] >= total / CURVE_POINTS:
+            curve.append(curve_point(experience.steps, score(agent, recipe.task)))
+    if curve[-1]["steps"] != experience.steps:
+        curve.append(curve_point(experience.steps, score(agent, recipe.task)))
+    progress(total, total)
+    return agent, curve, time.perf_counter() - start

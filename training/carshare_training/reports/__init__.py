@@ -1,0 +1,1 @@
+"""Plots, pages and tables, which know nothing of the command line."""

@@ -1,0 +1,30 @@
+"""Printing an agent's score."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from carshare_training.reports.terminal import print_table
+
+
+def print_score(name: str, where: str, figures: Mapping[str, Any]) -> None:
+    """Show the figures of `Score.to_dict` between the best flat fare and the optimum."""
+    optimum, flat_fare, gap = figures["optimum"], figures["flat_fare"], figures["gap_closed"]
+
+    def row(policy: str, revenue: float, closed: float | None) -> list[str]:
+        regret = round(1 - revenue / optimum, 5) + 0.0 if optimum else 0.0
+        share = "-" if gap is None or closed is None else f"{round(closed, 3) + 0.0:.1%}"
+        return [policy, f"{revenue:,.4f}", f"{regret:.3%}", share]
+
+    print_table(
+        f"{name} on {where} ({figures['method']})",
+        ["policy", "revenue per hour", "regret", "gap closed"],
+        [
+            row("best flat fare", flat_fare, 0.0),
+            row(name, figures["revenue_per_hour"], gap),
+            row("best tariff found" if figures["best_found"] else "optimum", optimum, 1.0),
+        ],
+    )
+    if figures["interval"]:
+        low, high = figures["interval"]
+        print(f"95% interval of its revenue per hour: {low:,.4f} to {high:,.4f}.")
+    print(f"Under its prices a car is free {figures['availability']:.1%} of the time.")
