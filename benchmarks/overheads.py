@@ -14,7 +14,7 @@ import torch
 from timing import Row, Work, print_rows, race, ratio
 
 from carshare_agents import score
-from carshare_agents.scoring import references
+from carshare_agents.references import references
 from carshare_env.task import load_task
 from carshare_training.learning.models import build_env, build_model
 from carshare_training.learning.recipe import Recipe

@@ -13,13 +13,14 @@ from carshare_env.errors import whole_number
 from carshare_env.lanes import Lanes
 from carshare_env.loading import ScenarioSource
 from carshare_env.renderer import RENDER_FPS, RENDER_MODES, Renderer, warn_of_no_mode
+from carshare_env.seeding import FollowsGenerator
 from carshare_env.specs import PortableSpec
 from carshare_env.task import Task
 
 _FLOAT32 = np.dtype(np.float32)
 
 
-class CarShareEnv(PortableSpec, gymnasium.Env[NDArray[np.float32], Any]):  # type: ignore[misc]
+class CarShareEnv(PortableSpec, FollowsGenerator, gymnasium.Env[NDArray[np.float32], Any]):  # type: ignore[misc]
     """Post the hourly price of a round-trip car-sharing fleet.
 
     A step is one request, or one repricing interval if the scenario has `reprice_minutes`.
@@ -29,16 +30,18 @@ class CarShareEnv(PortableSpec, gymnasium.Env[NDArray[np.float32], Any]):  # typ
     `price_levels`, `Discrete(price_levels)` over evenly spaced prices. NaN is an error.
 
     ## Observation Space
-    `Box(0, 1, (2,), float32)`: the share of the fleet on hire, and the position in the day or
-    cycle (0 under constant, repeating demand).
+    `Box(0, 1, (n,), float32)`. A station gives the share of the fleet on hire, and the position
+    in the day or cycle (0 under constant, repeating demand). A network and a booked fleet also
+    show the request: docs/network.md and docs/bookings.md list their entries.
 
     ## Rewards
     Price times duration of each hire, booked when it starts. With `reward="expected"`, the mean
     duration takes the place of the drawn one.
 
     ## Starting State
-    An empty fleet, or `reset(options={"cars_on_hire": k})`. Where each request is priced, the
-    clock stands at the first request.
+    An empty fleet, or for a station `reset(options={"cars_on_hire": k})`. Where each request is
+    priced, the clock stands at the first request. `reset(options={"scenario": {...}})` replaces
+    scenario keys from that episode on.
 
     ## Episode End
     Terminated at the closing of a day that does not repeat; otherwise truncated at
@@ -68,19 +71,19 @@ class CarShareEnv(PortableSpec, gymnasium.Env[NDArray[np.float32], Any]):  # typ
         self.observation_space: gymnasium.Space[Any] = self.task.observation_space()
         self.action_space = self.task.action_space()
         self.render_mode = render_mode
-        self._renderer = None if render_mode is None else Renderer(self.task, render_mode)
+        self._renderer = None if render_mode is None else Renderer(render_mode)
         self._lanes = Lanes(self.task, 1)
-        self._running = False
+        self._running, self._followed = False, None
         self._keep_at_hand()
 
     def _keep_at_hand(self) -> None:
         """What each step needs, since looking it up would cost a good share of one."""
-        self._fleets, self._size = self._lanes.fleets, self.task.scenario.observation_size
+        self._fleets, self._size = self._lanes.fleets, self.task.observation_size
         self._levels = self.task.price_levels
         self._end, self._closes = self.task.episode_hours, self.task.ends_at_closing
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        self.__dict__.update(state)
+        super().__setstate__(state)
         self._keep_at_hand()
 
     @property
@@ -90,16 +93,15 @@ class CarShareEnv(PortableSpec, gymnasium.Env[NDArray[np.float32], Any]):  # typ
     def reset(
         self, *, seed: int | None = None, options: Mapping[str, Any] | None = None
     ) -> tuple[NDArray[np.float32], dict[str, Any]]:
-        on_hire = self._lanes.starting_cars(options)
+        task, on_hire = self._lanes.read_options(options)
         seed = None if seed is None else whole_number("seed", seed, 0)
-        super().reset(seed=seed)
-        if self._np_random is None:
-            self._np_random, _ = gymnasium.utils.seeding.np_random()
-        self._lanes.seed([seed])
+        self._lanes, self.task = self._lanes.with_task(task), task
+        self._keep_at_hand()
+        self._lanes.seed([self._episode_seed(seed)])
         batch = self._lanes.restart(on_hire=on_hire)
         self._running = True
         if self._renderer is not None:
-            self._renderer.note_restart(batch)
+            self._renderer.note_restart(self.task, batch)
         return batch.observations[0], batch.info_dicts()[0]
 
     def step(self, action: Any) -> tuple[NDArray[np.float32], float, bool, bool, dict[str, Any]]:
@@ -129,7 +131,7 @@ class CarShareEnv(PortableSpec, gymnasium.Env[NDArray[np.float32], Any]):  # typ
             "lost": lost,
         }
         if self._renderer is not None:
-            self._renderer.note_step(0, hours, on_hire, price, reward, hires, lost)
+            self._renderer.note_step(0, hours, on_hire, price, reward, hires, lost, observation)
         if hours < self._end:
             return observation, reward, False, False, info
         self._running = False

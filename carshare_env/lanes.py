@@ -11,15 +11,18 @@ from carshare_env.engine.batch import Batch
 from carshare_env.engine.stepping import actions_are_valid
 from carshare_env.engine.threads import run_on_threads, thread_count
 from carshare_env.errors import CarShareError, unknown_name, whole_number
-from carshare_env.task import Task
+from carshare_env.task import Task, load_task
 from carshare_env.worlds import world_of
 
+_OPTIONS = ("cars_on_hire", "scenario")
 _COMPILED_TYPES = frozenset(map(np.dtype, (np.float32, np.float64, np.int64)))
 
 
 class Lanes:
+    _asked_threads: int | None = None
+
     def __init__(self, task: Task, count: int, threads: int | None = None) -> None:
-        self.task = task
+        self.task, self._asked_threads = task, threads
         self.fleets = world_of(task.scenario).fleets(task, count)
         self.count = self.fleets.lanes
         self.threads = thread_count(threads, self.count, self.fleets.requests_per_step)
@@ -27,13 +30,34 @@ class Lanes:
         self.fleets.seed(range(first_seed, first_seed + self.count))
         self._action_shapes = ((self.count, 1), (self.count,))
 
-    def starting_cars(self, options: Mapping[str, Any] | None) -> int:
-        """The cars on hire that the options of `reset` ask for."""
-        for key in options or ():
-            if key != "cars_on_hire":
-                raise unknown_name("reset option", key, ["cars_on_hire"])
-        asked = (options or {}).get("cars_on_hire", 0)
-        return whole_number("cars_on_hire", asked, 0, self.task.scenario.max_on_hire)
+    def read_options(self, options: Mapping[str, Any] | None) -> tuple[Task, int]:
+        """The task and the cars on hire that the options of `reset` ask for."""
+        options, task = options or {}, self.task
+        for key in options:
+            if key not in _OPTIONS:
+                raise unknown_name("reset option", key, _OPTIONS)
+        if (keys := options.get("scenario")) is not None:
+            if not isinstance(keys, Mapping):
+                raise CarShareError(f"the scenario option is a dict of keys, not {keys!r:.60}")
+            task = load_task(task, **{str(key): value for key, value in keys.items()})
+            for space in (Task.observation_space, Task.action_space):
+                if space(task) != space(self.task):
+                    raise CarShareError(
+                        f"this change would turn {space(self.task)} into {space(task)}; "
+                        "make a new env for it"
+                    )
+        asked, most = options.get("cars_on_hire", 0), task.scenario.max_starting_cars
+        if asked and not most:
+            raise CarShareError("only a station can start with cars on hire")
+        return task, whole_number("cars_on_hire", asked, 0, most)
+
+    def with_task(self, task: Task) -> "Lanes":
+        """Lanes for `task` that go on with these seeds. All of them need a restart."""
+        if task == self.task:
+            return self
+        lanes = Lanes(task, self.count, self._asked_threads)
+        lanes.fleets.seed_keys[:] = self.fleets.seed_keys
+        return lanes
 
     def seed(self, seeds: Sequence[int | None], chosen: Any = True) -> None:
         """Seed the chosen lanes whose seed is not None. One bad seed changes none."""
@@ -47,7 +71,7 @@ class Lanes:
 
     def restart(self, chosen: Any = True, on_hire: Any = 0) -> Batch:
         """Start new episodes in the chosen lanes. The others report their last step again."""
-        batch = Batch(self.count, self.task.scenario.observation_size)
+        batch = Batch(self.count, self.task.observation_size)
         starts = np.where(chosen, on_hire, np.full(self.count, -1, np.int64))
         self.fleets.kernels.restart_lanes(
             self.fleets.address,
@@ -69,7 +93,7 @@ class Lanes:
             and actions_are_valid(self.task.price_levels or 0, values := actions.ravel())
         ):
             values = read_actions(actions, self.count, self.task.price_levels)
-        batch = Batch(self.count, self.task.scenario.observation_size)
+        batch = Batch(self.count, self.task.observation_size)
         batch.ended = run_on_threads(
             self.fleets.kernels.step_lanes,
             address,

@@ -9,35 +9,37 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from carshare_env.errors import CarShareError, unknown_name
+from carshare_env.errors import CarShareError, known_name, unknown_name
 from carshare_env.files import read_text
 from carshare_env.registration import env_id
-from carshare_env.response import Response
-from carshare_env.schema import FORMAT_VERSION
+from carshare_env.response import Frozen
+from carshare_env.schema import FORMAT_VERSION, BaseScenario
 from carshare_env.station.scenario import Scenario
-from carshare_env.worlds import PRESETS
+from carshare_env.worlds import PRESETS, WORLDS
 
 if sys.version_info >= (3, 11):
     import tomllib
 else:
     import tomli as tomllib
 
-MAX_FILE_BYTES = 4_000_000
+MAX_FILE_BYTES = 64_000_000
 
 # What word processors and web pages do to text that is copied from them.
 _PASTED = str.maketrans("“”„‘’−", '"""\'\'-', "\u200b\ufeff")
 _FENCE = re.compile(r"^[ \t]*```.*$", re.MULTILINE)
 
-ScenarioSource = str | os.PathLike[str] | Mapping[str, Any] | Scenario
+ScenarioSource = str | os.PathLike[str] | Mapping[str, Any] | BaseScenario
 
 
-def load_scenario(source: ScenarioSource, /, **overrides: Any) -> Scenario:
+def load_scenario(source: ScenarioSource, /, **overrides: Any) -> Any:
     """Load a preset's name, a TOML or JSON path, a dict or a `Scenario`, with keys replaced.
 
+    The result is a `Scenario`, `NetworkScenario` or `BookingsScenario`, as its `world` says.
+    A key with dots reaches inside, as in `segments.errand.arrival_rate`.
     Raises `CarShareError`, with one line naming the cause, for anything that is not valid.
     """
-    if isinstance(source, Scenario):
-        return _build(dict(source), overrides) if overrides else source
+    if isinstance(source, BaseScenario):
+        return _build({"world": source.world, **dict(source)}, overrides) if overrides else source
     if isinstance(source, Mapping):
         return _build(source, overrides)
     if not isinstance(source, str | os.PathLike):
@@ -45,7 +47,7 @@ def load_scenario(source: ScenarioSource, /, **overrides: Any) -> Scenario:
             f"a scenario is a preset's name, a path, a dict or a Scenario, not {source!r:.60}"
         )
     for name, preset in PRESETS.items():
-        if isinstance(source, str) and source.lower() in (name, env_id(name).lower()):
+        if isinstance(source, str) and source.strip().lower() in (name, env_id(name).lower()):
             return _build(preset, overrides)
     path = Path(os.path.expanduser(source))
     if not path.suffix and len(path.parts) <= 1 and not os.path.isfile(path):
@@ -73,7 +75,7 @@ def parse_setting(setting: str) -> tuple[str, Any]:
     return key, text
 
 
-def _build(base: Mapping[str, Any], overrides: Mapping[str, Any]) -> Scenario:
+def _build(base: Mapping[str, Any], overrides: Mapping[str, Any]) -> BaseScenario:
     keys = {str(key): value for key, value in {**base, **overrides}.items()}
     version = keys.pop("format_version", FORMAT_VERSION)
     if version not in (FORMAT_VERSION, str(FORMAT_VERSION)):
@@ -84,12 +86,28 @@ def _build(base: Mapping[str, Any], overrides: Mapping[str, Any]) -> Scenario:
     for key, value in list(keys.items()):
         if isinstance(value, str) and value.lower() == "none":  # TOML has no null
             keys[key] = None
-        if key.startswith("response."):
-            response = keys.get("response", {"kind": "linear"})
-            is_keys = isinstance(response, Mapping | Response)
-            response = dict(response) if is_keys else {"kind": response} if response else {}
-            keys["response"] = {**response, key.removeprefix("response."): keys.pop(key)}
-    return Scenario(**keys)
+        if "." in key:
+            value = keys.pop(key)
+            keys = _with_inner(keys, key, value)
+    if "world" not in keys and "segments" in keys:
+        world = "network" if "pools" in keys else "bookings"
+        raise CarShareError(f'a station has no segments; add world = "{world}" to the scenario')
+    return WORLDS[known_name("world", keys.pop("world", "station"), WORLDS)].scenario(**keys)
+
+
+def _with_inner(keys: Mapping[str, Any], path: str, value: Any) -> dict[str, Any]:
+    """A copy of `keys` with a dotted `path` set. Names may hold dots themselves."""
+    names = [name for name in keys if f"{path}.".lower().startswith(f"{name}.".lower())]
+    name = max(names, key=lambda name: (len(name), path.startswith(name)), default=None)
+    name = name or path.partition(".")[0]
+    if len(name) == len(path):
+        return {**keys, name: value}
+    inner = keys.get(name, {"kind": "linear"} if name == "response" else {})
+    if not isinstance(inner, Mapping | Frozen):
+        if name != "response":
+            raise CarShareError(f"{name} has no parts; set it as {name}=VALUE")
+        inner = {"kind": inner} if inner else {}
+    return {**keys, name: _with_inner(dict(inner), path[len(name) + 1 :], value)}
 
 
 def _read(path: Path) -> dict[str, Any]:
@@ -129,14 +147,15 @@ def _likely_slip(text: str, error: Exception) -> str:
 
 def _refuse_decimal_commas(path: Path, text: str) -> None:
     """[0,5, 1,5] is valid, and is four rates where the writer meant two."""
-    rates = re.search(r"arrival_rate\W{1,20}\[([\d,\s]*)\]", re.sub("#.*", "", text))
-    items = [item.strip(",") for item in rates[1].split()] if rates else []
-    if len(items) > 1 and max(item.count(",") for item in items) == 1:
-        example = next(item for item in items if "," in item)
-        raise CarShareError(
-            f"{path}: {example} in arrival_rate could be one number or two; "
-            "write a decimal point, or put a space after each comma"
-        )
+    lists = r"(arrival_rate|lead|length)\W{1,20}\[([\d,\s]*)\]"
+    for key, numbers in re.findall(lists, re.sub("#.*", "", text)):
+        items = [item.strip(",") for item in numbers.split()]
+        if len(items) > 1 and max(item.count(",") for item in items) == 1:
+            example = next(item for item in items if "," in item)
+            raise CarShareError(
+                f"{path}: {example} in {key} could be one number or two; "
+                "write a decimal point, or put a space after each comma"
+            )
 
 
 def _no_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
@@ -146,3 +165,13 @@ def _no_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
             raise ValueError(f"the key {key!r} is given twice")
         keys[key] = value
     return keys
+
+
+def load_station(source: ScenarioSource, user: str = "this") -> Scenario:
+    """`load_scenario` for a `user` that knows no other world."""
+    scenario = load_scenario(source)
+    if not isinstance(scenario, Scenario):
+        raise CarShareError(
+            f"{user} is for a station, and this scenario's world is {scenario.world}"
+        )
+    return scenario

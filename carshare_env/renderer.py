@@ -25,7 +25,7 @@ HUMAN_FRAMES_PER_DAY = 288
 class Renderer:
     """Keeps each lane's history. In `human` mode it shows the first lane as the episode runs."""
 
-    def __init__(self, task: Task, mode: str, lanes: int = 1) -> None:
+    def __init__(self, mode: str, lanes: int = 1) -> None:
         if not isinstance(mode, str) or mode not in RENDER_MODES:
             raise CarShareError(
                 f"unknown render_mode {mode!r}; choose from {', '.join(RENDER_MODES)} or None"
@@ -35,15 +35,17 @@ class Renderer:
                 f"at most {MAX_LANES} lanes can be rendered, not {lanes:,}; "
                 "use fewer, or leave render_mode out"
             )
-        self._task, self._mode = task, mode
+        self._mode = mode
         self._histories: dict[int, History] = {}
         self._screen = Screen(RENDER_FPS) if mode == "human" else None
         self._shown_hours = 0.0
 
-    def note_restart(self, batch: Batch, chosen: Any = True) -> None:
+    def note_restart(self, task: Task, batch: Batch, chosen: Any = True) -> None:
         hours, on_hire = batch.info_columns()[:2]
         for lane in np.flatnonzero(np.broadcast_to(chosen, len(hours))).tolist():
-            self._histories[lane] = History(self._task, hours[lane].item(), on_hire[lane].item())
+            self._histories[lane] = History(
+                task, hours[lane].item(), on_hire[lane].item(), batch.observations[lane]
+            )
             if lane == 0:
                 self._show()
 
@@ -56,9 +58,10 @@ class Renderer:
         reward: float,
         hires: int,
         lost: int,
+        observation: Any,
     ) -> None:
         history = self._histories[lane]
-        history.add(hours, on_hire, price, reward, hires, lost)
+        history.add(hours, on_hire, price, reward, hires, lost, observation)
         if self._screen is not None and lane == 0 and hours > self._shown_hours:
             due = self._shown_hours + history.day_hours / HUMAN_FRAMES_PER_DAY * (1 - 1e-9)
             if hours >= min(due, history.episode_hours):
@@ -68,7 +71,7 @@ class Renderer:
         hours, on_hire, price, _, hires, lost = batch.info_columns()
         columns = (hours, on_hire, price, batch.amounts[0], hires, lost)
         for lane, row in enumerate(zip(*(column.tolist() for column in columns), strict=True)):
-            self.note_step(lane, *row)
+            self.note_step(lane, *row, observation=batch.observations[lane])  # type: ignore[misc]
 
     def frames(self) -> tuple[Any, ...]:
         """A frame for each lane. In `human` mode, whose steps show themselves, each is None."""

@@ -1,5 +1,6 @@
 """A scenario as an agent meets it: the actions, the episode and the reward."""
 
+import functools
 import math
 from dataclasses import dataclass
 from numbers import Real
@@ -10,7 +11,7 @@ from gymnasium import spaces
 from numpy.typing import ArrayLike, NDArray
 
 from carshare_env.actions import read_actions
-from carshare_env.errors import CarShareError, unknown_name
+from carshare_env.errors import CarShareError, known_name
 
 MAX_EPISODE_HOURS = 1e7
 REWARDS = ("realized", "expected")
@@ -26,8 +27,7 @@ class Rules:
     reward: str
 
     def __post_init__(self) -> None:
-        if self.reward not in REWARDS:
-            raise unknown_name("reward", self.reward, REWARDS)
+        object.__setattr__(self, "reward", known_name("reward", self.reward, REWARDS))
         hours = self.episode_hours
         if isinstance(hours, bool) or not (
             isinstance(hours, Real) and 0 < float(hours) <= MAX_EPISODE_HOURS
@@ -43,8 +43,12 @@ class Rules:
         """Whether episodes are terminated, rather than truncated."""
         return not self.scenario.repeats and self.episode_hours >= self.scenario.cycle_hours
 
+    @functools.cached_property
+    def observation_size(self) -> int:
+        return self.scenario.observation_size
+
     def observation_space(self) -> spaces.Box:
-        return spaces.Box(0.0, 1.0, (self.scenario.observation_size,), np.float32)
+        return spaces.Box(0.0, 1.0, (self.observation_size,), np.float32)
 
     def action_space(self) -> spaces.Space[Any]:
         if self.price_levels is None:

@@ -1,5 +1,6 @@
 """The native Stable-Baselines3 vector environment. Importing it imports torch."""
 
+import time
 import warnings
 from typing import Any
 
@@ -10,6 +11,7 @@ from numpy.typing import NDArray
 from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices, VecEnvStepReturn
 
 from carshare_env.engine.batch import Batch
+from carshare_env.errors import CarShareError
 from carshare_env.lanes import Lanes
 from carshare_env.renderer import RENDER_FPS, Renderer
 from carshare_env.task import TaskSource, load_task
@@ -22,7 +24,14 @@ class CarShareVecEnv(VecEnv):
 
     `env` is an env id or any scenario source, and further keywords are those of `gym.make`.
     A dict of info costs more than a lane's step: `with_info=False` leaves out the env's own keys.
+    With `oracle=carshare_agents.oracle`, `info["regret"]` is each step's loss. An episode's last
+    info has the `episode` entry from which Stable-Baselines3 logs `ep_rew_mean`.
     """
+
+    # Older pickles lack these.
+    _oracle: Any = None
+    _coming: Lanes | None = None
+    _totals: Any = None
 
     def __init__(
         self,
@@ -31,32 +40,62 @@ class CarShareVecEnv(VecEnv):
         seed: int | None = None,
         threads: int | None = None,
         with_info: bool = True,
+        oracle: Any = None,
         **env_keywords: Any,
     ) -> None:
         self.render_mode = env_keywords.get("render_mode")
         self.task = load_task(env, **env_keywords)
         self._lanes = Lanes(self.task, n_envs, threads)
         mode = self.render_mode
-        self._renderer = None if mode is None else Renderer(self.task, mode, self._lanes.count)
+        self._renderer = None if mode is None else Renderer(mode, self._lanes.count)
         self._with_info = with_info
         self._actions: Any = None
         self._begun = False
+        self._oracle = oracle
+        self._judge = oracle and oracle(self.task)
         super().__init__(self._lanes.count, self.task.observation_space(), self.task.action_space())
         self.metadata: dict[str, Any] = {**self.metadata, "render_fps": RENDER_FPS}
         if seed is not None:
             self.seed(seed)
 
     def reset(self) -> NDArray[np.float32]:
-        on_hire = [self._lanes.starting_cars(options) for options in self._options]
+        lanes, first = self._coming or self._lanes, self._options[0] or {}
+        if any((each or {}).get("scenario") != first.get("scenario") for each in self._options):
+            raise CarShareError("all lanes share one scenario; give each the same change")
+        task, _ = lanes.read_options(first)
+        self._switch(lanes.with_task(task))
+        on_hire = [
+            self._lanes.read_options({**(each or {}), "scenario": None})[1]
+            for each in self._options
+        ]
         self._lanes.seed(self._seeds)
         batch = self._lanes.restart(on_hire=on_hire)
+        self._totals, self._shown = None, batch.observations.copy()
         self.reset_infos = batch.info_dicts()
         self._reset_seeds()
         self._reset_options()
         self._begun = True
         if self._renderer is not None:
-            self._renderer.note_restart(batch)
+            self._renderer.note_restart(self.task, batch)
         return batch.observations
+
+    def set_scenario(self, **keys: Any) -> None:
+        """Replace scenario keys. Every episode is truncated at the next step, and starts anew.
+
+        A callback can call this on `self.training_env`, through any wrappers.
+        """
+        lanes = self._coming or self._lanes
+        task, _ = lanes.read_options({"scenario": keys})
+        if self._oracle:
+            self._oracle(task)  # refuse now, and not in the middle of a step
+        self._coming = None if task == self.task else self._lanes.with_task(task)
+
+    def _switch(self, lanes: Lanes) -> None:
+        self._coming = None
+        if lanes is not self._lanes:
+            lanes.fleets.seed_keys[:] = self._lanes.fleets.seed_keys
+            self._judge = self._oracle and self._oracle(lanes.task)
+            self._lanes, self.task = lanes, lanes.task
 
     def step_async(self, actions: Any) -> None:
         self._actions = actions
@@ -68,16 +107,31 @@ class CarShareVecEnv(VecEnv):
         if self._renderer is not None:
             self._renderer.note_steps(batch)
         infos = _infos_of(batch) if self._with_info else [{} for _ in range(self.num_envs)]
-        observations, done = batch.observations, batch.done
-        if batch.ended:
+        if self._oracle:
+            losses = self._judge.step_loss(self._shown, batch.amounts[2], batch.counts[1])
+            for info, loss in zip(infos, losses.tolist(), strict=True):
+                info["regret"] = loss
+        if self._totals is None:
+            self._totals, self._started = np.zeros((2, self.num_envs)), time.time()
+        self._totals[0] += batch.amounts[0]
+        self._totals[1] += 1
+        observations, done = batch.observations, batch.done | (self._coming is not None)
+        if batch.ended or self._coming:
+            self._switch(self._coming or self._lanes)
             restarted = self._lanes.restart(done)
             if self._renderer is not None:
-                self._renderer.note_restart(restarted, done)
+                self._renderer.note_restart(self.task, restarted, done)
             observations, reset_infos = restarted.observations, restarted.info_dicts()
+            seconds = round(time.time() - self._started, 6)
             for lane in np.flatnonzero(done).tolist():
+                earned, steps = self._totals[:, lane].tolist()
+                infos[lane]["episode"] = {"r": earned, "l": int(steps), "t": seconds}
                 infos[lane]["terminal_observation"] = batch.observations[lane]
-                infos[lane]["TimeLimit.truncated"] = not self.task.ends_at_closing
+                infos[lane]["TimeLimit.truncated"] = not batch.flags[0, lane]
                 self.reset_infos[lane] = reset_infos[lane]
+            self._totals[:, done] = 0
+        if self._oracle:
+            self._shown = observations.copy()  # a wrapper may change them in place
         return observations, batch.amounts[0].astype(np.float32), done, infos
 
     def get_images(self) -> list[NDArray[np.uint8] | None]:
@@ -109,7 +163,10 @@ class CarShareVecEnv(VecEnv):
     def env_method(
         self, method_name: str, *method_args: Any, indices: VecEnvIndices = None, **keywords: Any
     ) -> list[Any]:
-        raise NotImplementedError(_NO_ENV_OBJECTS)
+        if method_name != "set_scenario" or indices is not None:
+            raise NotImplementedError(_NO_ENV_OBJECTS)
+        self.set_scenario(*method_args, **keywords)
+        return [None] * self.num_envs
 
     def env_is_wrapped(
         self,

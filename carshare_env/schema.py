@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any, ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import BeforeValidator, Field, ValidationError, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, ValidationError, model_validator
 
 from carshare_env.errors import CarShareError, known_name, unknown_name, whole_number
 from carshare_env.response import RESPONSES, Count, Frozen, Number, Response
@@ -14,6 +14,7 @@ FORMAT_VERSION = 1
 MAX_CARS = 1_000_000
 MAX_PERIODS = 20_000
 MAX_RATE = 1e8
+MAX_RATES = 2_000_000
 MAX_PRICE_LEVELS = 10_001
 Hours = Annotated[Number, Field(ge=1e-4, le=1e5)]
 Cars = Annotated[Count, Field(ge=1, le=MAX_CARS)]
@@ -97,6 +98,11 @@ class BaseScenario(Frozen):
         whole = 0.0 if self.constant_demand else self.cycle_hours
         return max(self.usual_episode_hours, whole) if self.repeats else whole
 
+    @property
+    def max_starting_cars(self) -> int:
+        """The most cars on hire that `reset` may ask for."""
+        return 0
+
     def price_grid(self, levels: int) -> NDArray[np.float64]:
         """The prices of a discrete env with this many levels."""
         levels = whole_number("price_levels", levels, 2, MAX_PRICE_LEVELS)
@@ -107,6 +113,61 @@ class BaseScenario(Frozen):
         return {"format_version": FORMAT_VERSION, **self.model_dump(mode="json")}
 
 
+class SegmentedScenario(BaseScenario):
+    """A scenario whose customers come in named `segments`, each request with its own price."""
+
+    repeats: ClassVar[bool] = True
+    reprice_minutes: ClassVar[None] = None
+
+    @model_validator(mode="after")
+    def _check_cycles(self) -> "SegmentedScenario":
+        lengths = {
+            len(segment.arrival_rate): name
+            for name, segment in self.segments.items()
+            if isinstance(segment.arrival_rate, tuple)
+        }
+        if len(lengths) > 1:
+            (first, one), (second, other), *_ = lengths.items()
+            raise ValueError(
+                f"the arrival_rate of {one!r} has {first} entries and that of {other!r} has "
+                f"{second}; give every segment a cycle of the same length, or one number"
+            )
+        if max(lengths, default=1) * len(self.segments) > MAX_RATES:
+            raise ValueError(f"the segments may hold {MAX_RATES:,} rates in all; use fewer periods")
+        return self
+
+    @property
+    def segment_rates(self) -> NDArray[np.float64]:
+        """`arrival_rate` by period and segment."""
+        rates = [np.atleast_1d(segment.arrival_rate) for segment in self.segments.values()]
+        return np.column_stack(np.broadcast_arrays(*rates)) + 0.0
+
+    def to_dict(self) -> dict[str, Any]:
+        return {"format_version": FORMAT_VERSION, "world": self.world, **super().to_dict()}
+
+    # The order of names lays out the observation, and dicts compare without it.
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, type(self)) and self.model_dump_json() == other.model_dump_json()
+
+    def __hash__(self) -> int:
+        return hash(self.model_dump_json())
+
+
+def named(limit: int) -> AfterValidator:
+    """The check of a table of 1 to `limit` named parts."""
+
+    def check(parts: dict[str, Any]) -> dict[str, Any]:
+        if not parts:
+            raise ValueError("is empty; list at least one")
+        if len(parts) > limit:
+            raise ValueError(f"has {len(parts):,} entries, above the limit of {limit:,}")
+        if not all(name.strip() for name in parts):
+            raise ValueError("has an entry with no name")
+        return parts
+
+    return AfterValidator(check)
+
+
 def _one_line(error: ValidationError, scenario: type[BaseScenario]) -> CarShareError:
     # A misspelt key also shows as a missing one; the misspelling is the cause.
     fault = min(error.errors(), key=lambda fault: fault["type"] != "extra_forbidden")
@@ -114,7 +175,7 @@ def _one_line(error: ValidationError, scenario: type[BaseScenario]) -> CarShareE
     kind, known = "scenario key", list(scenario.model_fields)
     if len(path) > 1 and path[0] in scenario.part_keys:
         kind, known = f"key of {'.'.join(path[:2])}", scenario.part_keys[path[0]]
-    for place in range(len(path) - 1):
+    for place in range(2 if path and path[0] in scenario.part_keys else 0, len(path) - 1):
         if path[place] == "response" and path[place + 1] in RESPONSES:
             kind, known = "response key", list(RESPONSES[path.pop(place + 1)].model_fields)
             break
@@ -128,5 +189,9 @@ def _one_line(error: ValidationError, scenario: type[BaseScenario]) -> CarShareE
         if isinstance(cause, CarShareError):
             return cause
         return CarShareError(f"{key} {cause}".strip())
+    if fault["type"] in ("dict_type", "model_type"):
+        return CarShareError(
+            f"{key} must be a table of keys and values, not {fault['input']!r:.60}"
+        )
     rule = fault["msg"].replace("Input should", "must").split(", ")[0]
     return CarShareError(f"{key} {rule}, not {fault['input']!r:.60}")

@@ -1,16 +1,28 @@
 """Turning an env id, an env or the keywords of `gym.make` into a task."""
 
+import math
 import os
 from typing import Any
 
 import gymnasium
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
 
+from carshare_env.actions import as_action_array
 from carshare_env.errors import CarShareError, unknown_name
 from carshare_env.loading import ScenarioSource, load_scenario
 from carshare_env.registration import ENV_IDS
 from carshare_env.rules import Rules
-from carshare_env.station.scenario import Scenario
+from carshare_env.worlds import WORLDS
 from carshare_env.wrapping import layers_of
+
+_SCENARIO_KEYS = dict.fromkeys(
+    [
+        *(key for world in WORLDS.values() for key in world.scenario.model_fields),
+        "world",
+        "format_version",
+    ]
+)
 
 
 class Task(Rules):
@@ -26,8 +38,8 @@ class Task(Rules):
         **scenario_keys: Any,
     ) -> "Task":
         for key in scenario_keys:
-            if key not in (*Scenario.model_fields, "format_version") and "." not in key:
-                known = [*Scenario.model_fields, *cls.__dataclass_fields__, "render_mode"]
+            if key not in _SCENARIO_KEYS and "." not in key:
+                known = [*_SCENARIO_KEYS, *cls.__dataclass_fields__, "render_mode"]
                 raise unknown_name("key", key, known)
         world = load_scenario({} if scenario is None else scenario, **scenario_keys)
         if price_levels is not None:
@@ -71,10 +83,26 @@ def load_task(source: TaskSource, /, **keywords: Any) -> Task:
 def _registered_id(name: str) -> str | None:
     """The id meant by `CarShare/DayDiscrete-v0`, `daydiscrete` and the forms between."""
     ids = {known.lower(): known for known in ENV_IDS}
-    full = name.lower().removeprefix("carshare_env:")
+    full = name.strip().lower().removeprefix("carshare_env:")
     short = full.removeprefix("carshare/").removesuffix("-v0")
     if known_id := ids.get(f"carshare/{short}-v0"):
         return known_id
     if full.startswith("carshare/") and "." not in full and not os.path.isfile(name):
         raise unknown_name("env id", name, ENV_IDS)
     return None
+
+
+def prices_to_actions(prices: ArrayLike, env: TaskSource, **env_keywords: Any) -> NDArray[Any]:
+    """The actions that post `prices` in `env`, or the nearest that it allows.
+
+    One price gives one action, and an array of prices a batch of actions.
+    """
+    if not np.isfinite(values := as_action_array(prices, np.size(prices))).all():
+        raise CarShareError("every price must be finite")
+    actions = load_task(env, **env_keywords).actions_for(values)
+    return actions if np.ndim(prices) else actions[0]
+
+
+def actions_to_prices(actions: Any, env: TaskSource, **env_keywords: Any) -> NDArray[np.float64]:
+    """The price that each of `actions` posts in `env`."""
+    return load_task(env, **env_keywords).prices_of(actions, math.prod(np.shape(actions)))

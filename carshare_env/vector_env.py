@@ -14,6 +14,7 @@ from carshare_env.engine.batch import INFO_KEYS, Batch
 from carshare_env.errors import CarShareError, unknown_name, whole_number
 from carshare_env.lanes import Lanes
 from carshare_env.renderer import RENDER_FPS, RENDER_MODES, Renderer, warn_of_no_mode
+from carshare_env.seeding import FollowsGenerator
 from carshare_env.specs import PortableSpec
 from carshare_env.task import Task
 
@@ -26,7 +27,7 @@ except ImportError:
     ) from None
 
 
-class CarShareVectorEnv(PortableSpec, gymnasium.vector.VectorEnv[Any, Any, Any]):  # type: ignore[misc]
+class CarShareVectorEnv(PortableSpec, FollowsGenerator, gymnasium.vector.VectorEnv[Any, Any, Any]):  # type: ignore[misc]
     """`num_envs` copies of `CarShareEnv`, stepped in one compiled call.
 
     It takes that env's arguments, `autoreset_mode` (an `AutoresetMode` or its name), and
@@ -56,16 +57,14 @@ class CarShareVectorEnv(PortableSpec, gymnasium.vector.VectorEnv[Any, Any, Any])
         self.render_mode = render_mode
         self._lanes = Lanes(self.task, num_envs, threads)
         self.num_envs = self._lanes.count
-        self._renderer = (
-            None if render_mode is None else Renderer(self.task, render_mode, self.num_envs)
-        )
+        self._renderer = None if render_mode is None else Renderer(render_mode, self.num_envs)
         self.single_observation_space = self.task.observation_space()
         self.single_action_space = self.task.action_space()
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
         # The lanes that need a reset, or None if none does.
         self._waiting: NDArray[np.bool_] | None = None
-        self._begun = False
+        self._begun, self._followed = False, None
 
     def reset(
         self,
@@ -79,9 +78,12 @@ class CarShareVectorEnv(PortableSpec, gymnasium.vector.VectorEnv[Any, Any, Any])
             raise CarShareError(f"reset_mask must be {self.num_envs} booleans, one a lane")
         if not (self._begun or chosen.all()):
             raise ResetNeeded("the first reset must include every lane")
-        on_hire = self._lanes.starting_cars(options)
-        if seed is not None:
-            self._seed(seed, chosen)
+        task, on_hire = self._lanes.read_options(options)
+        if task != self.task and not chosen.all():
+            raise CarShareError("all lanes share one scenario; change it in a reset of every lane")
+        lanes = self._lanes.with_task(task)
+        self._seed(lanes, seed, chosen)
+        self._lanes, self.task = lanes, task
         batch = self._restart(chosen, on_hire)
         waiting = ~chosen if self._waiting is None else self._waiting & ~chosen
         self._waiting = waiting if self._waiting is not None and waiting.any() else None
@@ -127,7 +129,7 @@ class CarShareVectorEnv(PortableSpec, gymnasium.vector.VectorEnv[Any, Any, Any])
     def _restart(self, chosen: NDArray[np.bool_], on_hire: int = 0) -> Batch:
         batch = self._lanes.restart(chosen, on_hire)
         if self._renderer is not None:
-            self._renderer.note_restart(batch, chosen)
+            self._renderer.note_restart(self.task, batch, chosen)
         return batch
 
     def _step_with_ends(self, batch: Batch) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
@@ -148,12 +150,16 @@ class CarShareVectorEnv(PortableSpec, gymnasium.vector.VectorEnv[Any, Any, Any])
             shown, info = batch, _info_of(batch)
         return shown.observations, batch.amounts[0], batch.flags[0], batch.flags[1], info
 
-    def _seed(self, seed: int | Sequence[int | None], chosen: NDArray[np.bool_]) -> None:
-        if isinstance(seed, Integral) or not hasattr(seed, "__len__"):
-            first = whole_number("seed", seed, 0)
-            super().reset(seed=first)
-            seed = range(first, first + self.num_envs)
-        self._lanes.seed(seed, chosen)  # type: ignore[arg-type]
+    def _seed(self, lanes: Lanes, seed: Any, chosen: NDArray[np.bool_]) -> None:
+        if hasattr(seed, "__len__") and not isinstance(seed, Integral):
+            lanes.seed(seed, chosen)
+            self._episode_seed(None)
+            return
+        if seed is None and self._begun and self._np_random is None:
+            return  # an older pickle, seeded lane by lane
+        first = self._episode_seed(None if seed is None else whole_number("seed", seed, 0))
+        if first is not None:
+            lanes.seed(range(first, first + self.num_envs), chosen)
 
 
 def _info_of(batch: Batch, chosen: NDArray[np.bool_] | None = None) -> dict[str, Any]:
@@ -168,6 +174,6 @@ def _info_of(batch: Batch, chosen: NDArray[np.bool_] | None = None) -> dict[str,
 def _autoreset_mode(asked: AutoresetMode | str) -> AutoresetMode:
     modes = {mode.name.lower(): mode for mode in AutoresetMode}
     for name, mode in modes.items():
-        if asked is mode or str(asked).lower() in (name, mode.value.lower()):
+        if asked is mode or str(asked).strip().lower() in (name, mode.value.lower()):
             return mode
     raise unknown_name("autoreset_mode", asked, modes)

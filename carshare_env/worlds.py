@@ -2,7 +2,13 @@
 
 from typing import Any, NamedTuple
 
+from carshare_env.bookings import fleets as bookings_fleets
+from carshare_env.bookings import presets as bookings_presets
+from carshare_env.bookings.scenario import BookingsScenario
 from carshare_env.engine.fleets import Fleets
+from carshare_env.network import fleets as network_fleets
+from carshare_env.network import presets as network_presets
+from carshare_env.network.scenario import NetworkScenario
 from carshare_env.schema import BaseScenario
 from carshare_env.station import fleets as station_fleets
 from carshare_env.station import presets as station_presets
@@ -19,6 +25,12 @@ class World(NamedTuple):
 WORLDS = {
     "station": World(
         Scenario, station_fleets.Fleets, station_presets, "carshare_env.station.picture"
+    ),
+    "network": World(
+        NetworkScenario, network_fleets.Fleets, network_presets, "carshare_env.network.picture"
+    ),
+    "bookings": World(
+        BookingsScenario, bookings_fleets.Fleets, bookings_presets, "carshare_env.bookings.picture"
     ),
 }
 PRESETS: dict[str, dict[str, Any]] = {

@@ -1,7 +1,19 @@
-"""Things that act in the car-sharing env, and their exact score."""
+"""Things that act in the car-sharing env, the oracle, and the score."""
 
 from carshare_agents.baseline_agents import baseline_agent
+from carshare_agents.oracles import Oracle, oracle
+from carshare_agents.recording import RecordRegret, RecordRegretVector
 from carshare_agents.saved import load_agent, shipped_agents
 from carshare_agents.scoring import Score, score
 
-__all__ = ["Score", "baseline_agent", "load_agent", "score", "shipped_agents"]
+__all__ = [
+    "Oracle",
+    "RecordRegret",
+    "RecordRegretVector",
+    "Score",
+    "baseline_agent",
+    "load_agent",
+    "oracle",
+    "score",
+    "shipped_agents",
+]

@@ -1,20 +1,41 @@
-"""The solvers' tariffs as agents."""
+"""The solvers' policies as agents."""
 
 from typing import Any
 
+from numpy.typing import ArrayLike, NDArray
+
+from carshare_agents.priced_agent import PricedAgent
 from carshare_agents.table_agent import TableAgent
-from carshare_baselines import solve
-from carshare_env.task import TaskSource, load_task
+from carshare_baselines import Solution, solve
+from carshare_env.task import Task, TaskSource, load_task
 
 _SOLVER_OPTIONS = ("bands", "min_availability")
 
 
-def baseline_agent(name: str, env: TaskSource, **keywords: Any) -> TableAgent:
-    """The agent that posts the prices of one of `carshare_baselines.BASELINES`.
+class SolvedAgent(PricedAgent):
+    """Posts the prices of a `solution` that no table by occupancy and time can hold."""
+
+    def __init__(self, task: Task, solution: Solution, about: dict[str, Any] | None = None) -> None:
+        super().__init__(task, about)
+        self.solution = solution
+
+    def prices(self, observations: NDArray[Any]) -> ArrayLike:
+        assert self.solution.pricing is not None
+        return self.solution.pricing(observations)
+
+
+def agent_of(task: Task, solution: Solution, about: dict[str, Any] | None = None) -> Any:
+    if solution.pricing is None:
+        return TableAgent(task, solution.table, solution.times, about)
+    return SolvedAgent(task, solution, about)
+
+
+def baseline_agent(name: str, env: TaskSource, **keywords: Any) -> Any:
+    """The agent that posts the prices of one of `carshare_baselines.baselines_for(scenario)`.
 
     Keywords are those of `gym.make`, and the solvers' `bands` and `min_availability`.
     """
     options = {key: keywords.pop(key) for key in _SOLVER_OPTIONS if key in keywords}
     task = load_task(env, **keywords)
     solution = solve(name, task.scenario, price_levels=task.price_levels, **options)
-    return TableAgent(task, solution.table, solution.times, {"baseline": name, **options})
+    return agent_of(task, solution, {"baseline": name, **options})

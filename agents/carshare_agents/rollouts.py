@@ -1,91 +1,132 @@
-"""Valuing by simulation an agent that no price table describes."""
+"""Valuing by simulation an agent that no table describes."""
 
+import contextlib
+import math
+import random
+import sys
+from collections.abc import Iterator
 from dataclasses import dataclass
-from math import ceil
 from typing import Any
 
 import numpy as np
-from scipy.special import stdtrit
 
+from carshare_agents.as_trained import Setting
+from carshare_agents.baseline_agents import agent_of
 from carshare_agents.policy import Policy
+from carshare_agents.references import truth_of
+from carshare_agents.wrapped_runs import run_wrapped, width_of
+from carshare_agents.wrappers import is_normaliser
 from carshare_baselines import Solution
-from carshare_env.lanes import Lanes
-from carshare_env.station.simulation import simulate
-from carshare_env.task import Task
+from carshare_baselines.metering import (
+    SCORING,
+    VALUE_STEPS,
+    Measure,
+    Meter,
+    Steps,
+    plan_for,
+    run_bare,
+)
+from carshare_baselines.solution import TooLargeError, UnknownOptimumError, confidence_interval
+from carshare_baselines.worlds import world_of
 
-_STEP_BUDGET = 4_000_000
-_WARMUP_HIRES = 10
+# Where Python is called for each lane, a step takes about this many times as long.
+_LANE_BY_LANE = 16
+_MOST_COPIES = 256
 
 
 @dataclass(frozen=True)
 class Estimate:
+    """`shortfall` is the 95% interval of the best policy's revenue per hour less the agent's."""
+
     revenue_per_hour: float
     interval: tuple[float, float]
+    shortfall: tuple[float, float]
     availability: float
     cars_available: float
 
 
-def estimate_value(agent: Any, task: Task, reference: Solution, seed: int) -> Estimate:
-    """Run the agent on a batch of fleets, for the same quantity that the chains give.
+@dataclass(frozen=True)
+class Runner:
+    """Plays an agent on many fleets. With `runs_wrappers`, through copies of its wrappers."""
 
-    An exactly valued reference serves the same customers, and its luck is taken off the agent's.
+    setting: Setting
+    policy: Policy
+    runs_wrappers: bool
+    is_memoryless: bool
+
+    def run(self, measure: Measure, steps: float | None, seed: int) -> Meter:
+        policy, scenario = self.policy, self.policy.task.scenario
+        width = width_of(self.setting.env) if self.runs_wrappers else 1
+        is_slow = self.runs_wrappers or not all(map(is_normaliser, self.setting.layers))
+        slowness = _LANE_BY_LANE / min(width, _LANE_BY_LANE) if is_slow else 1
+        most = _MOST_COPIES * width if self.runs_wrappers else 4096
+        if policy.takes_batch is False:
+            # A function of one observation that remembers must meet one fleet at a time.
+            slowness, most = (
+                _LANE_BY_LANE,
+                most if self.is_memoryless or policy.state is not None else 1,
+            )
+        settling = world_of(scenario).settling_hours(scenario)
+        plan = plan_for(scenario, settling, steps or VALUE_STEPS / slowness, seed, SCORING, most)
+        lanes = -(-plan.lanes // width) * width
+        meter = Meter(
+            plan._replace(lanes=lanes, rounds=-(-plan.lanes * plan.rounds // lanes)), measure
+        )
+        if self.runs_wrappers:
+            return run_wrapped(self.setting.env, policy, meter)
+        return run_bare(policy.task, meter, policy.act)
+
+
+def estimate_value(runner: Runner, best: Solution, steps: float | None, seed: int) -> Estimate:
+    """By the agent's losses, whose sum per hour is its shortfall. Without an oracle, the best
+    policy found serves the same customers, and the two are compared fleet by fleet.
     """
-    scenario = task.scenario
-    warmup, hours = _horizon(task)
-    held = scenario.reprice_minutes
-    steps = (warmup + hours) * (60 / held if held else scenario.mean_rate)
-    requests = (warmup + hours) * scenario.mean_rate
-    count = int(np.clip(min(_STEP_BUDGET / max(steps, 1), 1e8 / max(requests, 1)), 32, 4096))
-    lanes = Lanes(Task.build(scenario, task.price_levels, warmup + hours, "expected"), count)
-    seed <<= 32  # lanes take consecutive seeds, and two estimates must share no customers
-    lanes.seed(range(seed, seed + count))
-    policy, batch = Policy(agent, task), lanes.restart()
-    revenue, free_cars, open_hours = np.zeros(count), 0.0, 0.0
-    starting, asked, lost = True, 0, 0
-    while not batch.done.all():
-        before, on_hire = batch.amounts[1], batch.counts[0]
-        batch = lanes.step(policy.act(batch.observations, starting))
-        starting = False
-        counted = before >= warmup * (1 - 1e-9)
-        span = (batch.amounts[1] - before) * counted
-        revenue += batch.amounts[0] * counted
-        free_cars += span @ (scenario.cars - 0.5 * (on_hire + batch.counts[0]))
-        open_hours += span.sum()
-        asked += batch.counts[1] @ counted
-        lost += batch.counts[3] @ counted
+    task = runner.policy.task
+    try:
+        truth = truth_of(task.scenario, task.price_levels)
+    except (UnknownOptimumError, TooLargeError):
+        measure, offset = world_of(task.scenario).measure(task.scenario, task.price_levels)
+        meter, reference = runner.run(measure, steps, seed), agent_of(task, best)
+        paired = run_bare(
+            task, Meter(meter.plan, measure), lambda seen, _: reference.predict(seen)[0]
+        )
+        shortfalls = paired.per_hour - meter.per_hour
+        luck = paired.per_hour + offset - best.revenue_per_hour
+        if best.interval is None and luck.var() > 0:
+            shortfalls = shortfalls - np.cov(shortfalls, luck)[0, 1] / luck.var(ddof=1) * luck
+    else:
 
-    samples = revenue / hours
-    if reference.method == "exact":
-        paired = simulate(
-            scenario, reference.table, reference.times,
-            hours=hours, warmup_hours=warmup, lanes=count, seed=seed, reward="expected",
-        )  # fmt: skip
-        luck = paired.revenue / hours - reference.revenue_per_hour
-        if luck.var() > 0:
-            samples = samples - np.cov(samples, luck)[0, 1] / luck.var(ddof=1) * luck
-    mean = float(samples.mean())
-    margin = float(stdtrit(count - 2, 0.975) * samples.std(ddof=1) / np.sqrt(count))
+        def losses(steps: Steps) -> Any:
+            return truth.step_losses(
+                steps.observations, steps.batch.amounts[2], steps.batch.counts[1]
+            )
+
+        meter = runner.run(losses, steps, seed)
+        shortfalls = meter.per_hour
+    low, high = confidence_interval(shortfalls)
+    revenue = best.revenue_per_hour - float(shortfalls.mean())
+    reach = math.hypot((high - low) / 2, reach_of(best))
+    free = task.scenario.cars - meter.on_hire
     return Estimate(
-        mean,
-        (mean - margin, mean + margin),
-        float(1 - lost / max(asked, 1)),
-        float(free_cars / open_hours) if open_hours else float(scenario.cars),
+        revenue, (revenue - reach, revenue + reach), (low, high), meter.availability, free
     )
 
 
-def _horizon(task: Task) -> tuple[float, float]:
-    """Hours of warm-up and of measurement, both in whole cycles and repricing intervals."""
-    scenario = task.scenario
-    if not scenario.repeats:
-        return 0.0, scenario.cycle_hours
-    interval = (scenario.reprice_minutes or 0.0) / 60
-    unit = (
-        (interval or scenario.mean_hire_hours) if scenario.constant_demand else scenario.cycle_hours
-    )
-    # Hires that vary more take longer to forget the empty start.
-    settling = _WARMUP_HIRES * scenario.mean_hire_hours * max(1.0, 1 / scenario.hire_shape)
-    warmup = unit * ceil(settling / unit)
-    measured = 3 * warmup
-    if interval:
-        warmup, measured = (interval * ceil(span / interval - 1e-9) for span in (warmup, measured))
-    return warmup, measured
+def reach_of(solution: Solution) -> float:
+    return 0.0 if solution.interval is None else solution.interval[1] - solution.revenue_per_hour
+
+
+@contextlib.contextmanager
+def own_randomness(seed: int) -> Iterator[None]:
+    """Seed the generators that an agent may draw from, and then put them back as they were."""
+    torch, states = sys.modules.get("torch"), (random.getstate(), np.random.get_state())
+    with torch.random.fork_rng(devices=[]) if torch else contextlib.nullcontext():
+        random.seed(seed)
+        np.random.seed(seed % 2**32)
+        if torch:
+            torch.default_generator.manual_seed(seed % 2**63)
+        try:
+            yield
+        finally:
+            random.setstate(states[0])
+            np.random.set_state(states[1])

@@ -1,18 +1,39 @@
 """Finding and loading stored agents."""
 
+import inspect
 import json
 import os
+import re
 import zipfile
 from pathlib import Path
 from typing import Any
 
+from carshare_agents.as_trained import load_normaliser, saw_normalised
+from carshare_agents.priced_agent import FORMAT_VERSION, PricedAgent
 from carshare_agents.table_agent import TableAgent
 from carshare_env import CarShareError
-from carshare_env.errors import require_extra, unknown_name
+from carshare_env.errors import known_name, require_extra, unknown_name
+from carshare_env.files import read_text
+from carshare_env.task import Task
 
 AGENT_FILE = "agent.json"
 MODEL_FILE = "model.zip"
 RUN_FILE = "run.json"
+_MAX_FILE_BYTES = 500_000_000
+_KINDS: dict[str, Any] = {"table": TableAgent}
+# Acting needs none of these, and they may come from a module that only the trainer had.
+_ONLY_FOR_TRAINING: dict[str, Any] = {
+    **dict.fromkeys(("learning_rate", "lr_schedule", "exploration_schedule"), 0.0),
+    **dict.fromkeys(
+        ("clip_range_vf", "action_noise", "replay_buffer_class", "rollout_buffer_class")
+    ),
+    **{
+        "clip_range": 0.2,
+        "buffer_size": 1,
+        "replay_buffer_kwargs": {},
+        "rollout_buffer_kwargs": {},
+    },
+}
 SHIPPED_FOLDER = Path(__file__).parent / "trained"
 
 
@@ -29,7 +50,8 @@ def is_stored(path: Path) -> bool:
 def load_agent(source: str | os.PathLike[str]) -> Any:
     """Load a shipped agent by name, a run folder, an agent's JSON file or a Stable-Baselines3 zip.
 
-    Only a zip needs torch, and only a zip can run code as it loads: load those you trust.
+    Only a zip needs torch, and only a zip can run code as it loads: load those you trust. A model
+    that was trained under `VecNormalize` gets the statistics saved beside it, for `score`.
     """
     path = Path(os.path.expanduser(source))
     if isinstance(source, str) and source.lower() in shipped_agents() and not is_stored(path):
@@ -48,7 +70,29 @@ def load_agent(source: str | os.PathLike[str]) -> Any:
             raise unknown_name("agent", os.fspath(source), shipped_agents())
         raise CarShareError(f"{path}: no such file or folder; check the path")
     is_zip = path.suffix.lower() == ".zip" or zipfile.is_zipfile(path)
-    return load_model(path) if is_zip else TableAgent.load(path)
+    return load_model(path) if is_zip else _load_plain(path)
+
+
+def _load_plain(path: Path) -> PricedAgent:
+    text = read_text(path, _MAX_FILE_BYTES)
+    try:
+        content = json.loads(text)
+        if (version := content.pop("format_version")) != FORMAT_VERSION:
+            raise CarShareError(f"its format_version is {version!r}; upgrade carshare-env")
+        kind = _KINDS[known_name("kind of agent", content.pop("kind", "table"), _KINDS)]
+        task = Task.build(**content.pop("env"))
+        wanted = [key for key in inspect.signature(kind).parameters if key != "task"]
+        return kind(task, **{key: content[key] for key in wanted})
+    except (
+        ValueError,
+        LookupError,
+        TypeError,
+        AttributeError,
+        OverflowError,
+        RecursionError,
+    ) as error:
+        cause = f"it has no {error}" if isinstance(error, KeyError) else error
+        raise CarShareError(f"{path}: not a saved agent that can be read: {cause}") from None
 
 
 def load_model(path: Path) -> Any:
@@ -59,14 +103,33 @@ def load_model(path: Path) -> Any:
         policy_module = data["policy_class"]["__module__"]
     except (zipfile.BadZipFile, KeyError, ValueError, TypeError):
         raise CarShareError(f"{path}: not a Stable-Baselines3 model, or a damaged one") from None
-    if policy_module.startswith("sb3_contrib"):
-        raise CarShareError(f"{path}: load sb3-contrib models in Python, and pass them to score")
-    library = require_extra("stable_baselines3", "train")
     marks = {"exploration_fraction": "DQN", "target_entropy": "SAC", "policy_delay": "TD3"}
     marks["clip_range"] = "PPO"
     algorithm = next((name for key, name in marks.items() if key in data), "A2C")
+    library = require_extra("stable_baselines3", "train")
+    if policy_module.startswith("sb3_contrib.common.recurrent"):
+        library, algorithm = require_extra("sb3_contrib", "recurrent"), "RecurrentPPO"
+    elif policy_module.startswith("sb3_contrib"):
+        raise CarShareError(f"{path}: load this sb3-contrib model in Python, and pass it to score")
+    unused = {key: stand_in for key, stand_in in _ONLY_FOR_TRAINING.items() if key in data}
     try:
-        # Acting needs no replay buffer.
-        return getattr(library, algorithm).load(path, device="cpu", buffer_size=1)
+        model = getattr(library, algorithm).load(path, device="cpu", custom_objects=unused)
     except Exception as error:  # unpickling can raise anything
         raise CarShareError(f"{path}: cannot be loaded as {algorithm}: {error!s:.200}") from None
+    if saw_normalised(model) and (statistics := _statistics_beside(path)):
+        model._vec_normalize_env = load_normaliser(statistics)
+    return model
+
+
+def _statistics_beside(path: Path) -> Path | None:
+    """Under the names that Stable-Baselines3's `CheckpointCallback` and rl-zoo3 give them."""
+    if checkpoint := re.fullmatch(r"(.*)_(\d+_steps)", path.stem):
+        # The statistics of another moment would be wrong for a checkpoint.
+        own = path.with_name(f"{checkpoint[1]}_vecnormalize_{checkpoint[2]}.pkl")
+        return own if own.is_file() else None
+    names = (f"{path.stem}/vecnormalize.pkl", "vecnormalize.pkl", "vec_normalize.pkl")
+    found = [path.parent / name for name in names if (path.parent / name).is_file()]
+    if path.stem == "best_model" and not found:
+        found = list(path.parent.glob("*/vecnormalize.pkl"))
+        return found[0] if len(found) == 1 else None
+    return found[0] if found else None

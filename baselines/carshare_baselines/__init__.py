@@ -1,6 +1,6 @@
 """The mathematics of carshare-env: value a price table, and find the best one."""
 
-from carshare_baselines.registry import BASELINES, solve
+from carshare_baselines.registry import BASELINES, baselines_for, optimal, single_fare, solve
 from carshare_baselines.sizing import FleetSize, Sizing, size_fleet
 from carshare_baselines.solution import Solution
 from carshare_baselines.station.chains.evaluation import Gain, evaluate_prices, simulated_gain
@@ -13,9 +13,7 @@ from carshare_baselines.station.schedules.by_period import (
 from carshare_baselines.station.solvers import (
     banded_fare,
     multi_fare,
-    optimal,
     simulated_tariff,
-    single_fare,
     two_fare,
 )
 from carshare_baselines.station.timeline import decision_times
@@ -28,6 +26,7 @@ __all__ = [
     "Sizing",
     "Solution",
     "banded_fare",
+    "baselines_for",
     "decision_times",
     "evaluate_prices",
     "milp_schedule",

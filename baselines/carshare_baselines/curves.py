@@ -2,7 +2,7 @@
 
 import math
 
-from carshare_env.engine.compiling import compiled, inlined
+from carshare_env.engine.compiling import inlined
 from carshare_env.response import LinearResponse, LogitResponse, Response
 
 # 1 if logit, low or mean, high or scale, min_price, max_price, the gap between levels or 0.
@@ -28,7 +28,7 @@ def accepted(curve: Curve, price: float) -> float:
     return min(max((second - price) / (second - first), 0.0), 1.0)
 
 
-@compiled
+@inlined
 def best_price(curve: Curve, cost: float) -> float:
     """The allowed price r that maximises ω(r)·(r − cost).
 

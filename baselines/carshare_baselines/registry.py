@@ -1,44 +1,80 @@
-"""The baselines by name."""
+"""The baselines by name, in any world."""
 
 import inspect
-from collections.abc import Callable
 from typing import Any
 
 from carshare_baselines.solution import Solution
-from carshare_baselines.station import solvers as fares
-from carshare_baselines.station.schedules import by_period as schedules
-from carshare_env.errors import CarShareError, unknown_name
-from carshare_env.loading import ScenarioSource
+from carshare_baselines.worlds import WORLDS, world_of
+from carshare_env.errors import CarShareError, known_name, unknown_name
+from carshare_env.loading import ScenarioSource, load_scenario
 
-_SOLVERS: dict[str, Callable[..., Solution]] = {
-    "single": fares.single_fare,
-    "two": fares.two_fare,
-    "banded": fares.banded_fare,
-    "multi": fares.multi_fare,
-    "optimal": fares.optimal,
-    "queue": schedules.queue_schedule,
-    "simulated": schedules.simulated_schedule,
-    "milp": schedules.milp_schedule,
-    "period": schedules.period_fare,
-    "simulated_tariff": fares.simulated_tariff,
-}
-BASELINES = tuple(_SOLVERS)
+# Programs run each of these on a station, so the other worlds' names stay out.
+BASELINES = tuple(WORLDS["station"].solvers)
+ALL_BASELINES = tuple(dict.fromkeys(name for world in WORLDS.values() for name in world.solvers))
+
+
+def baselines_for(scenario: ScenarioSource) -> tuple[str, ...]:
+    """The names of the baselines that apply to this scenario's world."""
+    return tuple(world_of(load_scenario(scenario)).solvers)
+
+
+def check_baseline(name: str, scenario: Any) -> str:
+    """The baseline that `name` means, refused unless it applies to the scenario."""
+    name, own = known_name("baseline", name, ALL_BASELINES), baselines_for(scenario)
+    if name not in own:
+        raise CarShareError(
+            f"{name} is not a baseline of the {scenario.world} world; choose from {', '.join(own)}"
+        )
+    return name
 
 
 def solve(
     name: str, scenario: ScenarioSource, *, price_levels: int | None = None, **options: Any
 ) -> Solution:
-    """Run the baseline called `name`, one of `BASELINES`, with the options its function takes."""
-    if name not in BASELINES:
-        raise unknown_name("baseline", name, BASELINES)
+    """Run the baseline called `name`, one of `baselines_for(scenario)`, with its own options."""
+    scenario = load_scenario(scenario)
+    name, solvers = check_baseline(name, scenario), world_of(scenario).solvers
     for option in options:
-        takers = [other for other in BASELINES if option in _options(other)]
+        takers = [other for other in solvers if option in _options(solvers[other])]
+        if not takers and any(
+            option in _options(each) for each in WORLDS["station"].solvers.values()
+        ):
+            raise CarShareError(f"{option} is for a station, not the {scenario.world} world")
         if not takers:
-            raise unknown_name("option", option, _options(name))
+            raise unknown_name("option", option, _options(solvers[name]))
         if name not in takers:
             raise CarShareError(f"{name} takes no {option}; that is for {', '.join(takers)}")
-    return _SOLVERS[name](scenario, price_levels=price_levels, **options)
+    return solvers[name](scenario, price_levels=price_levels, **options)
 
 
-def _options(name: str) -> list[str]:
-    return list(inspect.signature(_SOLVERS[name]).parameters)[1:]
+def single_fare(
+    scenario: ScenarioSource,
+    *,
+    price_levels: int | None = None,
+    min_availability: float | None = None,
+    seed: int = 0,
+) -> Solution:
+    """The best one price for all requests at all times, in any world."""
+    return _in_any_world("single", scenario, price_levels, min_availability, seed)
+
+
+def optimal(
+    scenario: ScenarioSource,
+    *,
+    price_levels: int | None = None,
+    min_availability: float | None = None,
+    seed: int = 0,
+) -> Solution:
+    """The best policy, in any world. Where it is not proven best, the result has `best_found`."""
+    return _in_any_world("optimal", scenario, price_levels, min_availability, seed)
+
+
+def _in_any_world(
+    name: str, scenario: ScenarioSource, price_levels: int | None, promise: float | None, seed: int
+) -> Solution:
+    options = {} if promise is None else {"min_availability": promise}
+    return solve(name, scenario, price_levels=price_levels, seed=seed, **options)
+
+
+def _options(solver: Any) -> list[str]:
+    return list(inspect.signature(solver).parameters)[1:]

@@ -14,7 +14,7 @@ from carshare_baselines.station.fares.single import UnmetPromiseError
 from carshare_baselines.station.market import Market
 from carshare_env import CarShareError, Scenario, load_scenario
 from carshare_env.errors import whole_number
-from carshare_env.loading import ScenarioSource
+from carshare_env.loading import ScenarioSource, load_station
 from carshare_env.schema import MAX_CARS
 
 _ROWS = 12
@@ -58,7 +58,7 @@ def size_fleet(
     Demand stays as it is. With a `cost` per car-hour, the most profitable size is added.
     `progress` is told the fleets solved and about how many there will be. `options` go to `solve`.
     """
-    scenario = load_scenario(scenario)
+    scenario = load_station(scenario)
     if cost is not None and not (isinstance(cost, Real) and 0 < cost < math.inf):
         raise CarShareError(f"cost must be an amount per car-hour above 0, not {cost!r}")
     asked = _default_sizes(scenario.cars) if sizes is None else sizes

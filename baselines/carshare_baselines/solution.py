@@ -1,8 +1,9 @@
 """What every baseline returns."""
 
 import math
-from dataclasses import dataclass
-from typing import Literal, NamedTuple
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,6 +13,7 @@ from carshare_env import CarShareError
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
+Pricing = Callable[[NDArray[Any]], Floats]
 
 
 class Averages(NamedTuple):
@@ -36,6 +38,9 @@ class Solution:
         method: How those three figures were got.
         interval: A 95% confidence interval for `revenue_per_hour`, or None if it is exact.
         best_found: Whether the prices are only the best that a search found.
+        bound: A proven ceiling on what any policy earns per hour, if this method gives one.
+        pricing: Outside the station, the function from a batch of observations to their prices.
+            `table` then holds only each segment's price in an empty fleet.
     """
 
     table: Floats
@@ -46,6 +51,8 @@ class Solution:
     method: Literal["exact", "simulated"] = "exact"
     interval: tuple[float, float] | None = None
     best_found: bool = False
+    bound: float | None = None
+    pricing: Pricing | None = field(default=None, repr=False)
 
     def __post_init__(self) -> None:
         self.table.setflags(write=False)
@@ -54,8 +61,8 @@ class Solution:
 
     @property
     def prices(self) -> Floats:
-        """The price for 0 to `cars` − 1 cars on hire."""
-        return self.table[..., :-1]
+        """The price for 0 to `cars` − 1 cars on hire, or outside the station for each segment."""
+        return self.table if self.pricing else self.table[..., :-1]
 
 
 def exact_solution(table: Floats, times: Floats | None, averages: Averages) -> Solution:
@@ -67,6 +74,10 @@ def exact_solution(table: Floats, times: Floats | None, averages: Averages) -> S
         availability=min(max(1.0 - float(averages.full), 0.0), 1.0),
         cars_available=float(min(max(cars - averages.on_hire, 0.0), cars)),
     )
+
+
+class UnknownOptimumError(CarShareError):
+    """No method here can prove which policy is best."""
 
 
 class TooLargeError(CarShareError):

@@ -24,6 +24,12 @@ class Batch:
     def done(self) -> NDArray[np.bool_]:
         return self.flags[0] | self.flags[1]
 
+    def of_lanes(self, chosen: NDArray[np.bool_]) -> "Batch":
+        """The chosen lanes' amounts and counts."""
+        part = Batch(0, 0)
+        part.amounts, part.counts = self.amounts[:, chosen], self.counts[:, chosen]
+        return part
+
     def info_columns(self) -> tuple[NDArray[Any], ...]:
         """The values of INFO_KEYS."""
         amounts, counts = self.amounts, self.counts

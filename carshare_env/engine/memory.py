@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 from numba import from_dtype, types
+from numba.cpython.unsafe.numbers import trailing_zeros
 from numba.extending import intrinsic
 
 from carshare_env.engine.compiling import inlined
@@ -90,6 +91,7 @@ def record_at(record: np.dtype[Any]) -> Any:
 prefetch: Any = _prefetch
 floats_at = address_as(types.CPointer(types.float64))
 slots_at = address_as(types.CPointer(types.int32))
+singles_at = address_as(types.CPointer(types.float32))
 _tile_at = record_at(TILE)
 bits_of = _bits_as(types.int64, types.float64)
 float_of = _bits_as(types.float64, types.int64)
@@ -98,3 +100,20 @@ float_of = _bits_as(types.float64, types.int64)
 @inlined
 def tile_of(world: Any, lane: int) -> Any:
     return _tile_at(world.tiles_address + (lane // TILE_LANES) * _TILE_BYTES)
+
+
+@inlined
+def clear_counts(tile: Any, column: int) -> None:
+    tile.reward[column] = tile.car_hours[column] = tile.full_hours[column] = 0.0
+    tile.requests[column] = tile.hires[column] = tile.lost[column] = 0
+
+
+@inlined
+def bit(flag: Any, place: int) -> Any:
+    return np.int64(flag) << place
+
+
+@inlined
+def lowest_bit(mask: int) -> int:
+    """Masking shows the compiler that the index is not negative, which spares a check."""
+    return trailing_zeros(mask) & (TILE_LANES - 1)  # type: ignore[call-arg]

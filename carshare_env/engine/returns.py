@@ -14,8 +14,11 @@ NEVER = 1e300
 _CACHED_LEVELS = 2  # a tree's top levels are used often enough to stay in the cache
 
 
-def describe_calendar(world: Any, cars: int) -> None:
-    """Lay the tree's levels end to end from the leaves up, with the stack after them."""
+def describe_calendar(world: Any, cars: int, own_bytes: int = 0) -> int:
+    """Lay the tree's levels end to end from the leaves up, with the stack after them.
+
+    Gives the offset of `own_bytes` more, which a world may use for each fleet.
+    """
     starts, width = [0], cars
     while width > 1 or len(starts) == 1:
         width = -(-width // 4)
@@ -23,9 +26,11 @@ def describe_calendar(world: Any, cars: int) -> None:
     world["tree_levels"], world["tree_nodes"] = len(starts) - 1, starts[-1]
     world["level_start"][0, : len(starts)] = starts
     world["leaf_mask"] = (1 << (cars - 1).bit_length()) - 1
-    cache_lines = -(-(8 * starts[-1] + 4 * cars) // 64)
+    used = 8 * starts[-1] + 4 * cars
+    cache_lines = -(-(used + own_bytes) // 64)
     # An odd stride spreads the fleets over the cache's sets.
     world["calendar_bytes"] = 64 * (cache_lines | 1)
+    return used
 
 
 @inlined
@@ -45,7 +50,7 @@ def clear(world: Any, calendar: int) -> None:
 @inlined
 def add(world: Any, calendar: int, on_hire: int, earliest: float, due: float) -> float:
     """Book a return in a fleet with `on_hire` cars out before it. Gives the earliest return."""
-    tree, node = floats_at(calendar), _free_leaves(world, calendar)[on_hire] & world.leaf_mask
+    tree, node = floats_at(calendar), leaf_for_next(world, calendar, on_hire)
     due = float_of((bits_of(due) & ~world.leaf_mask) | node)
     for level in range(world.tree_levels):
         index = world.level_start[level] + node
@@ -55,9 +60,20 @@ def add(world: Any, calendar: int, on_hire: int, earliest: float, due: float) ->
 
 
 @inlined
+def leaf_for_next(world: Any, calendar: int, on_hire: int) -> int:
+    """The leaf that `add` will use."""
+    return _free_leaves(world, calendar)[on_hire] & world.leaf_mask
+
+
+@inlined
+def leaf_of(world: Any, due: float) -> int:
+    return bits_of(due) & world.leaf_mask
+
+
+@inlined
 def remove_earliest(world: Any, calendar: int, on_hire: int, earliest: float) -> float:
     """Take back the earliest of `on_hire` cars. Gives the return that is earliest then."""
-    tree, node = floats_at(calendar), bits_of(earliest) & world.leaf_mask
+    tree, node = floats_at(calendar), leaf_of(world, earliest)
     _free_leaves(world, calendar)[on_hire - 1] = node
     due = NEVER
     for level in range(world.tree_levels):
@@ -71,7 +87,7 @@ def remove_earliest(world: Any, calendar: int, on_hire: int, earliest: float) ->
 @inlined
 def fetch_ahead(world: Any, calendar: int, earliest: float) -> None:
     """Start loading the next return's path, since a batch of trees outgrows the cache."""
-    node = bits_of(earliest) & world.leaf_mask
+    node = leaf_of(world, earliest)
     for level in range(world.tree_levels - _CACHED_LEVELS):
         prefetch(calendar + 8 * (world.level_start[level] + node))
         node >>= 2

@@ -19,6 +19,7 @@ PANEL: Colour = (244, 246, 248)
 ON_HIRE: Colour = (0, 114, 178)
 ON_HIRE_AREA: Colour = (190, 219, 236)
 PRICE: Colour = (213, 94, 0)
+ASKED: Colour = (251, 226, 205)
 REVENUE: Colour = (0, 138, 100)
 
 # Pillow does not smooth edges, so shapes are drawn larger and shrunk.

@@ -1,7 +1,7 @@
 """What a frame shows: one lane's episode so far, in bounded memory."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from carshare_env.rules import Rules
 
@@ -24,9 +24,16 @@ def day_hours(task: Rules) -> float:
 
 
 class History:
-    """Totals of the episode, and samples of the day that the clock is in."""
+    """Totals of the episode, and samples of the day that the clock is in.
 
-    def __init__(self, task: Rules, hours: float, on_hire: int) -> None:
+    `asked` is the observation that was last priced, or before any step the first.
+    """
+
+    _observation: Any = None
+    hired = turned_away = False
+
+    def __init__(self, task: Rules, hours: float, on_hire: int, observation: Any) -> None:
+        self.asked = self._observation = observation.copy()
         self.scenario = task.scenario
         self.day_hours = day_hours(task)
         self.episode_hours = task.episode_hours
@@ -36,8 +43,17 @@ class History:
         self._begin_day(hours)
 
     def add(
-        self, hours: float, on_hire: int, price: float, reward: float, hires: int, lost: int
+        self,
+        hours: float,
+        on_hire: int,
+        price: float,
+        reward: float,
+        hires: int,
+        lost: int,
+        observation: Any,
     ) -> None:
+        self.asked, self._observation = self._observation, observation.copy()
+        self.hired, self.turned_away = hires > 0, lost > 0
         if hours > self._day_end:
             self._begin_day(hours)
         self._latest = (hours, on_hire, price, self._latest[3] + reward)

@@ -7,11 +7,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from carshare_env.rendering import canvas as colours
-from carshare_env.rendering.canvas import Canvas, Colour, Point
+from carshare_env.rendering.canvas import Box, Canvas, Colour, Point
 from carshare_env.rendering.history import History, amount_text, price_text
 
 # Multiples of 16, which video encoders take without resizing.
 WIDTH, HEIGHT = 640, 368
+
+# What is left between the figures and the line of `draw_request`.
+STAGE: Box = (16, 78, 624, 328)
 
 _CHART_LEFT, _CHART_RIGHT = 308, 616
 _CHART_TOPS, _CHART_HEIGHT = (96, 186, 276), 64
@@ -38,6 +41,22 @@ def _draw_figures(canvas: Canvas, history: History) -> None:
         canvas.text((x, 12), label, 13, colours.MUTED)
         canvas.text((x, 28), value, 26, colour)
     canvas.box((16, 67, WIDTH - 16, 68), colours.FREE)
+
+
+def draw_request(
+    canvas: Canvas, history: History, request: str, fixed_price: float | None = None
+) -> None:
+    """The bottom line: who asked, the price, and what came of it."""
+    price = history.now.price
+    if price is None:
+        outcome = "waiting for a price"
+    elif history.turned_away:
+        outcome = "turned away"
+    else:
+        asked = price_text(price) if fixed_price is None else f"a fixed {price_text(fixed_price)}"
+        outcome = f"{'accepts' if history.hired else 'declines'} {asked}"
+    canvas.text((16, 338), request, 15, colours.INK)
+    canvas.text((WIDTH - 16, 338), outcome, 15, colours.PRICE, align=1)
 
 
 def draw_car(canvas: Canvas, x: float, y: float, size: float, colour: Colour) -> None:

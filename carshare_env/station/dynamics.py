@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from carshare_env.engine.compiling import inlined, subroutine
-from carshare_env.engine.memory import fields, record_at, tile_of, world_record
+from carshare_env.engine.memory import clear_counts, fields, record_at, tile_of, world_record
 from carshare_env.engine.stepping import cycle_position
 from carshare_env.station import events
 
@@ -27,7 +27,7 @@ def step_tile(world: Any, first: int, count: int) -> None:
         events.serve_one_request(world, first, count)
         return
     for column in range(count):
-        events.clear_counts(tile, column)
+        clear_counts(tile, column)
         until = events.interval_end(world, tile.steps[column])
         events.serve_until(world, first + column, until, tile.price[column], 0)
 

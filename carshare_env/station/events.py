@@ -4,11 +4,10 @@ import math
 from typing import Any
 
 import numpy as np
-from numba.cpython.unsafe.numbers import trailing_zeros
 
 from carshare_env.engine import draws, returns
 from carshare_env.engine.compiling import inlined, subroutine
-from carshare_env.engine.memory import TILE_LANES, floats_at, tile_of
+from carshare_env.engine.memory import TILE_LANES, bit, clear_counts, floats_at, lowest_bit, tile_of
 from carshare_env.station import customers
 
 
@@ -41,12 +40,6 @@ def start_episode(world: Any, lane: int, on_hire: int) -> None:
     clear_counts(tile, column)
 
 
-@inlined
-def clear_counts(tile: Any, column: int) -> None:
-    tile.reward[column] = tile.car_hours[column] = tile.full_hours[column] = 0.0
-    tile.requests[column] = tile.hires[column] = tile.lost[column] = 0
-
-
 @subroutine
 def serve_one_request(world: Any, first_lane: int, count: int) -> None:
     """Offer `tile.price` to the waiting request of each lane, and move on to its next request.
@@ -70,13 +63,13 @@ def serve_one_request(world: Any, first_lane: int, count: int) -> None:
         tile.requests[column], tile.hires[column] = waiting, hires
         tile.lost[column] = asks & (on_hire == cars)
         tile.reward[column] = 0.0
-        hiring |= _bit(hires, column)
+        hiring |= bit(hires, column)
         arrival += tile.gap_draw[column] * tile.mean_gap[column]
         tile.arrival[column] = arrival
-        crossing |= _bit(not arrival < tile.period_end[column], column)
+        crossing |= bit(not arrival < tile.period_end[column], column)
 
     while hiring:
-        column = _lowest_bit(hiring)
+        column = lowest_bit(hiring)
         hiring &= hiring - 1
         length, tile.reward[column] = _hire_terms(world, tile, column, tile.price[column])
         calendar, due = returns.calendar_of(world, first_lane + column), tile.clock[column] + length
@@ -86,7 +79,7 @@ def serve_one_request(world: Any, first_lane: int, count: int) -> None:
         tile.on_hire[column] += 1
 
     while crossing:
-        column = _lowest_bit(crossing)
+        column = lowest_bit(crossing)
         crossing &= crossing - 1
         tile.arrival[column] = draws.next_arrival(
             world, tile, column, tile.clock[column], tile.gap_draw[column]
@@ -96,11 +89,11 @@ def serve_one_request(world: Any, first_lane: int, count: int) -> None:
     for column in range(count):
         clock = tile.arrival[column] if tile.arrival[column] < end else end
         tile.clock[column] = clock
-        returning |= _bit(tile.next_return[column] <= clock, column)
+        returning |= bit(tile.next_return[column] <= clock, column)
     while returning:
         this_round, returning = returning, 0
         while this_round:
-            column = _lowest_bit(this_round)
+            column = lowest_bit(this_round)
             this_round &= this_round - 1
             calendar = returns.calendar_of(world, first_lane + column)
             earliest = returns.remove_earliest(
@@ -109,7 +102,7 @@ def serve_one_request(world: Any, first_lane: int, count: int) -> None:
             tile.on_hire[column] -= 1
             tile.next_return[column] = earliest
             returns.fetch_ahead(world, calendar, earliest)
-            returning |= _bit(earliest <= tile.clock[column], column)
+            returning |= bit(earliest <= tile.clock[column], column)
 
 
 @subroutine
@@ -131,11 +124,11 @@ def serve_until(world: Any, lane: int, until: float, price: float, row_address: 
         count = _draw_block(world, tile, column, until)
         willing = 0
         for index in range(count):
-            willing |= _bit(price <= tile.reservation[index], index)
+            willing |= bit(price <= tile.reservation[index], index)
         if on_hire == cars:
             willing &= ~_turn_away(world, tile, column, count, -1, earliest)
         while willing:
-            index = _lowest_bit(willing)
+            index = lowest_bit(willing)
             willing &= willing - 1
             arrival = tile.block_arrival[index]
             if on_hire >= count_matters_from:
@@ -194,7 +187,7 @@ def _turn_away(world: Any, tile: Any, column: int, count: int, after: int, reope
     blocked = lost = 0
     for index in range(count):
         full = (index > after) & (tile.block_arrival[index] < reopens)
-        blocked |= _bit(full, index)
+        blocked |= bit(full, index)
         lost += full & (not customers.is_driving(members, tile.member_draw[index], cars))
     tile.lost[column] += lost
     return blocked
@@ -213,14 +206,3 @@ def _hire_terms(world: Any, tile: Any, index: int, price: float) -> tuple[float,
     mean = customers.mean_length(world, price)
     length = mean * customers.relative_length(world, tile, index)
     return length, price * (mean if world.expected_reward else length)
-
-
-@inlined
-def _bit(flag: Any, place: int) -> Any:
-    return np.int64(flag) << place
-
-
-@inlined
-def _lowest_bit(mask: int) -> int:
-    """Masking shows the compiler that the index is not negative, which spares a check."""
-    return trailing_zeros(mask) & (TILE_LANES - 1)  # type: ignore[call-arg]

@@ -60,6 +60,10 @@ class Scenario(BaseScenario):
     def max_on_hire(self) -> int:
         return min(self.cars, self.members or self.cars)
 
+    @property
+    def max_starting_cars(self) -> int:
+        return self.max_on_hire
+
     def acceptance(self, price: ArrayLike) -> NDArray[np.float64]:
         """The share of customers who accept `price`."""
         return self.response.acceptance(price)

@@ -29,7 +29,7 @@ def test_a_pickled_env_goes_on_with_its_episode(kind, shape):
 
 def test_pickled_results_open_whole():
     agent, solution, result = unpickled("results")
-    assert score(agent, "small").to_dict() == pytest.approx(result.to_dict())
+    assert score(agent, "small").regret == pytest.approx(result.to_dict()["regret"])
     assert solution.revenue_per_hour == pytest.approx(result.revenue_per_hour)
 
 

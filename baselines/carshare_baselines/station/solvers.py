@@ -4,25 +4,29 @@ Each takes `price_levels` for the prices of a discrete env, and a `seed` for any
 `min_availability` is the least share of time for which a car must be free.
 """
 
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 from numbers import Real
 
 import numpy as np
 
-from carshare_baselines.solution import Floats, Solution, TooLargeError, exact_solution
+from carshare_baselines.solution import Floats, Pricing, Solution, TooLargeError, exact_solution
 from carshare_baselines.station.chains.birth_death import full_table, steady_averages
 from carshare_baselines.station.chains.evaluation import evaluate_prices
 from carshare_baselines.station.fares.by_occupancy import MAX_BANDS, best_tariff, starting_tariff
 from carshare_baselines.station.fares.by_simulation import tune_shape, tune_tariff
 from carshare_baselines.station.fares.single import best_flat, steady_twin
 from carshare_baselines.station.market import Market
+from carshare_baselines.station.schedules import by_period
 from carshare_baselines.station.schedules.by_period import queue_fares
 from carshare_baselines.station.schedules.induction import best_table
-from carshare_baselines.station.timeline import exponential_twin, period_starts
-from carshare_env import CarShareError, Scenario, load_scenario
+from carshare_baselines.station.timeline import decision_times, exponential_twin, period_starts
+from carshare_env import CarShareError, Scenario
 from carshare_env.errors import whole_number
-from carshare_env.loading import ScenarioSource
+from carshare_env.loading import ScenarioSource, load_station
+
+_MAX_ASKED = 50_000_000
 
 
 def single_fare(
@@ -33,7 +37,7 @@ def single_fare(
     seed: int = 0,
 ) -> Solution:
     """The best fare to charge at all times (§3.2), under the scenario's own demand."""
-    scenario = load_scenario(scenario)
+    scenario = load_station(scenario)
     market = Market(scenario, price_levels)
     max_full = _max_full(scenario, min_availability, may_hold=True)
     try:
@@ -53,7 +57,7 @@ def two_fare(
     seed: int = 0,
 ) -> Solution:
     """The best low fare, high fare and threshold (§3.4), set for the mean rate."""
-    return _tariff(load_scenario(scenario), 2, price_levels, min_availability, seed)
+    return _tariff(load_station(scenario), 2, price_levels, min_availability, seed)
 
 
 def banded_fare(
@@ -66,7 +70,7 @@ def banded_fare(
 ) -> Solution:
     """The best tariff of at most `bands` fares, thresholds included, set for the mean rate."""
     bands = whole_number("bands", bands, 1, MAX_BANDS)
-    return _tariff(load_scenario(scenario), bands, price_levels, min_availability, seed)
+    return _tariff(load_station(scenario), bands, price_levels, min_availability, seed)
 
 
 def multi_fare(
@@ -77,14 +81,14 @@ def multi_fare(
     seed: int = 0,
 ) -> Solution:
     """The best fare for each number of cars on hire (§3.3), set for the mean rate."""
-    return _tariff(load_scenario(scenario), None, price_levels, min_availability, seed)
+    return _tariff(load_station(scenario), None, price_levels, min_availability, seed)
 
 
 def simulated_tariff(
     scenario: ScenarioSource, bands: int = 4, *, price_levels: int | None = None, seed: int = 0
 ) -> Solution:
     """A tariff of `bands` fares tuned by simulation (§3.5), under the scenario's own demand."""
-    scenario = load_scenario(scenario)
+    scenario = load_station(scenario)
     bands = min(whole_number("bands", bands, 1, MAX_BANDS), scenario.max_on_hire)
     start = starting_tariff(Market(steady_twin(scenario), price_levels), bands)
     table = tune_tariff(Market(scenario, price_levels), start, seed)
@@ -104,7 +108,16 @@ def optimal(
     and time do not describe the state (price changes a hire's length, or gamma hires meet changing
     demand or held prices), the result is only the best found, and says so.
     """
-    scenario = load_scenario(scenario)
+    scenario = load_station(scenario)
+    found = _optimal(scenario, price_levels, min_availability, seed)
+    is_markov = exponential_twin(scenario) == scenario and not scenario.hire_elasticity
+    is_proven = is_markov and not (found.best_found or found.interval or min_availability)
+    return replace(found, bound=found.revenue_per_hour) if is_proven else found
+
+
+def _optimal(
+    scenario: Scenario, price_levels: int | None, min_availability: float | None, seed: int
+) -> Solution:
     _max_full(scenario, min_availability)
     if scenario.constant_demand and scenario.reprice_minutes is None:
         return _tariff(scenario, None, price_levels, min_availability, seed)
@@ -122,6 +135,38 @@ def optimal(
         start = (fares[0], None) if scenario.constant_demand else (fares, period_starts(scenario))
     table = tune_shape(market, *start, seed, by_occupancy=True)
     return _best_found(scenario, table, start[1], seed)
+
+
+SOLVERS: dict[str, Callable[..., Solution]] = {
+    "single": single_fare,
+    "two": two_fare,
+    "banded": banded_fare,
+    "multi": multi_fare,
+    "optimal": optimal,
+    "queue": by_period.queue_schedule,
+    "simulated": by_period.simulated_schedule,
+    "milp": by_period.milp_schedule,
+    "period": by_period.period_fare,
+    "simulated_tariff": simulated_tariff,
+}
+
+
+def value_any(
+    scenario: Scenario, _price_levels: int | None, pricing: Pricing, seed: int = 0
+) -> Solution | None:
+    """What a memoryless policy earns, as a table of its prices. None if that would be too large."""
+    times = decision_times(scenario)
+    asked = np.zeros(1) if times is None else times
+    if (scenario.cars + 1) * len(asked) > _MAX_ASKED:
+        return None
+    if times is not None and scenario.reprice_minutes is None:
+        asked = times + 0.5 * np.diff(times, append=scenario.cycle_hours)
+    shares = np.arange(scenario.cars + 1) / scenario.cars
+    grid = np.stack(np.meshgrid(shares, asked / scenario.cycle_hours), axis=-1)
+    observations = grid.reshape(-1, 2).astype(np.float32)
+    batches = np.array_split(observations, -(-len(observations) // 16_384))
+    table = np.concatenate([pricing(batch) for batch in batches]).reshape(len(asked), -1)
+    return evaluate_prices(scenario, table, times, seed=seed)
 
 
 def _tariff(

@@ -8,6 +8,7 @@ import numpy as np
 
 from carshare_baselines.solution import Floats, Ints, TooLargeError
 from carshare_env import Scenario
+from carshare_env.loading import load_station
 
 MAX_DECISIONS = 50_000
 MAX_CELLS = 20_000_000
@@ -41,7 +42,7 @@ def decision_times(scenario: Scenario) -> Floats | None:
     None under constant demand. If prices are held, every position at which one is ever chosen.
     Otherwise, or if there are more than 50,000 of those, a fine grid that divides each period.
     """
-    if scenario.constant_demand:
+    if load_station(scenario, "a price table").constant_demand:
         return None
     count = decision_count(scenario)
     if count is None or scenario.reprice_minutes is None:

@@ -7,8 +7,8 @@ from pathlib import Path
 
 from matplotlib.figure import Figure
 
+from carshare_agents import load_agent
 from carshare_agents.saved import AGENT_FILE
-from carshare_agents.table_agent import TableAgent
 from carshare_env.files import write_text
 from carshare_training.benchmark.folder import PAGE_FILE, Record, cause_of, run_folder
 from carshare_training.benchmark.summary import HEADER, RESAMPLES, cells, grouped
@@ -83,7 +83,7 @@ def _pictures(
     for agent, runs in by_agent.items():
         median = sorted(runs, key=lambda run: run["result"]["regret"])[len(runs) // 2]
         if (path := run_folder(folder, median) / AGENT_FILE).exists():
-            figure = prices_figure(TableAgent.load(path), agent)
+            figure = prices_figure(load_agent(path), agent)
             yield _shown(folder, f"prices-{name}-{agent}", figure, f"Prices of {agent} on {name}")
         else:
             yield html.paragraph(f"No price table describes {agent}.")

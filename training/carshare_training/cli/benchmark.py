@@ -30,7 +30,7 @@ def benchmark(
             "--env",
             "--presets",
             metavar="A,B",
-            help="Presets, env ids or scenario files. By default every preset.",
+            help="Presets, env ids or scenario files. By default the station's presets.",
         ),
     ] = None,
     seeds: Annotated[int, typer.Option(min=1, max=2**30, help="How many seeds.")] = 5,
@@ -54,7 +54,7 @@ def benchmark(
     """Run agents on scenarios over many seeds, and write tables, plots and a page."""
     from carshare_env.engine.threads import usable_cores
     from carshare_env.errors import require_extra
-    from carshare_env.worlds import PRESETS
+    from carshare_env.worlds import PRESETS, WORLDS
     from carshare_training.benchmark.folder import store_outcome, unfinished_jobs
     from carshare_training.benchmark.jobs import plan_jobs
     from carshare_training.benchmark.workers import run_locally, run_on_ray
@@ -64,7 +64,7 @@ def benchmark(
     names = [name.lower() if name.lower() in PRESETS else name for name in _listed(envs)]
     jobs = plan_jobs(
         _listed(agents) or ["ppo", "tabular", "estimate"],
-        {name: task_from(name, settings) for name in names or PRESETS},
+        {name: task_from(name, settings) for name in names or WORLDS["station"].presets.PRESETS},
         range(first_seed, first_seed + seeds),
         steps,
         parse_settings(params),

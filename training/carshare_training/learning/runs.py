@@ -6,8 +6,8 @@ import shutil
 from pathlib import Path
 from typing import Any
 
+from carshare_agents.references import references
 from carshare_agents.saved import AGENT_FILE, MODEL_FILE, RUN_FILE
-from carshare_agents.scoring import references
 from carshare_agents.table_agent import TableAgent
 from carshare_env import CarShareError
 from carshare_env.files import atomic_path, write_csv, write_json

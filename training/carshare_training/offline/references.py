@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from carshare_agents.scoring import references
+from carshare_agents.references import references
 from carshare_baselines import Solution
 from carshare_env.lanes import Lanes
 from carshare_env.station.simulation import simulate

@@ -10,7 +10,7 @@ from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
-from carshare_agents.scoring import references
+from carshare_agents.references import references
 from carshare_agents.table_agent import TableAgent
 from carshare_env import Scenario
 from carshare_env.files import atomic_path

@@ -24,8 +24,8 @@ from carshare_baselines.station.chains.sampling import (
 )
 from carshare_baselines.station.chains.transient import MAX_WORK, Passage
 from carshare_baselines.station.timeline import MAX_CELLS, build_timeline
-from carshare_env import CarShareError, Scenario, load_scenario
-from carshare_env.loading import ScenarioSource
+from carshare_env import CarShareError, Scenario
+from carshare_env.loading import ScenarioSource, load_station
 
 
 @dataclass(frozen=True)
@@ -49,7 +49,7 @@ def evaluate_prices(
     The figures are exact where a chain describes the case and is small enough. Otherwise they
     are simulated from `seed`, and come with an interval.
     """
-    scenario = load_scenario(scenario)
+    scenario = load_station(scenario)
     table, starts = _checked_table(scenario, prices, times)
     with suppress(TooLargeError):
         averages = exact_averages(scenario, table, starts)
@@ -62,7 +62,7 @@ def simulated_gain(
     scenario: ScenarioSource, solution: Solution, price: float, *, seed: int = 0
 ) -> Gain:
     """How much more `solution` earns than a flat `price`, simulated on the same customers."""
-    scenario = load_scenario(scenario)
+    scenario = load_station(scenario)
     sample = draw_sample(scenario, VALUE_EVENTS, seed, VALUING)
     base = sample.revenues(*_checked_table(scenario, price, None))
     gains = sample.revenues(solution.table, solution.times) - base

@@ -91,7 +91,7 @@ def pull_held(
 
 
 @compiled
-def _interpolate(share: float, price: float, nodes: Floats, paid: Floats, ahead: Floats) -> float:
+def interpolate(share: float, price: float, nodes: Floats, paid: Floats, ahead: Floats) -> float:
     """The barycentric formula for price·paid(ω) + ahead(ω)."""
     above, below, sign = 0.0, 0.0, 1.0
     for k in range(len(nodes)):
@@ -124,7 +124,7 @@ def best_held_prices(
         for _ in range(_GOLDEN_STEPS):
             far = low if price - low > high - price else high
             trial = far + _GOLDEN * (price - far)
-            worth = _interpolate(accepted(curve, trial), trial, nodes, paid[i], ahead[i])
+            worth = interpolate(accepted(curve, trial), trial, nodes, paid[i], ahead[i])
             if worth > most + 1e-15 * abs(worth):
                 price, most, trial = trial, worth, price
             if trial < price:

@@ -21,15 +21,14 @@ from carshare_baselines.station.market import Market
 from carshare_baselines.station.schedules.gradient import best_period_fares
 from carshare_baselines.station.schedules.milp import milp_fares
 from carshare_baselines.station.timeline import MAX_CELLS, exponential_twin, period_starts
-from carshare_env import load_scenario
-from carshare_env.loading import ScenarioSource
+from carshare_env.loading import ScenarioSource, load_station
 
 
 def queue_schedule(
     scenario: ScenarioSource, *, price_levels: int | None = None, seed: int = 0
 ) -> Solution:
     """In each period, the single fare that would be best if its demand lasted for ever."""
-    market = Market(load_scenario(scenario), price_levels)
+    market = Market(load_station(scenario), price_levels)
     return _valued(market, queue_fares(market), seed, best_found=False)
 
 
@@ -37,7 +36,7 @@ def simulated_schedule(
     scenario: ScenarioSource, *, price_levels: int | None = None, seed: int = 0
 ) -> Solution:
     """The queue schedule tuned by simulation (§3.5): first as a whole, then fare by fare."""
-    market = Market(load_scenario(scenario), price_levels)
+    market = Market(load_station(scenario), price_levels)
     start = queue_fares(market)
     check_knob_count(len(start))
     start = tune_shape(market, start[:, None], _times(market), seed)[:, 0]
@@ -54,7 +53,7 @@ def milp_schedule(
     A hire longer than a period keeps its car through the periods it spans, and a shorter one
     takes only its share of a car's period.
     """
-    market = Market(load_scenario(scenario), price_levels)
+    market = Market(load_station(scenario), price_levels)
     fares, proven = milp_fares(market)
     return _valued(market, fares, seed, best_found=not proven)
 
@@ -66,7 +65,7 @@ def period_fare(
 
     With price levels, gamma hires or hire_elasticity it is only the best found.
     """
-    scenario = load_scenario(scenario)
+    scenario = load_station(scenario)
     market, twin = Market(scenario, price_levels), exponential_twin(scenario)
     fares = queue_fares(market)
     if scenario.constant_demand:

@@ -1,5 +1,7 @@
 """The best price table when demand changes or prices are held, for exponential hires."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from carshare_baselines.curves import Curve, accepted, best_price
@@ -16,8 +18,21 @@ _MAX_SWEEPS = 60
 _GAIN_TOLERANCE = 1e-9
 
 
+class Induction(NamedTuple):
+    """`values` are those at the end of the passage's timeline, from which the table follows."""
+
+    table: Floats
+    times: Floats | None
+    passage: Passage
+    values: Floats
+
+
 def best_table(market: Market) -> tuple[Floats, Floats | None]:
-    """The optimal table and its times.
+    return induce(market)[:2]
+
+
+def induce(market: Market) -> Induction:
+    """The optimal table.
 
     A sweep T works back from the values V at the end of the timeline. With held prices, each
     step is Vᵢ ← max over r of [r·(hours of hire sold) + E V(state at the end)], from state i.
@@ -54,7 +69,7 @@ def best_table(market: Market) -> tuple[Floats, Floats | None]:
         rounding = 1e-13 * np.abs(values).max()
         if not scenario.repeats or spread <= _GAIN_TOLERANCE * gains.max() + rounding:
             table = full_table(scenario, market.nearest(prices))
-            return (table[0] if times is None else table), times
+            return Induction(table[0] if times is None else table, times, passage, values)
         if spread > 0.1 * last_spread or passage.mixing < 1:
             gains = passage.relative_values(scenario.acceptance(prices), gains - gains[0])
         values, last_spread = values + (gains - gains[0]), spread
@@ -111,11 +126,11 @@ class _RequestSweep:
         self.segments = (line.hours, line.rates, line.rows)
 
     def __call__(self, values: Floats, prices: Floats) -> Floats:
-        return _sweep_requests(values, prices, *self.fleet, *self.segments)
+        return sweep_requests(values, prices, *self.fleet, *self.segments)
 
 
 @compiled
-def _sweep_requests(
+def sweep_requests(
     values: Floats,
     prices: Floats,
     curve: Curve,

@@ -1,0 +1,52 @@
+"""Where an agent loses its money."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from carshare_agents.as_trained import as_trained
+from carshare_agents.references import truth_of
+from carshare_agents.rollouts import own_randomness
+from carshare_agents.scoring import prepare
+from carshare_baselines.metering import Steps
+from carshare_baselines.solution import Floats
+from carshare_env.task import Task
+
+_STEPS = 300_000
+_MOST_TIMES, _MOST_COUNTS = 84, 101
+
+
+@dataclass(frozen=True)
+class LossMap:
+    """Loss per hour, by equal stretch of the cycle and by band of `step` counts of `label`."""
+
+    losses: Floats
+    label: str
+    step: int
+
+
+def loss_map(
+    agent: Any, task: Task, seed: int = 0, deterministic: bool = True, vecnormalize: Any = None
+) -> LossMap:
+    """Simulate the agent, and sort its losses. Raises `CarShareError` where there is no oracle."""
+    scenario = task.scenario
+    truth = truth_of(scenario, task.price_levels)
+    stretch = (scenario.reprice_minutes or 60 * scenario.period_hours) / 60
+    times = 1 if scenario.constant_demand else max(1, round(scenario.cycle_hours / stretch))
+    times = next(times // n for n in range(1, times + 1) if times // n <= _MOST_TIMES)
+    step = -(-(truth.most_crowded + 1) // _MOST_COUNTS)
+    totals = np.zeros((times, truth.most_crowded // step + 1))
+
+    def tally(steps: Steps) -> Floats:
+        losses = truth.step_losses(
+            steps.observations, steps.batch.amounts[2], steps.batch.counts[1]
+        )
+        rows = (steps.hours / scenario.cycle_hours * times + 1e-9).astype(int) % times
+        np.add.at(totals, (rows, truth.crowding(steps.observations) // step), losses)
+        return losses
+
+    with own_randomness(seed):
+        runner, _ = prepare(as_trained(agent, task, None, vecnormalize), task, deterministic)
+        plan = runner.run(tally, _STEPS, seed).plan
+    return LossMap(totals / (plan.hours * plan.lanes * plan.rounds), truth.crowding_label, step)

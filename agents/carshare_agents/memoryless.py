@@ -1,0 +1,106 @@
+"""Finding out whether an agent's price follows from the observation alone."""
+
+import copy
+import functools
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from carshare_agents.policy import Policy
+from carshare_agents.wrappers import joined, one_row, picked
+from carshare_baselines.solution import Floats
+from carshare_baselines.worlds import world_of
+from carshare_env import CarShareError
+from carshare_env.lanes import Lanes
+from carshare_env.task import Task
+
+_PROBES, _LANES = 512, 16
+_ASKED_TWICE = 100_000
+_DEPENDS_ON_BATCH = (
+    "the agent's answer to an observation depends on the rest of the batch, so it has no one "
+    "score; treat each row on its own, and put any network in eval mode"
+)
+
+
+class NotATableError(Exception):
+    """The agent remembers, or gives two answers to one observation."""
+
+
+class Memoryless:
+    """An agent as a function from observations to prices, which keeps checking that it is one."""
+
+    def __init__(self, policy: Policy) -> None:
+        self.policy, self._asked = policy, 0
+        if policy.has_memory:
+            raise NotATableError
+        probes = probe_observations(policy.task)
+        half = len(probes) // 2
+        first = self._prices(probes)
+        # Batches of one size, since an agent that remembers may keep an array with a row a lane.
+        backward = self._prices(probes[::-1])[::-1]
+        with_empty = self._prices(np.concatenate((probes[:half], probes[:1].repeat(half, axis=0))))
+        for _ in range(2):
+            if self._differ(first, self._prices(probes)):
+                raise NotATableError
+        fewer = self._prices(probes[half:])
+        pairs = ((first, backward), (first[:half], with_empty[:half]), (first[half:], fewer))
+        if any(self._differ(*pair) for pair in pairs):
+            if not policy.takes_batch:
+                raise NotATableError
+            raise CarShareError(_DEPENDS_ON_BATCH)
+
+    def __call__(self, observations: NDArray[Any]) -> Floats:
+        prices = self._prices(observations)
+        count = len(prices) if self._asked < _ASKED_TWICE else _PROBES
+        self._asked += len(prices)
+        if self._differ(prices[:count], self._prices(observations[:count][::-1])[::-1]):
+            raise NotATableError
+        return prices
+
+    def _prices(self, observations: NDArray[Any]) -> Floats:
+        actions = self.policy.act(observations, True)
+        if self.policy.state is not None:
+            raise NotATableError
+        return self.policy.task.prices_of(actions, len(observations))
+
+    def _differ(self, first: Floats, second: Floats) -> bool:
+        task = self.policy.task
+        rounding = 1e-4 * (task.scenario.max_price - task.scenario.min_price)
+        # Rounding can tip a near tie between two price levels.
+        allowed = len(first) // 1000 if task.price_levels else 0
+        return bool(np.count_nonzero(np.abs(first - second) > rounding) > allowed)
+
+
+def is_repeatable(policy: Policy, space: Any) -> bool:
+    """The same checks for an agent outside wrappers, on made-up observations from its `space`."""
+    space = copy.deepcopy(space)
+    space.seed(0)
+    probes = joined([one_row(space.sample()) for _ in range(64)])
+
+    def answers(rows: slice) -> Any:
+        return np.array(policy.act(picked(probes, rows), True), float)
+
+    first, _, again = answers(slice(None)), answers(slice(None, None, -1)), answers(slice(None))
+    if policy.has_memory or policy.state is not None or not np.allclose(first, again, atol=2e-4):
+        return False
+    if policy.takes_batch and np.mean(np.abs(first[:32] - answers(slice(32))) > 2e-4) > 0.05:
+        raise CarShareError(_DEPENDS_ON_BATCH)
+    return True
+
+
+@functools.lru_cache(maxsize=8)
+def probe_observations(task: Task) -> NDArray[np.float32]:
+    """Observations that do occur, from empty fleets to busy ones."""
+    scenario = task.scenario
+    hours = max(world_of(scenario).settling_hours(scenario) / 3, scenario.cycle_hours)
+    lanes = Lanes(Task(scenario, None, min(hours, 1e6), "expected"), _LANES)
+    lanes.seed(range(_LANES))
+    batch = lanes.restart()
+    seen, actions = [batch.observations], np.linspace(-1, 0.5, _LANES)
+    most = min(1000, 1e6 / lanes.fleets.requests_per_step, 1e6 / task.observation_size)
+    while len(seen) < most and not batch.ended:
+        batch = lanes.step(actions)
+        seen.append(batch.observations)
+    every = np.concatenate(seen)
+    return every[np.linspace(0, len(every) - 1, _PROBES).astype(int)]

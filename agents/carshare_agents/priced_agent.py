@@ -1,0 +1,60 @@
+"""What our own agents share: they work in prices, and are stored as plain JSON."""
+
+import json
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from carshare_agents.oracles import as_observations
+from carshare_env import CarShareError
+from carshare_env.files import write_text
+from carshare_env.task import Task
+
+FORMAT_VERSION = 1
+
+
+class PricedAgent:
+    """On another scenario its actions, like any agent's, are places in that one's price range.
+
+    `about` says where the agent came from.
+    """
+
+    def __init__(self, task: Task, about: Mapping[str, Any] | None = None) -> None:
+        self.task, self.about = task, dict(about or {})
+        self.observation_space = task.observation_space()
+        self.action_space = task.action_space()
+
+    def prices(self, observations: NDArray[Any]) -> ArrayLike:
+        raise NotImplementedError
+
+    def stored(self) -> dict[str, Any]:
+        """What its file holds beside the task."""
+        raise CarShareError("this agent is not stored, but solved again by baseline_agent")
+
+    def predict(
+        self,
+        observation: ArrayLike,
+        state: Any = None,
+        episode_start: Any = None,
+        deterministic: bool = True,
+    ) -> tuple[NDArray[Any], None]:
+        """Act on one observation or a batch, as a Stable-Baselines3 model does."""
+        seen = as_observations(observation, self.task.observation_size).clip(0, 1)
+        actions = self.task.actions_for(self.prices(seen))
+        return (actions if np.ndim(observation) == 2 else actions[0, ...]), None
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write plain JSON, which `load_agent` reads without torch or pickle."""
+        head = {"format_version": FORMAT_VERSION, "about": self.about, "env": self.task.keywords()}
+        write_text(Path(path), json.dumps(head | self.stored(), separators=(",", ":")) + "\n")
+
+
+def rounded(numbers: Any, digits: int = 8) -> Any:
+    """Nested lists of numbers that print briefly."""
+    if np.ndim(numbers):
+        return [rounded(part, digits) for part in numbers]
+    return float(f"{numbers:.{digits}g}")

@@ -1,0 +1,32 @@
+"""What an agent is measured against. Kept, because training scores again and again."""
+
+import functools
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+from typing import Any
+
+from carshare_baselines import Solution, optimal, single_fare
+from carshare_baselines.truth import Truth
+from carshare_baselines.worlds import world_of
+
+
+@functools.lru_cache(maxsize=8)
+def references(scenario: Any, price_levels: int | None) -> tuple[Solution, Solution]:
+    """The best flat fare, and the optimum or the best policy found, with its bound."""
+    with ThreadPoolExecutor(1) as pool:  # the solvers spend their time in compiled code
+        solving = pool.submit(best_policy, scenario, price_levels)
+        flat, best = single_fare(scenario, price_levels=price_levels), solving.result()
+    bound = world_of(scenario).bound(scenario, price_levels) if best.bound is None else best.bound
+    if best.best_found and best.revenue_per_hour < flat.revenue_per_hour:
+        best = replace(flat, best_found=True)
+    return flat, replace(best, bound=bound)
+
+
+@functools.lru_cache(maxsize=8)
+def best_policy(scenario: Any, price_levels: int | None) -> Solution:
+    return optimal(scenario, price_levels=price_levels)
+
+
+@functools.lru_cache(maxsize=4)
+def truth_of(scenario: Any, price_levels: int | None) -> Truth:
+    return world_of(scenario).truth(scenario, price_levels)

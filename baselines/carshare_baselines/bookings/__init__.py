@@ -1,0 +1,1 @@
+"""Bookings: the chain of calendars, its optimum and its decomposition."""

@@ -1,0 +1,270 @@
+"""The chain of whole calendars: the optimum, and what a policy earns, both exactly.
+
+A calendar is a number in base cars + 1, whose lowest digit is the next slot. So a booking adds a
+constant, and a slot's end divides by the base. Working back through a tick,
+
+    V(x) ← V(x) + Σ over types that fit of chance·max over p of q(p)·(p·m − V(x) + V(x + booking)).
+
+The optimum of a cycle lies between the least and the greatest change in V over one, and the passes
+stop when those agree to 10⁻⁹ of it.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from carshare_baselines.bookings.pricing import CalendarPrices, SlotPrices
+from carshare_baselines.bookings.requests import Requests
+from carshare_baselines.curves import Curve, accepted, best_price
+from carshare_baselines.quotes import curve_in
+from carshare_baselines.settling import settle
+from carshare_baselines.solution import Floats, Ints
+from carshare_env.engine.compiling import compiled, inlined
+
+MAX_VALUES = 40_000_000  # calendars × ticks in the cycle
+_MAX_WORK = 1e9  # the same, × types of request
+
+
+class Outcome(NamedTuple):
+    """Revenue per hour, the share of requests that fit, cars out, and the cycle's first chances."""
+
+    revenue: float
+    availability: float
+    on_hire: float
+    chances: Floats
+
+
+def count_calendars(requests: Requests) -> int:
+    return int(requests.layout.cars + 1) ** requests.layout.window
+
+
+def can_list(requests: Requests) -> bool:
+    values = count_calendars(requests) * requests.layout.slots * requests.layout.ticks
+    return values <= MAX_VALUES and values * len(requests.types) <= _MAX_WORK
+
+
+class Calendars:
+    def __init__(self, requests: Requests) -> None:
+        self.requests, layout = requests, requests.layout
+        strides = (layout.cars + 1) ** np.arange(layout.window)
+        self.booked = np.arange(count_calendars(requests)) // strides[:, None] % (layout.cars + 1)
+        full = ((self.booked == layout.cars).T @ 2 ** np.arange(layout.window)).astype(np.int32)
+        self.is_slow = len(full) * requests.chances.size * layout.ticks > _MAX_WORK / 100
+        _, start, length = requests.types.T
+        ends = np.append(0, np.cumsum(strides))
+        self.added = ends[start + length] - ends[start]
+        masks = ((2**length - 1) << start).astype(np.int32)
+        self._chain = (
+            requests.types,
+            requests.chances,
+            requests.slot_hours,
+            layout.ticks,
+            layout.cars + 1,
+            self.added,
+            masks,
+            full,
+        )
+
+    def optimum(self) -> tuple[float, CalendarPrices]:
+        """The best revenue per hour, and its policy."""
+        layout = self.requests.layout
+        table = np.empty((layout.slots * layout.ticks, self.booked.shape[1]))
+
+        def one_pass(values: Floats) -> tuple[Floats, Any]:
+            first = _work_back(self.requests.offers, *self._chain, values, table)
+            gains = first - values
+            settled = np.ptp(gains) <= 1e-9 * np.abs(gains).max() + 1e-13 * np.abs(values).max()
+            return first - first[0], gains.max() if settled else None
+
+        gain = settle(one_pass, np.zeros(table.shape[1]))
+        table -= gain * np.linspace(1, 0, len(table), endpoint=False)[:, None]
+        return float(gain / self.requests.scenario.cycle_hours), CalendarPrices(
+            self.requests, table
+        )
+
+    def evaluate(
+        self,
+        pricing: SlotPrices | CalendarPrices,
+        guess: Floats | None = None,
+        tolerance: float = 1e-8,
+    ) -> Outcome:
+        is_whole = isinstance(pricing, CalendarPrices)
+        values: Any = pricing.values if isinstance(pricing, CalendarPrices) else np.zeros((0, 0))
+        costs: Any = pricing.costs if isinstance(pricing, SlotPrices) else np.zeros((0, 0, 0, 0))
+        requests, layout = self.requests, self.requests.layout
+        mixing = min(1.0, layout.slots / layout.window)
+
+        def one_pass(start: Floats) -> tuple[Floats, Outcome | None]:
+            end, (revenue, fitting, out) = _pass_cycle(
+                pricing.offers, *self._chain, start, self.booked, is_whole, values, costs
+            )
+            if np.abs(end - start).sum() > tolerance * mixing:
+                return end, None
+            asked = requests.chances.sum() * layout.ticks
+            available = min(fitting / asked, 1.0) if asked else 1.0
+            return end, Outcome(
+                revenue / requests.scenario.cycle_hours, available, out / layout.slots, end
+            )
+
+        return settle(one_pass, np.eye(1, self.booked.shape[1])[0] if guess is None else guess)
+
+
+@inlined
+def _add_worth(
+    curve: Curve,
+    chance: float,
+    hours: float,
+    added: int,
+    mask: Any,
+    full: Any,
+    values: Floats,
+    new: Floats,
+) -> None:
+    per_hour = 1 / hours
+    for calendar in range(len(values) - added):
+        x = np.uint64(calendar)
+        cost = values[x] - values[x + np.uint64(added)]
+        price = best_price(curve, cost * per_hour)
+        worth = accepted(curve, price) * (price * hours - cost)
+        new[x] += chance * worth * (full[x] & mask == 0)
+
+
+@compiled
+def _work_back(
+    offers: Floats,
+    types: Ints,
+    chances: Floats,
+    slot_hours: float,
+    ticks: int,
+    base: int,
+    added: Ints,
+    masks: Any,
+    full: Any,
+    last: Floats,
+    table: Floats,
+) -> Floats:
+    new = last.copy()
+    for slot in range(len(chances) - 1, -1, -1):
+        for tick in range(ticks - 1, -1, -1):
+            values = table[slot * ticks + tick]
+            if tick == ticks - 1:
+                for calendar in range(len(new) - 1, -1, -1):
+                    new[calendar] = new[calendar // base]
+            for calendar in range(len(new)):
+                values[calendar] = new[calendar]
+            for kind in range(len(types)):
+                chance, hours, curve = (
+                    chances[slot, kind],
+                    types[kind, 2] * slot_hours,
+                    curve_in(offers, types[kind, 0]),
+                )
+                if not chance:
+                    continue
+                if curve[0] or curve[5]:
+                    _add_worth(curve, chance, hours, added[kind], masks[kind], full, values, new)
+                else:  # with the logit and levels ruled out, the loop vectorises
+                    line = (0.0, curve[1], curve[2], curve[3], curve[4], 0.0)
+                    _add_worth(line, chance, hours, added[kind], masks[kind], full, values, new)
+    return new
+
+
+@inlined
+def _find_flows(
+    curve: Curve,
+    chance: float,
+    hours: float,
+    mask: Any,
+    full: Any,
+    upper: Floats,
+    lower: Floats,
+    now: Floats,
+    flows: Floats,
+    earned: Floats,
+) -> None:
+    """For the calendars that `flows` covers, whose opportunity cost is `upper` − `lower`."""
+    per_hour = 1 / hours
+    if curve[3] == curve[4]:
+        hired = chance * accepted(curve, curve[3])
+        for x in range(len(flows)):
+            flows[x] = hired * now[x] * (full[x] & mask == 0)
+            earned[x] += flows[x] * (curve[3] * hours)
+        return
+    for x in range(len(flows)):
+        price = best_price(curve, (upper[x] - lower[x]) * per_hour)
+        flow = chance * accepted(curve, price) * now[x]
+        flows[x] = flow * (full[x] & mask == 0)
+        earned[x] += flows[x] * price * hours
+
+
+@compiled
+def _pass_cycle(
+    offers: Floats,
+    types: Ints,
+    chances: Floats,
+    slot_hours: float,
+    ticks: int,
+    base: int,
+    added: Ints,
+    masks: Any,
+    full: Any,
+    start: Floats,
+    booked: Ints,
+    is_whole: bool,
+    values: Floats,
+    costs: Floats,
+) -> tuple[Floats, tuple[float, float, float]]:
+    """The chances after a cycle; and its revenue, requests that fit, and car-slots."""
+    size, window = len(start), len(booked)
+    now, new, every_flow, earned = start.copy(), start.copy(), np.empty(size), np.zeros(size)
+    sums, fitting, out = np.zeros((window + 1, size)), 0.0, 0.0
+    for slot in range(len(chances)):
+        spent, stretch = np.zeros(size), -1
+        for tick in range(ticks):
+            if not is_whole and tick * costs.shape[1] // ticks != stretch:
+                stretch = tick * costs.shape[1] // ticks
+                for ahead in range(window):
+                    own = costs[slot, stretch, ahead]
+                    for x in range(size):
+                        sums[ahead + 1, x] = (
+                            sums[ahead, x] + own[min(booked[ahead, x], len(own) - 1)]
+                        )
+            for kind in range(len(types)):
+                chance, hours, curve = (
+                    chances[slot, kind],
+                    types[kind, 2] * slot_hours,
+                    curve_in(offers, types[kind, 0]),
+                )
+                if not chance:
+                    continue
+                flows, mask = every_flow[: size - added[kind]], masks[kind]
+                upper, lower = sums[types[kind, 1] + types[kind, 2]], sums[types[kind, 1]]
+                if is_whole:
+                    upper = values[slot * ticks + tick]
+                    lower = upper[added[kind] :]
+                if curve[0] or curve[5]:
+                    _find_flows(curve, chance, hours, mask, full, upper, lower, now, flows, earned)
+                else:
+                    line = (0.0, curve[1], curve[2], curve[3], curve[4], 0.0)
+                    _find_flows(line, chance, hours, mask, full, upper, lower, now, flows, earned)
+                for x in range(len(flows)):
+                    new[x] -= flows[x]
+                later = new[added[kind] :]
+                for x in range(len(flows)):
+                    later[x] += flows[x]
+            for x in range(size):
+                spent[x] += now[x]
+                now[x] = new[x]
+        for kind in range(len(types)):
+            for x in range(size):
+                fitting += chances[slot, kind] * spent[x] * (full[x] & masks[kind] == 0)
+        for x in range(size):
+            new[x] = 0.0
+        for x in range(size):
+            new[x // base] += now[x]
+            out += now[x] * booked[0, x]
+        for x in range(size):
+            now[x] = new[x]
+    revenue = 0.0
+    for x in range(size):
+        revenue += earned[x]
+    return now, (revenue, fitting, out)

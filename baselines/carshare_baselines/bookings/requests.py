@@ -1,0 +1,53 @@
+"""Every type of request that a booked fleet can get, and its chance."""
+
+import functools
+
+import numpy as np
+
+from carshare_baselines.quotes import NO_OFFER, Quotes, offer_row
+from carshare_baselines.solution import Floats, TooLargeError
+from carshare_env import BookingsScenario
+from carshare_env.bookings.layout import Layout, Request
+
+_MAX_CHANCES = 30_000_000
+
+
+class Requests:
+    """A type is a segment, a start and a length: a row of `types`.
+
+    `chances` is that of a tick, by slot of the cycle and type.
+    """
+
+    def __init__(self, scenario: BookingsScenario, price_levels: int | None) -> None:
+        self.scenario, self.price_levels = scenario, price_levels
+        self.layout, self.slot_hours = Layout(scenario), scenario.slot_hours
+        self.allowed = scenario.price_grid(price_levels or 2)
+        self.offers = self.offers_from(scenario.min_price, scenario.max_price, price_levels)
+        starts, lengths = scenario.start_rates, scenario.length_chances
+        occurs = starts.max(axis=0) > 0
+        if len(starts) * occurs.sum(axis=1) @ (lengths > 0).sum(axis=1) > _MAX_CHANCES:
+            raise TooLargeError(
+                f"slots in the cycle × types of request is above the limit of {_MAX_CHANCES:,}; "
+                "use longer slots"
+            )
+        segment, start, longer = np.nonzero(occurs[:, :, None] & (lengths > 0)[:, None])
+        self.types = np.column_stack((segment, start, longer + 1))
+        tick_hours = scenario.slot_hours / scenario.ticks_per_slot
+        self.chances = np.ascontiguousarray(
+            starts[:, segment, start] * lengths[segment, longer] * tick_hours
+        )
+
+    def offers_from(self, least: float, most: float, levels: int | None = None) -> Floats:
+        segments = self.scenario.segments.values()
+        return np.array([offer_row(each.response, least, most, levels) for each in segments])
+
+    def quotes(self, request: Request, costs: Floats) -> Quotes:
+        """An infinite cost marks a request that cannot be booked."""
+        is_open = np.isfinite(costs)
+        rows = np.where(is_open, request.segment, NO_OFFER)
+        return Quotes(
+            self.offers, rows, request.length * self.slot_hours, np.where(is_open, costs, 0.0)
+        )
+
+
+requests_of = functools.lru_cache(maxsize=4)(Requests)

@@ -1,0 +1,157 @@
+"""The baselines of a booked fleet. Each takes `price_levels`, and a `seed` for any simulation."""
+
+import functools
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from carshare_baselines import metering
+from carshare_baselines.bookings.calendars import Calendars, can_list
+from carshare_baselines.bookings.decomposition import check_size, decompose
+from carshare_baselines.bookings.fluid import solve_fluid, without_luck
+from carshare_baselines.bookings.pricing import CalendarPrices, SlotPrices
+from carshare_baselines.bookings.requests import Requests, requests_of
+from carshare_baselines.bookings.truth import truth_of
+from carshare_baselines.flat_search import best_single_price
+from carshare_baselines.solution import Floats, Pricing, Solution, TooLargeError
+from carshare_env import BookingsScenario
+from carshare_env.bookings.layout import Request
+
+_TUNING_STEPS = 100_000
+_decomposition = functools.lru_cache(maxsize=2)(decompose)
+
+
+def single(
+    scenario: BookingsScenario, *, price_levels: int | None = None, seed: int = 0
+) -> Solution:
+    """The best price for all requests."""
+    requests = requests_of(scenario, price_levels)
+    calendars, guess = Calendars(requests) if can_list(requests) else None, None
+    lengths = scenario.length_chances @ (1 + np.arange(scenario.length_chances.shape[1]))
+    loads = scenario.segment_rates.mean(axis=0) * lengths * scenario.slot_hours
+
+    def ceiling(price: float) -> float:
+        shares = [segment.response.acceptance(price) for segment in scenario.segments.values()]
+        return price * min(float(loads @ shares), scenario.cars)
+
+    def revenue(price: float, rough: bool) -> float:
+        nonlocal guess
+        if calendars is None or (rough and calendars.is_slow):
+            return _simulated_revenue(requests, SlotPrices.at(requests, price), seed)
+        earned, *_, guess = calendars.evaluate(
+            SlotPrices.at(requests, price), guess, 1e-4 if calendars.is_slow else 1e-9
+        )
+        return earned
+
+    precision = 0.02 if calendars is None else 1e-2 if calendars.is_slow else 1e-5
+    price = best_single_price(
+        revenue, ceiling, requests.offers, requests.allowed, bool(price_levels), precision
+    )
+    return replace(
+        value(requests, SlotPrices.at(requests, price), seed, guess), best_found=calendars is None
+    )
+
+
+def fluid(
+    scenario: BookingsScenario, *, price_levels: int | None = None, seed: int = 0
+) -> Solution:
+    """Bid prices from the mean-demand program, which ignore the calendar, and its bound."""
+    requests = requests_of(scenario, price_levels)
+    (rents, bound), layout = solve_fluid(requests), requests.layout
+    ahead = (np.arange(layout.slots)[:, None] + 1 + np.arange(layout.window)) % layout.slots
+    return replace(
+        value(requests, SlotPrices(requests, rents[ahead][:, None, :, None]), seed), bound=bound
+    )
+
+
+def decomposed(
+    scenario: BookingsScenario, *, price_levels: int | None = None, seed: int = 0
+) -> Solution:
+    """Slots solved apart, but tied by Lagrange multipliers, which also give the bound."""
+    requests = requests_of(scenario, price_levels)
+    pricing, bound = _decomposition(requests)
+    return replace(value(requests, pricing, seed), bound=bound)
+
+
+def optimal(
+    scenario: BookingsScenario, *, price_levels: int | None = None, seed: int = 0
+) -> Solution:
+    """The optimum. With too many calendars to list, the best policy found, with the bound."""
+    requests = requests_of(scenario, price_levels)
+    if can_list(requests):
+        truth = truth_of(scenario, price_levels)
+        return replace(
+            value(requests, truth.pricing, seed), revenue_per_hour=truth.gain, bound=truth.gain
+        )
+    try:
+        pricing, bound = _decomposition(requests)
+    except TooLargeError:
+        return replace(fluid(scenario, price_levels=price_levels, seed=seed), best_found=True)
+    return replace(value(requests, pricing, seed), bound=bound, best_found=True)
+
+
+SOLVERS: dict[str, Callable[..., Solution]] = {
+    solver.__name__: solver for solver in (single, fluid, decomposed, optimal)
+}
+
+
+def settling_hours(scenario: BookingsScenario) -> float:
+    return 4 * scenario.window * scenario.slot_hours
+
+
+def bound_of(scenario: BookingsScenario, price_levels: int | None) -> float:
+    requests = requests_of(scenario, price_levels)
+    try:
+        check_size(requests)
+    except TooLargeError:
+        return solve_fluid(requests).bound
+    return _decomposition(requests)[1]
+
+
+def measure_of(
+    scenario: BookingsScenario, price_levels: int | None
+) -> tuple[metering.Measure, float]:
+    return without_luck(requests_of(scenario, price_levels))
+
+
+def value_flat(scenario: BookingsScenario, price: float, seed: int = 0) -> Solution:
+    requests = requests_of(
+        scenario.model_copy(update={"min_price": price, "max_price": price}), None
+    )
+    return value(requests, SlotPrices.at(requests, price), seed)
+
+
+def value(
+    requests: Requests, pricing: SlotPrices | CalendarPrices, seed: int, guess: Floats | None = None
+) -> Solution:
+    """What a policy earns: exactly, if the calendars can be listed."""
+    scenario, table = requests.scenario, _when_empty(requests, pricing)
+    if can_list(requests):
+        revenue, available, on_hire, _ = Calendars(requests).evaluate(pricing, guess)
+        return Solution(table, None, revenue, available, scenario.cars - on_hire, pricing=pricing)
+    measure, offset = without_luck(requests)
+    plan = metering.plan_for(
+        scenario, settling_hours(scenario), metering.VALUE_STEPS, seed, metering.VALUING
+    )
+    meter = metering.run_pricing(scenario, pricing, plan, measure)
+    return metering.simulated_solution(scenario, table, pricing, meter, offset)
+
+
+def _simulated_revenue(
+    requests: Requests, pricing: Pricing, seed: int, steps: float = _TUNING_STEPS
+) -> float:
+    scenario, (measure, offset) = requests.scenario, without_luck(requests)
+    plan = metering.plan_for(scenario, settling_hours(scenario) / 2, steps, seed, metering.TUNING)
+    return float(metering.run_pricing(scenario, pricing, plan, measure).per_hour.mean() + offset)
+
+
+def _when_empty(requests: Requests, pricing: Pricing) -> Floats:
+    """Each segment's price for its likeliest request, as the cycle starts."""
+    segments, layout = requests.scenario.segments.values(), requests.layout
+    start = np.array([np.argmax(segment.lead) for segment in segments])
+    length = np.array([np.argmax(segment.length) + 1 for segment in segments])
+    empty = np.zeros((layout.segments, layout.window), np.int64)
+    return pricing(
+        layout.observe(Request(empty, start, length, np.arange(len(start)), 0 * start, 0 * start))
+    )

@@ -1,0 +1,183 @@
+"""Measuring a policy in the env itself: independent fleets, each after a warm-up."""
+
+import math
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from carshare_baselines.solution import (
+    Floats,
+    Pricing,
+    Solution,
+    TooLargeError,
+    confidence_interval,
+)
+from carshare_env.engine.batch import Batch
+from carshare_env.errors import whole_number
+from carshare_env.lanes import Lanes
+from carshare_env.rules import MAX_EPISODE_HOURS
+from carshare_env.task import Task
+
+VALUE_STEPS = 4_000_000
+_FEWEST_LANES, _MOST_LANES = 32, 4096
+_MAX_OBSERVED = 1e11  # numbers, over all steps
+_MAX_REQUESTS = 1e8
+# Each purpose has seeds of its own, so nothing is valued on the customers it was tuned for.
+VALUING, TUNING, SCORING = range(3)
+
+
+class Steps(NamedTuple):
+    """A batch of steps: the lane of each, what was before it, and what it gave."""
+
+    lanes: Any
+    observations: NDArray[np.float32]
+    hours: Floats
+    on_hire: Any
+    batch: Batch
+
+
+# What to add up: an amount for each step.
+Measure = Callable[[Steps], Floats]
+
+
+def rewards(steps: Steps) -> Floats:
+    return steps.batch.amounts[0]
+
+
+class Plan(NamedTuple):
+    """`rounds` batches of `lanes` fleets. Each runs from empty, and counts after its warm-up."""
+
+    warmup: float
+    hours: float
+    lanes: int
+    rounds: int
+    first_seed: int
+
+    def seeds(self, round_: int) -> range:
+        first = self.first_seed + round_ * self.lanes
+        return range(first, first + self.lanes)
+
+
+def plan_for(
+    scenario: Any,
+    settling_hours: float,
+    steps: float,
+    seed: int,
+    purpose: int,
+    most_lanes: int = _MOST_LANES,
+) -> Plan:
+    """About `steps` steps, or the fewest that give an interval, in whole cycles and intervals."""
+    first_seed = (3 * whole_number("seed", seed, 0) + purpose + 1) << 32
+    interval = (scenario.reprice_minutes or 0.0) / 60
+    per_hour = max(1 / interval if interval else scenario.mean_rate, 1e-9)
+    all_hours = min(steps / per_hour, _MAX_REQUESTS / max(scenario.mean_rate, 1e-9))
+    most_lanes = max(1, min(most_lanes, 2**18 // scenario.observation_size, 2**25 // scenario.cars))
+    if not scenario.repeats:
+        fleets = int(
+            np.clip(all_hours / scenario.cycle_hours, _FEWEST_LANES, steps + _FEWEST_LANES)
+        )
+        lanes = min(fleets, most_lanes)
+        return Plan(0.0, scenario.cycle_hours, lanes, -(-fleets // lanes), first_seed)
+
+    def whole(hours: float) -> float:
+        for unit in (0 if scenario.constant_demand else scenario.cycle_hours, interval):
+            hours = unit * math.ceil(hours / unit - 1e-9) if unit else hours
+        return hours
+
+    warmup = whole(settling_hours)
+    fleets = int(np.clip(all_hours / (5 * warmup), _FEWEST_LANES, max(most_lanes, _FEWEST_LANES)))
+    hours = whole(
+        min(max(all_hours / fleets - warmup, warmup), 1000 * warmup, MAX_EPISODE_HOURS / 2)
+    )
+    taken = fleets * (warmup + hours) * per_hour
+    if (
+        taken * max(scenario.observation_size, 100) > _MAX_OBSERVED
+        or warmup + hours > MAX_EPISODE_HOURS
+    ):
+        raise TooLargeError(
+            f"this has no exact answer, and simulating it would take {taken:.0e} steps over "
+            f"{warmup + hours:,.0f} hours; use less demand, or shorter hires"
+        )
+    lanes = min(fleets, most_lanes)
+    return Plan(warmup, hours, lanes, -(-fleets // lanes), first_seed)
+
+
+class Meter:
+    """Each fleet's total of a `Measure` after the warm-up, and how full the fleets were."""
+
+    def __init__(self, plan: Plan, measure: Measure) -> None:
+        self.plan, self._measure = plan, measure
+        self._totals = np.zeros(plan.lanes * plan.rounds)
+        self._asked = self._lost = self._car_hours = self._hours = 0.0
+
+    def add(self, steps: Steps) -> None:
+        plan, batch = self.plan, steps.batch
+        counted = steps.hours >= plan.warmup * (1 - 1e-9)
+        if not counted.any():
+            return
+        # A fleet whose episode is over stands still, and must not count.
+        counted &= steps.hours < (plan.warmup + plan.hours) * (1 - 1e-12)
+        if not counted.all():
+            batch = batch.of_lanes(counted)
+            steps = Steps._make([*(part[counted] for part in steps[:-1]), batch])
+        np.add.at(self._totals, steps.lanes, self._measure(steps))
+        span = batch.amounts[1] - steps.hours
+        self._car_hours += 0.5 * (span * (steps.on_hire + batch.counts[0])).sum()
+        self._hours += span.sum()
+        self._asked += batch.counts[1].sum()
+        self._lost += batch.counts[3].sum()
+
+    @property
+    def per_hour(self) -> Floats:
+        return self._totals / self.plan.hours
+
+    @property
+    def availability(self) -> float:
+        """The share of requests that found a car."""
+        return float(1 - self._lost / max(self._asked, 1))
+
+    @property
+    def on_hire(self) -> float:
+        return float(self._car_hours / self._hours) if self._hours else 0.0
+
+
+def run_bare(task: Task, meter: Meter, act: Callable[[Any, bool], Any]) -> Meter:
+    """Follow the meter's plan with `act(observations, starting)`, which gives actions."""
+    plan = meter.plan
+    # Booking each hire's mean length has the same expectation, and less noise.
+    lanes = Lanes(
+        Task(task.scenario, task.price_levels, plan.warmup + plan.hours, "expected"), plan.lanes
+    )
+    for round_ in range(plan.rounds):
+        lanes.seed(plan.seeds(round_))
+        fleets = np.arange(plan.lanes) + round_ * plan.lanes
+        batch, starting = lanes.restart(), True
+        while batch.ended < plan.lanes:
+            before, batch = batch, lanes.step(act(batch.observations, starting))
+            meter.add(
+                Steps(fleets, before.observations, before.amounts[1], before.counts[0], batch)
+            )
+            starting = False
+    return meter
+
+
+def run_pricing(scenario: Any, pricing: Pricing, plan: Plan, measure: Measure = rewards) -> Meter:
+    low, span = scenario.min_price, (scenario.max_price - scenario.min_price) or 1.0
+    return run_bare(
+        Task.build(scenario),
+        Meter(plan, measure),
+        lambda seen, _: (pricing(seen) - low) * (2 / span) - 1,
+    )
+
+
+def simulated_solution(
+    scenario: Any, table: Floats, pricing: Pricing, meter: Meter, offset: float = 0.0
+) -> Solution:
+    """`offset` is the revenue per hour that the meter's measure leaves out."""
+    revenues = meter.per_hour + offset
+    figures = (float(revenues.mean()), meter.availability, scenario.cars - meter.on_hire)
+    return Solution(
+        table, None, *figures, "simulated", confidence_interval(revenues), pricing=pricing
+    )

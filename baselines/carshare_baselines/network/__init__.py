@@ -1,0 +1,1 @@
+"""The network: its chain, its optimum and its decomposition."""

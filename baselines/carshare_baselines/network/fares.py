@@ -1,0 +1,146 @@
+"""Prices that ignore the state: one for all, or one for each segment."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from scipy.optimize import minimize
+
+from carshare_baselines.flat_search import best_single_price
+from carshare_baselines.network.evaluation import evaluate, for_each
+from carshare_baselines.network.parts import Network, Part
+from carshare_baselines.network.steady import Chain
+from carshare_baselines.quotes import Quotes
+from carshare_baselines.solution import Floats
+
+_TRIED_PRICES = 401
+_MAX_ROUNDS = 60
+
+
+def single_price(network: Network, simulated: Callable[[float], float] | None = None) -> float:
+    """The best price for all segments, by the chains or else by `simulated` revenue."""
+    layout, guesses = network.layout, dict.fromkeys(network.parts)
+    loads, count = network.rates.mean(axis=0) * layout.hire_hours, len(network.offers)
+    quotes = Quotes(network.offers, np.arange(count), np.ones(count), np.zeros(count))
+    is_fixed = ~np.isnan(layout.fixed_price)
+
+    def ceiling(price: float) -> float:
+        shares, paid = quotes.terms(price)
+        wanted = loads * np.maximum.reduceat(shares * paid, layout.first_offer[:-1])
+        posted = wanted * ~is_fixed
+        limited = sum(
+            min(posted[part.segments].sum(), price * part.pool_cars.sum()) for part in network.parts
+        )
+        return float(limited + wanted[is_fixed].sum())
+
+    def revenue(price: float, rough: bool) -> float:
+        def in_part(part: Part) -> float:
+            prices = np.full((1, 1, len(part.segments)), price)
+            outcome = evaluate(part, prices, guesses[part], 1e-3 if rough else 1e-8)
+            guesses[part] = outcome.chances
+            return outcome.revenue
+
+        return simulated(price) if simulated else sum(for_each(in_part, network.parts))
+
+    offers = network.offers[~is_fixed[layout.offer_segment]]
+    if not len(offers):
+        return float(network.allowed[0])
+    precision = 0.03 if simulated else 1e-3
+    return best_single_price(
+        revenue, ceiling, offers, network.allowed, bool(network.price_levels), precision
+    )
+
+
+def static_prices(network: Network, part: Part, single: float) -> Floats:
+    """The best prices found for a part's segments. They earn no less than `single` does."""
+    start = np.full(len(part.segments), single)
+    prices = _climb(network, part.at_mean_rates(), start)
+    guess = None
+
+    def revenue(prices: Floats) -> float:
+        nonlocal guess
+        earned, *_, guess = evaluate(part, prices[None, None], guess)
+        return earned
+
+    if not part.is_steady:
+        prices = max(start, prices, key=revenue)
+    if network.price_levels:
+        return _best_neighbour(revenue, network.allowed, prices)
+    if part.is_steady:
+        return prices
+    limits = [tuple(network.allowed)] * len(prices)
+    options = {"maxfun": 12 * (len(prices) + 1), "eps": 1e-5 * max(single, 1e-3)}
+    found = minimize(
+        lambda trial: -revenue(trial), prices, method="L-BFGS-B", bounds=limits, options=options
+    )
+    return max(prices, found.x, key=revenue)
+
+
+def _climb(network: Network, part: Part, prices: Floats) -> Floats:
+    """Move each price to the best for the mean opportunity cost that its requests meet.
+
+    That is an uphill direction, and it is taken as far as revenue rises.
+    """
+    moves, demand, states = part.moves, part.demand, np.arange(part.states)
+    chain = Chain(part, prices[None])
+    chances = chain.chances()
+    for _ in range(_MAX_ROUNDS):
+        earned, values = chances @ chain.earned, chain.values(chain.earned, 1e-7)
+        aims = prices.copy()
+        for segment, offer in enumerate(moves.offer.T):
+            rows = np.arange(*part.first_offer[segment : segment + 2])
+            costs = values - values[moves.up[states, demand.offer_kind[offer]]]
+            weights, paid = (
+                np.bincount(offer + 1, each, rows[-1] + 2)[rows + 1]
+                for each in (chances, chances * costs)
+            )
+            quotes = Quotes(
+                demand.offers,
+                rows,
+                np.full(len(rows), demand.hours[segment]),
+                paid / np.maximum(weights, 1e-300),
+            )
+            aims[segment] = _best_for_all(network, quotes, weights, prices[segment])
+        for share in (1.0, 0.5, 0.25, 0.1):
+            trial = allowed_prices(network, prices + share * (aims - prices))
+            other = Chain(part, trial[None])
+            found = other.chances(chances)
+            if found @ other.earned > earned * (1 + 1e-9):
+                prices, chain, chances = trial, other, found
+                break
+        else:
+            break
+    return prices
+
+
+def _best_for_all(network: Network, quotes: Quotes, weights: Any, price: float) -> float:
+    """The one price that is worth most to a segment's offers together."""
+    own = quotes.best_prices().clip(network.allowed[0], network.allowed[-1])
+    low, high = own.min(), own.max()
+    for _ in range(3):
+        tried = allowed_prices(network, np.append(price, np.linspace(low, high, _TRIED_PRICES)))
+        many = Quotes._make([quotes.offers, *(np.repeat(each, len(tried)) for each in quotes[1:])])
+        worth = weights @ many.worth(np.tile(tried, len(weights))).reshape(len(weights), -1)
+        price, reach = tried[worth.argmax()], (high - low) / _TRIED_PRICES
+        low, high = price - reach, price + reach
+    return price
+
+
+def allowed_prices(network: Network, prices: Floats) -> Floats:
+    levels = network.allowed
+    if not network.price_levels:
+        return prices.clip(*levels)
+    return levels[np.rint(np.interp(prices, levels, np.arange(len(levels)))).astype(int)]
+
+
+def _best_neighbour(revenue: Callable[[Floats], float], levels: Floats, prices: Floats) -> Floats:
+    """Move one price by one level, for as long as that earns more."""
+    places, best = np.searchsorted(levels, prices).clip(0, len(levels) - 1), revenue(prices)
+    steps, improved = np.eye(len(prices), dtype=int), True
+    while improved:
+        improved = False
+        for step in (*steps, *-steps):
+            trial = (places + step).clip(0, len(levels) - 1)
+            if (earned := revenue(levels[trial])) > best * (1 + 1e-9):
+                places, best, improved = trial, earned, True
+    return levels[places]

@@ -1,0 +1,208 @@
+"""The network's baselines. Each takes `price_levels`, and a `seed` for any simulation."""
+
+import functools
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from carshare_baselines import metering
+from carshare_baselines.network import decomposition, fares
+from carshare_baselines.network.evaluation import Outcome, can_list, evaluate, for_each, grid_rows
+from carshare_baselines.network.parts import Network, Part
+from carshare_baselines.network.pricing import SegmentPrices, ValuePrices, requests_in
+from carshare_baselines.network.truth import network_of, truth_of
+from carshare_baselines.solution import Floats, Pricing, Solution
+from carshare_env import NetworkScenario
+from carshare_env.network.layout import Request
+
+# Prices in a table by time, state and segment. A larger policy is simulated.
+MAX_TABLE = 40_000_000
+MAX_ASKED = 8_000_000
+_TUNING_STEPS = 500_000
+
+
+def single(
+    scenario: NetworkScenario, *, price_levels: int | None = None, seed: int = 0
+) -> Solution:
+    """The best price for all segments at all times."""
+    network = network_of(scenario, price_levels)
+    found = value(network, SegmentPrices(network, _single_price(network, seed)), seed)
+    return replace(found, best_found=found.method != "exact")
+
+
+def static(
+    scenario: NetworkScenario, *, price_levels: int | None = None, seed: int = 0
+) -> Solution:
+    """The best price found for each segment, whatever the state."""
+    network = network_of(scenario, price_levels)
+    flat = _single_price(network, seed)
+    prices = np.full(network.layout.segments, flat)
+    if can_list(network.parts):
+        found = for_each(lambda part: fares.static_prices(network, part, flat), network.parts)
+        prices[np.concatenate([part.segments for part in network.parts])] = np.concatenate(found)
+    else:
+        means = _mean_prices(network, _decomposition(network)[0], seed)
+        prices = max(prices, means, key=lambda trial: _simulated_revenue(network, trial, seed))
+    return replace(value(network, SegmentPrices(network, prices), seed), best_found=True)
+
+
+def alone(scenario: NetworkScenario, *, price_levels: int | None = None, seed: int = 0) -> Solution:
+    """Each pool priced as a station that expects only the segments that list it first."""
+    network = network_of(scenario, price_levels)
+    return value(network, decomposition.alone_prices(network), seed)
+
+
+def decomposed(
+    scenario: NetworkScenario, *, price_levels: int | None = None, seed: int = 0
+) -> Solution:
+    """Pools solved apart, but tied by Lagrange multipliers, which also give the bound."""
+    network = network_of(scenario, price_levels)
+    pricing, bound = _decomposition(network)
+    return replace(value(network, pricing, seed), bound=bound)
+
+
+def optimal(
+    scenario: NetworkScenario, *, price_levels: int | None = None, seed: int = 0
+) -> Solution:
+    """The optimum. For a network too large to list, the best of the others, with the bound."""
+    network = network_of(scenario, price_levels)
+    if not can_list(network.parts):
+        found = [
+            solver(scenario, price_levels=price_levels, seed=seed)
+            for solver in (decomposed, alone, static)
+        ]
+        best = max(found, key=lambda solution: solution.revenue_per_hour)
+        return replace(best, best_found=True, bound=found[0].bound)
+    truth = truth_of(scenario, price_levels)
+    gain = sum(optimum.gain for optimum in truth.optima)
+    solution = value(network, truth.pricing, seed)
+    return replace(solution, revenue_per_hour=gain, bound=gain, method="exact", interval=None)
+
+
+SOLVERS: dict[str, Callable[..., Solution]] = {
+    solver.__name__: solver for solver in (single, static, alone, decomposed, optimal)
+}
+
+
+def settling_hours(scenario: NetworkScenario) -> float:
+    return 10 * max(segment.mean_hire_hours for segment in scenario.segments.values())
+
+
+def bound_of(scenario: NetworkScenario, price_levels: int | None) -> float:
+    return _decomposition(network_of(scenario, price_levels))[1]
+
+
+def value_flat(scenario: NetworkScenario, price: float, seed: int = 0) -> Solution:
+    network = network_of(scenario.model_copy(update={"min_price": price, "max_price": price}), None)
+    return value(network, SegmentPrices(network, price), seed)
+
+
+def value(network: Network, pricing: SegmentPrices | ValuePrices, seed: int) -> Solution:
+    """What a policy that treats the parts apart earns: exactly, if they can be listed."""
+    parts = network.parts
+    is_timed = isinstance(pricing, ValuePrices)
+    if can_list(parts) and not (is_timed and max(map(_table_size, parts)) > MAX_TABLE):
+        return _exact(
+            network, pricing, for_each(lambda part: evaluate(part, pricing.table_for(part)), parts)
+        )
+    meter = metering.run_pricing(
+        network.scenario, pricing, _plan(network, metering.VALUE_STEPS, seed, metering.VALUING)
+    )
+    return metering.simulated_solution(
+        network.scenario, _when_empty(network, pricing), pricing, meter
+    )
+
+
+def value_any(
+    scenario: NetworkScenario, price_levels: int | None, pricing: Pricing, _seed: int = 0
+) -> Solution | None:
+    """What any memoryless policy earns, by asking it in every state. None if there are too many.
+
+    It may look across parts, so the whole network is one chain.
+    """
+    network = network_of(scenario, price_levels)
+    whole = (
+        network.parts[0]
+        if len(network.parts) == 1
+        else network.part(np.arange(len(network.offers)))
+    )
+    if not can_list([whole]) or _table_size(whole) > MAX_ASKED:
+        return None
+    rows, layout = grid_rows(whole), network.layout
+    cells = np.arange(_table_size(whole))
+    batches = np.array_split(cells, -(-len(cells) // 16_384))
+    prices = [pricing(layout.observe(requests_in(layout, whole, rows, batch))) for batch in batches]
+    table = np.concatenate(prices).reshape(rows, whole.states, -1)
+    return _exact(network, pricing, [evaluate(whole, table)])
+
+
+def _table_size(part: Part) -> int:
+    return grid_rows(part) * part.states * len(part.segments)
+
+
+def _exact(network: Network, pricing: Pricing, outcomes: list[Outcome]) -> Solution:
+    revenue, on_hire, served = np.sum([outcome[:3] for outcome in outcomes], axis=0).tolist()
+    asked = network.rates.mean(axis=0).sum()
+    available = min(served / asked, 1.0) if asked else 1.0
+    free = network.scenario.cars - on_hire
+    return Solution(
+        _when_empty(network, pricing),
+        None,
+        max(revenue, 0.0),
+        float(available),
+        free,
+        pricing=pricing,
+    )
+
+
+def _when_empty(network: Network, pricing: Pricing) -> Floats:
+    layout = network.layout
+    segments, firsts = np.arange(layout.segments), layout.offer_pool[layout.first_offer[:-1]]
+    empty = np.zeros((layout.segments, layout.kinds), np.int64)
+    prices = pricing(layout.observe(Request(empty, segments, firsts, np.zeros(len(segments)))))
+    return np.where(np.isnan(layout.fixed_price), prices, layout.fixed_price)
+
+
+def _plan(network: Network, steps: float, seed: int, purpose: int) -> metering.Plan:
+    return metering.plan_for(
+        network.scenario, settling_hours(network.scenario), steps, seed, purpose
+    )
+
+
+def _simulated_revenue(network: Network, prices: Any, seed: int) -> float:
+    plan = _plan(network, _TUNING_STEPS, seed, metering.TUNING)
+    return float(
+        metering.run_pricing(network.scenario, SegmentPrices(network, prices), plan).per_hour.mean()
+    )
+
+
+@functools.lru_cache(maxsize=4)
+def _single_price(network: Network, seed: int) -> float:
+    if can_list(network.parts):
+        return fares.single_price(network)
+    return fares.single_price(network, lambda price: _simulated_revenue(network, price, seed))
+
+
+_decomposition = functools.lru_cache(maxsize=4)(decomposition.decomposed_prices)
+
+
+def _mean_prices(network: Network, pricing: Pricing, seed: int) -> Floats:
+    """Each segment's mean price among the requests that `pricing` offers a car."""
+    count = network.layout.segments
+    totals, offers = np.zeros(count), np.zeros(count)
+
+    def tally(steps: metering.Steps) -> Floats:
+        segments, offered = (
+            network.layout.read(steps.observations).segment,
+            1 - steps.batch.counts[3],
+        )
+        totals[:] += np.bincount(segments, steps.batch.amounts[2] * offered, count)
+        offers[:] += np.bincount(segments, offered, count)
+        return metering.rewards(steps)
+
+    metering.run_pricing(
+        network.scenario, pricing, _plan(network, _TUNING_STEPS, seed, metering.TUNING), tally
+    )
+    return fares.allowed_prices(network, totals / np.maximum(offers, 1))

@@ -1,0 +1,33 @@
+"""The fixed point of a pass through a cycle."""
+
+from collections.abc import Callable
+from typing import TypeVar
+
+import numpy as np
+
+from carshare_baselines.solution import Floats, TooLargeError
+
+Result = TypeVar("Result")
+_MAX_PASSES = 600
+_MEMORY = 20
+
+
+def settle(one_pass: Callable[[Floats], tuple[Floats, Result | None]], start: Floats) -> Result:
+    """Repeat `one_pass`, which gives the next vector, until it also gives a result.
+
+    Anderson's method mixes the last passes, since a short cycle forgets its start only slowly.
+    """
+    ends: list[Floats] = []
+    moves: list[Floats] = []
+    for _ in range(_MAX_PASSES):
+        end, result = one_pass(start)
+        if result is not None:
+            return result
+        ends, moves = [*ends[-_MEMORY:], end], [*moves[-_MEMORY:], end - start]
+        start = end
+        if len(ends) > 2:
+            changes = np.diff(moves, axis=0)
+            sizes = np.linalg.norm(changes, axis=1) + 1e-300
+            weights = np.linalg.lstsq(changes.T / sizes, moves[-1], rcond=1e-10)[0] / sizes
+            start = end - weights @ np.diff(ends, axis=0)
+    raise TooLargeError("the fleet settles too slowly for an exact answer; lengthen the cycle")

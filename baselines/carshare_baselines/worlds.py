@@ -1,0 +1,61 @@
+"""The table of worlds: what the mathematics offers for each."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+from carshare_baselines.bookings import solvers as bookings
+from carshare_baselines.bookings.truth import truth_of as bookings_truth
+from carshare_baselines.metering import Measure, rewards
+from carshare_baselines.network import solvers as network
+from carshare_baselines.network.truth import truth_of as network_truth
+from carshare_baselines.solution import Pricing, Solution
+from carshare_baselines.station import solvers as station
+from carshare_baselines.station import truth as station_truth
+from carshare_baselines.station.chains.evaluation import evaluate_prices
+from carshare_baselines.truth import Truth
+
+
+class World(NamedTuple):
+    """Each function takes the scenario first, and most take the number of price levels next."""
+
+    solvers: dict[str, Callable[..., Solution]]
+    truth: Callable[[Any, int | None], Truth]  # or raises, with the reason why there is none
+    bound: Callable[[Any, int | None], float]  # for where there is no truth
+    settling_hours: Callable[[Any], float]  # after which an empty start is forgotten
+    value_flat: Callable[..., Solution]  # (scenario, price, seed=)
+    # What a memoryless policy earns, given a seed, or None if the states cannot be listed.
+    value_any: Callable[[Any, int | None, Pricing, int], Solution | None] = lambda *_: None
+    # A measure of revenue in simulations, and the revenue per hour that it leaves out.
+    measure: Callable[[Any, int | None], tuple[Measure, float]] = lambda *_: (rewards, 0.0)
+
+
+WORLDS = {
+    "station": World(
+        station.SOLVERS,
+        station_truth.truth_of,
+        station_truth.bound_of,
+        station_truth.settling_hours,
+        evaluate_prices,
+        station.value_any,
+    ),
+    "network": World(
+        network.SOLVERS,
+        network_truth,
+        network.bound_of,
+        network.settling_hours,
+        network.value_flat,
+        network.value_any,
+    ),
+    "bookings": World(
+        bookings.SOLVERS,
+        bookings_truth,
+        bookings.bound_of,
+        bookings.settling_hours,
+        bookings.value_flat,
+        measure=bookings.measure_of,
+    ),
+}
+
+
+def world_of(scenario: Any) -> World:
+    return WORLDS[scenario.world]

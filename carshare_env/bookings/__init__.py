@@ -1,0 +1,1 @@
+"""Hires booked ahead: their scenario, presets, dynamics and picture."""

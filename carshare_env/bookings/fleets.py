@@ -1,0 +1,52 @@
+"""A booked fleet in the simulator's memory."""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from carshare_env.bookings import dynamics
+from carshare_env.engine.fleets import Fleets as AnyFleets
+from carshare_env.engine.segments import alias_tables, response_table
+from carshare_env.engine.stepping import kernels_of
+from carshare_env.rules import Rules
+
+# The hazard of a tick whose request is certain. No exponential draw reaches it.
+_CERTAIN = 40.0
+
+
+class Fleets(AnyFleets):
+    record, kernels = dynamics.WORLD, kernels_of(dynamics)
+
+    def describe(self, task: Rules, world: NDArray[Any]) -> dict[str, NDArray[Any]]:
+        scenario = task.scenario
+        ticks, lengths = scenario.ticks_per_slot, scenario.length_chances
+        world["tick_hours"] = tick_hours = scenario.slot_hours / ticks
+        world["share_per_car"] = 1 / scenario.cars
+        world[["window", "ticks"]] = scenario.window, ticks
+        world[["segments", "lengths"]] = lengths.shape
+        episode_ticks = math.ceil(task.episode_hours / tick_hours * (1 - 1e-12))
+        world[["last_slot", "last_tick"]] = divmod(episode_ticks, ticks)
+        world["calendar_bytes"] = dynamics.REQUEST.itemsize + 4 * (scenario.window + 1)
+        segments = scenario.segments.values()
+        origins = np.array(
+            [
+                (index, start)
+                for index, segment in enumerate(segments)
+                for start in np.flatnonzero(segment.lead_chances)
+            ],
+            np.int32,
+        )
+        world["starts"] = len(origins)
+        rates = np.ascontiguousarray(scenario.start_rates[:, origins[:, 0], origins[:, 1]])
+        with np.errstate(divide="ignore"):
+            hazards = np.abs(np.log1p(-np.minimum(rates.sum(axis=1) * tick_hours, 1.0)))
+            gaps = 1 / np.minimum(hazards, _CERTAIN)
+        return {
+            "gaps": gaps,
+            "starts": alias_tables(rates),
+            "origins": origins,
+            "lengths": alias_tables(lengths),
+            "responses": response_table(segment.response for segment in segments),
+        }

@@ -1,0 +1,92 @@
+"""Customers who come in segments: which kind is next, and what each would pay."""
+
+import math
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from carshare_env.engine import draws
+from carshare_env.engine.compiling import compiled, inlined
+from carshare_env.engine.memory import fields, floats_at, record_at
+from carshare_env.response import Response
+
+_RESPONSE = np.dtype(fields("i8", "kind") + fields("f8", "centre spread norm"), align=True)
+_response_at = record_at(_RESPONSE)
+
+
+def response_table(responses: Iterable[Response]) -> NDArray[Any]:
+    return np.array([draws.response_terms(response) for response in responses], _RESPONSE)
+
+
+@inlined
+def reservation_price(responses: int, segment: int, uniform: float) -> float:
+    """`responses` is the address of a `response_table`."""
+    response = _response_at(responses + 32 * segment)
+    if response.kind == draws.LOGIT:
+        return response.centre + response.spread * draws.log((response.norm - uniform) / uniform)
+    price = response.centre + response.spread * (0.5 - uniform)
+    return math.inf if response.kind == draws.ALWAYS else price
+
+
+@inlined
+def draw_next(tile: Any, start: int, stop: int) -> None:
+    """Draw each lane's next customer: an exponential gap, and three uniforms."""
+    for index in range(start, stop):
+        column = np.uint64(index)
+        first, second = draws.mix(tile.stream[column]), draws.mix(tile.stream[column] + draws.STEP)
+        tile.stream[column] += draws.CUSTOMER_STEP
+        tile.gap_draw[column] = -draws.log(draws.upper_uniform(first))
+        tile.reservation[column] = draws.lower_uniform(first)
+        tile.length_draw[column] = draws.upper_uniform(second)
+        tile.member_draw[column] = draws.lower_uniform(second)
+
+
+@compiled
+def alias_tables(weights: NDArray[np.float64]) -> NDArray[np.float64]:
+    """For each row of weights, Walker's table: the chance of keeping each entry, and its alias."""
+    rows, size = weights.shape
+    tables = np.empty((rows, size, 2))
+    small, large = np.empty(size, np.int64), np.empty(size, np.int64)
+    for row in range(rows):
+        table, total, heaviest = tables[row], 0.0, 0
+        for entry in range(size):
+            total += weights[row, entry]
+            heaviest = entry if weights[row, entry] > weights[row, heaviest] else heaviest
+        smalls = larges = 0
+        for entry in range(size):
+            table[entry, 0] = weights[row, entry] * size / total if total else 0.0
+            table[entry, 1] = heaviest
+            if table[entry, 0] < 1:
+                small[smalls], smalls = entry, smalls + 1
+            else:
+                large[larges], larges = entry, larges + 1
+        while smalls and larges:
+            short, donor = small[smalls - 1], large[larges - 1]
+            table[short, 1] = donor
+            table[donor, 0] -= 1 - table[short, 0]
+            if table[donor, 0] < 1:
+                small[smalls - 1], larges = donor, larges - 1
+            else:
+                smalls -= 1
+    return tables
+
+
+@inlined
+def pick(tables: int, row: int, size: int, uniform: float) -> int:
+    """Draw an entry from a row of the `alias_tables` at this address."""
+    entry = int(uniform * size)
+    kept = floats_at(tables + 16 * (row * size + entry))
+    alias = int(kept[1])
+    return alias + (entry - alias) * (uniform * size - entry < kept[0])
+
+
+@inlined
+def last_marked(observation: Any, first: int, count: int) -> int:
+    """The last 1 among `count` entries from `first`, or -1 if they are all 0."""
+    found = np.int32(-1)
+    for place in range(count):
+        marked = observation[np.uint64(first + place)] > 0.5
+        found = max(found, np.int32(place if marked else -1))
+    return int(found)

@@ -1,0 +1,1 @@
+"""Linked pools of cars: their scenario, presets, dynamics and picture."""

@@ -1,0 +1,174 @@
+"""The network as the engine steps it.
+
+Beside its calendar of returns, a lane keeps the waiting request, the free cars of each pool, the
+cars out on each kind of hire, and the kind behind each leaf of the calendar. The tile's
+`reservation` is the highest posted price at which the waiting request becomes a hire.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from carshare_env.engine import draws, returns, segments
+from carshare_env.engine.compiling import inlined, subroutine
+from carshare_env.engine.memory import (
+    TILE_LANES,
+    bit,
+    clear_counts,
+    fields,
+    floats_at,
+    lowest_bit,
+    record_at,
+    slots_at,
+    tile_of,
+    world_record,
+)
+from carshare_env.engine.stepping import cycle_position
+
+WORLD = world_record(
+    fields("i8", "pools kinds segments longest_list"),
+    fields("i8", "request_offset free_offset out_offset leaves_offset"),
+    fields("i8", "mix_address responses_address offers_address"),
+    fields("i8", "pool_cars_address kind_pool_address kind_share_address"),
+)
+# A row for each segment, padded with its last. The fixed price is negative if there is none.
+OFFER = np.dtype(fields("i4", "pool kind") + fields("f8", "bother hours fixed_price"), align=True)
+REQUEST = np.dtype(fields("i4", "segment offer pool"), align=True)
+world_at, _offer_at, _request_at = record_at(WORLD), record_at(OFFER), record_at(REQUEST)
+_OFFER_BYTES = OFFER.itemsize
+
+
+@subroutine
+def start_episode(world: Any, lane: int, _on_hire: int) -> None:
+    tile, column = tile_of(world, lane), lane % TILE_LANES
+    calendar = returns.calendar_of(world, lane)
+    returns.clear(world, calendar)
+    for pool in range(world.pools):
+        slots_at(calendar + world.free_offset)[pool] = slots_at(world.pool_cars_address)[pool]
+    for kind in range(world.kinds):
+        slots_at(calendar + world.out_offset)[kind] = 0
+    draws.next_episode_key(tile, column)
+    draws.enter_period(world, tile, column, 0)
+    segments.draw_next(tile, column, column + 1)
+    tile.arrival[column] = draws.next_arrival(world, tile, column, 0.0, tile.gap_draw[column])
+    tile.clock[column] = min(tile.arrival[column], world.episode_hours)
+    tile.on_hire[column], tile.next_return[column] = 0, returns.NEVER
+    tile.steps[column], tile.price[column] = 0, 0.0
+    clear_counts(tile, column)
+    _make_offer(world, tile, column, calendar)
+
+
+@subroutine
+def step_tile(world: Any, first: int, count: int) -> None:
+    tile, end = tile_of(world, first), world.episode_hours
+    hiring = 0
+    for column in range(count):
+        waiting = tile.arrival[column] < math.inf
+        hires = waiting & (tile.price[column] <= tile.reservation[column])
+        tile.requests[column], tile.hires[column] = waiting, hires
+        tile.lost[column] = waiting & (tile.reservation[column] == -math.inf)
+        tile.reward[column] = 0.0
+        tile.steps[column] += 1
+        hiring |= bit(hires, column)
+    while hiring:
+        column = lowest_bit(hiring)
+        hiring &= hiring - 1
+        _start_hire(world, tile, column, returns.calendar_of(world, first + column))
+
+    segments.draw_next(tile, 0, count)
+    crossing = 0
+    for column in range(count):
+        tile.arrival[column] += tile.gap_draw[column] * tile.mean_gap[column]
+        crossing |= bit(not tile.arrival[column] < tile.period_end[column], column)
+    while crossing:
+        column = lowest_bit(crossing)
+        crossing &= crossing - 1
+        tile.arrival[column] = draws.next_arrival(
+            world, tile, column, tile.clock[column], tile.gap_draw[column]
+        )
+
+    returning = 0
+    for column in range(count):
+        tile.clock[column] = tile.arrival[column] if tile.arrival[column] < end else end
+        returning |= bit(tile.next_return[column] <= tile.clock[column], column)
+    while returning:
+        this_round, returning = returning, 0
+        while this_round:
+            column = lowest_bit(this_round)
+            this_round &= this_round - 1
+            _end_hire(world, tile, column, returns.calendar_of(world, first + column))
+            returning |= bit(tile.next_return[column] <= tile.clock[column], column)
+    for column in range(count):
+        _make_offer(world, tile, column, returns.calendar_of(world, first + column))
+
+
+@inlined
+def _start_hire(world: Any, tile: Any, column: int, calendar: int) -> None:
+    request = _request_at(calendar + world.request_offset)
+    offer = _offer_at(world.offers_address + _OFFER_BYTES * request.offer)
+    length = -offer.hours * draws.log(tile.length_draw[column])
+    price = tile.price[column] if offer.fixed_price < 0 else offer.fixed_price
+    tile.reward[column] = price * (offer.hours if world.expected_reward else length)
+    on_hire = tile.on_hire[column]
+    leaf = returns.leaf_for_next(world, calendar, on_hire)
+    slots_at(calendar + world.leaves_offset)[leaf] = offer.kind
+    slots_at(calendar + world.out_offset)[offer.kind] += 1
+    slots_at(calendar + world.free_offset)[offer.pool] -= 1
+    tile.next_return[column] = returns.add(
+        world, calendar, on_hire, tile.next_return[column], tile.clock[column] + length
+    )
+    tile.on_hire[column] = on_hire + 1
+
+
+@inlined
+def _end_hire(world: Any, tile: Any, column: int, calendar: int) -> None:
+    due = tile.next_return[column]
+    kind = slots_at(calendar + world.leaves_offset)[returns.leaf_of(world, due)]
+    slots_at(calendar + world.out_offset)[kind] -= 1
+    slots_at(calendar + world.free_offset)[slots_at(world.kind_pool_address)[kind]] += 1
+    tile.next_return[column] = returns.remove_earliest(world, calendar, tile.on_hire[column], due)
+    tile.on_hire[column] -= 1
+
+
+@inlined
+def _make_offer(world: Any, tile: Any, column: int, calendar: int) -> None:
+    """Give the drawn customer a segment and a pool, with no branch for the processor to guess."""
+    period = tile.period[column] % world.periods if world.periods > 1 else 0
+    segment = segments.pick(world.mix_address, period, world.segments, tile.member_draw[column])
+    free, start = slots_at(calendar + world.free_offset), segment * world.longest_list
+    open_offers = 0
+    for place in range(world.longest_list):
+        pool = _offer_at(world.offers_address + _OFFER_BYTES * (start + place)).pool
+        open_offers |= bit(free[pool] > 0, place)
+    found = open_offers != 0
+    chosen = start + lowest_bit(open_offers | (not found))
+    offer = _offer_at(world.offers_address + _OFFER_BYTES * chosen)
+    most = segments.reservation_price(world.responses_address, segment, tile.reservation[column])
+    most -= offer.bother
+    if offer.fixed_price >= 0:
+        most = math.inf if offer.fixed_price <= most else -1.0
+    tile.reservation[column] = min(most, (2.0 * found - 1.0) * math.inf)
+    request = _request_at(calendar + world.request_offset)
+    request.segment, request.offer, request.pool = segment, chosen, offer.pool
+
+
+@inlined
+def observe(world: Any, first: int, count: int, observations: Any) -> None:
+    tile, size, kinds = tile_of(world, first), world.observation_size, world.kinds
+    for place in range(count * size):
+        observations[np.uint64(first * size + place)] = 0.0
+    share, first_pool = floats_at(world.kind_share_address), kinds + world.segments
+    for column in range(count):
+        calendar, row = returns.calendar_of(world, first + column), (first + column) * size
+        out = slots_at(calendar + world.out_offset)
+        request = _request_at(calendar + world.request_offset)
+        for kind in range(kinds):
+            observations[np.uint64(row + kind)] = out[kind] * share[kind]
+        observations[np.uint64(row + kinds + request.segment)] = 1.0
+        offered = tile.reservation[column] > -math.inf
+        observations[np.uint64(row + first_pool + request.pool)] = offered
+    if world.cycles_per_hour:
+        for column in range(count):
+            position = cycle_position(tile.clock[column], world.cycles_per_hour, 1.0)
+            observations[np.uint64((first + column + 1) * size - 1)] = position

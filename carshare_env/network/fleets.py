@@ -1,0 +1,42 @@
+"""A network in the simulator's memory."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from carshare_env.engine.fleets import Fleets as AnyFleets
+from carshare_env.engine.returns import describe_calendar
+from carshare_env.engine.segments import alias_tables, response_table
+from carshare_env.engine.stepping import kernels_of
+from carshare_env.network import dynamics
+from carshare_env.network.layout import Layout
+from carshare_env.rules import Rules
+
+
+class Fleets(AnyFleets):
+    record, kernels = dynamics.WORLD, kernels_of(dynamics)
+
+    def describe(self, task: Rules, world: NDArray[Any]) -> dict[str, NDArray[Any]]:
+        scenario, layout = task.scenario, Layout(task.scenario)
+        world[["pools", "kinds", "segments"]] = layout.pools, layout.kinds, layout.segments
+        sizes = [dynamics.REQUEST.itemsize, 4 * layout.pools, 4 * layout.kinds, 4 * scenario.cars]
+        start = describe_calendar(world, scenario.cars, sum(sizes))
+        offsets = ["request_offset", "free_offset", "out_offset", "leaves_offset"]
+        world[offsets] = tuple(np.cumsum([start, *sizes[:-1]]))
+        world["longest_list"] = longest = np.diff(layout.first_offer).max()
+        listed = np.minimum(
+            layout.first_offer[:-1, None] + np.arange(longest), layout.first_offer[1:, None] - 1
+        )
+        offers = np.zeros(listed.shape, dynamics.OFFER)
+        offers["pool"], offers["kind"] = layout.offer_pool[listed], layout.offer_kind[listed]
+        offers["bother"], offers["hours"] = layout.bother[listed], layout.hire_hours[:, None]
+        offers["fixed_price"] = np.nan_to_num(layout.fixed_price, nan=-1.0)[:, None]
+        return {
+            "mix": alias_tables(scenario.segment_rates),
+            "responses": response_table(each.response for each in scenario.segments.values()),
+            "offers": offers,
+            "pool_cars": layout.pool_cars.astype(np.int32),
+            "kind_pool": layout.kind_pool.astype(np.int32),
+            "kind_share": 1 / layout.pool_cars[layout.kind_pool],
+        }
