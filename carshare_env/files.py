@@ -5,6 +5,9 @@ import csv
 import io
 import json
 import os
+import re
+import shlex
+import sys
 import uuid
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
@@ -13,6 +16,7 @@ from typing import Any
 
 from carshare_env.errors import CarShareError
 
+_DRAFT = re.compile(r"\.[0-9a-f]{12}\.part(?!\.whole)")
 # UTF-32 first: its little-endian mark begins with UTF-16's.
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -50,27 +54,61 @@ def read_text(path: Path, max_bytes: int) -> str:
     return text.replace("\r\n", "\n").replace("\r", "\n")
 
 
+def shell_word(text: object) -> str:
+    """A path or a name as it must be typed in this system's shell."""
+    word = str(text)
+    if sys.platform != "win32":
+        return shlex.quote(word)
+    return word if re.fullmatch(r"[\w.:/\\+-]+", word) else '"' + word.replace('"', '""') + '"'
+
+
 def refuse_existing(path: Path, overwrite: bool = False) -> None:
     """Stop before any work is done if `path` holds something the user may want to keep."""
-    if not overwrite and path.exists() and not (path.is_dir() and not any(path.iterdir())):
+    if not overwrite and path.exists() and not is_vacant(path):
         raise CarShareError(f"{path} already exists; choose another name, or pass --overwrite")
+
+
+def is_vacant(folder: Path) -> bool:
+    """Whether this is a folder with nothing in it but the drafts that a kill left."""
+    return folder.is_dir() and all(_DRAFT.match(path.name) for path in folder.iterdir())
+
+
+def draft_name(suffix: str = "") -> str:
+    return f".{uuid.uuid4().hex[:12]}.part{suffix}"
+
+
+@contextmanager
+def writing(path: Path, draft: Path) -> Iterator[None]:
+    """Turn a failed write into one line, which names `path` rather than its draft."""
+    try:
+        yield
+    except OSError as error:
+        raise CarShareError(f"{path}: cannot be written ({error.strerror or error})") from None
+    except CarShareError as error:
+        error.args = (str(error).replace(str(draft), str(path)),)
+        raise
+
+
+@contextmanager
+def draft_of(path: Path) -> Iterator[Path]:
+    """Yield a draft path with the same suffix, which replaces `path` if the block ends well."""
+    draft = path.with_name(draft_name(path.suffix))
+    with writing(path, draft):
+        path.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            yield draft
+            draft.replace(path)
+        finally:
+            draft.unlink(missing_ok=True)
 
 
 @contextmanager
 def atomic_path(path: Path) -> Iterator[Path]:
-    """Yield a draft path with the same suffix, which replaces `path` once wholly written."""
-    draft = path.with_name(f".{uuid.uuid4().hex[:12]}.part{path.suffix}")
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        try:
-            yield draft
-            with draft.open("rb+") as file:
-                os.fsync(file.fileno())
-            draft.replace(path)
-        finally:
-            draft.unlink(missing_ok=True)
-    except OSError as error:
-        raise CarShareError(f"{path}: cannot be written ({error.strerror or error})") from None
+    """Like `draft_of`, and sees the draft onto the disk first."""
+    with draft_of(path) as draft:
+        yield draft
+        with draft.open("rb+") as file:
+            os.fsync(file.fileno())
 
 
 def write_text(path: Path, text: str) -> None:

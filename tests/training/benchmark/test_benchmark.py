@@ -84,6 +84,20 @@ def test_failures_lose_nothing_and_a_rerun_does_only_what_is_left(carshare):
     assert len(json.loads(Path("runs/benchmark/results.json").read_text())["runs"]) == 4
 
 
+def test_old_runs_stay_until_all_their_replacements_succeed(carshare):
+    line = "benchmark --agents single,my_agents:fragile --envs small --seeds 1"
+    Path("mended").touch()
+    assert carshare(line).status == 0
+    before = rows()
+    Path("mended").unlink()
+    failed = carshare(f"{line} --set cars=9 --overwrite")
+    assert failed.status == 1 and "Failed: my_agents:fragile" in failed.err and rows() == before
+    Path("mended").touch()
+    assert "1 runs to do, 1 already done" in carshare(f"{line} --set cars=9").err
+    assert all(float(rows()[run]["optimum"]) > float(before[run]["optimum"]) for run in before)
+    assert not list(Path("runs/benchmark").glob(".*"))
+
+
 def test_a_learner_gives_what_train_gives(carshare):
     options = "--steps 1000000 --json"
     summary = carshare(f"benchmark --agents tabular,two --envs Small --seeds 1 {options}").json

@@ -10,6 +10,7 @@ from typing import Any
 
 from carshare_agents.saved import AGENT_FILE
 from carshare_env import CarShareError
+from carshare_env.drafts import finish_publishing, publish
 from carshare_env.files import refuse_existing, write_csv, write_json
 from carshare_training.benchmark.jobs import Job, Outcome
 from carshare_training.learning.records import (
@@ -22,6 +23,8 @@ from carshare_training.learning.records import (
 Record = dict[str, Any]
 PAGE_FILE = "index.html"
 _MARK_FILE, _RECORD_FILE = "benchmark.json", "result.json"
+# Runs that replace others wait here until all of them have finished.
+_NEXT = ".next"
 _KEYS = ("agent", "scenario", "seed")
 _FIGURES = (
     "regret", "gap_closed", "revenue_per_hour", "flat_fare", "optimum", "availability",
@@ -44,36 +47,72 @@ def read_records(folder: Path) -> list[Record]:
         for path in folder.glob(f"runs/*/{_RECORD_FILE}")
         if run_folder(folder, record := read_record(path, BenchmarkRecord)) == path.parent
     ]
-    return sorted(records, key=lambda record: [record[key] for key in _KEYS])
+    return sorted(records, key=_key)
 
 
-def unfinished_jobs(folder: Path, jobs: Sequence[Job], overwrite: bool) -> list[Job]:
-    """Make the folder ready. In it, a name always stands for the same scenario and settings."""
+def prepare_folder(folder: Path, jobs: Sequence[Job], overwrite: bool) -> tuple[Path, list[Job]]:
+    """Where the outcomes go, and the jobs still to do.
+
+    That place is `folder` itself unless finished runs are to be replaced: see `replace_runs`.
+    """
+    finish_publishing(folder)
     if not (folder / _MARK_FILE).exists():
         refuse_existing(folder, overwrite)
         write_json(folder / _MARK_FILE, {"format_version": FORMAT_VERSION})
     read_record(folder / _MARK_FILE, Versioned)
-    asked = json.loads(json.dumps([job.describe() for job in jobs]))
+    asked, place = _described(jobs), folder / _NEXT
+    plan = hashlib.sha256(json.dumps(asked).encode()).hexdigest()
+    # An empty folder, which is not published, says what the waiting runs were asked for.
+    mark = place / plan[:16]
+    replaced = _replaced(folder, asked, overwrite or mark.exists())
+    if not any(record["result"] for record in replaced):
+        for record in replaced:
+            shutil.rmtree(run_folder(folder, record))
+        place = folder
+    elif overwrite:
+        shutil.rmtree(place, ignore_errors=True)
+        mark.mkdir(parents=True)
+    finished = {_key(record) for record in read_records(place) if record["result"]}
+    return place, [job for job in jobs if (job.agent, job.name, job.seed) not in finished]
+
+
+def replace_runs(folder: Path, place: Path, jobs: Sequence[Job]) -> None:
+    """Put the runs that waited in `place` where those that they replace were."""
+    stale = [run_folder(folder, record) for record in _replaced(folder, _described(jobs), True)]
+    for leftover in place.glob("runs/*/.*.part.*"):
+        leftover.unlink()
+    publish(place, folder, stale)
+
+
+def _described(jobs: Sequence[Job]) -> list[Record]:
+    return list(json.loads(json.dumps([job.describe() for job in jobs])))
+
+
+def _key(record: Record) -> tuple[Any, ...]:
+    return tuple(record[key] for key in _KEYS)
+
+
+def _replaced(folder: Path, asked: Sequence[Record], overwrite: bool) -> list[Record]:
+    """The stored runs that must go, so that a name stands for one scenario and its settings."""
     envs = {run["scenario"]: run["env"] for run in asked}
     settings = {(run["agent"], run["scenario"]): run["settings"] for run in asked}
-    finished, outdated = set(), []
+    again = set(map(_key, asked)) if overwrite else set()
+    replaced = []
     for record in read_records(folder):
-        agent, name, seed = (record[key] for key in _KEYS)
+        agent, name, _ = _key(record)
         same_env = envs.get(name, record["env"]) == record["env"]
         if same_env and settings.get((agent, name), record["settings"]) == record["settings"]:
-            if record["result"] is not None:
-                finished.add((agent, name, seed))
+            if _key(record) in again:
+                replaced.append(record)
         elif (overwrite and (agent, name) in settings) or record["result"] is None:
-            outdated.append(record)
+            replaced.append(record)
         else:
             raise CarShareError(
                 f"{folder} holds runs of {agent} on {name} with other "
                 f"{'settings' if same_env else 'scenario keys'}; "
                 f"choose another --out, or replace them with --agents {agent} --overwrite"
             )
-    for record in outdated:
-        shutil.rmtree(run_folder(folder, record))
-    return [job for job in jobs if overwrite or (job.agent, job.name, job.seed) not in finished]
+    return replaced
 
 
 def store_outcome(folder: Path, job: Job, outcome: Outcome) -> None:

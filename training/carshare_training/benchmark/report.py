@@ -9,8 +9,15 @@ from matplotlib.figure import Figure
 
 from carshare_agents.saved import AGENT_FILE
 from carshare_agents.table_agent import TableAgent
+from carshare_env.drafts import draft_folder
 from carshare_env.files import write_text
-from carshare_training.benchmark.folder import PAGE_FILE, Record, cause_of, run_folder
+from carshare_training.benchmark.folder import (
+    PAGE_FILE,
+    Record,
+    cause_of,
+    run_folder,
+    write_results,
+)
 from carshare_training.benchmark.summary import HEADER, RESAMPLES, cells, grouped
 from carshare_training.reports import html_page as html
 from carshare_training.reports.plots import (
@@ -33,9 +40,17 @@ _METHOD = (
 
 
 def write_report(folder: Path, records: Sequence[Record], summary: Sequence[Record]) -> None:
-    for stale in folder.glob("plots/*.pdf"):
-        if stale.name.startswith(("regret.", "curves-", "prices-")):
-            stale.unlink()
+    """Replace the tables, the plots and the page together."""
+    ours = ("regret.", "curves-", "prices-")
+    stale = [plot for plot in folder.glob("plots/*.pdf") if plot.name.startswith(ours)]
+    with draft_folder(folder, stale) as draft:
+        write_results(draft, records, summary)
+        _write_page(folder, draft, records, summary)
+
+
+def _write_page(
+    folder: Path, draft: Path, records: Sequence[Record], summary: Sequence[Record]
+) -> None:
     groups = grouped(records)
     agents = sorted({record["agent"] for record in records})
     parts = [html.paragraph(_METHOD)]
@@ -47,7 +62,7 @@ def write_report(folder: Path, records: Sequence[Record], summary: Sequence[Reco
         figure = _regret_figure(groups, summary, agents)
         parts += [
             html.heading("Regret"),
-            _shown(folder, "regret", figure, "Regret by scenario and agent"),
+            _shown(draft, "regret", figure, "Regret by scenario and agent"),
         ]
     if overall := [cells(row) for row in summary if row["scenario"] is None]:
         parts += [html.heading("All scenarios, for the agents that ran on each")]
@@ -55,18 +70,22 @@ def write_report(folder: Path, records: Sequence[Record], summary: Sequence[Reco
     for name, by_agent in groups.items():
         rows = [cells(row) for row in summary if row["scenario"] == name]
         parts += [html.heading(name), html.table(HEADER, rows)]
-        parts += _pictures(folder, name, by_agent, agents)
+        parts += _pictures(folder, draft, name, by_agent, agents)
     versions = {
         f"{package} {version}"
         for record in records
         for package, version in (record["result"] or {}).get("versions", {}).items()
     }
     parts += [html.heading("Versions"), html.paragraph(", ".join(sorted(versions)))]
-    write_text(folder / PAGE_FILE, html.page("carshare-env benchmark", parts))
+    write_text(draft / PAGE_FILE, html.page("carshare-env benchmark", parts))
 
 
 def _pictures(
-    folder: Path, name: str, by_agent: Mapping[str, Sequence[Record]], agents: Sequence[str]
+    folder: Path,
+    draft: Path,
+    name: str,
+    by_agent: Mapping[str, Sequence[Record]],
+    agents: Sequence[str],
 ) -> Iterator[str]:
     if any(runs[0]["result"]["best_found"] for runs in by_agent.values()):
         yield html.paragraph("The reference is the best tariff found, so regret can be negative.")
@@ -78,13 +97,13 @@ def _pictures(
     if curves:
         yield html.paragraph("Learning curves: the median over seeds, and their range.")
         figure = curve_figure(curves, _flat_regret(by_agent), agents)
-        yield _shown(folder, f"curves-{name}", figure, f"Learning curves on {name}")
+        yield _shown(draft, f"curves-{name}", figure, f"Learning curves on {name}")
     yield html.paragraph("Prices, from each agent's run of median regret.")
     for agent, runs in by_agent.items():
         median = sorted(runs, key=lambda run: run["result"]["regret"])[len(runs) // 2]
         if (path := run_folder(folder, median) / AGENT_FILE).exists():
             figure = prices_figure(TableAgent.load(path), agent)
-            yield _shown(folder, f"prices-{name}-{agent}", figure, f"Prices of {agent} on {name}")
+            yield _shown(draft, f"prices-{name}-{agent}", figure, f"Prices of {agent} on {name}")
         else:
             yield html.paragraph(f"No price table describes {agent}.")
 

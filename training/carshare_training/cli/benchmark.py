@@ -55,7 +55,7 @@ def benchmark(
     from carshare_env.engine.threads import usable_cores
     from carshare_env.errors import require_extra
     from carshare_env.worlds import PRESETS
-    from carshare_training.benchmark.folder import store_outcome, unfinished_jobs
+    from carshare_training.benchmark.folder import prepare_folder, replace_runs, store_outcome
     from carshare_training.benchmark.jobs import plan_jobs
     from carshare_training.benchmark.workers import run_locally, run_on_ray
 
@@ -69,23 +69,29 @@ def benchmark(
         steps,
         parse_settings(params),
     )
-    to_do = unfinished_jobs(out, jobs, overwrite)
+    place, to_do = prepare_folder(out, jobs, overwrite)
     print(f"{len(to_do)} runs to do, {len(jobs) - len(to_do)} already done.", file=sys.stderr)
     if ray is None or not to_do:
         outcomes = run_locally(to_do, workers or usable_cores())
     else:
         outcomes = run_on_ray(to_do, ray, workers)
     failures = 0
+    again = "repeat the command" + " without --overwrite" * overwrite
     try:
         with contextlib.closing(outcomes), progress_bar("benchmark") as progress:
             for done, (job, outcome) in enumerate(outcomes, 1):
-                store_outcome(out, job, outcome)
+                store_outcome(place, job, outcome)
                 failures += outcome.result is None
                 progress(done, len(to_do))
     except KeyboardInterrupt:
-        print("Stopped. Finished runs are kept: repeat the command to go on.", file=sys.stderr)
+        print(f"Stopped. Finished runs are kept: {again} to go on.", file=sys.stderr)
         raise
-    _report(out, as_json)
+    if place != out and failures:
+        print(f"The old runs stay until every new one succeeds: {again}.", file=sys.stderr)
+    elif place != out:
+        replace_runs(out, place, jobs)
+        place = out
+    _report(out, place, as_json)
     if failures:
         raise typer.Exit(SOME_RUNS_FAILED)
 
@@ -100,18 +106,17 @@ def _listed(values: list[str] | None) -> list[str]:
     return [part.strip() for part in parts if part.strip()]
 
 
-def _report(folder: Path, as_json: bool) -> None:
-    from carshare_training.benchmark.folder import PAGE_FILE, cause_of, read_records, write_results
+def _report(folder: Path, place: Path, as_json: bool) -> None:
+    from carshare_training.benchmark.folder import PAGE_FILE, cause_of, read_records
     from carshare_training.benchmark.report import write_report
     from carshare_training.benchmark.summary import HEADER, cells, summarise
 
     records = read_records(folder)
     summary = summarise(records)
-    write_results(folder, records, summary)
     write_report(folder, records, summary)
     failed: list[dict[str, Any]] = [
         {key: record[key] for key in ("agent", "scenario", "seed")} | {"error": cause_of(record)}
-        for record in records
+        for record in (records if place == folder else read_records(place))
         if record["result"] is None
     ]
     for run in failed:

@@ -1,5 +1,7 @@
 """`carshare fit`: from trip logs to a scenario file."""
 
+import contextlib
+import glob
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -12,6 +14,16 @@ _MODEL, _COLUMNS, _ROWS, _FORMS = "The model", "Columns", "Rows", "How the file 
 
 def _flag(panel: str, metavar: str, text: str) -> Any:
     return typer.Option(metavar=metavar, help=text, rich_help_panel=panel, show_default=False)
+
+
+def _expanded(files: list[Path]) -> list[Path]:
+    """Windows shells leave wildcards to the program. Excel's lock files begin with ~$."""
+    found = []
+    for path in files:
+        pattern = str(path).replace("[", "[[]")
+        matches = [] if path.exists() else map(Path, sorted(glob.glob(pattern)))
+        found += [match for match in matches if not match.name.startswith("~$")] or [path]
+    return found
 
 
 def fit(
@@ -97,23 +109,25 @@ def fit(
 ) -> None:
     """Fit a scenario to a log of trips."""
     import dataclasses
-    import shlex
 
     from carshare_env import CarShareError
+    from carshare_env.files import draft_of, shell_word
     from carshare_env.trips import fit_trips
     from carshare_env.trips.drawing import check_picture_path
     from carshare_env.trips.scenario_file import check_scenario_path
     from carshare_training.reports.terminal import print_json, progress_bar
 
+    out, plot = out and out.expanduser(), plot and plot.expanduser()
     if out:
         check_scenario_path(out, overwrite)
         plot = plot or out.with_suffix(".png")
     if plot:
         check_picture_path(plot, overwrite)
     fitted = fit_trips(
-        files, cars=cars, price=price, elasticity=elasticity, response=response, members=members,
-        cycle=cycle, period_minutes=period_minutes, min_price=min_price, max_price=max_price,
-        reprice_minutes=reprice_minutes or None, start=start, end=end, duration=duration,
+        _expanded(files), cars=cars, price=price, elasticity=elasticity, response=response,
+        members=members, cycle=cycle, period_minutes=period_minutes, min_price=min_price,
+        max_price=max_price, reprice_minutes=reprice_minutes or None,
+        start=start, end=end, duration=duration,
         duration_unit=duration_unit, price_column=price_column, where=where or (), since=since,
         until=until, max_hire_hours=max_hire_hours, max_gap_days=max_gap_days,
         duplicates=duplicates, date_order=date_order, timezone=timezone, utc=utc, decimal=decimal,
@@ -121,10 +135,11 @@ def fit(
     )  # fmt: skip
     from carshare_training.club import fit_advice, fit_report
 
-    if out:
-        fitted.save(out, overwrite=overwrite)
-    if plot:
-        fitted.draw(plot, overwrite=overwrite)
+    # Neither file is replaced until both are written.
+    with contextlib.ExitStack() as drafts:
+        for path, write in ((out, fitted.save), (plot, fitted.draw)):
+            if path:
+                write(drafts.enter_context(draft_of(path)))
     if not as_json:
         fit_report.print_fit(fitted)
 
@@ -152,7 +167,7 @@ def fit(
     if written := " and ".join(str(path) for path in (out, plot) if path):
         fit_report.say(f"Wrote {written}.")
     fit_report.say(
-        f"For the tariff: carshare solve {shlex.quote(str(out))}"
+        f"For the tariff: carshare solve {shell_word(out)}"
         if out
         else "To keep the scenario, pass --out club.toml."
     )

@@ -1,7 +1,6 @@
 """`carshare train`."""
 
 import contextlib
-import shlex
 import sys
 from pathlib import Path
 from typing import Annotated, Any
@@ -47,9 +46,11 @@ def train(
 ) -> None:
     """Train an agent into a run folder, and report its exact regret."""
     from carshare_env import CarShareError
-    from carshare_training.learning.recipe import Recipe
+    from carshare_env.errors import known_name
+    from carshare_training.learning.recipe import ALGORITHMS, Recipe
     from carshare_training.learning.runs import RUN_FILE, read_run, start_run, unused_folder
 
+    algo = algo and known_name("algorithm", algo, ALGORITHMS)
     if resume:
         if out is None and env is not None and (Path(env) / RUN_FILE).exists():
             out, env = Path(env), None
@@ -82,14 +83,13 @@ def train(
 
 
 def finish_and_report(folder: Path, where: str, as_json: bool) -> None:
-    from carshare_training.learning.runs import PRICES_FILE, finish_run
+    from carshare_training.learning.runs import PRICES_FILE, finish_run, resume_command
 
     try:
         with progress_bar("training") as progress, contextlib.redirect_stdout(sys.stderr):
             record = finish_run(folder, progress)
     except KeyboardInterrupt:
-        command = f"carshare train --resume --out {shlex.quote(str(folder))}"
-        print(f"Stopped. To go on: {command}", file=sys.stderr)
+        print(f"Stopped. To go on: {resume_command(folder)}", file=sys.stderr)
         raise
     result: dict[str, Any] = record["result"]
     if as_json:

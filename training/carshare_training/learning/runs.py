@@ -10,7 +10,8 @@ from carshare_agents.saved import AGENT_FILE, MODEL_FILE, RUN_FILE
 from carshare_agents.scoring import references
 from carshare_agents.table_agent import TableAgent
 from carshare_env import CarShareError
-from carshare_env.files import atomic_path, write_csv, write_json
+from carshare_env.drafts import draft_folder, finish_publishing, publish
+from carshare_env.files import atomic_path, is_vacant, shell_word, write_csv, write_json
 from carshare_training.learning.curve import CURVE_COLUMNS
 from carshare_training.learning.recipe import Recipe
 from carshare_training.learning.records import FORMAT_VERSION, TrainingRecord, read_record
@@ -19,6 +20,9 @@ from carshare_training.reports.plots import curve_figure, prices_figure, save_fi
 
 CHECKPOINT_FILE, PRICES_FILE, _SCENARIO_FILE = "checkpoint.zip", "prices.png", "scenario.json"
 _OUTPUTS = (AGENT_FILE, MODEL_FILE, CHECKPOINT_FILE, PRICES_FILE, "curve.csv", "curve.png")
+_LOG_FOLDER = "tensorboard"
+# A run that replaces another is trained here, inside the old one's folder.
+_NEXT = ".next"
 _PACKAGES = ("carshare-env", "gymnasium", "numpy", "scipy", "numba", "stable-baselines3", "torch")
 
 
@@ -41,7 +45,19 @@ def unused_folder(stem: str) -> Path:
     return folder
 
 
+def resume_command(folder: Path) -> str:
+    return f"carshare train --resume --out {shell_word(folder)}"
+
+
+def _latest(folder: Path) -> Path:
+    """Where the run that was started last keeps its files."""
+    finish_publishing(folder)
+    return folder / _NEXT if (folder / _NEXT / RUN_FILE).exists() else folder
+
+
 def read_run(folder: Path) -> dict[str, Any]:
+    """The record of the run that `finish_run` would finish."""
+    folder = _latest(folder)
     if not (folder / RUN_FILE).is_file():
         raise CarShareError(f"{folder} is not a run folder: it has no {RUN_FILE}")
     return read_record(folder / RUN_FILE, TrainingRecord)
@@ -51,33 +67,43 @@ def start_run(folder: Path, recipe: Recipe, tensorboard: bool, overwrite: bool) 
     """Write the recipe, which is all that `finish_run` needs."""
     if folder.is_file():
         raise CarShareError(f"{folder} is a file; name a folder for the run")
+    finish_publishing(folder)
     is_run = (folder / RUN_FILE).exists()
     for name in (*_OUTPUTS, _SCENARIO_FILE):
         if not is_run and (folder / name).exists():
             raise CarShareError(f"{folder} is not a run, yet holds a {name}; choose another --out")
-    if folder.is_dir() and any(folder.iterdir()) and not overwrite:
-        resuming = f", or finish it with: carshare train --resume --out {folder}" if is_run else ""
+    if folder.is_dir() and not is_vacant(folder) and not overwrite:
+        resuming = f", or finish it with: {resume_command(folder)}" if is_run else ""
         raise CarShareError(
             f"{folder} already exists; choose another --out, or pass --overwrite{resuming}"
         )
     check_recipe(recipe, tensorboard)
     references(recipe.task.scenario, recipe.task.price_levels)  # or refuse what cannot be scored
-    for name in _OUTPUTS:
-        (folder / name).unlink(missing_ok=True)
     if is_run:
-        shutil.rmtree(folder / "tensorboard", ignore_errors=True)
-    write_json(folder / _SCENARIO_FILE, recipe.task.scenario.to_dict())
+        folder /= _NEXT
+        shutil.rmtree(folder, ignore_errors=True)
     record = {**recipe.to_dict(), "tensorboard": tensorboard, "versions": package_versions()}
-    write_json(folder / RUN_FILE, {"format_version": FORMAT_VERSION, **record, "result": None})
+    with draft_folder(folder) as draft:
+        write_json(draft / _SCENARIO_FILE, recipe.task.scenario.to_dict())
+        write_json(draft / RUN_FILE, {"format_version": FORMAT_VERSION, **record, "result": None})
 
 
 def finish_run(folder: Path, progress: Progress) -> dict[str, Any]:
     """Train from the last checkpoint to the end, and give the run's record."""
-    record = read_run(folder)
-    if record["result"] is not None:
-        return record
+    record, place = read_run(folder), _latest(folder)
+    if record["result"] is None:
+        _train_into(place, record, progress)
+    # A kill during a write leaves its draft behind.
+    for leftover in (place / CHECKPOINT_FILE, *place.glob(".*.part.*")):
+        leftover.unlink(missing_ok=True)
+    if place != folder:
+        publish(place, folder, [folder / name for name in (*_OUTPUTS, _LOG_FOLDER)])
+    return record
+
+
+def _train_into(folder: Path, record: dict[str, Any], progress: Progress) -> None:
     recipe, checkpoint = Recipe.from_dict(record), folder / CHECKPOINT_FILE
-    log_folder = folder / "tensorboard" if record.get("tensorboard") else None
+    log_folder = folder / _LOG_FOLDER if record.get("tensorboard") else None
     trained = train(recipe, progress, checkpoint, log_folder)
     if not isinstance(trained.agent, TableAgent):
         with atomic_path(folder / MODEL_FILE) as draft:
@@ -95,7 +121,3 @@ def finish_run(folder: Path, progress: Progress) -> dict[str, Any]:
         "seconds": trained.seconds,
     }
     write_json(folder / RUN_FILE, record)
-    # A kill during a write leaves its draft behind.
-    for leftover in (checkpoint, *folder.glob(".*.part.*")):
-        leftover.unlink(missing_ok=True)
-    return record

@@ -10,8 +10,9 @@ import gymnasium
 from gymnasium.envs.registration import EnvSpec
 
 from carshare_env import ENV_IDS, CarShareError
+from carshare_env.drafts import finish_publishing, publish
 from carshare_env.errors import require_extra
-from carshare_env.files import refuse_existing
+from carshare_env.files import refuse_existing, writing
 from carshare_env.task import Task, load_task
 
 FORMAT_VERSION = 1
@@ -31,6 +32,7 @@ def free_dataset_path(dataset_id: str, overwrite: bool) -> Path:
             f"{dataset_id!r} is not a Minari dataset id; write one like carshare/day-optimal-v0"
         ) from None
     path = Path(get_dataset_path(dataset_id)).absolute()
+    finish_publishing(path)
     if path.exists() and not (path / "data" / "metadata.json").is_file():
         raise CarShareError(f"{path} exists and is not a dataset; choose another name")
     refuse_existing(path, overwrite)
@@ -52,8 +54,9 @@ def write_dataset(
     from minari.storage import get_dataset_path
 
     # Minari passes over hidden folders, so it never lists a draft.
-    with tempfile.TemporaryDirectory(prefix=".part", dir=get_dataset_path()) as scratch:
-        draft = Path(scratch).absolute() / "new"
+    scratch = tempfile.TemporaryDirectory(prefix=".part", dir=get_dataset_path())
+    draft = Path(scratch.name).absolute() / "new"
+    with writing(path, draft), scratch:
         draft.mkdir()
         storage = MinariStorage.new(
             draft / "data", task.observation_space(), task.action_space(), _spec_of(task)
@@ -67,8 +70,9 @@ def write_dataset(
         if namespace and namespace not in list_local_namespaces():
             create_namespace(namespace)
         if path.exists():
-            path.rename(draft.with_name("old"))
-        draft.rename(path)
+            publish(draft, path, [path / "data"])
+        else:
+            draft.rename(path)
     return steps
 
 

@@ -6,6 +6,7 @@ from tempfile import TemporaryFile
 from typing import Any
 
 from carshare_env import CarShareError
+from carshare_env.drafts import draft_folder, finish_publishing
 from carshare_env.files import refuse_existing, write_csv, write_json, write_text
 from carshare_training.learning.runs import package_versions
 from carshare_training.paper.catalogue import EXHIBITS
@@ -24,6 +25,7 @@ def check_folder(folder: Path, overwrite: bool) -> None:
     """Refuse now what could not be written after minutes of work."""
     if folder.exists() and not folder.is_dir():
         raise CarShareError(f"{folder} is a file; name a folder for the tables and figures")
+    finish_publishing(folder)
     refuse_existing(folder, overwrite)
     try:
         folder.mkdir(parents=True, exist_ok=True)
@@ -37,10 +39,7 @@ def check_folder(folder: Path, overwrite: bool) -> None:
 def write_paper(
     folder: Path, names: Sequence[str], progress: Callable[[float, float], None]
 ) -> dict[str, Any]:
-    """Compute `names`, write their files and the page, and give the record of them.
-
-    Nothing is written until all is computed, so an interrupted run leaves the folder as it was.
-    """
+    """Compute `names`, write their files and the page, and give the record of them."""
     total, done = sum(EXHIBITS[name][1] + _DRAWING for name in names), 0.0
     exhibits = {}
     for name in names:
@@ -50,13 +49,14 @@ def write_paper(
         done += work
     page = paper_page(exhibits)
     entries = {}
-    for name, exhibit in exhibits.items():
-        progress(done, total)
-        entries[name] = _write_exhibit(folder, name, exhibit)
-        done += _DRAWING
-    record = {"credit": CREDIT, "versions": package_versions(), "exhibits": entries}
-    write_json(folder / RECORD_FILE, {"format_version": FORMAT_VERSION, **record})
-    write_text(folder / PAGE_FILE, page)
+    with draft_folder(folder) as draft:
+        for name, exhibit in exhibits.items():
+            progress(done, total)
+            entries[name] = _write_exhibit(draft, name, exhibit)
+            done += _DRAWING
+        record = {"credit": CREDIT, "versions": package_versions(), "exhibits": entries}
+        write_json(draft / RECORD_FILE, {"format_version": FORMAT_VERSION, **record})
+        write_text(draft / PAGE_FILE, page)
     progress(total, total)
     return record
 
