@@ -1,5 +1,6 @@
 """Compiling with numba, with a disk cache that is never stale and never required."""
 
+import contextlib
 import functools
 import hashlib
 import re
@@ -10,6 +11,9 @@ from types import FunctionType, ModuleType
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core.caching import FunctionCache
+
+from carshare_env.errors import CarShareError
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -53,10 +57,34 @@ def rebound(function: Function, module: ModuleType) -> Function:
 def _cached(function: Function, **options: Any) -> Function:
     # Numba checks only the function's own file, and would miss a change in one that it calls.
     function.__qualname__ += "_" + _digest(function.__module__)
-    try:
-        return cast(Function, numba.njit(cache=True, **options, **_OPTIONS)(function))
-    except RuntimeError:  # no writable folder for the cache
-        return cast(Function, numba.njit(**options, **_OPTIONS)(function))
+    if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
+        # The solvers run as plain Python, but the simulator works on raw addresses.
+        is_simulator = function.__module__.startswith("carshare_env.")
+        return cast(Function, _needs_jit) if is_simulator else function
+    dispatcher = numba.njit(**options, **_OPTIONS)(function)
+    with contextlib.suppress(RuntimeError, OSError):  # no writable folder for the cache
+        dispatcher._cache = _OptionalCache(function)
+    return cast(Function, dispatcher)
+
+
+def _needs_jit(*_: Any) -> None:
+    raise CarShareError("the simulator runs only as compiled code; unset NUMBA_DISABLE_JIT")
+
+
+class _OptionalCache(FunctionCache):
+    """Numba's own cache, except that a damaged or a full one costs only a compilation."""
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        try:
+            return super().load_overload(sig, target_context)
+        except Exception:  # unpickling can raise anything
+            with contextlib.suppress(OSError):
+                self.flush()  # saving reads the index, so it must start afresh
+            return None
+
+    def save_overload(self, sig: Any, data: Any) -> None:
+        with contextlib.suppress(Exception):
+            super().save_overload(sig, data)
 
 
 @functools.cache

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from carshare_env.errors import CarShareError, require_extra, unknown_name, whole_number
+from carshare_env.errors import CarShareError, known_name, require_extra, whole_number
 from carshare_env.response import LinearResponse, Response
 from carshare_env.schema import MAX_CARS
 from carshare_env.station.scenario import Scenario
@@ -67,8 +67,7 @@ def fit_trips(
     from carshare_env.trips.reading.log import read_log
 
     cars, price = whole_number("--cars", cars, 1, MAX_CARS), positive("--price", price)
-    if cycle not in CYCLES:
-        raise unknown_name("--cycle", cycle, CYCLES)
+    cycle = known_name("--cycle", cycle, CYCLES)
     period = 60.0 * whole_number("--period-minutes", period_minutes, 15, 1440)
     if period % 900 or DAY % period:
         raise CarShareError(

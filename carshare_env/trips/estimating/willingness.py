@@ -72,7 +72,8 @@ def read_response(source: ResponseSource, price: float) -> Response:
     if isinstance(source, str) and source.lstrip().startswith("{"):
         value = parse_setting(f"response={source}")[1]
     elif isinstance(source, str):
-        kind, _, numbers = source.partition(":")
+        kind, _, numbers = source.lower().partition(":")
+        kind = kind.strip()
         keys = [key for key in RESPONSES.get(kind, LogitResponse).model_fields if key != "kind"]
         parts = numbers.split(",") if numbers else []
         if kind not in RESPONSES or len(parts) != len(keys):

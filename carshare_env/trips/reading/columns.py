@@ -1,10 +1,10 @@
 """Choosing the columns that say when each hire started and ended."""
 
-import shlex
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 from carshare_env.errors import CarShareError
+from carshare_env.files import shell_word
 from carshare_env.trips.reading import names
 from carshare_env.trips.reading.header import Header
 from carshare_env.trips.reading.options import ReadOptions
@@ -95,7 +95,7 @@ class _Table:
         if kind == "date" and len(moment) == 1:
             raise CarShareError(
                 f"the column {self.names[index]!r} has dates without times of day; name both "
-                f"columns, as in --{role} {shlex.quote(self.names[index] + '+Time')}"
+                f"columns, as in --{role} {shell_word(self.names[index] + '+Time')}"
             )
         return moment
 
@@ -152,7 +152,7 @@ class _Table:
         if len(alike) < 2 and len(starts) == len(ends):
             alike = list(zip(starts, ends, strict=True))
         choices = [
-            f"--start {shlex.quote(self.label(start))} {flag} {shlex.quote(self.label(end))}"
+            f"--start {shell_word(self.label(start))} {flag} {shell_word(self.label(end))}"
             for start, end in (alike if len(alike) > 1 else pairs)[:4]
         ]
         return CarShareError(

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from numbers import Real
 
-from carshare_env.errors import CarShareError, unknown_name
+from carshare_env.errors import CarShareError, known_name
 
 DATE_ORDERS = ("dmy", "mdy", "ymd")
 UNIT_SECONDS = {"ms": 0.001, "seconds": 1.0, "minutes": 60.0, "hours": 3600.0, "days": 86400.0}
@@ -47,21 +47,24 @@ class ReadOptions:
             object.__setattr__(self, name, getattr(self, name) and _typed(getattr(self, name)))
         if self.end and self.duration:
             raise CarShareError("--end and --duration both give a hire's length; pass only one")
-        for name, value, known in (
-            ("--duration-unit", self.duration_unit, UNIT_SECONDS),
-            ("--date-order", self.date_order, DATE_ORDERS),
-            ("--decimal", self.decimal, ("point", "comma")),
-            ("--duplicates", self.duplicates, ("drop", "keep")),
+        if self.price_column and self.price_column.strip().lower() == "none":
+            object.__setattr__(self, "price_column", "none")
+        for name, known in (
+            ("duration_unit", UNIT_SECONDS),
+            ("date_order", DATE_ORDERS),
+            ("decimal", ("point", "comma")),
+            ("duplicates", ("drop", "keep")),
         ):
-            if value is not None and value not in known:
-                raise unknown_name(name, value, known)
+            if (value := getattr(self, name)) is not None:
+                flag = "--" + name.replace("_", "-")
+                object.__setattr__(self, name, known_name(flag, value, known))
         if self.timezone is not None:
             zones = {zone.lower(): zone for zone in zoneinfo.available_timezones()}
-            if str(self.timezone).lower() not in zones:
+            if str(self.timezone).strip().lower() not in zones:
                 raise CarShareError(
                     f"unknown time zone {self.timezone!r}; give a name such as Europe/Oslo"
                 )
-            object.__setattr__(self, "timezone", zones[self.timezone.lower()])
+            object.__setattr__(self, "timezone", zones[self.timezone.strip().lower()])
         if self.encoding is not None:
             try:
                 "a".encode(self.encoding).decode(self.encoding, "replace")

@@ -5,6 +5,7 @@ import datetime
 import re
 import zipfile
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
 from itertools import islice
@@ -14,7 +15,7 @@ from typing import Any
 import polars as pl
 import python_calamine
 
-from carshare_env.errors import CarShareError, unknown_name
+from carshare_env.errors import CarShareError, known_name
 from carshare_env.trips.reading.decoding import STRAY_BYTES, find_encoding, scan_lines
 from carshare_env.trips.reading.delimited import BATCH_ROWS, Rows, text_batches
 from carshare_env.trips.reading.header import Header, find_header
@@ -88,27 +89,24 @@ def _open(path: Path, options: ReadOptions) -> list[Source]:
 
 
 def _open_workbook(path: Path, options: ReadOptions) -> list[Source]:
-    try:
-        _check_workbook_size(path)
+    with _reading_workbook(path):
+        _check_workbook(path)
         with path.open("rb") as file:  # by its contents, whatever its name ends in
             book = python_calamine.CalamineWorkbook.from_filelike(file)
-        for name in options.sheets:
-            if name not in book.sheet_names:
-                raise unknown_name(f"sheet of {path}", name, book.sheet_names)
+        known = book.sheet_names
+        asked = [
+            name if name in known else known_name(f"sheet of {path}", name, known)
+            for name in options.sheets
+        ]
         visible = python_calamine.SheetVisibleEnum.Visible
-        names = options.sheets or [s.name for s in book.sheets_metadata if s.visible == visible]
+        names = asked or [s.name for s in book.sheets_metadata if s.visible == visible]
         sheets = [book.get_sheet_by_name(name) for name in names]
-    except (python_calamine.CalamineError, zipfile.BadZipFile) as error:
-        raise CarShareError(
-            f"{path}: not a workbook that can be read ({error}); "
-            "unpack it if it is an archive, or save it again as xlsx or CSV without a password"
-        ) from None
     sources = {}
     for sheet in sheets:
-        top = list(islice(_sheet_rows(sheet), _TOP_ROWS)) if sheet.height else []
+        top = list(islice(_sheet_rows(path, sheet), _TOP_ROWS)) if sheet.height else []
         if header := find_header(top, options.named_columns):
             label = f"{path} [{sheet.name}]" if len(sheets) > 1 else str(path)
-            read = partial(_sheet_batches, sheet, header)
+            read = partial(_sheet_batches, path, sheet, header)
             sources[sheet.name] = Source(label, header, read, sheet.height)
         elif options.sheets:
             raise _no_header(f"{path} [{sheet.name}]")
@@ -124,7 +122,24 @@ def _open_workbook(path: Path, options: ReadOptions) -> list[Source]:
     return list(sources.values())
 
 
-def _check_workbook_size(path: Path) -> None:
+@contextmanager
+def _reading_workbook(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except (CarShareError, MemoryError):
+        raise
+    except BaseException as error:
+        # A panic in calamine's Rust is no Exception, and its class cannot be imported.
+        if not isinstance(error, Exception) and type(error).__name__ != "PanicException":
+            raise
+        cause = " ".join(str(error).split())
+        raise CarShareError(
+            f"{path}: not a workbook that can be read ({cause}); "
+            "unpack it if it is an archive, or save it again as xlsx or CSV without a password"
+        ) from None
+
+
+def _check_workbook(path: Path) -> None:
     if not zipfile.is_zipfile(path):
         return
     with zipfile.ZipFile(path) as archive:
@@ -133,8 +148,10 @@ def _check_workbook_size(path: Path) -> None:
                 f"{path}: unpacks to more than the limit of {MAX_WORKBOOK_BYTES:,} bytes; "
                 "save it as CSV"
             )
+        if damaged := archive.testzip():  # calamine stops reading before a part's checksum
+            raise zipfile.BadZipFile(f"{damaged!r} is damaged")
         for part in archive.infolist():
-            if not part.filename.startswith("xl/worksheets/") or part.flag_bits & 1:
+            if not part.filename.startswith("xl/worksheets/"):
                 continue
             with archive.open(part) as sheet:
                 corner = re.search(rb'<dimension ref="\w+:([A-Z]{1,3})(\d{1,7})"', sheet.read(4096))
@@ -147,15 +164,24 @@ def _check_workbook_size(path: Path) -> None:
                     )
 
 
-def _sheet_batches(sheet: python_calamine.CalamineSheet, header: Header) -> Iterator[Rows]:
-    below = islice(_sheet_rows(sheet), header.row + 1, None)
+def _sheet_batches(
+    path: Path, sheet: python_calamine.CalamineSheet, header: Header
+) -> Iterator[Rows]:
+    below = islice(_sheet_rows(path, sheet), header.row + 1, None)
     while rows := list(islice(below, BATCH_ROWS)):
         yield rows
 
 
-def _sheet_rows(sheet: python_calamine.CalamineSheet) -> Iterator[list[str]]:
-    for row in sheet.iter_rows():
-        yield [cell if type(cell) is str else _cell_text(cell) for cell in row]
+def _sheet_rows(path: Path, sheet: python_calamine.CalamineSheet) -> Iterator[list[str]]:
+    with _reading_workbook(path):  # cells are converted only now
+        try:
+            for row in sheet.iter_rows():
+                yield [cell if type(cell) is str else _cell_text(cell) for cell in row]
+        except OverflowError:
+            raise CarShareError(
+                f"{path}: a cell of {sheet.name!r} is too large for its date or time format; "
+                "mend it, or save the sheet as CSV"
+            ) from None
 
 
 def _cell_text(cell: Any) -> str:
@@ -167,7 +193,7 @@ def _cell_text(cell: Any) -> str:
         return text + "e0" if text[-4:-3] == "." else text
     if isinstance(cell, datetime.timedelta):
         return f"{cell.total_seconds():.0f} seconds"
-    if isinstance(cell, datetime.datetime) and cell.microsecond >= 999_000:
+    if isinstance(cell, datetime.datetime) and cell.microsecond >= 999_000 and cell.year < 9999:
         return str(cell + datetime.timedelta(milliseconds=1))  # days are stored as floats
     return str(cell)
 

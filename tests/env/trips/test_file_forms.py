@@ -1,8 +1,10 @@
 """Encodings, separators, layouts and workbooks give the clean file's result, or a message."""
 
 import csv
+import datetime
 import gzip
 import random
+import zipfile
 
 import pytest
 import xlsxwriter
@@ -173,3 +175,43 @@ def test_too_many_bytes_or_cells_are_refused(monkeypatch, refused, trips, workbo
     refused(path, "limit of 1,000 bytes", "save it as CSV")
     monkeypatch.setattr(sources, "MAX_BYTES", 1000)
     refused(write("start,end", trips), "limit of 1,000", "shorter period")
+
+
+@pytest.mark.parametrize("microsecond", [0, 997_000, 999_000])
+def test_a_databases_end_of_time_is_no_end(fit, same_as_clean, trips, workbook, microsecond):
+    still_open = (trips[5][0], datetime.datetime(9999, 12, 31, 23, 59, 59, microsecond))
+    fitted = fit(workbook({"Trips": [["Start", "End"], *trips, still_open]}))
+    same_as_clean(fitted, {"unreadable end": 1})
+
+
+def test_a_cell_that_cannot_be_converted_is_refused(refused, trips, workbook):
+    rows = [(start, end - start) for start, end in trips]
+    rows[100] = (rows[100][0], datetime.timedelta.max)
+    path = workbook({"Trips": [["Start", "Duration"], *rows]}, default_date_format="[h]:mm")
+    refused(path, "too large for its date or time format")
+
+
+def test_a_workbook_damaged_anywhere_is_refused(refused, trips, workbook):
+    path = workbook({"Trips": [["Start", "End"], *trips]})
+    whole = path.read_bytes()
+    with zipfile.ZipFile(path) as archive:
+        sheet = archive.getinfo("xl/worksheets/sheet1.xml")
+    start = sheet.header_offset + 30 + len(sheet.filename)
+    for place in range(start, start + sheet.compress_size - 8, 101):
+        path.write_bytes(whole[:place] + b"\xff\0\xff\0" + whole[place + 4 :])
+        refused(path, "not a workbook that can be read")
+
+
+def test_a_panic_in_the_reader_is_refused(monkeypatch, refused, trips, workbook):
+    def panic(cell):
+        raise type("PanicException", (BaseException,), {})("index out\nof bounds")
+
+    monkeypatch.setattr(sources, "_cell_text", panic)
+    refused(workbook({"Trips": [["Start", "End"], *trips]}), "index out of bounds")
+
+
+def test_options_are_read_in_any_case(fit, same_as_clean, trips, workbook):
+    path = workbook({"Trips": [["Start", "End"], *trips]})
+    names = {"sheet": "TRIPS", "cycle": "Day", "date_order": " YMD", "price_column": "None"}
+    same_as_clean(fit(path, **names, decimal="Point", duplicates="KEEP"))
+    assert fit(path, response=" Logit:8,2").scenario.response.mean == 8

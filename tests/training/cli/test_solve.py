@@ -152,3 +152,23 @@ def test_a_mistake_gets_one_line(words, message, capfd, tmp_path, monkeypatch):
     out, error = capfd.readouterr()
     assert message in error and error.count("\n") == 1 and not out
     assert (tmp_path / "mine.csv").read_text() == "kept"
+
+
+@pytest.mark.parametrize("hires", ["", "--set hire_shape=0.4"])
+def test_a_fleet_that_never_sells_out_keeps_its_best_price(solve, hires):
+    # Revenue is r(1 − r) for each request, which is greatest at 0.5.
+    words = f"small --set arrival_rate=1 {hires} --set current_price="
+    printed = solve(f"{words}0.5 --csv tariff.csv")
+    assert "keep today's price of 0.5" in printed and "Advised tariff" not in printed
+    assert (read_tariff("tariff.csv", 8)[0] == 0.5).all()
+    assert solve(f"{words}0.8 --json")["keep_current_price"] is False
+
+
+def test_a_price_that_breaks_the_promise_is_not_kept(solve):
+    assert "Advised tariff" in solve("small --set current_price=0.75 --min-availability 0.99")
+
+
+def test_bands_end_at_the_last_car_that_can_be_hired(solve):
+    printed = solve("club --set cars=6 --method two")
+    assert re.findall(r"(?m)^ +(?:\d to )?(\d) +[\d.]+ *$", printed)[-1] == "5"
+    assert "The price at 6 on hire is for a car that" in solve("club --set cars=6 --method optimal")

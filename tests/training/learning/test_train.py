@@ -8,7 +8,8 @@ from pathlib import Path
 
 import gymnasium as gym
 import pytest
-from stable_baselines3 import A2C, PPO
+from stable_baselines3 import A2C, PPO, TD3
+from stable_baselines3.common.logger import configure
 
 from carshare_agents import load_agent, score
 from carshare_env.sb3 import CarShareVecEnv
@@ -70,6 +71,24 @@ def test_a_plain_model_is_evaluated_and_the_callback_changes_nothing(carshare):
     assert "--env" in carshare("evaluate plain.zip").mistake
 
 
+@pytest.mark.parametrize(("algo", "keywords"), [(A2C, {}), (TD3, {"learning_starts": 30})])
+def test_the_callback_logs_every_point_at_its_step(tmp_path, algo, keywords):
+    callback = RegretCallback("small", every=20)
+    model = algo("MlpPolicy", gym.make("CarShare/Small-v0"), seed=0, **keywords)
+    model.set_logger(configure(str(tmp_path), ["csv"]))
+    for _ in range(2):
+        model.learn(40, callback=callback)
+    model.learn(40, callback=callback, reset_num_timesteps=False).logger.close()
+    rows = csv.DictReader((tmp_path / "progress.csv").read_text().splitlines())
+    logged = [
+        (int(row["time/total_timesteps"]), float(row["exact/regret"]))
+        for row in rows
+        if row["exact/regret"]
+    ]
+    assert logged == [(point["steps"], point["regret"]) for point in callback.curve]
+    assert [steps for steps, _ in logged] == [0, 20, 40, 0, 20, 40, 60, 80]
+
+
 def test_the_native_vec_env_trains_a_plain_model():
     model = PPO("MlpPolicy", CarShareVecEnv("day", 8), n_steps=80, n_epochs=1, seed=0)
     before = score(model, "day")
@@ -123,6 +142,23 @@ def test_a_run_is_never_overwritten_unasked(carshare):
     assert Path("run/run.json").read_text() == before
     assert carshare(f"{QUICK} --out run --seed 1 --overwrite").status == 0
     assert Path("run/run.json").read_text() != before and Path("run/notes.txt").exists()
+
+
+def test_a_stopped_overwrite_keeps_the_old_run_and_can_be_resumed(carshare, monkeypatch):
+    def save_then_interrupt(*arguments, save=neural._save_checkpoint):
+        save(*arguments)
+        raise KeyboardInterrupt
+
+    old = carshare("train steady --algo tabular --steps 1e3 --out run --json").json
+    with monkeypatch.context() as patch:
+        patch.setattr(neural, "CHECKPOINT_SECONDS", 0)
+        patch.setattr(neural, "_save_checkpoint", save_then_interrupt)
+        assert "--resume --out run\n" in carshare(f"{QUICK} --out run --overwrite").err
+    assert carshare("evaluate run --json").json["regret"] == pytest.approx(old["regret"])
+    monkeypatch.setattr(neural, "build_model", None)  # so it cannot start afresh
+    new = carshare("train --resume run --json").json
+    assert new["algo"] == "ppo" and not list(Path("run").glob(".*"))
+    assert carshare("evaluate run --json").json["regret"] == pytest.approx(new["regret"])
 
 
 def test_a_folder_that_is_no_run_keeps_its_files(carshare):
@@ -187,10 +223,13 @@ def test_help_imports_no_numerical_library():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("algo", ["ppo", "tabular"])
+@pytest.mark.parametrize("algo", ["ppo", "td3", "tabular"])
 def test_tensorboard_shows_the_exact_regret(carshare, algo):
     from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
     result = carshare(f"train small --algo {algo} --steps 50000 --tensorboard --json").json
     events = EventAccumulator(f"{result['folder']}/tensorboard").Reload()
-    assert events.Scalars("exact/regret")[-1].value == pytest.approx(result["regret"])
+    curve = list(csv.DictReader(Path(result["folder"], "curve.csv").read_text().splitlines()))
+    logged = events.Scalars("exact/regret")
+    assert [event.step for event in logged] == [int(point["steps"]) for point in curve]
+    assert logged[-1].value == pytest.approx(result["regret"])

@@ -49,17 +49,18 @@ def size(
     """Show what each size of fleet earns, and which pays best."""
     from dataclasses import asdict
 
-    from carshare_baselines import size_fleet
+    from carshare_baselines import BASELINES, size_fleet
     from carshare_env import CarShareError
-    from carshare_training.club.comparison import native_output_to_stderr
+    from carshare_env.errors import known_name
 
+    method = known_name("baseline", method, BASELINES)
     task = task_from(scenario, settings)
     wanted = None if sizes is None else _read_sizes(sizes)
     if plot is not None:
         if plot.suffix.lower() not in _PICTURES:
             raise CarShareError(f"{plot}: the name of a plot must end in {', '.join(_PICTURES)}")
         check_output(plot, overwrite)
-    with progress_bar("Solving") as progress, native_output_to_stderr():
+    with progress_bar("Solving") as progress:
         sizing = size_fleet(
             task.scenario,
             wanted,

@@ -51,16 +51,20 @@ def solve(
     as_json: AsJson = False,
 ) -> None:
     """Compare the best tariffs for a scenario, and show one to use."""
+    from carshare_baselines import BASELINES
+    from carshare_env.errors import known_name
     from carshare_env.files import write_csv
     from carshare_training.club.comparison import compare
     from carshare_training.club.tariff_text import CSV_HEADER, TariffText
 
+    method = None if method is None else known_name("baseline", method, BASELINES)
     task = task_from(scenario, settings)
     if csv is not None:
         check_output(csv, overwrite)
     with progress_bar("Solving") as progress:
         found = compare(task, method, solver_options(seed, bands, min_availability), progress)
-    text = TariffText(task.scenario, found.solutions[found.chosen], bool(min_availability))
+    shown = found.today if found.today and found.keep_today else found.solutions[found.chosen]
+    text = TariffText(task.scenario, shown, bool(min_availability))
     if csv is not None:
         write_csv(csv, CSV_HEADER, text.csv_rows())
     if as_json:
@@ -69,7 +73,8 @@ def solve(
     _print_figures(scenario, task, found)
     _print_tariff(task, found, text, advised=method is None)
     if csv is not None:
-        print(f"Wrote the {found.chosen} tariff to {csv}")
+        what = "today's price" if found.keep_today else f"the {found.chosen} tariff"
+        print(f"Wrote {what} to {csv}")
 
 
 def solver_options(seed: int, bands: int | None, min_availability: float | None) -> dict[str, Any]:
@@ -110,6 +115,7 @@ def _content(task: "Task", found: "Comparison") -> dict[str, Any]:
         },
         "current": found.today and figures(found.today),
         "gain": found.gain_over_today(),
+        "keep_current_price": found.keep_today,
     }
 
 
@@ -146,7 +152,14 @@ def _print_tariff(task: "Task", found: "Comparison", text: "TariffText", advised
     scenario, grid, gain = task.scenario, text.grid(), found.gain_over_today()
     title = "Advised tariff" if advised else "Tariff"
     print()
+    if found.keep_today:
+        print(f"Advice: keep today's price of {scenario.current_price:g}.")
+        print("No simple tariff earns clearly more. --method NAME shows any baseline's prices.")
+        return
     print_table(f"{title} ({found.chosen}): {DESCRIPTIONS[found.chosen]}", grid.header, grid.rows)
+    if grid.shows_full_fleet:
+        full = scenario.max_on_hire
+        print(f"The price at {full} on hire is for a car that returns while that price is held.")
     if not grid.is_whole:
         print("This is a summary; --csv FILE writes every price.")
     if len(text.times) > 1 and scenario.repeats and scenario.cycle_hours not in (24, 168):

@@ -1,10 +1,7 @@
 """Solving several baselines for one scenario, and choosing the tariff to advise."""
 
-import os
-import sys
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from dataclasses import asdict, dataclass
+from collections.abc import Callable
+from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 from carshare_baselines import Gain, Solution, evaluate_prices, simulated_gain, solve
@@ -23,6 +20,7 @@ class Comparison:
     """`chosen` names the tariff to show. `today` values the scenario's current_price, if any.
 
     `gain` is simulated, and only there if a figure is not exact or hires are not exponential.
+    `keep_today` says that the chosen tariff earns no clear gain over today's price.
     """
 
     solutions: dict[str, Solution]
@@ -30,6 +28,7 @@ class Comparison:
     chosen: str
     today: Solution | None
     gain: Gain | None
+    keep_today: bool = False
 
     def gain_over_today(self) -> dict[str, Any] | None:
         if self.gain is not None:
@@ -62,8 +61,7 @@ def compare(
             if name == "optimal" and multi_is_optimal and "multi" in solutions:
                 solutions[name] = solutions["multi"]
                 continue
-            with native_output_to_stderr():
-                solutions[name] = solve(name, scenario, price_levels=task.price_levels, **own)
+            solutions[name] = solve(name, scenario, price_levels=task.price_levels, **own)
         except TooLargeError as error:
             skipped[name] = str(error)
     solutions = {name: solutions[name] for name in names if name in solutions}
@@ -81,20 +79,16 @@ def compare(
         except TooLargeError as error:
             skipped["today" if today is None else "the check by simulation"] = str(error)
     progress(1, 1)
-    return Comparison(solutions, skipped, chosen, today, gain)
+    found = Comparison(solutions, skipped, chosen, today, gain)
+    return replace(found, keep_today=method is None and _is_today_enough(found, options))
 
 
-@contextmanager
-def native_output_to_stderr() -> Iterator[None]:
-    """HiGHS sometimes prints a line whatever it is told, which would spoil `--json`."""
-    sys.stdout.flush()
-    kept = os.dup(1)
-    try:
-        os.dup2(2, 1)
-        yield
-    finally:
-        os.dup2(kept, 1)
-        os.close(kept)
+def _is_today_enough(found: Comparison, options: dict[str, Any]) -> bool:
+    gain, promise = found.gain_over_today(), options.get("min_availability", 0)
+    if gain is None or found.today is None or found.today.availability < promise:
+        return False
+    unsure = gain["interval"] is not None and gain["interval"][0] <= 0
+    return bool(unsure or gain["per_hour"] <= _WORTHWHILE * gain["base_per_hour"])
 
 
 def _advised(solutions: dict[str, Solution]) -> str:

@@ -26,6 +26,7 @@ class Grid(NamedTuple):
     header: Sequence[str]
     rows: Sequence[Sequence[str]]
     is_whole: bool
+    shows_full_fleet: bool = False
 
 
 class TariffText:
@@ -60,8 +61,13 @@ class TariffText:
             for first, stop in _runs(prices):
                 yield round(hour, 9), self._moment(hour), first, stop - 1, float(prices[first])
 
+    def _distinct(self) -> NDArray[np.float64]:
+        """Nobody hires from a full fleet, so its price is shown only if it is one of its own."""
+        free = self.prices[:, : self.scenario.max_on_hire]
+        return free if np.array_equal(free[:, -1], self.prices[:, -1]) else self.prices
+
     def _by_cars(self) -> Grid:
-        prices = self.prices[0]
+        prices = self._distinct()[0]
         runs = _runs(prices)
         is_whole = len(runs) <= _MOST_BANDS
         if not is_whole:
@@ -71,7 +77,12 @@ class TariffText:
             (_span(str(first), str(stop - 1)), _span(*self._money(prices[[first, stop - 1]])))
             for first, stop in runs
         ]
-        return Grid(("cars on hire", "price per hour"), rows, is_whole)
+        return Grid(
+            ("cars on hire", "price per hour"),
+            rows,
+            is_whole,
+            len(prices) > self.scenario.max_on_hire,
+        )
 
     def _by_day(self) -> Grid | None:
         days, each_day = self.scenario.cycle_hours / 24, np.count_nonzero(self.times < 24 - 1e-9)
@@ -90,13 +101,18 @@ class TariffText:
         return Grid(("from" if shown is firsts else "at", "price per hour"), rows, shown is firsts)
 
     def _by_time_and_cars(self) -> Grid:
-        states = self.prices.shape[1]
+        states = self._distinct().shape[1]
         cars = np.unique(np.rint(np.multiply(_SAMPLED_SHARES, states - 1)).astype(int))
         cars = np.arange(states) if states <= len(_SAMPLED_SHARES) else cars
         shown = self._sampled_rows()
         rows = [(self._moment(self.times[i]), *self._money(self.prices[i, cars])) for i in shown]
-        is_whole = (len(shown), len(cars)) == self.prices.shape
-        return Grid(("at \\ cars on hire", *map(str, cars)), rows, is_whole)
+        is_whole = (len(shown), len(cars)) == (len(self.times), states)
+        return Grid(
+            ("at \\ cars on hire", *map(str, cars)),
+            rows,
+            is_whole,
+            states > self.scenario.max_on_hire,
+        )
 
     def _sampled_rows(self) -> list[int]:
         if len(self.times) <= _SAMPLED_TIMES:

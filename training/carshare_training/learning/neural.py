@@ -48,7 +48,6 @@ def train_model(
     keeper = _Keeper(total, progress, checkpoint, regret, seconds)
     try:
         model.learn(total - model.num_timesteps, [regret, keeper], reset_num_timesteps=False)
-        logger.dump(model.num_timesteps)
     except ValueError as error:
         if "nan" not in str(error).lower():
             raise
@@ -118,7 +117,7 @@ def _load_checkpoint(
             model = algorithm_of(recipe).load(io.BytesIO(archive.read("model.zip")), env, "cpu")
             if isinstance(model, OffPolicyAlgorithm):
                 model.load_replay_buffer(io.BytesIO(archive.read("replay.pkl")))
-    except (zipfile.BadZipFile, KeyError, json.JSONDecodeError):
+    except (zipfile.BadZipFile, KeyError, EOFError, json.JSONDecodeError):
         raise CarShareError(f"{path} is damaged; delete it to train again from the start") from None
     if (normaliser := model.get_vec_normalize_env()) is not None:
         vars(normaliser.ret_rms).update(state["returns"])

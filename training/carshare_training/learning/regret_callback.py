@@ -27,7 +27,9 @@ class RegretCallback(BaseCallback):
         return True
 
     def _on_rollout_start(self) -> None:
-        if not self.curve or self.model.num_timesteps - self.curve[-1]["steps"] >= self.every:
+        # A second `learn` may count its steps from 0 again.
+        since = self.model.num_timesteps - self.curve[-1]["steps"] if self.curve else self.every
+        if not 0 <= since < self.every:
             self._record()
 
     def _on_training_end(self) -> None:
@@ -38,3 +40,6 @@ class RegretCallback(BaseCallback):
         self.curve.append(curve_point(self.model.num_timesteps, result))
         for key in LOGGED_FIGURES:
             self.logger.record(f"exact/{key}", getattr(result, key))
+        # The logger keeps one value for each key until it is dumped.
+        self.logger.record("time/total_timesteps", self.model.num_timesteps, exclude="tensorboard")
+        self.logger.dump(self.model.num_timesteps)

@@ -1,5 +1,12 @@
 """The deterministic benchmark of Appendix A, which the paper adapts from Soppert et al. (2022)."""
 
+import ctypes
+import os
+import sys
+import threading
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+
 import numpy as np
 from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint, OptimizeResult, milp
@@ -12,6 +19,7 @@ _MAX_CHOICES = 20_000
 _MAX_NODES = 200
 _MAX_SECONDS = 15.0
 _GAP = 1e-6
+_REDIRECTING = threading.Lock()
 
 
 def milp_fares(market: Market) -> tuple[Floats, bool]:
@@ -65,6 +73,7 @@ def milp_fares(market: Market) -> tuple[Floats, bool]:
     rules = LinearConstraint(sparse.bmat(blocks, format="csr"), lower, upper)
     limits = {"mip_rel_gap": _GAP, "node_limit": _MAX_NODES, "time_limit": _MAX_SECONDS}
 
+    @_native_output_to_stderr()
     def run(allowed: Floats, whole: bool) -> OptimizeResult:
         return milp(
             -takings / (takings.max() or 1.0),
@@ -85,6 +94,21 @@ def milp_fares(market: Market) -> tuple[Floats, bool]:
         raise TooLargeError("HiGHS found no schedule; use fewer periods, or the fare per period")
     fares = prices[result.x[: demand.size].reshape(periods, points).argmax(axis=1)]
     return np.where(scenario.rates > 0, fares, prices[0]), proven
+
+
+@contextmanager
+def _native_output_to_stderr() -> Iterator[None]:
+    """HiGHS sometimes prints a line whatever it is told, and leaves it in C's buffer."""
+    flush = ctypes.CDLL("ucrtbase" if sys.platform == "win32" else None).fflush
+    with _REDIRECTING, ExitStack() as undo:
+        flush(None)
+        with suppress(OSError):  # a program may have no standard streams
+            kept = os.dup(1)
+            undo.callback(os.close, kept)
+            undo.callback(os.dup2, kept, 1)
+            undo.callback(flush, None)
+            os.dup2(2, 1)
+        yield
 
 
 def _cars_in_use(periods: int, lengths: Floats, reach: int, repeats: bool) -> sparse.spmatrix:
