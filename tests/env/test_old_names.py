@@ -49,3 +49,12 @@ def test_pickled_results_open_whole():
 def test_a_stored_name_still_imports(name):
     module, attribute = name.split(":")
     assert getattr(importlib.import_module(module), attribute).__name__ == attribute
+
+
+# The `__all__` names of the first release, and every name that its docs and examples show.
+FIRST_RELEASE = json.loads((PICKLES.parent / "names.json").read_text())
+
+
+@pytest.mark.parametrize("module", FIRST_RELEASE)
+def test_the_first_releases_public_names_still_import(module):
+    assert set(FIRST_RELEASE[module]) <= set(dir(importlib.import_module(module)))

@@ -1,6 +1,8 @@
 """`carshare record`, read back by Minari. `make integrations` installs Minari and runs this."""
 
 import json
+import shutil
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -108,3 +110,13 @@ def test_overwrite_replaces_a_dataset_only_with_a_whole_one(minari, record, monk
     monkeypatch.setattr(episodes, "play_episodes", interrupted)
     assert main(["record", "single", DATASET, "--env", "club", "--overwrite"]) == 130
     assert minari.load_dataset(DATASET).total_episodes == 3
+
+
+def test_a_dataset_of_the_first_release_opens_and_replays(minari, tmp_path):
+    shutil.copytree(Path(__file__).parents[1] / "stored/v1/minari", tmp_path / "datasets")
+    dataset = minari.load_dataset("day-v0")
+    (episode,) = dataset.iterate_episodes()
+    env = dataset.recover_environment()
+    assert np.array_equal(env.reset(seed=7)[0], episode.observations[0])
+    assert episode.rewards.sum() > 0
+    np.testing.assert_allclose([env.step(a)[1] for a in episode.actions], episode.rewards, 1e-12)
