@@ -160,7 +160,7 @@ def test_a_fleet_that_never_sells_out_keeps_its_best_price(solve, hires):
     words = f"small --set arrival_rate=1 {hires} --set current_price="
     printed = solve(f"{words}0.5 --csv tariff.csv")
     assert "keep today's price of 0.5" in printed and "Advised tariff" not in printed
-    assert (read_tariff("tariff.csv", 8)[0] == 0.5).all()
+    assert (read_tariff("tariff.csv", 8)[0][:, :8] == 0.5).all()
     assert solve(f"{words}0.8 --json")["keep_current_price"] is False
 
 

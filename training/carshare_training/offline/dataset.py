@@ -1,8 +1,11 @@
 """Writing episodes as a Minari dataset, whole or not at all."""
 
 import dataclasses
+import errno
+import os
+import shutil
 import tempfile
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +19,7 @@ from carshare_env.files import refuse_existing, writing
 from carshare_env.task import Task, load_task
 
 FORMAT_VERSION = 1
+_SPARE_BYTES, _BYTES_A_STEP = 20_000_000, 200
 
 
 def free_dataset_path(dataset_id: str, overwrite: bool) -> Path:
@@ -63,7 +67,7 @@ def write_dataset(
         )
         versions = {"minari_version": minari.__version__, "carshare_format_version": FORMAT_VERSION}
         storage.update_metadata({"dataset_id": dataset_id, **versions, **metadata})
-        storage.update_episodes(EpisodeBuffer(**episode) for episode in episodes)
+        storage.update_episodes(EpisodeBuffer(**episode) for episode in _with_room(episodes, draft))
         steps = int(storage.total_steps)
 
         namespace = dataset_id.rpartition("/")[0]
@@ -74,6 +78,14 @@ def write_dataset(
         else:
             draft.rename(path)
     return steps
+
+
+def _with_room(episodes: Iterable[dict[str, Any]], folder: Path) -> Iterator[dict[str, Any]]:
+    """HDF5 crashes the process when a write fails, so stop before the disk is full."""
+    for episode in episodes:
+        if shutil.disk_usage(folder).free < _SPARE_BYTES + _BYTES_A_STEP * len(episode["rewards"]):
+            raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+        yield episode
 
 
 def _spec_of(task: Task) -> EnvSpec:
