@@ -91,27 +91,20 @@ def measure() -> Iterator[Row]:
         yield (
             f"Cost of a step of {what} with {fleets} cars, against {FLEETS[0]}",
             step_growth(lanes),
-            "logarithmic: 1.5x / 2x",
         )
     early, late = map(int, subprocess.check_output([sys.executable, "-c", LONG_RUN]).split())
-    yield (
-        "Peak memory after 10⁷ and 10⁸ steps",
-        f"{early / 1e3:.1f} and {late / 1e3:.1f} MB",
-        "flat",
-    )
+    yield ("Peak memory after 10⁷ and 10⁸ steps", f"{early / 1e3:.1f} and {late / 1e3:.1f} MB")
 
     python = [sys.executable, "-c"]
     ours, peer = (FIRST_STEP.format(name) for name in (f"carshare_env:{STEADY}", "CartPole-v1"))
     yield (
         "From a new process to the first step, against CartPole-v1",
         start_up([*python, ours], [*python, peer]),
-        "under 2 s",
     )
     command = [Path(sys.executable).with_name("carshare"), "--help"]
     yield (
         "`carshare --help`, against importing numpy",
         start_up(command, [*python, "import numpy"]),
-        "under 0.5 s",
     )
 
     torch.set_num_threads(1)
@@ -119,18 +112,14 @@ def measure() -> Iterator[Row]:
         informed, _ = share_of_training(preset, steps, with_info=True)
         share, model = share_of_training(preset, steps, with_info=False)
         share += f" ({informed} with info)"
-        yield (
-            f"The VecEnv's share of PPO's training time on {preset.capitalize()}",
-            share,
-            "under 5%",
-        )
+        yield (f"The VecEnv's share of PPO's training time on {preset.capitalize()}", share)
 
     def scoring() -> float:
         references.cache_clear()
         return bool(score(model, "day"))
 
     seconds = 1 / statistics.median(race({"score": scoring}, rounds=5)["score"])
-    yield "`score` of that network on Day, references included", f"{seconds:.2f} s", "about 1 s"
+    yield "`score` of that network on Day, references included", f"{seconds:.2f} s"
 
 
 if __name__ == "__main__":

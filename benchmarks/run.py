@@ -16,7 +16,7 @@ def main(names: list[str]) -> None:
         sys.exit(f"unknown benchmark {name!r}; choose from {', '.join(BENCHMARKS)}")
     print(f"Python {platform.python_version()}, {os.cpu_count()} cores, {platform.machine()}")
     for name in names or BENCHMARKS:
-        print(f"\n## {name}\n\n| work | result | target |\n|---|---|---|", flush=True)
+        print(f"\n## {name}\n\n| work | result |\n|---|---|", flush=True)
         # A process each, so that one's threads and memory are not another's burden.
         script = Path(__file__).with_name(f"{name}.py")
         subprocess.run([sys.executable, script], check=True, env=os.environ | ONE_BLAS_THREAD)

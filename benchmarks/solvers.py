@@ -132,25 +132,21 @@ def measure() -> Iterator[Row]:
     yield (
         "Multi fare for 100 cars, against scipy's SLSQP on Eq. 19",
         against(partial(multi_fare, steady), partial(slsqp_multi_fare, steady), 200, gap=1e-5),
-        "100x, aim 1,000x",
     )
     yield (
         "`optimal` on DayDiscrete, against dense matrix exponentials and QuantEcon",
         against(partial(optimal, day, price_levels=LEVELS), partial(quantecon_day, day), 5, 1e-9),
-        "3x, aim 10x",
     )
     fleets = " / ".join(f"{cars:,}" for cars in FLEETS)
     for name, solver in STEADY_SOLVERS.items():
-        target = "linear; about 1 s" if solver is multi_fare else "linear"
-        yield f"{name} for {fleets} cars", growth(solver), target
+        yield f"{name} for {fleets} cars", growth(solver)
     printed = subprocess.check_output([sys.executable, "-c", LARGE_DAY], text=True)
     solving, scoring, peak = map(float, printed.split())
     yield (
         "`optimal`, and `score` with its references, on a Day of 1,000 cars",
         f"{solving:.1f} s and {scoring:.1f} s; {peak / 1e9:.2f} GB at the peak",
-        "under 60 s and 2 GB",
     )
-    yield "All 60 optimisations of the paper's Table 3", f"{table_3_seconds():.1f} s", "under 60 s"
+    yield "All 60 optimisations of the paper's Table 3", f"{table_3_seconds():.1f} s"
 
 
 if __name__ == "__main__":

@@ -10,7 +10,7 @@ import gymnax
 import jax
 import numpy as np
 import simpy
-from timing import Row, Work, print_rows, race, ratio, versus
+from timing import Row, Work, print_rows, race, versus
 
 from carshare_env import load_scenario
 
@@ -150,7 +150,7 @@ def ciw_requests() -> float:
 
 def measure() -> list[Row]:
     one = race({"ours": single_env(STEADY), "peer": single_env("CartPole-v1")})
-    rows = [("One Steady env, against CartPole-v1", versus(one, "ours", "peer"), "2x, aim 4x")]
+    rows = [("One Steady env, against CartPole-v1", versus(one, "ours", "peer"))]
 
     peers = {
         "Gymnasium's vector CartPole": gymnasium_lanes("CartPole-v1"),
@@ -159,15 +159,13 @@ def measure() -> list[Row]:
     }
     scanned = "gymnax's CartPole inside one `lax.scan`"
     many = race({"ours": gymnasium_lanes(STEADY), **peers, scanned: gymnax_lanes(True)})
-    fastest = min(peers, key=lambda peer: ratio(many, "ours", peer))
     for peer in (*peers, scanned):
-        target = "2.5x, aim 6x" if peer == fastest else ""
-        rows.append((f"{LANES:,} Steady lanes, against {peer}", versus(many, "ours", peer), target))
+        rows.append((f"{LANES:,} Steady lanes, against {peer}", versus(many, "ours", peer)))
 
     held = race({"ours": our_requests(), "SimPy": simpy_requests, "Ciw": ciw_requests})
-    for peer, target in (("SimPy", "100x, aim 250x"), ("Ciw", "")):
+    for peer in ("SimPy", "Ciw"):
         what = f"Requests in one fleet at a held price, against {peer}"
-        rows.append((what, versus(held, "ours", peer), target))
+        rows.append((what, versus(held, "ours", peer)))
     return rows
 
 

@@ -4,7 +4,7 @@ import statistics
 import time
 from collections.abc import Callable, Iterable
 
-Row = tuple[str, str, str]  # what, result, target
+Row = tuple[str, str]  # what, result
 Work = Callable[[], float]  # does some work, and says how many units
 
 

@@ -91,8 +91,8 @@ def measure(rows: int = ROWS) -> Iterator[Row]:
         small = write_log(Path(folder, "small.csv"), rows // 10)
         seconds, peak = np.median([run_command(large, 0) for _ in range(3)], axis=0)
         what = f"`carshare fit` on {rows:,} rows ({large.stat().st_size / 1e6:.0f} MB of CSV)"
-        yield f"{what}, with start-up and picture", f"{seconds:.1f} s", "under 15 s"
-        yield "Its peak memory", f"{peak / 1e9:.2f} GB", "under 1 GB"
+        yield f"{what}, with start-up and picture", f"{seconds:.1f} s"
+        yield "Its peak memory", f"{peak / 1e9:.2f} GB"
 
         peers = {
             "a bare read by `csv.DictReader`": lambda: read_with_csv(large),
@@ -100,9 +100,9 @@ def measure(rows: int = ROWS) -> Iterator[Row]:
         }
         speeds = race({"large": lambda: fit(large), "small": lambda: fit(small), **peers}, rounds=3)
         growth = 10 * ratio(speeds, "small", "large")
-        yield f"Time to fit {rows:,} rows, against {rows // 10:,}", f"{growth:.1f}x", "about 10x"
+        yield f"Time to fit {rows:,} rows, against {rows // 10:,}", f"{growth:.1f}x"
         for peer in peers:
-            yield f"Time to fit, against {peer}", f"{ratio(speeds, peer, 'large'):.1f}x as long", ""
+            yield f"Time to fit, against {peer}", f"{ratio(speeds, peer, 'large'):.1f}x as long"
 
         workbook = small.with_suffix(".xlsx")
         pl.read_csv(small).write_excel(workbook)
@@ -110,14 +110,13 @@ def measure(rows: int = ROWS) -> Iterator[Row]:
         yield (
             f"Time to fit {rows // 10:,} rows of xlsx, against CSV",
             f"{ratio(speeds, 'csv', 'xlsx'):.1f}x as long",
-            "",
         )
 
         header, body = large.read_bytes().split(b"\n", 1)
         copies = MAX_ROWS // rows + 1
         with large.open("wb") as file:
             file.writelines([header + b"\n", *[body] * copies])
-        yield f"Refusing {copies * rows:,} rows", f"{run_command(large, 2)[0]:.1f} s", ""
+        yield f"Refusing {copies * rows:,} rows", f"{run_command(large, 2)[0]:.1f} s"
 
 
 if __name__ == "__main__":
