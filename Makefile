@@ -3,7 +3,7 @@ BIN := .venv/bin
 PINNED := --quiet --constraint constraints.txt
 CPU_TORCH_INDEX ?= https://download.pytorch.org/whl/cpu
 
-.PHONY: setup demo test lint test-slow bench leaderboard integrations packaging venv-with-cpu-torch
+.PHONY: setup demo test lint docs test-slow bench leaderboard integrations packaging venv-with-cpu-torch
 
 setup: .venv/.ready
 
@@ -35,7 +35,11 @@ lint: setup
 test: lint
 	$(BIN)/pytest --numprocesses 2 --quiet
 
-# Full-length training against the published targets, and a real local Ray.
+docs: setup
+	$(BIN)/pip install $(PINNED) --editable '.[docs]'
+	PATH=$(BIN):$$PATH mkdocs build  # with ruff on the path, to format signatures
+
+# Full-length training, the whole paper, killed commands and a real local Ray.
 test-slow: setup
 	$(BIN)/pip install $(PINNED) --editable '.[ray,tensorboard]'
 	$(BIN)/pytest --numprocesses 2 --quiet -m slow --ignore tests/packaging
@@ -76,8 +80,9 @@ integrations: .venv-gym-latest/.ready .venv-gym-oldest/.ready .venv-gym-rllib/.r
 	.venv-gym-rllib/bin/python $(EXAMPLES)/with_rllib.py
 	.venv-gym-oldest/bin/python $(ENV_TESTS)
 	.venv-gym-latest/bin/python $(ENV_TESTS)
+	.venv-gym-latest/bin/python -m pytest --quiet -m '' tests/training/cli/test_replacing.py -k record
 
-# Installs from a wheel and from this repository's git URL, each into a temporary folder.
+# Installs from a wheel, from this repository's git URL, and with the lowest versions allowed.
 packaging: setup
 	$(BIN)/pytest --quiet -m slow tests/packaging
 

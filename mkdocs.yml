@@ -1,0 +1,66 @@
+site_name: carshare-env
+site_dir: build/site
+strict: true
+# The site opens from a folder, and loads nothing from other hosts.
+use_directory_urls: false
+theme:
+  name: readthedocs
+  highlightjs: false
+  navigation_depth: 2
+extra_css: [site.css, code.css]
+hooks: [docs/hooks.py]
+exclude_docs: |
+  /hooks.py
+  __pycache__/
+validation:
+  omitted_files: warn
+  unrecognized_links: warn
+  anchors: warn
+
+nav:
+  - Home: README.md
+  - Tutorials:
+      - Your first agent: tutorial.md
+      - A car club's tariff: tutorial-car-club.md
+  - Guides:
+      - The environment: environment.md
+      - Scenarios: scenarios.md
+      - Scoring: scoring.md
+      - Training: training.md
+      - Benchmark: benchmark.md
+      - Integrations: integrations.md
+      - Rendering: rendering.md
+      - Baselines: baselines.md
+      - Trip logs: trip-logs.md
+  - Background:
+      - The model: model.md
+      - Performance: performance.md
+      - Architecture: architecture.md
+      - Contributing: CONTRIBUTING.md
+  - Reference:
+      - carshare_env: reference/env.md
+      - carshare_agents: reference/agents.md
+      - carshare_baselines: reference/baselines.md
+      - carshare_training: reference/training.md
+
+markdown_extensions:
+  - toc: { permalink: true }
+  - pymdownx.arithmatex: { generic: true }
+  - pymdownx.superfences
+
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          paths: [., agents, baselines, training]
+          options:
+            filters: ["!^_"]
+            inherited_members: true
+            members_order: source
+            merge_init_into_class: true
+            separate_signature: true
+            show_root_heading: true
+            show_root_full_path: false
+            show_signature_annotations: true
+            show_source: false
