@@ -1,8 +1,11 @@
 """Writing episodes as a Minari dataset, whole or not at all."""
 
 import dataclasses
+import errno
+import os
+import shutil
 import tempfile
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -10,11 +13,13 @@ import gymnasium
 from gymnasium.envs.registration import EnvSpec
 
 from carshare_env import ENV_IDS, CarShareError
+from carshare_env.drafts import finish_publishing, publish
 from carshare_env.errors import require_extra
-from carshare_env.files import refuse_existing
+from carshare_env.files import refuse_existing, writing
 from carshare_env.task import Task, load_task
 
 FORMAT_VERSION = 1
+_SPARE_BYTES, _BYTES_A_STEP = 20_000_000, 200
 
 
 def free_dataset_path(dataset_id: str, overwrite: bool) -> Path:
@@ -31,6 +36,7 @@ def free_dataset_path(dataset_id: str, overwrite: bool) -> Path:
             f"{dataset_id!r} is not a Minari dataset id; write one like carshare/day-optimal-v0"
         ) from None
     path = Path(get_dataset_path(dataset_id)).absolute()
+    finish_publishing(path)
     if path.exists() and not (path / "data" / "metadata.json").is_file():
         raise CarShareError(f"{path} exists and is not a dataset; choose another name")
     refuse_existing(path, overwrite)
@@ -52,24 +58,34 @@ def write_dataset(
     from minari.storage import get_dataset_path
 
     # Minari passes over hidden folders, so it never lists a draft.
-    with tempfile.TemporaryDirectory(prefix=".part", dir=get_dataset_path()) as scratch:
-        draft = Path(scratch).absolute() / "new"
+    scratch = tempfile.TemporaryDirectory(prefix=".part", dir=get_dataset_path())
+    draft = Path(scratch.name).absolute() / "new"
+    with writing(path, draft), scratch:
         draft.mkdir()
         storage = MinariStorage.new(
             draft / "data", task.observation_space(), task.action_space(), _spec_of(task)
         )
         versions = {"minari_version": minari.__version__, "carshare_format_version": FORMAT_VERSION}
         storage.update_metadata({"dataset_id": dataset_id, **versions, **metadata})
-        storage.update_episodes(EpisodeBuffer(**episode) for episode in episodes)
+        storage.update_episodes(EpisodeBuffer(**episode) for episode in _with_room(episodes, draft))
         steps = int(storage.total_steps)
 
         namespace = dataset_id.rpartition("/")[0]
         if namespace and namespace not in list_local_namespaces():
             create_namespace(namespace)
         if path.exists():
-            path.rename(draft.with_name("old"))
-        draft.rename(path)
+            publish(draft, path, [path / "data"])
+        else:
+            draft.rename(path)
     return steps
+
+
+def _with_room(episodes: Iterable[dict[str, Any]], folder: Path) -> Iterator[dict[str, Any]]:
+    """HDF5 crashes the process when a write fails, so stop before the disk is full."""
+    for episode in episodes:
+        if shutil.disk_usage(folder).free < _SPARE_BYTES + _BYTES_A_STEP * len(episode["rewards"]):
+            raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+        yield episode
 
 
 def _spec_of(task: Task) -> EnvSpec:
