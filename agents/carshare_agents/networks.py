@@ -7,16 +7,23 @@ import math
 from typing import Any
 
 import gymnasium
+import numpy as np
 import torch
 from stable_baselines3.common.policies import ActorCriticPolicy
-from stable_baselines3.common.torch_layers import BaseFeaturesExtractor
+from stable_baselines3.common.torch_layers import BaseFeaturesExtractor, create_mlp
 from stable_baselines3.dqn.policies import DQNPolicy
 from stable_baselines3.sac.policies import SACPolicy
 from stable_baselines3.td3.policies import TD3Policy
 
+from carshare_agents.features import Features, features_of
+from carshare_agents.neural_agent import NeuralAgent
+from carshare_env import CarShareError, load_scenario
+from carshare_env.task import Task
+
 # The best prices change most in the last few cars, a sliver of the observation's range.
 _FREE_SHARES = (0.02, 0.06, 0.2)
 _HARMONICS = (1, 2, 3)
+_FEW_FEATURES = 150
 
 
 class FleetFeatures(BaseFeaturesExtractor):
@@ -53,4 +60,87 @@ class FleetTD3Policy(_WithFleetFeatures, TD3Policy):
 
 
 class FleetDQNPolicy(_WithFleetFeatures, DQNPolicy):
+    """For DQN."""
+
+
+class RequestFeatures(BaseFeaturesExtractor):
+    """The features of a network or a booked fleet. `layout` is any scenario with its layout."""
+
+    def __init__(self, observation_space: gymnasium.Space[Any], layout: Any) -> None:
+        scenario = load_scenario(layout)
+        if observation_space.shape != (scenario.observation_size,):
+            raise CarShareError(f"the policy's layout does not fit {observation_space}")
+        own, more = features_of(scenario)(np.zeros((1, scenario.observation_size), np.float32))
+        super().__init__(observation_space, own.shape[1] + more.shape[1])
+        self.actor_dim, self._scenario = own.shape[1], scenario
+        self._features: Features | None = None
+
+    def forward(self, observations: torch.Tensor) -> torch.Tensor:
+        if self._features is None:
+            self._features = features_of(self._scenario, torch)
+        return torch.cat(self._features(observations.cpu()), dim=1).to(observations.device)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**vars(self), "_features": None}
+
+
+class _SplitLayers(torch.nn.Module):
+    """The actor sees only its own features. The critic also adds the others up directly, since
+    most of a fleet's value is a sum over its pools or slots.
+    """
+
+    def __init__(self, actor_dim: int, features_dim: int, sizes: list[int]) -> None:
+        super().__init__()
+        self.actor_dim = actor_dim
+        self.critic_dim = features_dim if features_dim <= _FEW_FEATURES else actor_dim
+        self.actor, self.critic = (
+            torch.nn.Sequential(*create_mlp(width, -1, sizes))
+            for width in (actor_dim, self.critic_dim)
+        )
+        self.latent_dim_pi, self.latent_dim_vf = sizes[-1], sizes[-1] + features_dim - actor_dim
+
+    def forward(self, features: torch.Tensor) -> tuple[torch.Tensor, torch.Tensor]:
+        return self.forward_actor(features), self.forward_critic(features)
+
+    def forward_actor(self, features: torch.Tensor) -> torch.Tensor:
+        return self.actor(features[:, : self.actor_dim])
+
+    def forward_critic(self, features: torch.Tensor) -> torch.Tensor:
+        deep = self.critic(features[:, : self.critic_dim])
+        return torch.cat((deep, features[:, self.actor_dim :]), dim=1)
+
+
+class _WithRequestFeatures:
+    def __init__(self, *arguments: Any, **keywords: Any) -> None:
+        defaults = {"features_extractor_class": RequestFeatures, "activation_fn": torch.nn.ReLU}
+        super().__init__(*arguments, **{**defaults, **keywords})
+
+
+class RequestActorCriticPolicy(_WithRequestFeatures, ActorCriticPolicy):
+    """For PPO and A2C."""
+
+    def _build_mlp_extractor(self) -> None:
+        sizes: Any = self.net_arch["pi"] if isinstance(self.net_arch, dict) else self.net_arch
+        actor_dim: Any = self.features_extractor.actor_dim
+        self.mlp_extractor = _SplitLayers(actor_dim, self.features_dim, sizes)  # type: ignore[assignment]
+
+    def as_plain_agent(self, task: Task) -> NeuralAgent:
+        """The deterministic policy, in a form that needs no torch."""
+        actor: Any = self.mlp_extractor.actor
+        linear: list[Any] = [*actor[::2], self.action_net]
+        layers = [
+            torch.vstack((each.weight.T, each.bias)).detach().cpu().numpy() for each in linear
+        ]
+        return NeuralAgent(task, layers)
+
+
+class RequestSACPolicy(_WithRequestFeatures, SACPolicy):
+    """For SAC."""
+
+
+class RequestTD3Policy(_WithRequestFeatures, TD3Policy):
+    """For TD3."""
+
+
+class RequestDQNPolicy(_WithRequestFeatures, DQNPolicy):
     """For DQN."""

@@ -58,3 +58,11 @@ def rounded(numbers: Any, digits: int = 8) -> Any:
     if np.ndim(numbers):
         return [rounded(part, digits) for part in numbers]
     return float(f"{numbers:.{digits}g}")
+
+
+def checked_array(name: str, numbers: Any, shape: tuple[int, ...]) -> NDArray[np.float64]:
+    """Compiled code trusts the shape, so a file's word for it is not enough."""
+    array = np.array(numbers, dtype=float)
+    if array.shape != shape or not np.isfinite(array).all():
+        raise CarShareError(f"its {name} must hold {' by '.join(map(str, shape))} finite numbers")
+    return array

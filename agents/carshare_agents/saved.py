@@ -9,6 +9,9 @@ from pathlib import Path
 from typing import Any
 
 from carshare_agents.as_trained import load_normaliser, saw_normalised
+from carshare_agents.learners.pool_values import PoolCostAgent
+from carshare_agents.learners.slot_values import SlotCostAgent
+from carshare_agents.neural_agent import NeuralAgent
 from carshare_agents.priced_agent import FORMAT_VERSION, PricedAgent
 from carshare_agents.table_agent import TableAgent
 from carshare_env import CarShareError
@@ -20,7 +23,12 @@ AGENT_FILE = "agent.json"
 MODEL_FILE = "model.zip"
 RUN_FILE = "run.json"
 _MAX_FILE_BYTES = 500_000_000
-_KINDS: dict[str, Any] = {"table": TableAgent}
+_KINDS: dict[str, Any] = {
+    "table": TableAgent,
+    "neural": NeuralAgent,
+    "pool costs": PoolCostAgent,
+    "slot costs": SlotCostAgent,
+}
 # Acting needs none of these, and they may come from a module that only the trainer had.
 _ONLY_FOR_TRAINING: dict[str, Any] = {
     **dict.fromkeys(("learning_rate", "lr_schedule", "exploration_schedule"), 0.0),
@@ -58,6 +66,8 @@ def load_agent(source: str | os.PathLike[str]) -> Any:
         path = SHIPPED_FOLDER / f"{source.lower()}.json"
     elif path.is_dir():
         if not (path / AGENT_FILE).exists():
+            if (path / MODEL_FILE).exists() and (path / RUN_FILE).exists():
+                return load_model(path / MODEL_FILE)
             mend = "name the folder of a finished run"
             if (path / RUN_FILE).exists():
                 mend = f"finish its training with: carshare train --resume --out {path}"

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from carshare_agents.learners.rules import rules_of
+from carshare_env.engine.batch import Batch
 from carshare_env.lanes import Lanes
 from carshare_env.task import Task
-
-_OPERATOR_KEYS = {"cars", "period_hours", "repeats", "min_price", "max_price", "reprice_minutes"}
 
 
 @dataclass(frozen=True)
@@ -36,20 +36,26 @@ class Experience:
     """
 
     def __init__(self, task: Task, lanes: int, seed: int) -> None:
-        scenario = task.scenario
-        self.periods = 1 if scenario.constant_demand else len(scenario.rates)
-        self.rules = Task.build(
-            scenario.model_dump(include=_OPERATOR_KEYS),
-            task.price_levels,
-            task.episode_hours,
-            task.reward,
-            arrival_rate=list(range(self.periods)),
-        )
+        self.rules = rules_of(task)
+        self.periods = len(self.rules.scenario.rates)
         self.lanes, self.steps = lanes, 0
         self._lanes = Lanes(task, lanes)
         # Lanes are seeded s, s + 1, ...: spread the runs so that they share no customers.
         self._lanes.seed(range(seed << 32, (seed << 32) + lanes))
         self._now = self._lanes.restart()
+
+    @property
+    def now(self) -> Batch:
+        """The observations and the clock that the next step starts from."""
+        return self._now
+
+    def step(self, actions: Any) -> Batch:
+        """Step every lane with the env's own actions. A lane whose episode ends starts anew."""
+        batch = self._now = self._lanes.step(actions)
+        if batch.ended:
+            self._now = self._lanes.restart(batch.done)
+        self.steps += self.lanes
+        return batch
 
     def run(self, steps: int, choose: Any) -> Rollout:
         """Step with `choose(step, on_hire, hours)`, which gives an action from -1 to 1 a lane."""
@@ -62,13 +68,11 @@ class Experience:
             actions = choose(step, on_hire, hours)
             if levels:
                 actions = np.rint((actions.clip(-1, 1) + 1) * (0.5 * (levels - 1)))
-            batch = self._now = self._lanes.step(actions)
+            batch = self.step(actions)
             amounts[:3, step], amounts[3, step] = batch.amounts, hours
             counts[:4, step], counts[4, step] = batch.counts, on_hire
             if batch.ended:
                 done[step] = batch.done
-                self._now = self._lanes.restart(done[step])
-        self.steps += steps * self.lanes
         reward, next_hours, price, hours = amounts
         next_on_hire, requests, hires, lost, on_hire = counts
         return Rollout(

@@ -15,6 +15,7 @@ def fit_response(
     on_hire: NDArray[np.float64],
     offers: NDArray[np.float64],
     hires: NDArray[np.float64],
+    may_be_finite: bool = True,
 ) -> dict[str, Any]:
     """The `response` and `members` with the best Bayesian information criterion.
 
@@ -45,7 +46,7 @@ def fit_response(
 
     starts = {"always": [], "linear": [0.1, 1.0], "logit": [0.5, 0.15]}
     fits = []
-    for kind, finite in itertools.product(starts, (False, True)):
+    for kind, finite in itertools.product(starts, (False, True)[: 1 + may_be_finite]):
         guess = np.array(starts[kind] + [0.1] * finite)
         # Nelder-Mead copes with the linear response's kinks, and a restart with its stalls.
         for _ in range(2 if len(guess) else 0):

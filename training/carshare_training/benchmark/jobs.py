@@ -9,8 +9,8 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from carshare_agents import baseline_agent, score
-from carshare_agents.table_agent import TableAgent
-from carshare_baselines import BASELINES
+from carshare_agents.priced_agent import PricedAgent
+from carshare_baselines.registry import ALL_BASELINES, check_baseline
 from carshare_env import CarShareError
 from carshare_env.errors import unknown_name
 from carshare_env.task import Task
@@ -47,7 +47,7 @@ class Outcome:
     """What a worker sends back, since it may share no disk with the benchmark's folder."""
 
     result: dict[str, Any] | None = None
-    policy: TableAgent | None = None
+    policy: PricedAgent | None = None
     error: str | None = None
 
 
@@ -65,13 +65,15 @@ def plan_jobs(
     for agent in dict.fromkeys(agent if ":" in agent else agent.lower() for agent in agents):
         if ":" in agent:
             load_factory(agent)
-        elif agent not in (*ALGORITHMS, *BASELINES):
-            raise unknown_name("agent", agent, [*ALGORITHMS, *BASELINES, "module:factory"])
+        elif agent not in (*ALGORITHMS, *ALL_BASELINES):
+            raise unknown_name("agent", agent, [*ALGORITHMS, *ALL_BASELINES, "module:factory"])
         for name, task in tasks.items():
             recipe = None
             if agent in ALGORITHMS:
                 recipe = Recipe.build(agent, task, seeds[-1], steps, overrides)
                 check_recipe(recipe)
+            elif agent in ALL_BASELINES:
+                check_baseline(agent, task.scenario)
             first_jobs.append(Job(agent, name, task, seeds[0], recipe))
     if overrides and not any(job.recipe for job in first_jobs):
         raise CarShareError(f"--param is for {', '.join(ALGORITHMS)}; name one, or leave it out")
@@ -97,13 +99,13 @@ def run_job(job: Job) -> Outcome:
         "curve": trained.curve,
         "versions": package_versions(),
     }
-    return Outcome(result, trained.score.policy)
+    return Outcome(result, trained.plain_agent((job.recipe or job).task))
 
 
 def _train(job: Job) -> Trained:
     if job.recipe is not None:
         return train(job.recipe)
-    if job.agent not in BASELINES:
+    if job.agent not in ALL_BASELINES:
         return run_factory(job.agent, job.task, job.seed)
     start = time.perf_counter()
     agent = baseline_agent(job.agent, job.task)

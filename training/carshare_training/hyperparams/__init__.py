@@ -6,7 +6,7 @@ rl-zoo3 reads the Stable-Baselines3 ones with `--conf-file carshare_training.hyp
 from typing import Any
 
 from carshare_env.registration import env_id
-from carshare_env.worlds import PRESETS
+from carshare_env.worlds import PRESETS, WORLDS
 
 Settings = dict[str, Any]
 
@@ -30,16 +30,29 @@ REPLAY: Settings = {
     "learning_rate": "lin_3e-3",
 }
 REPLAY_PER_REQUEST: Settings = {**CENTRED_REWARD, "gamma": 0.99}
+REPLAY_BEYOND_STATION: Settings = {"n_timesteps": 400_000, "gamma": 0.98}
 
 
 def by_env_id(held: Settings, per_request: Settings, **changes: Settings) -> dict[str, Settings]:
-    """Settings for every id. `per_request` changes `held`, and a preset may change them again."""
+    """Settings for a station's ids. `per_request` changes `held`, and a preset may change them."""
     return {
         env_id(preset, discrete): {
             **held,
             **({} if "reprice_minutes" in keys else per_request),
             **changes.get(preset, {}),
         }
-        for preset, keys in PRESETS.items()
+        for preset, keys in WORLDS["station"].presets.PRESETS.items()
         for discrete in (False, True)
     }
+
+
+def beyond_station(shared: Settings, **changes: Settings) -> dict[str, Settings]:
+    """Settings for the other ids, which a preset may change. A policy is told the layout."""
+    found: dict[str, Settings] = {}
+    for preset in (name for name, keys in PRESETS.items() if "world" in keys):
+        settings = {**shared, **changes.get(preset, {})}
+        if "policy" in settings:
+            layout = {"features_extractor_kwargs": {"layout": preset}}
+            settings["policy_kwargs"] = {**settings["policy_kwargs"], **layout}
+        found |= {env_id(preset, discrete): settings for discrete in (False, True)}
+    return found

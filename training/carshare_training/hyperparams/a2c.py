@@ -1,6 +1,6 @@
 """Settings for A2C."""
 
-from carshare_training.hyperparams import CENTRED_REWARD, SCALED_REWARD, by_env_id
+from carshare_training.hyperparams import CENTRED_REWARD, SCALED_REWARD, beyond_station, by_env_id
 
 hyperparams = by_env_id(
     held={
@@ -25,4 +25,14 @@ hyperparams = by_env_id(
         "gae_lambda": 0.5,
     },
     club={**CENTRED_REWARD, "gamma": 0.98, "gae_lambda": 0.5},
+)
+hyperparams |= beyond_station(
+    {
+        **hyperparams["CarShare/Steady-v0"],
+        "policy": "carshare_agents.networks.RequestActorCriticPolicy",
+        "n_timesteps": 2_000_000,
+        "n_steps": 4,
+        "gamma": 0.995,
+        "learning_rate": "lin_5e-3",
+    }
 )

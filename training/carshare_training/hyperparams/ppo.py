@@ -1,6 +1,6 @@
 """Settings for PPO."""
 
-from carshare_training.hyperparams import CENTRED_REWARD, SCALED_REWARD, by_env_id
+from carshare_training.hyperparams import CENTRED_REWARD, SCALED_REWARD, beyond_station, by_env_id
 
 hyperparams = by_env_id(
     held={
@@ -30,4 +30,20 @@ hyperparams = by_env_id(
     club={**CENTRED_REWARD, "n_envs": 384, "n_steps": 24, "gamma": 0.98, "gae_lambda": 0.5},
     small={"n_timesteps": 3_000_000},
     elastic={"n_timesteps": 3_000_000, "gae_lambda": 0.95},
+)
+hyperparams |= beyond_station(
+    {
+        **SCALED_REWARD,
+        **CENTRED_REWARD,
+        "policy": "carshare_agents.networks.RequestActorCriticPolicy",
+        "policy_kwargs": {"log_std_init": -1.7, "net_arch": [48, 32]},
+        "n_timesteps": 5_000_000,
+        "n_envs": 512,
+        "n_steps": 64,
+        "batch_size": 2048,
+        "n_epochs": 2,
+        "gamma": 0.995,
+        "gae_lambda": 0.6,
+        "learning_rate": "lin_3e-3",
+    },
 )

@@ -1,6 +1,12 @@
 """Settings for TD3."""
 
-from carshare_training.hyperparams import REPLAY, REPLAY_PER_REQUEST, by_env_id
+from carshare_training.hyperparams import (
+    REPLAY,
+    REPLAY_BEYOND_STATION,
+    REPLAY_PER_REQUEST,
+    beyond_station,
+    by_env_id,
+)
 
 hyperparams = by_env_id(
     held={
@@ -12,4 +18,11 @@ hyperparams = by_env_id(
         "tau": 0.05,
     },
     per_request=REPLAY_PER_REQUEST,
+)
+hyperparams |= beyond_station(
+    {
+        **hyperparams["CarShare/Steady-v0"],
+        **REPLAY_BEYOND_STATION,
+        "policy": "carshare_agents.networks.RequestTD3Policy",
+    }
 )

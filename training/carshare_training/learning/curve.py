@@ -1,12 +1,20 @@
-"""A learning curve: exact scores against steps."""
+"""A learning curve: scores against steps."""
 
 from typing import Any
 
 from carshare_agents import Score
+from carshare_env.task import Task
 
 CURVE_COLUMNS = ("steps", "revenue_per_hour", "regret", "gap_closed", "method")
-CURVE_POINTS = 20
 LOGGED_FIGURES = ("regret", "gap_closed", "revenue_per_hour")
+# For a point that has to be simulated.
+CURVE_STEPS = 200_000
+
+
+def steps_between_points(total: int, task: Task) -> int:
+    """A larger observation makes a score cost more, so its curve has fewer points."""
+    points = 20 if task.observation_size <= 2 else 5 if task.observation_size <= 50 else 2
+    return max(total // points, 1)
 
 
 def curve_point(steps: int, result: Score) -> dict[str, Any]:

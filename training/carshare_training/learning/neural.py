@@ -17,7 +17,7 @@ from stable_baselines3.common.vec_env import VecEnv
 
 from carshare_env import CarShareError
 from carshare_env.files import atomic_path
-from carshare_training.learning.curve import CURVE_POINTS
+from carshare_training.learning.curve import steps_between_points
 from carshare_training.learning.models import algorithm_of, build_env, build_model, seed_model
 from carshare_training.learning.recipe import Recipe
 from carshare_training.learning.regret_callback import RegretCallback
@@ -36,7 +36,7 @@ def train_model(
     # Networks this small gain nothing from threads, and results would depend on their number.
     torch.set_num_threads(1)
     total, env = recipe.settings["n_timesteps"], build_env(recipe)
-    regret = RegretCallback(recipe.task, max(total // CURVE_POINTS, 1))
+    regret = RegretCallback(recipe.task, steps_between_points(total, recipe.task))
     seconds = 0.0
     if checkpoint is not None and checkpoint.exists():
         model, regret.curve, seconds = _load_checkpoint(checkpoint, recipe, env)

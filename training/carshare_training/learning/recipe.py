@@ -7,17 +7,19 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
+from carshare_agents.learners.rules import rules_of
 from carshare_env import CarShareError, load_scenario
-from carshare_env.errors import unknown_name, whole_number
+from carshare_env.errors import known_name, unknown_name, whole_number
 from carshare_env.registration import PRICE_LEVELS, env_id
 from carshare_env.task import Task, load_task
-from carshare_env.worlds import PRESETS
+from carshare_env.worlds import PRESETS, world_of
 
 NEURAL = ("ppo", "a2c", "sac", "td3", "dqn")
-ALGORITHMS = (*NEURAL, "tabular", "estimate")
+ALGORITHMS = (*NEURAL, "tabular", "estimate", "opportunity")
 _SMALL_FLEET = 30
 _COUNTS = (
     "n_timesteps", "n_envs", "n_steps", "batch_size", "n_epochs", "buffer_size", "train_freq",
+    "rounds",
 )  # fmt: skip
 
 
@@ -38,15 +40,20 @@ class Recipe:
         overrides: Mapping[str, Any] | None = None,
     ) -> "Recipe":
         """Start from the settings tuned for the most similar preset. A dot reaches into a dict."""
-        algo = algo.lower()
-        if algo not in ALGORITHMS:
-            raise unknown_name("algorithm", algo, ALGORITHMS)
+        algo = known_name("algorithm", algo, ALGORITHMS)
         if algo in ("sac", "td3") and task.price_levels:
             raise CarShareError(f"{algo} needs continuous prices; use an id without Discrete")
         if algo == "dqn" and not task.price_levels:
             task = load_task(task, price_levels=PRICE_LEVELS)
         tuned = importlib.import_module(f"carshare_training.hyperparams.{algo}").hyperparams
-        settings = copy.deepcopy(tuned[env_id(_similar_preset(task), bool(task.price_levels))])
+        preset = _similar_preset(task)
+        if (similar_id := env_id(preset, bool(task.price_levels))) not in tuned:
+            world = task.scenario.world
+            raise CarShareError(f"{algo} does not apply to the {world} world; try ppo")
+        settings = copy.deepcopy(tuned[similar_id])
+        extractor = settings.get("policy_kwargs", {}).get("features_extractor_kwargs")
+        if extractor and load_scenario(preset) != task.scenario:
+            extractor["layout"] = rules_of(task).scenario.to_dict()
         for key, value in (overrides or {}).items():
             outer, dot, inner = key.partition(".")
             if algo not in NEURAL and outer not in (*settings, "env_kwargs"):
@@ -82,6 +89,14 @@ def _similar_preset(task: Task) -> str:
     for name in PRESETS:
         if load_scenario(name) == scenario:
             return name
+    if scenario.world != "station":
+        presets = world_of(scenario).presets.PRESETS
+        return min(
+            presets,
+            key=lambda name: abs(
+                math.log(load_scenario(name).observation_size / task.observation_size)
+            ),
+        )
     small = scenario.cars <= _SMALL_FLEET
     if scenario.reprice_minutes is not None:
         return "club" if small else "day"

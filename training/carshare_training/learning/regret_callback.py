@@ -7,14 +7,14 @@ from stable_baselines3.common.callbacks import BaseCallback
 from carshare_agents import score
 from carshare_env.errors import whole_number
 from carshare_env.task import TaskSource, load_task
-from carshare_training.learning.curve import LOGGED_FIGURES, curve_point
+from carshare_training.learning.curve import CURVE_STEPS, LOGGED_FIGURES, curve_point
 
 
 class RegretCallback(BaseCallback):
     """Scores the model on `env` at the start, every `every` steps and at the end.
 
-    The scores are kept in `curve`, and logged under `exact/`. Further keywords are those of
-    `gym.make`. Scoring draws no random numbers, so it leaves the training as it would have been.
+    The scores are kept in `curve`, and logged under `exact/` or `simulated/`. Further keywords are
+    those of `gym.make`. Scoring leaves the training as it would have been.
     """
 
     def __init__(self, env: TaskSource, every: int = 100_000, **env_keywords: Any) -> None:
@@ -36,10 +36,10 @@ class RegretCallback(BaseCallback):
         self._record()
 
     def _record(self) -> None:
-        result = score(self.model, self.task)
+        result = score(self.model, self.task, steps=CURVE_STEPS)
         self.curve.append(curve_point(self.model.num_timesteps, result))
         for key in LOGGED_FIGURES:
-            self.logger.record(f"exact/{key}", getattr(result, key))
+            self.logger.record(f"{result.method}/{key}", getattr(result, key))
         # The logger keeps one value for each key until it is dumped.
         self.logger.record("time/total_timesteps", self.model.num_timesteps, exclude="tensorboard")
         self.logger.dump(self.model.num_timesteps)

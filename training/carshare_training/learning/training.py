@@ -1,6 +1,7 @@
 """Following a recipe to a trained and scored agent."""
 
 import contextlib
+import copy
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -10,13 +11,27 @@ from typing import Any
 from carshare_agents import Score, score
 from carshare_agents.learners.estimate import learn_estimate
 from carshare_agents.learners.experience import Experience
+from carshare_agents.learners.opportunity import learn_opportunity
+from carshare_agents.learners.pool_values import PoolCostAgent
+from carshare_agents.learners.slot_values import SlotCostAgent
 from carshare_agents.learners.tabular import learn_tabular
+from carshare_agents.priced_agent import PricedAgent
 from carshare_env.errors import require_extra
-from carshare_training.learning.curve import CURVE_POINTS, LOGGED_FIGURES, curve_point
+from carshare_env.task import Task
+from carshare_training.learning.curve import (
+    CURVE_STEPS,
+    LOGGED_FIGURES,
+    curve_point,
+    steps_between_points,
+)
 from carshare_training.learning.recipe import NEURAL, Recipe
 
 Progress = Callable[[float, float], None]
-_LEARNERS: dict[str, Callable[..., Any]] = {"tabular": learn_tabular, "estimate": learn_estimate}
+_LEARNERS: dict[str, Callable[..., Any]] = {
+    "tabular": learn_tabular,
+    "estimate": learn_estimate,
+    "opportunity": learn_opportunity,
+}
 
 
 @dataclass(frozen=True)
@@ -28,6 +43,19 @@ class Trained:
     curve: list[dict[str, Any]]
     steps: int
     seconds: float
+
+    def plain_agent(self, task: Task) -> PricedAgent | None:
+        """The policy in a form that is stored as JSON, if it has one."""
+        if self.score.policy is not None:
+            return self.score.policy
+        if export := getattr(getattr(self.agent, "policy", None), "as_plain_agent", None):
+            return export(task)
+        if not isinstance(self.agent, PoolCostAgent | SlotCostAgent):
+            return None
+        # A learner knows only the rules, and the file is to name the whole scenario.
+        agent = copy.copy(self.agent)
+        agent.task = task
+        return agent
 
 
 def check_recipe(recipe: Recipe, tensorboard: bool = False) -> None:
@@ -71,7 +99,7 @@ def _log_curve(curve: list[dict[str, Any]], folder: Path) -> None:
         for point in curve:
             for key in LOGGED_FIGURES:
                 if point[key] is not None:
-                    writer.add_scalar(f"exact/{key}", point[key], point["steps"])
+                    writer.add_scalar(f"{point['method']}/{key}", point[key], point["steps"])
 
 
 def _train_table(recipe: Recipe, progress: Progress) -> tuple[Any, list[dict[str, Any]], float]:
@@ -82,9 +110,13 @@ def _train_table(recipe: Recipe, progress: Progress) -> tuple[Any, list[dict[str
     curve: list[dict[str, Any]] = []
     for agent in _LEARNERS[recipe.algo](experience, recipe.seed, **settings):
         progress(experience.steps, total)
-        if not curve or experience.steps - curve[-1]["steps"] >= total / CURVE_POINTS:
-            curve.append(curve_point(experience.steps, score(agent, recipe.task)))
+        if not curve or experience.steps - curve[-1]["steps"] >= steps_between_points(
+            total, recipe.task
+        ):
+            curve.append(
+                curve_point(experience.steps, score(agent, recipe.task, steps=CURVE_STEPS))
+            )
     if curve[-1]["steps"] != experience.steps:
-        curve.append(curve_point(experience.steps, score(agent, recipe.task)))
+        curve.append(curve_point(experience.steps, score(agent, recipe.task, steps=CURVE_STEPS)))
     progress(total, total)
     return agent, curve, time.perf_counter() - start

@@ -1,0 +1,41 @@
+"""A trained actor that needs only NumPy."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from carshare_agents.features import features_of
+from carshare_agents.priced_agent import PricedAgent, checked_array, rounded
+from carshare_env import CarShareError
+from carshare_env.task import Task
+
+
+class NeuralAgent(PricedAgent):
+    """`layers` are weights with the biases as a last row, and a ReLU after all but the last."""
+
+    def __init__(
+        self, task: Task, layers: Sequence[Any], about: Mapping[str, Any] | None = None
+    ) -> None:
+        super().__init__(task, about)
+        self._features, self.layers = features_of(task.scenario), []
+        width = self._features(np.zeros((1, task.observation_size), np.float32))[0].shape[1]
+        for layer in layers:
+            shape = (width + 1, width := len(layer[0]))
+            self.layers.append(checked_array("layer", layer, shape).astype(np.float32))
+        if width != (task.price_levels or 1):
+            raise CarShareError("its last layer does not fit the actions")
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return NeuralAgent, (self.task, self.layers, self.about)
+
+    def prices(self, observations: NDArray[Any]) -> ArrayLike:
+        signal = self._features(observations)[0]
+        for depth, layer in enumerate(self.layers):
+            signal = (np.maximum(signal, 0) if depth else signal) @ layer[:-1] + layer[-1]
+        actions = signal.argmax(axis=1) if self.task.price_levels else signal
+        return self.task.prices_of(actions, len(actions))
+
+    def stored(self) -> dict[str, Any]:
+        return {"kind": "neural", "layers": [rounded(layer, 7) for layer in self.layers]}
