@@ -41,6 +41,8 @@ class CarShareVectorEnv(PortableSpec, FollowsGenerator, gymnasium.vector.VectorE
         "autoreset_mode": AutoresetMode.NEXT_STEP,
     }
 
+    _renderer: Renderer | None = None  # for `close`, even if the arguments were refused
+
     def __init__(
         self,
         num_envs: int = 1,

@@ -26,7 +26,12 @@ from carshare_baselines.metering import (
     plan_for,
     run_bare,
 )
-from carshare_baselines.solution import TooLargeError, UnknownOptimumError, confidence_interval
+from carshare_baselines.solution import (
+    TooLargeError,
+    UnknownOptimumError,
+    confidence_interval,
+    reach_of,
+)
 from carshare_baselines.worlds import world_of
 
 # Where Python is called for each lane, a step takes about this many times as long.
@@ -110,10 +115,6 @@ def estimate_value(runner: Runner, best: Solution, steps: float | None, seed: in
     return Estimate(
         revenue, (revenue - reach, revenue + reach), (low, high), meter.availability, free
     )
-
-
-def reach_of(solution: Solution) -> float:
-    return 0.0 if solution.interval is None else solution.interval[1] - solution.revenue_per_hour
 
 
 @contextlib.contextmanager

@@ -1,5 +1,6 @@
 """Finding and loading stored agents."""
 
+import contextlib
 import inspect
 import json
 import os
@@ -16,7 +17,7 @@ from carshare_agents.priced_agent import FORMAT_VERSION, PricedAgent
 from carshare_agents.table_agent import TableAgent
 from carshare_env import CarShareError
 from carshare_env.errors import known_name, require_extra, unknown_name
-from carshare_env.files import read_text
+from carshare_env.files import read_text, shell_word
 from carshare_env.task import Task
 
 AGENT_FILE = "agent.json"
@@ -67,10 +68,10 @@ def load_agent(source: str | os.PathLike[str]) -> Any:
     elif path.is_dir():
         if not (path / AGENT_FILE).exists():
             if (path / MODEL_FILE).exists() and (path / RUN_FILE).exists():
-                return load_model(path / MODEL_FILE)
+                return load_run_model(path)
             mend = "name the folder of a finished run"
             if (path / RUN_FILE).exists():
-                mend = f"finish its training with: carshare train --resume --out {path}"
+                mend = f"finish its training with: carshare train --resume --out {shell_word(path)}"
             raise CarShareError(f"{path} holds no {AGENT_FILE}; {mend}")
         path /= AGENT_FILE
     elif not path.exists():
@@ -103,6 +104,14 @@ def _load_plain(path: Path) -> PricedAgent:
     ) as error:
         cause = f"it has no {error}" if isinstance(error, KeyError) else error
         raise CarShareError(f"{path}: not a saved agent that can be read: {cause}") from None
+
+
+def load_run_model(folder: Path) -> Any:
+    """A run's model, with the `task` that it was trained for."""
+    model = load_model(folder / MODEL_FILE)
+    with contextlib.suppress(ValueError, LookupError, TypeError):  # it can act without one
+        model.task = Task.build(**json.loads(read_text(folder / RUN_FILE, _MAX_FILE_BYTES))["env"])
+    return model
 
 
 def load_model(path: Path) -> Any:

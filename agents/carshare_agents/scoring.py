@@ -9,10 +9,11 @@ from carshare_agents.baseline_agents import SolvedAgent, agent_of
 from carshare_agents.memoryless import Memoryless, NotATableError, is_repeatable
 from carshare_agents.policy import Policy
 from carshare_agents.references import references
-from carshare_agents.rollouts import Estimate, Runner, estimate_value, own_randomness, reach_of
+from carshare_agents.rollouts import Estimate, Runner, estimate_value, own_randomness
 from carshare_agents.table_agent import TableAgent
 from carshare_agents.wrappers import Lens, is_normaliser, spaces_of
 from carshare_baselines import Solution
+from carshare_baselines.solution import reach_of
 from carshare_baselines.worlds import world_of
 from carshare_env.errors import whole_number
 from carshare_env.task import Task, TaskSource, load_task

@@ -88,3 +88,8 @@ def confidence_interval(draws: Floats) -> tuple[float, float]:
     """Student's 95% interval for the mean."""
     reach = stdtrit(len(draws) - 1, 0.975) * draws.std(ddof=1) / math.sqrt(len(draws))
     return float(draws.mean() - reach), float(draws.mean() + reach)
+
+
+def reach_of(solution: Solution) -> float:
+    """Half the width of its interval, or 0 if it is exact."""
+    return 0.0 if solution.interval is None else solution.interval[1] - solution.revenue_per_hour

@@ -15,6 +15,7 @@ from carshare_baselines.solution import Floats, Ints
 from carshare_env import CarShareError
 from carshare_env.engine.batch import Batch
 from carshare_env.engine.compiling import compiled, inlined
+from carshare_env.network.layout import Request
 from carshare_env.task import Task
 
 _ALL_PAIRS, _ALL_TRIPLES = 8, 5  # kinds of hire in a part
@@ -86,7 +87,7 @@ class PoolCostAgent(PricedAgent):
 
     def prices(self, observations: NDArray[Any]) -> ArrayLike:
         request = self._tables.layout.read(observations)
-        return _quote(*request, *self._tables.model, self.offers, self.hours, self.weights)[1]
+        return _quote(request, self._tables.model, self.offers, self.hours, self.weights)[1]
 
     def stored(self) -> dict[str, Any]:
         numbers = {key: rounded(getattr(self, key), 6) for key in ("offers", "hours", "weights")}
@@ -124,19 +125,16 @@ class PoolValues:
             now.amounts[1],
         )
         self._rows, prices, self._targets = _quote(
-            *self._request, *self.tables.model, self.offers, self.hours, self.weights
+            self._request, self.tables.model, self.offers, self.hours, self.weights
         )
         return self._rows, prices
 
     def saw(self, batch: Batch) -> None:
-        on_hire, segments, _, positions = self._request
         step = (self._rows, self._targets, self._clock, batch.counts[2], self._rate)
         _learn(
-            on_hire,
-            segments,
-            positions,
-            *step,
-            *self.tables.model[2:],
+            self._request,
+            self.tables.model,
+            step,
             self.weights,
             self.gains,
             self._cells,
@@ -167,21 +165,15 @@ def _cell(terms: Ints, term: int, on_hire: Ints, lane: int, hired: int) -> tuple
 
 @compiled
 def _quote(
-    on_hire: Ints,
-    segments: Ints,
-    pools: Ints,
-    positions: Floats,
-    first_offer: Ints,
-    offer_pool: Ints,
-    offer_kind: Ints,
-    segment_part: Ints,
-    firsts: Ints,
-    terms: Ints,
+    request: Request,
+    model: Any,
     offers: Floats,
     hours: Floats,
     weights: Floats,
 ) -> tuple[Ints, Floats, Floats]:
     """Each request's offer, its best price, and its part's value with that price's worth."""
+    on_hire, segments, pools, positions = request
+    first_offer, offer_pool, offer_kind, segment_part, firsts, terms = model
     count, last = len(segments), weights.shape[1] - 1
     rows, prices, targets = np.full(count, NO_OFFER), np.zeros(count), np.zeros(count)
     for lane in range(count):
@@ -205,23 +197,17 @@ def _quote(
 
 @compiled
 def _learn(
-    on_hire: Ints,
-    segments: Ints,
-    positions: Floats,
-    rows: Ints,
-    targets: Floats,
-    clock: Floats,
-    hires: Ints,
-    rate: float,
-    offer_kind: Ints,
-    segment_part: Ints,
-    firsts: Ints,
-    terms: Ints,
+    request: Request,
+    model: Any,
+    step: Any,
     weights: Floats,
     gains: Floats,
     cells: Any,
     clocks: Floats,
 ) -> None:
+    on_hire, segments, _, positions = request
+    offer_kind, segment_part, firsts, terms = model[2:]
+    rows, targets, clock, hires, rate = step
     flat, phases = weights.reshape(-1), len(weights)
     for lane in range(len(segments)):
         part = segment_part[segments[lane]]

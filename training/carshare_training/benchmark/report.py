@@ -88,7 +88,7 @@ def _pictures(
     agents: Sequence[str],
 ) -> Iterator[str]:
     if any(runs[0]["result"]["best_found"] for runs in by_agent.values()):
-        yield html.paragraph("The reference is the best tariff found, so regret can be negative.")
+        yield html.paragraph("The reference is the best policy found, so regret can be negative.")
     curves = {
         agent: [run["result"]["curve"] for run in runs]
         for agent, runs in by_agent.items()
@@ -98,6 +98,8 @@ def _pictures(
         yield html.paragraph("Learning curves: the median over seeds, and their range.")
         figure = curve_figure(curves, _flat_regret(by_agent), agents)
         yield _shown(draft, f"curves-{name}", figure, f"Learning curves on {name}")
+    if any("world" in runs[0]["env"]["scenario"] for runs in by_agent.values()):
+        return  # only a station's prices fit a picture
     yield html.paragraph("Prices, from each agent's run of median regret.")
     for agent, runs in by_agent.items():
         median = sorted(runs, key=lambda run: run["result"]["regret"])[len(runs) // 2]

@@ -7,6 +7,7 @@ import importlib
 import io
 import os
 import sys
+import warnings
 from collections.abc import Sequence
 from typing import Annotated, Any
 
@@ -94,7 +95,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 def _run(words: list[str]) -> object:
     try:
-        return build_app()(words, prog_name="carshare", standalone_mode=False)
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda text, *_, **__: print(f"Warning: {text}", file=sys.stderr)
+            return build_app()(words, prog_name="carshare", standalone_mode=False)
     except typer.Abort as abort:
         # Typer takes any EOFError for the end of a prompt, but no command has one.
         cause = abort.__context__

@@ -1,6 +1,5 @@
 """Turning the AGENT of a command line into an agent and the task it is to act in."""
 
-import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -28,13 +27,13 @@ AgentEnv = Annotated[
 
 def resolve_agent(name: str, env: str | None, settings: list[str] | None) -> tuple[Any, "Task"]:
     from carshare_agents import baseline_agent, load_agent, shipped_agents
-    from carshare_agents.saved import MODEL_FILE, is_stored, load_model
-    from carshare_baselines import BASELINES
+    from carshare_agents.saved import MODEL_FILE, is_stored, load_run_model
+    from carshare_baselines.registry import ALL_BASELINES
     from carshare_env import CarShareError
     from carshare_env.errors import unknown_name
 
-    is_baseline = name.lower() in BASELINES and not is_stored(Path(name))
-    names = [*BASELINES, *shipped_agents()]
+    is_baseline = name.lower() in ALL_BASELINES and not is_stored(Path(name))
+    names = [*ALL_BASELINES, *shipped_agents()]
     is_path = Path(name).exists() or Path(f"{name}.zip").exists()
     if name.lower() not in names and name.replace("-", "_").isidentifier() and not is_path:
         raise unknown_name("agent", name, names)
@@ -46,14 +45,8 @@ def resolve_agent(name: str, env: str | None, settings: list[str] | None) -> tup
     task = task_from(source, settings)
     if is_baseline:
         return baseline_agent(name.lower(), task), task
-    ranges = [
-        f"{each.scenario.min_price:g} to {each.scenario.max_price:g}"
-        for each in (own or task, task)
-    ]
-    if ranges[0] != ranges[1]:
-        print("Its prices, made for {}, are stretched over {}.".format(*ranges), file=sys.stderr)
-    model = Path(name) / MODEL_FILE
-    if own is not None and own.scenario != task.scenario and model.exists():
+    is_table = hasattr(agent, "table")
+    if is_table and own and own.scenario != task.scenario and (Path(name) / MODEL_FILE).exists():
         # A run's price table covers only the states of its own scenario.
-        return load_model(model), task
+        agent = load_run_model(Path(name))
     return agent, task

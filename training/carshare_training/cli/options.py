@@ -9,7 +9,7 @@ if TYPE_CHECKING:
     from carshare_env.task import Task
 
 
-def _count(text: str) -> int:
+def count(text: str) -> int:
     with contextlib.suppress(ValueError):
         if (number := float(text)) >= 1 and number.is_integer():
             return int(number)
@@ -29,7 +29,7 @@ Seed = Annotated[int, typer.Option(min=0, max=2**31 - 1, help="Random seed.")]
 Steps = Annotated[
     int | None,
     typer.Option(
-        parser=_count, metavar="N", help="Environment steps, such as 2e6. By default as tuned."
+        parser=count, metavar="N", help="Environment steps, such as 2e6. By default as tuned."
     ),
 ]
 Params = Annotated[

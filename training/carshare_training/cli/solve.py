@@ -12,7 +12,6 @@ if TYPE_CHECKING:
     from carshare_baselines import Solution
     from carshare_env.task import Task
     from carshare_training.club.comparison import Comparison
-    from carshare_training.club.tariff_text import TariffText
 
 DESCRIPTIONS = {
     "single": "one fare at all times",
@@ -25,6 +24,10 @@ DESCRIPTIONS = {
     "milp": "a fare for each period, as if demand were certain",
     "period": "the best fare for each period",
     "simulated_tariff": "a few fares by cars on hire, tuned by simulation",
+    "static": "a fare for each segment",
+    "alone": "each pool priced as a station on its own",
+    "decomposed": "pools or slots solved apart, and tied by multipliers",
+    "fluid": "bid prices, as if demand were certain",
 }
 METHOD_HELP = f"One of {', '.join(DESCRIPTIONS)}."
 
@@ -51,22 +54,24 @@ def solve(
     as_json: AsJson = False,
 ) -> None:
     """Compare the best tariffs for a scenario, and show one to use."""
-    from carshare_baselines import BASELINES
-    from carshare_env.errors import known_name
+    from carshare_baselines.registry import check_baseline
     from carshare_env.files import write_csv
     from carshare_training.club.comparison import compare
-    from carshare_training.club.tariff_text import CSV_HEADER, TariffText
+    from carshare_training.club.segment_text import SegmentText
+    from carshare_training.club.tariff_text import TariffText
 
-    method = None if method is None else known_name("baseline", method, BASELINES)
     task = task_from(scenario, settings)
+    method = None if method is None else check_baseline(method, task.scenario)
     if csv is not None:
         check_output(csv, overwrite)
     with progress_bar("Solving") as progress:
         found = compare(task, method, solver_options(seed, bands, min_availability), progress)
     shown = found.today if found.today and found.keep_today else found.solutions[found.chosen]
-    text = TariffText(task.scenario, shown, bool(min_availability))
+    text = (SegmentText if shown.pricing else TariffText)(
+        task.scenario, shown, bool(min_availability)
+    )
     if csv is not None:
-        write_csv(csv, CSV_HEADER, text.csv_rows())
+        write_csv(csv, text.csv_header, text.csv_rows())
     if as_json:
         print_json(_content(task, found))
         return
@@ -100,7 +105,11 @@ def money(amount: float, typical: float, sign: str = "-") -> str:
 
 def _content(task: "Task", found: "Comparison") -> dict[str, Any]:
     def figures(solution: "Solution") -> dict[str, Any]:
-        return {key: kept for key, kept in vars(solution).items() if key not in ("table", "times")}
+        return {
+            key: kept
+            for key, kept in vars(solution).items()
+            if key not in ("table", "times", "pricing")
+        }
 
     chosen = found.solutions[found.chosen]
     return {
@@ -141,6 +150,9 @@ def _print_figures(name: str, task: "Task", found: "Comparison") -> None:
         print("± Simulated with the scenario's own hires, with a 95% interval.")
     if any(solution.best_found for solution in listed.values()):
         print("* The best prices found, not a proven optimum.")
+    bound = min((each.bound for each in listed.values() if each.bound is not None), default=0.0)
+    if bound > typical * (1 + 1e-9):
+        print(f"No policy can earn more than {money(bound, typical)} per hour.")
     for_mean = [key for key in listed if key in ("two", "banded", "multi")]
     if for_mean and not (task.scenario.constant_demand and task.scenario.reprice_minutes is None):
         print(f"Set for the mean rate and a price per request: {', '.join(for_mean)}.")
@@ -148,7 +160,7 @@ def _print_figures(name: str, task: "Task", found: "Comparison") -> None:
         print(f"Left out {key}: {reason}.")
 
 
-def _print_tariff(task: "Task", found: "Comparison", text: "TariffText", advised: bool) -> None:
+def _print_tariff(task: "Task", found: "Comparison", text: Any, advised: bool) -> None:
     scenario, grid, gain = task.scenario, text.grid(), found.gain_over_today()
     title = "Advised tariff" if advised else "Tariff"
     print()
@@ -156,13 +168,20 @@ def _print_tariff(task: "Task", found: "Comparison", text: "TariffText", advised
         print(f"Advice: keep today's price of {scenario.current_price:g}.")
         print("No simple tariff earns clearly more. --method NAME shows any baseline's prices.")
         return
-    print_table(f"{title} ({found.chosen}): {DESCRIPTIONS[found.chosen]}", grid.header, grid.rows)
+    what = DESCRIPTIONS[found.chosen]
+    if found.solutions[found.chosen].pricing and found.chosen not in ("single", "static"):
+        what = "its fares in an empty fleet; baseline_agent gives them for any state"
+    print_table(f"{title} ({found.chosen}): {what}", grid.header, grid.rows)
     if grid.shows_full_fleet:
         full = scenario.max_on_hire
         print(f"The price at {full} on hire is for a car that returns while that price is held.")
     if not grid.is_whole:
         print("This is a summary; --csv FILE writes every price.")
-    if len(text.times) > 1 and scenario.repeats and scenario.cycle_hours not in (24, 168):
+    if (
+        found.solutions[found.chosen].times is not None
+        and scenario.repeats
+        and scenario.cycle_hours not in (24, 168)
+    ):
         print(f"The prices repeat every {scenario.cycle_hours:g} hours.")
     if gain is not None:
         base = gain["base_per_hour"]
@@ -171,6 +190,6 @@ def _print_tariff(task: "Task", found: "Comparison", text: "TariffText", advised
         print(f"Gain over today's price of {scenario.current_price:g}: {amount} per hour{share}.")
         if gain["interval"]:
             low, high = (money(end, base, "+") for end in gain["interval"])
-            print(f"95% interval {low} to {high}, simulated on the same customers.")
+            print(f"95% interval {low} to {high}, by simulation.")
     if advised:
         print("--method NAME shows the prices of any baseline.")

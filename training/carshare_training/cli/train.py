@@ -26,7 +26,8 @@ def train(
         str | None, typer.Argument(metavar="SCENARIO", help=f"{ENV_HELP} By default, day.")
     ] = None,
     algo: Annotated[
-        str | None, typer.Option(help="ppo (default), a2c, sac, td3, dqn, tabular or estimate.")
+        str | None,
+        typer.Option(help="ppo (default), a2c, sac, td3, dqn, tabular, estimate or opportunity."),
     ] = None,
     out: Annotated[
         Path | None, typer.Option(help="The run folder. By default a new one under runs/.")
@@ -44,7 +45,7 @@ def train(
     overwrite: Overwrite = False,
     as_json: AsJson = False,
 ) -> None:
-    """Train an agent into a run folder, and report its exact regret."""
+    """Train an agent into a run folder, and report its regret."""
     from carshare_env import CarShareError
     from carshare_env.errors import known_name
     from carshare_training.learning.recipe import ALGORITHMS, Recipe
@@ -83,7 +84,7 @@ def train(
 
 
 def finish_and_report(folder: Path, where: str, as_json: bool) -> None:
-    from carshare_training.learning.runs import PRICES_FILE, finish_run, resume_command
+    from carshare_training.learning.runs import LOSSES_FILE, PRICES_FILE, finish_run, resume_command
 
     try:
         with progress_bar("training") as progress, contextlib.redirect_stdout(sys.stderr):
@@ -97,4 +98,7 @@ def finish_and_report(folder: Path, where: str, as_json: bool) -> None:
         return
     print_score(record["algo"], where, result)
     print(f"Trained for {result['steps']:,} steps in {result['seconds']:.0f} s, into {folder}")
-    print(f"Its prices beside the optimal ones: {folder / PRICES_FILE}")
+    pictures = {"Its prices beside the optimal ones": PRICES_FILE, "Where it loses": LOSSES_FILE}
+    for what, name in pictures.items():
+        if (folder / name).exists():
+            print(f"{what}: {folder / name}")

@@ -1,16 +1,18 @@
 """Solving several baselines for one scenario, and choosing the tariff to advise."""
 
+import math
 from collections.abc import Callable
 from dataclasses import asdict, dataclass, replace
 from typing import Any
 
-from carshare_baselines import Gain, Solution, evaluate_prices, simulated_gain, solve
-from carshare_baselines.solution import TooLargeError
+from carshare_baselines import Gain, Solution, baselines_for, simulated_gain, solve
+from carshare_baselines.solution import TooLargeError, reach_of
+from carshare_baselines.worlds import world_of
 from carshare_env.task import Task
 
 _BY_OCCUPANCY = ("single", "two", "banded", "multi")
 # Those that fit on a price list, the simplest first.
-_SIMPLE = ("single", "two", "banded", "period")
+_SIMPLE = ("single", "two", "banded", "period", "static")
 # A more complex tariff is advised only if it earns this share more.
 _WORTHWHILE = 1e-4
 
@@ -36,7 +38,9 @@ class Comparison:
         if self.today is None:
             return None
         base, earned = self.today.revenue_per_hour, self.solutions[self.chosen].revenue_per_hour
-        figures = {"per_hour": earned - base, "interval": None, "base_per_hour": base}
+        reach = math.hypot(reach_of(self.today), reach_of(self.solutions[self.chosen]))
+        interval = (earned - base - reach, earned - base + reach) if reach else None
+        figures = {"per_hour": earned - base, "interval": interval, "base_per_hour": base}
         return {**figures, "method": self.solutions[self.chosen].method}
 
 
@@ -49,14 +53,20 @@ def compare(
     """Solve `method`, or with None the main baselines, passing over any that is too large."""
     scenario, seed = task.scenario, options["seed"]
     by_time = () if scenario.constant_demand else ("period",)
-    names = (*_BY_OCCUPANCY, *by_time, "optimal") if method is None else (method,)
+    own_names = baselines_for(scenario)
+    main = (*_BY_OCCUPANCY, *by_time, "optimal") if "multi" in own_names else own_names
+    names = main if method is None else (method,)
     multi_is_optimal = scenario.constant_demand and scenario.reprice_minutes is None
     solutions: dict[str, Solution] = {}
     skipped: dict[str, str] = {}
     # The banded tariff goes first, so that a wrong number of bands is refused at once.
     for done, name in enumerate(sorted(names, key=lambda name: name != "banded")):
         progress(done, len(names) + 1)
-        own = {key: options[key] for key in options if key != "bands" or method or name == "banded"}
+        own = {
+            key: options[key]
+            for key in options
+            if key != "bands" or "banded" not in names or name == "banded"
+        }
         try:
             if name == "optimal" and multi_is_optimal and "multi" in solutions:
                 solutions[name] = solutions["multi"]
@@ -72,9 +82,11 @@ def compare(
     if scenario.current_price is not None:
         progress(len(names), len(names) + 1)
         try:
-            today = evaluate_prices(scenario, scenario.current_price, seed=seed)
+            today = world_of(scenario).value_flat(scenario, scenario.current_price, seed=seed)
             advised = solutions[chosen]
-            if scenario.hire_shape != 1 or today.interval or advised.interval:
+            if advised.pricing is None and (
+                scenario.hire_shape != 1 or today.interval or advised.interval
+            ):
                 gain = simulated_gain(scenario, advised, scenario.current_price, seed=seed)
         except TooLargeError as error:
             skipped["today" if today is None else "the check by simulation"] = str(error)

@@ -32,6 +32,8 @@ class Grid(NamedTuple):
 class TariffText:
     """Prices are rounded to three figures or two decimals: upward if they keep a promise."""
 
+    csv_header = CSV_HEADER
+
     def __init__(self, scenario: Scenario, solution: Solution, round_up: bool = False) -> None:
         self.scenario = scenario
         self.times = np.zeros(1) if solution.times is None else solution.times

@@ -6,9 +6,9 @@ import shutil
 from pathlib import Path
 from typing import Any
 
+from carshare_agents.priced_agent import PricedAgent
 from carshare_agents.references import references
 from carshare_agents.saved import AGENT_FILE, MODEL_FILE, RUN_FILE
-from carshare_agents.table_agent import TableAgent
 from carshare_env import CarShareError
 from carshare_env.drafts import draft_folder, finish_publishing, publish
 from carshare_env.files import atomic_path, is_vacant, shell_word, write_csv, write_json
@@ -16,10 +16,20 @@ from carshare_training.learning.curve import CURVE_COLUMNS
 from carshare_training.learning.recipe import Recipe
 from carshare_training.learning.records import FORMAT_VERSION, TrainingRecord, read_record
 from carshare_training.learning.training import Progress, check_recipe, train
+from carshare_training.reports.losses import agent_figure, losses_of
 from carshare_training.reports.plots import curve_figure, prices_figure, save_figure
 
 CHECKPOINT_FILE, PRICES_FILE, _SCENARIO_FILE = "checkpoint.zip", "prices.png", "scenario.json"
-_OUTPUTS = (AGENT_FILE, MODEL_FILE, CHECKPOINT_FILE, PRICES_FILE, "curve.csv", "curve.png")
+LOSSES_FILE = "losses.png"
+_OUTPUTS = (
+    AGENT_FILE,
+    MODEL_FILE,
+    CHECKPOINT_FILE,
+    PRICES_FILE,
+    LOSSES_FILE,
+    "curve.csv",
+    "curve.png",
+)
 _LOG_FOLDER = "tensorboard"
 # A run that replaces another is trained here, inside the old one's folder.
 _NEXT = ".next"
@@ -105,13 +115,17 @@ def _train_into(folder: Path, record: dict[str, Any], progress: Progress) -> Non
     recipe, checkpoint = Recipe.from_dict(record), folder / CHECKPOINT_FILE
     log_folder = folder / _LOG_FOLDER if record.get("tensorboard") else None
     trained = train(recipe, progress, checkpoint, log_folder)
-    if not isinstance(trained.agent, TableAgent):
+    if not isinstance(trained.agent, PricedAgent):
         with atomic_path(folder / MODEL_FILE) as draft:
             trained.agent.save(draft)
-    if (policy := trained.score.policy) is not None:
+    if (policy := trained.plain_agent(recipe.task)) is not None:
         policy.about = {"algo": recipe.algo, "seed": recipe.seed, "steps": trained.steps}
         policy.save(folder / AGENT_FILE)
-        save_figure(prices_figure(policy, recipe.algo), folder / PRICES_FILE)
+    if trained.score.policy is not None:
+        save_figure(prices_figure(trained.score.policy, recipe.algo), folder / PRICES_FILE)
+    if (losses := losses_of(policy or trained.agent, recipe.task)) is not None:
+        figure = agent_figure(recipe.algo, recipe.task, trained.score, losses, with_prices=False)
+        save_figure(figure, folder / LOSSES_FILE)
     write_csv(folder / "curve.csv", CURVE_COLUMNS, [list(row.values()) for row in trained.curve])
     flat_regret = 1 - trained.score.flat_fare / (trained.score.optimum or 1.0)
     save_figure(curve_figure({recipe.algo: [trained.curve]}, flat_regret), folder / "curve.png")

@@ -12,7 +12,6 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from carshare_agents.references import references
 from carshare_agents.table_agent import TableAgent
-from carshare_env import Scenario
 from carshare_env.files import atomic_path
 
 Curve = Sequence[Mapping[str, Any]]
@@ -24,8 +23,8 @@ def save_figure(figure: Figure, path: Path) -> None:
         figure.savefig(draft, dpi=110)
 
 
-def prices_figure(policy: TableAgent, name: str) -> Figure:
-    """A policy's prices beside the optimal ones."""
+def prices_figure(policy: TableAgent, name: str, figure: Any = None) -> Figure:
+    """A policy's prices beside the optimal ones, in a new figure or in a part of one."""
     scenario = policy.task.scenario
     flat, best = references(scenario, policy.task.price_levels)
     best_name = "best found" if best.best_found else "optimal"
@@ -33,7 +32,7 @@ def prices_figure(policy: TableAgent, name: str) -> Figure:
     shown = scenario.max_on_hire + (scenario.reprice_minutes is not None)
     optimal_table = np.atleast_2d(best.table)[:, :shown]
     if scenario.constant_demand:
-        figure = Figure(figsize=(5.4, 3.4), layout="constrained")
+        figure = figure or Figure(figsize=(5.4, 3.4), layout="constrained")
         axes = figure.subplots()
         axes.axhline(flat.table.flat[0], color="0.6", linestyle=":", label="best flat fare")
         axes.step(range(shown), optimal_table[0], "k", where="mid", lw=3, label=best_name)
@@ -42,7 +41,7 @@ def prices_figure(policy: TableAgent, name: str) -> Figure:
         axes.xaxis.set_major_locator(MaxNLocator(integer=True))
         axes.legend()
         return figure
-    figure = Figure(figsize=(9, 3.4), layout="constrained")
+    figure = figure or Figure(figsize=(9, 3.4), layout="constrained")
     panels = figure.subplots(1, 2, sharey=True, gridspec_kw={"wspace": 0.06})
     tables = (policy.table[:, :shown], optimal_table)
     limits = {"vmin": min(map(np.min, tables)), "vmax": max(map(np.max, tables))}
@@ -53,7 +52,7 @@ def prices_figure(policy: TableAgent, name: str) -> Figure:
         cars = np.arange(shown + 1) - 0.5
         mesh = axes.pcolormesh(edges + scenario.opens_at, cars, table.T, rasterized=True, **limits)
         axes.set_title(plain_text(title))
-        _label_time(axes, scenario)
+        label_time(axes, scenario)
     panels[0].set_ylabel("cars on hire")
     panels[0].yaxis.set_major_locator(MaxNLocator(integer=True))
     figure.colorbar(mesh, ax=panels, label="price per hour")
@@ -95,7 +94,7 @@ def show_percent(axis: Axis) -> None:
     axis.set_minor_formatter(FuncFormatter(lambda value, _: f"{value:g}" if few_decades else ""))
 
 
-def _label_time(axes: Axes, scenario: Scenario) -> None:
+def label_time(axes: Axes, scenario: Any) -> None:
     if not 3 <= scenario.cycle_hours <= 48:
         axes.set_xlabel("hours")
         return

@@ -21,10 +21,19 @@ def print_score(name: str, where: str, figures: Mapping[str, Any]) -> None:
         [
             row("best flat fare", flat_fare, 0.0),
             row(name, figures["revenue_per_hour"], gap),
-            row("best tariff found" if figures["best_found"] else "optimum", optimum, 1.0),
+            row("best found" if figures["best_found"] else "optimum", optimum, 1.0),
         ],
     )
     if figures["interval"]:
         low, high = figures["interval"]
         print(f"95% interval of its revenue per hour: {low:,.4f} to {high:,.4f}.")
+    if figures.get("regret_interval"):
+        print("95% interval of its regret: {:.3%} to {:.3%}.".format(*figures["regret_interval"]))
+    if figures.get("bound") and figures["bound"] > optimum * (1 + 1e-9):
+        against = f"{figures['bound_regret']:.3%}"
+        if ends := figures["bound_regret_interval"]:
+            against += " ({:.3%} to {:.3%})".format(*ends)
+        print(
+            f"No policy earns over {figures['bound']:,.4f}; its regret against that is {against}."
+        )
     print(f"Under its prices a car is free {figures['availability']:.1%} of the time.")

@@ -1,0 +1,27 @@
+"""The prices of a network or a booked fleet, by segment."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from carshare_baselines import Solution
+from carshare_training.club.tariff_text import Grid
+
+_MOST_ROWS = 60
+
+
+class SegmentText:
+    """For a policy that looks at the state, these are its prices in an empty fleet."""
+
+    csv_header = ("segment", "price_per_hour")
+
+    def __init__(self, scenario: Any, solution: Solution, _round_up: bool = False) -> None:
+        self.prices = dict(zip(scenario.segments, solution.prices.tolist(), strict=True))
+
+    def grid(self) -> Grid:
+        rows = [
+            (name, f"{price:,.{2 if price >= 1 else 4}f}") for name, price in self.prices.items()
+        ]
+        return Grid(("segment", "price per hour"), rows[:_MOST_ROWS], len(rows) <= _MOST_ROWS)
+
+    def csv_rows(self) -> Iterator[tuple[str, float]]:
+        return ((name, float(f"{price:.5g}")) for name, price in self.prices.items())
