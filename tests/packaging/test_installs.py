@@ -11,6 +11,7 @@ import sys
 from pathlib import Path
 
 import pytest
+import tomllib
 
 pytestmark = pytest.mark.slow
 ROOT = Path(__file__).parents[2]
@@ -18,6 +19,8 @@ PACKAGES = ("carshare_env", "carshare_baselines", "carshare_agents", "carshare_t
 USERS_FOLDERS = ("agents", "baselines", "training")
 # Revenue per hour on the Small preset, from a program that shares no code with ours.
 FLAT_FARE, OPTIMUM = 4.6021, 4.6565
+# These open stored pickles, which NumPy 2 wrote and NumPy 1 cannot read.
+NEED_NUMPY_2 = "test_old_names and pickled or test_stored and (model.zip or unfinished_run)"
 
 
 def run(*command, status=0, **options):
@@ -108,3 +111,41 @@ def test_an_install_works_without_torch_and_then_with_it(install):
     check_files(install)
     check_without_torch(install)
     check_with_the_train_extra(install)
+
+
+def test_the_lowest_versions_allowed_pass_the_quick_tests(tmp_path):
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    extras = project["optional-dependencies"]
+    direct = [*project["dependencies"], *extras["train"], *extras["logs"]]
+    lowest = tmp_path / "lowest.txt"
+    lowest.write_text("\n".join(each.replace(">=", "==", 1) for each in direct))
+    venv = tmp_path / "venv"
+    python = (venv / "bin" / "python", "-m")
+    try:
+        run("make", "venv-with-cpu-torch", f"VENV={venv}", f"PYTHON={sys.executable}", cwd=ROOT)
+        run(
+            *python,
+            "pip",
+            "install",
+            "--no-compile",
+            "-c",
+            lowest,
+            "-e",
+            ".[train,logs,dev]",
+            cwd=ROOT,
+        )
+        run(*python, "pytest", "--quiet", "tests/env/pitfalls", cwd=ROOT)
+        # The native vector env, which the other tests use, states a later Gymnasium.
+        run(*python, "pip", "install", "gymnasium==1.1.0")
+        run(
+            *python,
+            "pytest",
+            "--quiet",
+            "--numprocesses",
+            "2",
+            "-k",
+            f"not ({NEED_NUMPY_2})",
+            cwd=ROOT,
+        )
+    finally:
+        shutil.rmtree(venv, ignore_errors=True)
