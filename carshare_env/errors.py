@@ -11,6 +11,10 @@ class CarShareError(ValueError):
     """Bad input. The message is one line that names the cause and the mend."""
 
 
+class WrongWorldError(CarShareError):
+    """A baseline or learner was asked for in a world that it does not apply to."""
+
+
 def unknown_name(kind: str, name: object, known: Iterable[str]) -> CarShareError:
     """The error for a name that is not in `known`, offering the nearest one that is."""
     choices = list(known)

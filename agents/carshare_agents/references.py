@@ -9,10 +9,15 @@ from carshare_baselines import Solution, optimal, single_fare
 from carshare_baselines.truth import Truth
 from carshare_baselines.worlds import world_of
 
+# A benchmark solves each scenario once, and hands the answers to its runs.
+FOUND_ELSEWHERE: dict[tuple[Any, int | None], tuple[Solution, Solution]] = {}
+
 
 @functools.lru_cache(maxsize=8)
 def references(scenario: Any, price_levels: int | None) -> tuple[Solution, Solution]:
     """The best flat fare, and the optimum or the best policy found, with its bound."""
+    if known := FOUND_ELSEWHERE.get((scenario, price_levels)):
+        return known
     with ThreadPoolExecutor(1) as pool:  # the solvers spend their time in compiled code
         solving = pool.submit(best_policy, scenario, price_levels)
         flat, best = single_fare(scenario, price_levels=price_levels), solving.result()

@@ -5,7 +5,7 @@ from typing import Any
 
 from carshare_baselines.solution import Solution
 from carshare_baselines.worlds import WORLDS, world_of
-from carshare_env.errors import CarShareError, known_name, unknown_name
+from carshare_env.errors import CarShareError, WrongWorldError, known_name, unknown_name
 from carshare_env.loading import ScenarioSource, load_scenario
 
 # Programs run each of these on a station, so the other worlds' names stay out.
@@ -22,7 +22,7 @@ def check_baseline(name: str, scenario: Any) -> str:
     """The baseline that `name` means, refused unless it applies to the scenario."""
     name, own = known_name("baseline", name, ALL_BASELINES), baselines_for(scenario)
     if name not in own:
-        raise CarShareError(
+        raise WrongWorldError(
             f"{name} is not a baseline of the {scenario.world} world; choose from {', '.join(own)}"
         )
     return name

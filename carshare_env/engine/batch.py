@@ -1,5 +1,6 @@
 """What a step of many lanes gives."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -23,6 +24,15 @@ class Batch:
     @property
     def done(self) -> NDArray[np.bool_]:
         return self.flags[0] | self.flags[1]
+
+    @classmethod
+    def joined(cls, batches: Sequence["Batch"]) -> "Batch":
+        """Their observations, amounts and counts, side by side."""
+        whole = cls(0, 0)
+        whole.observations = np.concatenate([each.observations for each in batches])
+        whole.amounts = np.concatenate([each.amounts for each in batches], axis=1)
+        whole.counts = np.concatenate([each.counts for each in batches], axis=1)
+        return whole
 
     def of_lanes(self, chosen: NDArray[np.bool_]) -> "Batch":
         """The chosen lanes' amounts and counts."""

@@ -35,13 +35,13 @@ class Experience:
     prices allowed and the clock, with `periods` periods (1 if the observed time never moves).
     """
 
-    def __init__(self, task: Task, lanes: int, seed: int) -> None:
+    def __init__(self, task: Task, lanes: int | Lanes, seed: int) -> None:
         self.rules = rules_of(task)
         self.periods = len(self.rules.scenario.rates)
-        self.lanes, self.steps = lanes, 0
-        self._lanes = Lanes(task, lanes)
+        self._lanes = lanes if isinstance(lanes, Lanes) else Lanes(task, lanes)
+        self.lanes, self.steps = self._lanes.count, 0
         # Lanes are seeded s, s + 1, ...: spread the runs so that they share no customers.
-        self._lanes.seed(range(seed << 32, (seed << 32) + lanes))
+        self._lanes.seed(range(seed << 32, (seed << 32) + self.lanes))
         self._now = self._lanes.restart()
 
     @property

@@ -45,8 +45,8 @@ def load_factory(name: str) -> Callable[..., Any]:
 def run_factory(name: str, task: Task, seed: int) -> Trained:
     """Call the factory. If it yields agents, they make its curve and the last one is its result."""
     factory = load_factory(name)
-    env = _CountedSteps(gymnasium.make(ENV_IDS[0], **task.keywords()))
-    _seed_everything(env, seed)
+    env = CountedSteps(gymnasium.make(ENV_IDS[0], **task.keywords()))
+    seed_everything(env, seed)
     start = time.perf_counter()
     made = factory(env, seed)
     curve = []
@@ -59,7 +59,7 @@ def run_factory(name: str, task: Task, seed: int) -> Trained:
     return Trained(agent, result, curve, steps, time.perf_counter() - start)
 
 
-def _seed_everything(env: gymnasium.Env[Any, Any], seed: int) -> None:
+def seed_everything(env: gymnasium.Env[Any, Any], seed: int) -> None:
     random.seed(seed)
     np.random.seed(seed)
     if torch := sys.modules.get("torch"):
@@ -68,7 +68,7 @@ def _seed_everything(env: gymnasium.Env[Any, Any], seed: int) -> None:
     env.action_space.seed(seed)
 
 
-class _CountedSteps(gymnasium.Wrapper[Any, Any, Any, Any]):
+class CountedSteps(gymnasium.Wrapper[Any, Any, Any, Any]):
     steps = 0
 
     def step(self, action: Any) -> Any:

@@ -50,16 +50,22 @@ def read_records(folder: Path) -> list[Record]:
     return sorted(records, key=_key)
 
 
+def track_of(folder: Path) -> str:
+    return str(read_record(folder / _MARK_FILE, Versioned).get("track", "final"))
+
+
 def prepare_folder(folder: Path, jobs: Sequence[Job], overwrite: bool) -> tuple[Path, list[Job]]:
     """Where the outcomes go, and the jobs still to do.
 
     That place is `folder` itself unless finished runs are to be replaced: see `replace_runs`.
     """
     finish_publishing(folder)
+    track = "live" if jobs[0].is_live else "final"
     if not (folder / _MARK_FILE).exists():
         refuse_existing(folder, overwrite)
-        write_json(folder / _MARK_FILE, {"format_version": FORMAT_VERSION})
-    read_record(folder / _MARK_FILE, Versioned)
+        write_json(folder / _MARK_FILE, {"format_version": FORMAT_VERSION, "track": track})
+    if (own := track_of(folder)) != track:
+        raise CarShareError(f"{folder} holds the {own} track; choose another --out")
     asked, place = _described(jobs), folder / _NEXT
     plan = hashlib.sha256(json.dumps(asked).encode()).hexdigest()
     # An empty folder, which is not published, says what the waiting runs were asked for.

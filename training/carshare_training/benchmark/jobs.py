@@ -1,20 +1,25 @@
 """The runs that make up a benchmark, and doing one of them."""
 
 import contextlib
+import functools
 import sys
 import time
 import traceback
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 from carshare_agents import baseline_agent, score
+from carshare_agents.live import steps_in_year
 from carshare_agents.priced_agent import PricedAgent
+from carshare_agents.references import FOUND_ELSEWHERE, references
+from carshare_baselines import Solution
 from carshare_baselines.registry import ALL_BASELINES, check_baseline
 from carshare_env import CarShareError
-from carshare_env.errors import unknown_name
+from carshare_env.errors import WrongWorldError, unknown_name
 from carshare_env.task import Task
 from carshare_training.benchmark.factories import load_factory, run_factory
+from carshare_training.benchmark.live import live_recipe, live_year
 from carshare_training.learning.recipe import ALGORITHMS, Recipe
 from carshare_training.learning.runs import package_versions
 from carshare_training.learning.training import Trained, check_recipe, train
@@ -31,6 +36,8 @@ class Job:
     task: Task
     seed: int
     recipe: Recipe | None
+    is_live: bool = False
+    references: tuple[Solution, Solution] | None = None
 
     def describe(self) -> dict[str, Any]:
         return {
@@ -57,24 +64,42 @@ def plan_jobs(
     seeds: range,
     steps: int | None,
     overrides: Mapping[str, Any],
+    is_live: bool = False,
+    skipped: Callable[[str], Any] | None = None,
 ) -> list[Job]:
-    """Every run, seed by seed. A mistake in any of them is refused before the first starts."""
+    """Every run, seed by seed. A mistake in any of them is refused before the first starts.
+
+    An agent is left out of a world that it does not apply to, and `skipped` is told. It must apply
+    somewhere, unless `skipped` is None.
+    """
+    if is_live and steps is not None:
+        raise CarShareError("the live track lasts a year, so it takes no --steps")
+    for name, task in tasks.items() if is_live else ():
+        try:
+            steps_in_year(task)
+        except CarShareError as error:
+            raise CarShareError(f"{name}: {error}") from None
     if len(agents) * len(tasks) * len(seeds) > MAX_RUNS:
         raise CarShareError(f"a benchmark may hold {MAX_RUNS:,} runs; ask for fewer seeds")
-    first_jobs = []
+    first_jobs: list[Job] = []
+    notes = []
     for agent in dict.fromkeys(agent if ":" in agent else agent.lower() for agent in agents):
         if ":" in agent:
             load_factory(agent)
         elif agent not in (*ALGORITHMS, *ALL_BASELINES):
             raise unknown_name("agent", agent, [*ALGORITHMS, *ALL_BASELINES, "module:factory"])
+        refusals = []
         for name, task in tasks.items():
-            recipe = None
-            if agent in ALGORITHMS:
-                recipe = Recipe.build(agent, task, seeds[-1], steps, overrides)
-                check_recipe(recipe)
-            elif agent in ALL_BASELINES:
-                check_baseline(agent, task.scenario)
-            first_jobs.append(Job(agent, name, task, seeds[0], recipe))
+            try:
+                recipe = _recipe_for(agent, task, seeds[-1], steps, overrides, is_live)
+                first_jobs.append(Job(agent, name, task, seeds[0], recipe, is_live))
+            except WrongWorldError as error:
+                refusals.append(error)
+                notes.append(f"Left out {agent} on {name}, to whose world it does not apply.")
+        if skipped and len(refusals) == len(tasks):
+            raise refusals[0]
+    for note in notes if skipped else ():
+        skipped(note)  # type: ignore[misc]
     if overrides and not any(job.recipe for job in first_jobs):
         raise CarShareError(f"--param is for {', '.join(ALGORITHMS)}; name one, or leave it out")
     return [
@@ -84,7 +109,42 @@ def plan_jobs(
     ]
 
 
+def _recipe_for(
+    agent: str,
+    task: Task,
+    seed: int,
+    steps: int | None,
+    overrides: Mapping[str, Any],
+    is_live: bool,
+) -> Recipe | None:
+    if agent in ALL_BASELINES:
+        check_baseline(agent, task.scenario)
+    if agent not in ALGORITHMS:
+        return None
+    recipe = (
+        live_recipe(agent, task, seed, overrides)
+        if is_live
+        else Recipe.build(agent, task, seed, steps, overrides)
+    )
+    check_recipe(recipe)
+    return recipe
+
+
+def with_references(jobs: Sequence[Job]) -> list[Job]:
+    """Solve each scenario here, once. One that cannot be solved fails in its own runs."""
+
+    @functools.cache
+    def solved(task: Task) -> Any:
+        with contextlib.suppress(CarShareError):
+            return references(task.scenario, task.price_levels)
+
+    return [replace(job, references=solved((job.recipe or job).task)) for job in jobs]
+
+
 def run_job(job: Job) -> Outcome:
+    if job.references:
+        task = (job.recipe or job).task
+        FOUND_ELSEWHERE[task.scenario, task.price_levels] = job.references
     try:
         # Standard output belongs to the benchmark's own table or JSON.
         with contextlib.redirect_stdout(sys.stderr):
@@ -103,6 +163,8 @@ def run_job(job: Job) -> Outcome:
 
 
 def _train(job: Job) -> Trained:
+    if job.is_live:
+        return live_year(job.agent, job.task, job.seed, job.recipe)
     if job.recipe is not None:
         return train(job.recipe)
     if job.agent not in ALL_BASELINES:

@@ -16,6 +16,7 @@ from carshare_training.benchmark.folder import (
     Record,
     cause_of,
     run_folder,
+    track_of,
     write_results,
 )
 from carshare_training.benchmark.summary import HEADER, RESAMPLES, cells, grouped
@@ -29,9 +30,11 @@ from carshare_training.reports.plots import (
     show_percent,
 )
 
+_FINAL = "those of each run's final policy"
+_LIVE = "for one unbroken year of one fleet, with all that was lost in learning"
 _METHOD = (
     "Regret is the share of the optimal revenue that a policy fails to earn. Gap closed is 0 at "
-    "the best flat fare and 100% at the optimum. Both are those of each run's final policy, shown "
+    "the best flat fare and 100% at the optimum. Both are {}, shown "
     f"as the interquartile mean over seeds with a percentile interval from {RESAMPLES:,} bootstrap "
     "resamples; with few seeds such intervals are too narrow. Availability, steps and seconds are "
     "means. An agent with price levels is measured against the best policy on those levels. Plots "
@@ -53,7 +56,8 @@ def _write_page(
 ) -> None:
     groups = grouped(records)
     agents = sorted({record["agent"] for record in records})
-    parts = [html.paragraph(_METHOD)]
+    is_live = track_of(folder) == "live"
+    parts = [html.paragraph(_METHOD.format(_LIVE if is_live else _FINAL))]
     if failed := [record for record in records if record["result"] is None]:
         rows = [[run["agent"], run["scenario"], str(run["seed"]), cause_of(run)] for run in failed]
         parts += [html.heading("Failed runs, left out below")]
@@ -87,6 +91,7 @@ def _pictures(
     by_agent: Mapping[str, Sequence[Record]],
     agents: Sequence[str],
 ) -> Iterator[str]:
+    is_live = track_of(folder) == "live"
     if any(runs[0]["result"]["best_found"] for runs in by_agent.values()):
         yield html.paragraph("The reference is the best policy found, so regret can be negative.")
     curves = {
@@ -95,11 +100,12 @@ def _pictures(
         if all(any(point["steps"] for point in run["result"]["curve"]) for run in runs)
     }
     if curves:
-        yield html.paragraph("Learning curves: the median over seeds, and their range.")
+        what = "Regret of the year so far" if is_live else "Learning curves"
+        yield html.paragraph(f"{what}: the median over seeds, and their range.")
         figure = curve_figure(curves, _flat_regret(by_agent), agents)
         yield _shown(draft, f"curves-{name}", figure, f"Learning curves on {name}")
-    if any("world" in runs[0]["env"]["scenario"] for runs in by_agent.values()):
-        return  # only a station's prices fit a picture
+    if is_live or any("world" in runs[0]["env"]["scenario"] for runs in by_agent.values()):
+        return  # only a station's final prices fit a picture
     yield html.paragraph("Prices, from each agent's run of median regret.")
     for agent, runs in by_agent.items():
         median = sorted(runs, key=lambda run: run["result"]["regret"])[len(runs) // 2]

@@ -19,6 +19,8 @@ from carshare_training.local_ray import start_local_ray
 Outcomes = Generator[tuple[Job, Outcome], None, None]
 # Runs share the cores, and a sum split over threads would depend on how many there were.
 _ONE_THREAD = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1", "MKL_NUM_THREADS": "1"}
+# Ray repeats a run whose node or process died, and not one that raised.
+_RETRIES = 3
 
 
 def run_locally(jobs: Sequence[Job], workers: int) -> Outcomes:
@@ -75,7 +77,7 @@ def run_on_ray(jobs: Sequence[Job], address: str, workers: int | None) -> Outcom
     except (ConnectionError, ValueError, RuntimeError) as error:
         raise CarShareError(f"cannot use Ray at {address}: {error!s:.200}") from None
     try:
-        remote_run = ray.remote(max_calls=1, max_retries=0)(run_job)
+        remote_run = ray.remote(max_calls=1, max_retries=_RETRIES)(run_job)
         pending = {remote_run.remote(job): job for job in jobs}
         while pending:
             (ready,), _ = ray.wait(list(pending))

@@ -11,6 +11,12 @@ from carshare_training.cli.options import AsJson, Params, Settings, Steps, parse
 from carshare_training.reports.terminal import print_json, print_table, progress_bar
 
 SOME_RUNS_FAILED = 1
+# By track. Each runs only in the worlds that it applies to.
+_LEARNERS = {
+    "final": ["ppo", "tabular", "estimate", "opportunity"],
+    "live": ["thompson", "tabular", "estimate", "opportunity"],
+}
+_LIVE_PRESETS = ("steady", "small", "members", "logit", "club")
 
 
 def benchmark(
@@ -20,7 +26,7 @@ def benchmark(
             "--agents",
             "--agent",
             metavar="A,B",
-            help="Learners, baselines or module:factory. By default ppo, tabular and estimate.",
+            help="Learners, baselines or module:factory. By default the main learners.",
         ),
     ] = None,
     envs: Annotated[
@@ -35,7 +41,16 @@ def benchmark(
     ] = None,
     seeds: Annotated[int, typer.Option(min=1, max=2**30, help="How many seeds.")] = 5,
     first_seed: Annotated[int, typer.Option(min=0, max=2**30, help="The first of them.")] = 0,
-    out: Annotated[Path, typer.Option(help="The folder of results.")] = Path("runs/benchmark"),
+    track: Annotated[
+        str,
+        typer.Option(
+            help="final scores the trained policy; live, a year of learning on one fleet."
+        ),
+    ] = "final",
+    out: Annotated[
+        Path | None,
+        typer.Option(help="The folder of results. By default runs/benchmark, or runs/live."),
+    ] = None,
     steps: Steps = None,
     settings: Settings = None,
     params: Params = None,
@@ -53,24 +68,30 @@ def benchmark(
 ) -> None:
     """Run agents on scenarios over many seeds, and write tables, plots and a page."""
     from carshare_env.engine.threads import usable_cores
-    from carshare_env.errors import require_extra
+    from carshare_env.errors import known_name, require_extra
     from carshare_env.worlds import PRESETS, WORLDS
     from carshare_training.benchmark.folder import prepare_folder, replace_runs, store_outcome
-    from carshare_training.benchmark.jobs import plan_jobs
+    from carshare_training.benchmark.jobs import plan_jobs, with_references
     from carshare_training.benchmark.workers import run_locally, run_on_ray
 
     if ray is not None:
         require_extra("ray", "ray")
+    track = known_name("track", track, _LEARNERS)
+    out = out or Path("runs/live" if track == "live" else "runs/benchmark")
+    usual = _LIVE_PRESETS if track == "live" else WORLDS["station"].presets.PRESETS
     names = [name.lower() if name.lower() in PRESETS else name for name in _listed(envs)]
     jobs = plan_jobs(
-        _listed(agents) or ["ppo", "tabular", "estimate"],
-        {name: task_from(name, settings) for name in names or WORLDS["station"].presets.PRESETS},
+        _listed(agents) or _LEARNERS[track],
+        {name: task_from(name, settings) for name in names or usual},
         range(first_seed, first_seed + seeds),
         steps,
         parse_settings(params),
+        track == "live",
+        (lambda note: print(note, file=sys.stderr)) if _listed(agents) else None,
     )
     place, to_do = prepare_folder(out, jobs, overwrite)
     print(f"{len(to_do)} runs to do, {len(jobs) - len(to_do)} already done.", file=sys.stderr)
+    to_do = with_references(to_do)
     if ray is None or not to_do:
         outcomes = run_locally(to_do, workers or usable_cores())
     else:

@@ -27,7 +27,9 @@ def train(
     ] = None,
     algo: Annotated[
         str | None,
-        typer.Option(help="ppo (default), a2c, sac, td3, dqn, tabular, estimate or opportunity."),
+        typer.Option(
+            help="ppo (default), a2c, sac, td3, dqn, tabular, estimate, thompson or opportunity."
+        ),
     ] = None,
     out: Annotated[
         Path | None, typer.Option(help="The run folder. By default a new one under runs/.")

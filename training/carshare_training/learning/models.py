@@ -10,7 +10,7 @@ import numpy as np
 import stable_baselines3
 from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.noise import NormalActionNoise
-from stable_baselines3.common.vec_env import VecEnv, VecNormalize
+from stable_baselines3.common.vec_env import DummyVecEnv, VecEnv, VecNormalize
 
 from carshare_env import CarShareError
 from carshare_env.errors import unknown_name
@@ -37,10 +37,14 @@ def algorithm_of(recipe: Recipe) -> Any:
     return getattr(stable_baselines3, recipe.algo.upper())
 
 
-def build_env(recipe: Recipe, with_info: bool = False) -> VecEnv:
+def build_env(recipe: Recipe, with_info: bool = False, single: Any = None) -> VecEnv:
     settings = recipe.settings
     task, lanes = recipe.training_task, settings["n_envs"]
-    env: VecEnv = CarShareVecEnv(task, lanes, threads=1, with_info=with_info)
+    env: VecEnv = (
+        DummyVecEnv([lambda: single])
+        if single
+        else CarShareVecEnv(task, lanes, threads=1, with_info=with_info)
+    )
     normalize = settings.get("normalize")
     if normalize and (not isinstance(normalize, dict) or normalize.get("norm_obs", True)):
         raise CarShareError(

@@ -9,13 +9,13 @@ from typing import Any
 
 from carshare_agents.learners.rules import rules_of
 from carshare_env import CarShareError, load_scenario
-from carshare_env.errors import known_name, unknown_name, whole_number
+from carshare_env.errors import WrongWorldError, known_name, unknown_name, whole_number
 from carshare_env.registration import PRICE_LEVELS, env_id
 from carshare_env.task import Task, load_task
 from carshare_env.worlds import PRESETS, world_of
 
 NEURAL = ("ppo", "a2c", "sac", "td3", "dqn")
-ALGORITHMS = (*NEURAL, "tabular", "estimate", "opportunity")
+ALGORITHMS = (*NEURAL, "tabular", "estimate", "thompson", "opportunity")
 _SMALL_FLEET = 30
 _COUNTS = (
     "n_timesteps", "n_envs", "n_steps", "batch_size", "n_epochs", "buffer_size", "train_freq",
@@ -49,7 +49,7 @@ class Recipe:
         preset = _similar_preset(task)
         if (similar_id := env_id(preset, bool(task.price_levels))) not in tuned:
             world = task.scenario.world
-            raise CarShareError(f"{algo} does not apply to the {world} world; try ppo")
+            raise WrongWorldError(f"{algo} does not apply to the {world} world; try ppo")
         settings = copy.deepcopy(tuned[similar_id])
         extractor = settings.get("policy_kwargs", {}).get("features_extractor_kwargs")
         if extractor and load_scenario(preset) != task.scenario:
@@ -115,7 +115,13 @@ def _check_numbers(settings: dict[str, Any]) -> None:
             value = settings[key]
             whole = isinstance(value, float) and value.is_integer()  # as in 2e6
             settings[key] = whole_number(key, int(value) if whole else value, 1)
-    for key, highest in (("gamma", 1), ("gae_lambda", 1), ("noise", 10), ("learning_rate", 10)):
+    for key, highest in (
+        ("gamma", 1),
+        ("gae_lambda", 1),
+        ("noise", 10),
+        ("growth", 10),
+        ("learning_rate", 10),
+    ):
         value = settings.get(key, 0)
         if key == "learning_rate" and isinstance(value, str) and "policy" in settings:
             try:

@@ -3,7 +3,7 @@
 import contextlib
 import copy
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -15,8 +15,10 @@ from carshare_agents.learners.opportunity import learn_opportunity
 from carshare_agents.learners.pool_values import PoolCostAgent
 from carshare_agents.learners.slot_values import SlotCostAgent
 from carshare_agents.learners.tabular import learn_tabular
+from carshare_agents.learners.thompson import learn_thompson
 from carshare_agents.priced_agent import PricedAgent
 from carshare_env.errors import require_extra
+from carshare_env.lanes import Lanes
 from carshare_env.task import Task
 from carshare_training.learning.curve import (
     CURVE_STEPS,
@@ -30,6 +32,7 @@ Progress = Callable[[float, float], None]
 _LEARNERS: dict[str, Callable[..., Any]] = {
     "tabular": learn_tabular,
     "estimate": learn_estimate,
+    "thompson": learn_thompson,
     "opportunity": learn_opportunity,
 }
 
@@ -102,13 +105,21 @@ def _log_curve(curve: list[dict[str, Any]], folder: Path) -> None:
                     writer.add_scalar(f"{point['method']}/{key}", point[key], point["steps"])
 
 
-def _train_table(recipe: Recipe, progress: Progress) -> tuple[Any, list[dict[str, Any]], float]:
-    start = time.perf_counter()
+def learning(recipe: Recipe, fleet: Lanes | None = None) -> tuple[Experience, Iterator[Any]]:
+    """A torch-free learner's experience, of its own fleets or of `fleet`, and its agents."""
     settings = {key: value for key, value in recipe.settings.items() if key != "env_kwargs"}
-    experience = Experience(recipe.training_task, settings.pop("n_envs"), recipe.seed)
-    total = settings["n_timesteps"]
+    lanes = settings.pop("n_envs")
+    experience = Experience(
+        fleet.task if fleet else recipe.training_task, fleet or lanes, recipe.seed
+    )
+    return experience, _LEARNERS[recipe.algo](experience, recipe.seed, **settings)
+
+
+def _train_table(recipe: Recipe, progress: Progress) -> tuple[Any, list[dict[str, Any]], float]:
+    start, total = time.perf_counter(), recipe.settings["n_timesteps"]
+    experience, agents = learning(recipe)
     curve: list[dict[str, Any]] = []
-    for agent in _LEARNERS[recipe.algo](experience, recipe.seed, **settings):
+    for agent in agents:
         progress(experience.steps, total)
         if not curve or experience.steps - curve[-1]["steps"] >= steps_between_points(
             total, recipe.task

@@ -1,0 +1,55 @@
+"""The live track: each agent starts from nothing, and pays for every step of its learning."""
+
+import contextlib
+import inspect
+import time
+from collections.abc import Mapping
+from typing import Any
+
+from carshare_agents import baseline_agent
+from carshare_agents.live import LiveEnv, Year, YearOver, steps_in_year
+from carshare_env import CarShareError
+from carshare_env.task import Task
+from carshare_training.benchmark.factories import load_factory, seed_everything
+from carshare_training.hyperparams.live import live_settings
+from carshare_training.learning.curve import curve_point
+from carshare_training.learning.recipe import NEURAL, Recipe
+from carshare_training.learning.training import Trained, learning
+
+
+def live_recipe(algo: str, task: Task, seed: int, overrides: Mapping[str, Any]) -> Recipe:
+    for key in {"n_envs", "env_kwargs"} & {key.partition(".")[0] for key in overrides}:
+        raise CarShareError(f"the live track has one real fleet, so it takes no {key}")
+    return Recipe.build(
+        algo, task, seed, None, {**live_settings(algo, steps_in_year(task)), **overrides}
+    )
+
+
+def live_year(agent: str, task: Task, seed: int, recipe: Recipe | None) -> Trained:
+    """Whatever an agent has become when it stops learning prices the rest of the year."""
+    year, start = Year(recipe.task if recipe else task, seed), time.perf_counter()
+    with contextlib.suppress(YearOver):
+        learnt = _learn(agent, year, seed, recipe)
+        if not year.now.ended:
+            year.play_out(learnt)
+    scores = year.scores()
+    curve = [curve_point(*point) for point in scores]
+    return Trained(None, scores[-1][1], curve, year.steps, time.perf_counter() - start)
+
+
+def _learn(agent: str, year: Year, seed: int, recipe: Recipe | None) -> Any:
+    if recipe is None and ":" not in agent:
+        return baseline_agent(agent, year.task)
+    if recipe is None:
+        factory, env = load_factory(agent), LiveEnv(year)
+        seed_everything(env, seed)
+        made = factory(env, seed)
+    elif agent in NEURAL:
+        from carshare_training.learning.models import build_env, build_model
+
+        made = build_model(recipe, build_env(recipe, single=LiveEnv(year)))
+        made.learn(recipe.settings["n_timesteps"])
+    else:
+        made = learning(recipe, year)[1]
+    *_, last = [None, *made] if inspect.isgenerator(made) else [made]
+    return last

@@ -1,0 +1,26 @@
+"""Each learner's changes for the live track, where one fleet gives all the steps of a year."""
+
+from carshare_training.hyperparams import Settings
+
+
+def live_settings(algo: str, steps: int) -> Settings:
+    """`steps` is about how many the year holds."""
+    rollout = 2 ** max(6, min((steps // 60).bit_length() - 1, 11))
+    replay = {
+        "learning_starts": min(steps // 50, 1000),
+        "batch_size": 128,
+        "train_freq": max(1, steps // 20_000),
+    }
+    own: dict[str, Settings] = {
+        "ppo": {"n_steps": rollout, "batch_size": rollout // 2, "n_epochs": 6},
+        "a2c": {"n_steps": rollout // 8},
+        "sac": replay,
+        "td3": replay,
+        "dqn": {**replay, "target_update_interval": rollout, "exploration_final_eps": 0.05},
+        "tabular": {"n_steps": max(steps // 50, 1)},
+        # It explores at random for these steps, and then keeps to its estimate.
+        "estimate": {"n_timesteps": max(steps // 40, 1), "n_steps": max(steps // 40, 1)},
+        "thompson": {"growth": 0.15},
+        "opportunity": {"rounds": 40, "learning_rate": 0.2, "noise": 0.02},
+    }
+    return {"n_timesteps": steps, "n_envs": 1, "env_kwargs": {}, **own[algo]}

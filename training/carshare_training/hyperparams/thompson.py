@@ -1,0 +1,8 @@
+"""Settings for Thompson sampling. It learns hire length from the realized reward."""
+
+from carshare_training.hyperparams import by_env_id
+
+hyperparams = by_env_id(
+    held={"n_timesteps": 200_000, "n_envs": 64, "n_steps": 24, "growth": 0.25},
+    per_request={"n_timesteps": 4_000_000, "n_envs": 128, "n_steps": 200},
+)
