@@ -74,6 +74,8 @@ integrations: export OMP_NUM_THREADS = 1
 integrations: .venv-gym-latest/.ready .venv-gym-oldest/.ready .venv-gym-rllib/.ready
 	.venv-gym-latest/bin/python $(EXAMPLES)/with_zoo.py
 	.venv-gym-latest/bin/python $(EXAMPLES)/with_torchrl.py
+	.venv-gym-latest/bin/python $(EXAMPLES)/with_zoo.py CarShare/Hubs-v0
+	.venv-gym-latest/bin/python $(EXAMPLES)/with_torchrl.py CarShare/Hubs-v0
 	.venv-gym-latest/bin/python $(EXAMPLES)/with_tianshou.py
 	.venv-gym-latest/bin/python $(EXAMPLES)/with_minari.py
 	.venv-gym-oldest/bin/python $(EXAMPLES)/with_cleanrl.py

@@ -25,7 +25,10 @@ nav:
   - Guides:
       - The environment: environment.md
       - Scenarios: scenarios.md
+      - The network: network.md
+      - Bookings: bookings.md
       - Scoring: scoring.md
+      - The oracle: oracle.md
       - Training: training.md
       - Benchmark: benchmark.md
       - Integrations: integrations.md

@@ -6,7 +6,7 @@ import subprocess
 import sys
 from pathlib import Path
 
-BENCHMARKS = ("stepping", "overheads", "solvers", "trip_log")
+BENCHMARKS = ("stepping", "overheads", "solvers", "oracle", "worlds", "trip_log")
 # On matrices this small, more threads would slow the dense peer tenfold and flatter us.
 ONE_BLAS_THREAD = {"OPENBLAS_NUM_THREADS": "1"}
 

@@ -1,6 +1,7 @@
 """How far from optimal an agent is."""
 
 import math
+import warnings
 from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
@@ -8,6 +9,7 @@ from carshare_agents.as_trained import Setting, as_trained
 from carshare_agents.baseline_agents import SolvedAgent, agent_of
 from carshare_agents.memoryless import Memoryless, NotATableError, is_repeatable
 from carshare_agents.policy import Policy
+from carshare_agents.priced_agent import PricedAgent
 from carshare_agents.references import references
 from carshare_agents.rollouts import Estimate, Runner, estimate_value, own_randomness
 from carshare_agents.table_agent import TableAgent
@@ -106,6 +108,8 @@ def score(
     seed = whole_number("seed", seed, 0)
     steps = None if steps is None else whole_number("steps", steps, 1)
     setting = as_trained(agent, task, env, vecnormalize)
+    if not deterministic and isinstance(setting.agent, PricedAgent):
+        warnings.warn("this agent has one price for each state, and never samples", stacklevel=2)
     with own_randomness(seed):
         runner, pricing = prepare(setting, task, deterministic)
         flat, best = references(task.scenario, task.price_levels)

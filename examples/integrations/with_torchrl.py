@@ -1,4 +1,6 @@
-"""Train PPO from TorchRL's parts on the native vector env."""
+"""Train PPO from TorchRL's parts on the native vector env, for an id."""
+
+import sys
 
 import gymnasium as gym
 import numpy as np
@@ -14,8 +16,8 @@ from verdict import conclude
 
 from carshare_agents import score
 
-ENV_ID = "CarShare/Day-v0"
-LANES, STEPS_A_DAY = 64, 72
+ENV_ID = sys.argv[1] if len(sys.argv) > 1 else "CarShare/Day-v0"
+LANES, STEPS = 64, 72
 
 torch.manual_seed(0)
 # TorchRL refuses Gymnasium's default, next-step autoreset.
@@ -23,15 +25,18 @@ lanes = gym.make_vec(ENV_ID, LANES, autoreset_mode="same_step", reward="expected
 env = GymWrapper(lanes).append_transform(RewardScaling(loc=0.0, scale=0.02))
 env.set_seed(0)
 
-network = torch.nn.Sequential(MLP(2, 2, num_cells=[64, 64]), NormalParamExtractor())
+(size,) = lanes.single_observation_space.shape
+network = torch.nn.Sequential(MLP(size, 2, num_cells=[64, 64]), NormalParamExtractor())
 actor = ProbabilisticActor(
     TensorDictModule(network, in_keys=["observation"], out_keys=["loc", "scale"]),
     in_keys=["loc", "scale"],
     distribution_class=TanhNormal,
     return_log_prob=True,
 )
-critic = ValueOperator(MLP(2, 1, num_cells=[64, 64]), in_keys=["observation"])
-advantage = GAE(gamma=0.9, lmbda=0.8, value_network=critic, average_gae=True)
+critic = ValueOperator(MLP(size, 1, num_cells=[64, 64]), in_keys=["observation"])
+advantage = GAE(
+    gamma=0.9 if "Day" in ENV_ID else 0.99, lmbda=0.8, value_network=critic, average_gae=True
+)
 objective = ClipPPOLoss(actor, critic, entropy_bonus=False)
 optimiser = torch.optim.Adam(objective.parameters(), lr=3e-3)
 
@@ -42,14 +47,14 @@ def act(observations: np.ndarray) -> torch.Tensor:
 
 
 untrained = score(act, ENV_ID)
-frames = LANES * STEPS_A_DAY
-for days in Collector(env, actor, frames_per_batch=frames, total_frames=30 * frames):
+frames = LANES * STEPS
+for rollout in Collector(env, actor, frames_per_batch=frames, total_frames=30 * frames):
     with torch.no_grad():
-        steps = advantage(days).reshape(-1)
+        steps = advantage(rollout).reshape(-1)
     for _ in range(4):
         for chosen in torch.randperm(frames).split(512):
             losses = objective(steps[chosen])
             optimiser.zero_grad()
             (losses["loss_objective"] + losses["loss_critic"]).backward()
             optimiser.step()
-conclude("TorchRL", untrained, score(act, ENV_ID))
+conclude(f"TorchRL on {ENV_ID}", untrained, score(act, ENV_ID))

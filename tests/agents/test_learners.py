@@ -2,6 +2,7 @@
 
 import pytest
 
+from carshare_agents import load_agent, score
 from carshare_agents.learners.experience import Experience
 from carshare_env import load_scenario
 from carshare_env.task import load_task
@@ -44,4 +45,46 @@ def test_a_seed_fixes_the_result(algo):
     assert (first.agent.task, first.agent.table.tolist()) != (
         other.agent.task,
         other.agent.table.tolist(),
+    )
+
+
+@pytest.mark.parametrize(
+    ("env", "keys"),
+    [
+        (
+            "mixed",
+            {
+                "segments.weekend.mean_hire_hours": 30,
+                "segments.errand.pools.vans": 1,
+                "segments.errand.arrival_rate": 1,
+                "segments.errand.response.high": 9,
+            },
+        ),
+        (
+            "vans",
+            {
+                "segments.trade.lead": [1, 9, 1],
+                "segments.trade.arrival_rate": 0.1,
+                "segments.trade.response.high": 7,
+            },
+        ),
+    ],
+)
+def test_the_same_holds_in_the_other_worlds(env, keys):
+    assert Experience(load_task(env, **keys), 1, 0).rules == Experience(load_task(env), 1, 0).rules
+
+
+@pytest.mark.parametrize("world", ["network", "bookings"])
+@pytest.mark.parametrize("levels", [None, 11])
+def test_the_opportunity_learner_nears_the_optimum_and_is_stored_whole(
+    world, levels, random_network, random_bookings, tmp_path
+):
+    scenario = random_network(5) if world == "network" else random_bookings(1)
+    task = load_task(scenario, price_levels=levels)
+    run = train(Recipe.build("opportunity", task, 0, 1_000_000, {"n_envs": 256, "rounds": 12}))
+    assert run.score.gap_closed > 0.7
+    run.plain_agent(task).save(tmp_path / "agent.json")
+    stored = load_agent(tmp_path / "agent.json")
+    assert stored.task == task and score(stored, task).regret == pytest.approx(
+        run.score.regret, abs=2e-4
     )

@@ -25,10 +25,25 @@ def test_a_flat_price_earns_erlangs_revenue():
     assert result.gap_closed < -5 and result.method == "exact" and result.interval is None
 
 
-@pytest.mark.parametrize("env_id", ENV_IDS)
+LARGE = ("City", "Vans", "Diary")
+
+
+@pytest.mark.parametrize(
+    "env_id",
+    [
+        pytest.param(name, marks=[pytest.mark.slow] * any(map(name.count, LARGE)))
+        for name in ENV_IDS
+    ],
+)
 def test_the_two_references_close_none_and_all_of_the_gap(env_id):
     single, best = (score(baseline_agent(name, env_id), env_id) for name in ("single", "optimal"))
+    if "Diary" in env_id:
+        assert abs(single.revenue_per_hour - single.flat_fare) < np.ptp(single.interval)
+        assert (best.method, best.regret, best.best_found) == ("simulated", 0, True)
+        assert best.bound_regret_interval[0] < best.bound_regret < best.bound_regret_interval[1]
+        return
     assert (single.gap_closed, best.gap_closed) == pytest.approx((0, 1), abs=1e-4)
+    assert (best.bound == best.optimum) != ("Elastic" in env_id) and best.bound >= best.optimum
     assert best.method == "exact" and best.best_found == ("Elastic" in env_id)
 
 

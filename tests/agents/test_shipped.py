@@ -1,15 +1,41 @@
+import subprocess
+import sys
+
 import pytest
 
 from carshare_agents import load_agent, score, shipped_agents
+from carshare_agents.saved import SHIPPED_FOLDER
 from carshare_env.worlds import PRESETS
 
 
 def test_each_preset_has_its_agents():
-    expected = [f"{algo}-{preset}" for algo in ("ppo", "tabular") for preset in PRESETS]
+    expected = [
+        f"{algo}-{preset}"
+        for preset, keys in PRESETS.items()
+        for algo in ("ppo", "opportunity" if "world" in keys else "tabular")
+    ]
     assert shipped_agents() == sorted(expected)
 
 
-@pytest.mark.parametrize("name", shipped_agents())
+def test_shipped_agents_are_small_and_act_without_torch():
+    assert max(path.stat().st_size for path in SHIPPED_FOLDER.iterdir()) < 1_000_000
+    program = (
+        "import sys; from carshare_agents import load_agent, shipped_agents\n"
+        "for agent in map(load_agent, shipped_agents()):\n"
+        "    action, _ = agent.predict(agent.observation_space.sample())\n"
+        "    assert agent.action_space.contains(action)\n"
+        "assert 'torch' not in sys.modules"
+    )
+    subprocess.run([sys.executable, "-c", program], check=True)
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        pytest.param(name, marks=[pytest.mark.slow] * name.endswith(("city", "vans", "diary")))
+        for name in shipped_agents()
+    ],
+)
 def test_a_shipped_agent_beats_the_flat_fare_and_says_how_it_was_made(name):
     algo, preset = name.split("-")
     agent = load_agent(name)

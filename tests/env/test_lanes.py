@@ -8,12 +8,16 @@ import numpy as np
 import pytest
 from gymnasium.utils.env_checker import data_equivalence
 from gymnasium.vector import AutoresetMode, SyncVectorEnv
+from stable_baselines3.common.monitor import Monitor
 from stable_baselines3.common.vec_env import DummyVecEnv
 
 from carshare_env import ENV_IDS
 from carshare_env.sb3 import CarShareVecEnv
 
 CASES = [(env_id, {"episode_hours": 0.1 if "Day" not in env_id else 3}) for env_id in ENV_IDS] + [
+    ("CarShare/Mixed-v0", {"episode_hours": 9, "segments.errand.arrival_rate": [9, 0, 2]}),
+    ("CarShare/Vans-v0", {"episode_hours": 200}),
+    ("CarShare/DiaryDiscrete-v0", {"episode_hours": 9}),
     ("CarShare/Club-v0", {"episode_hours": 30}),
     ("CarShare/Small-v0", {"episode_hours": 2, "hire_shape": 0.5, "members": 12}),
     ("CarShare/Small-v0", {"arrival_rate": [20, 0, 9], "repeats": False}),
@@ -59,7 +63,7 @@ def test_lanes_equal_sync_vector_env(env_id, keywords, mode):
 @pytest.mark.parametrize(("env_id", "keywords"), CASES)
 def test_lanes_equal_dummy_vec_env(env_id, keywords):
     ours = CarShareVecEnv(env_id, 3, **keywords)
-    theirs = DummyVecEnv([partial(gym.make, env_id, **keywords)] * 3)
+    theirs = DummyVecEnv([lambda: Monitor(gym.make(env_id, **keywords))] * 3)
     for env in (ours, theirs):
         env.seed(5)
     assert_same(ours.reset(), theirs.reset())
@@ -67,8 +71,11 @@ def test_lanes_equal_dummy_vec_env(env_id, keywords):
     ends = np.zeros(3, int)
     while ends.min() < 3:
         actions = np.array([ours.action_space.sample() for _ in range(3)])
-        result = ours.step(actions)
-        assert_same(result, theirs.step(actions))
+        result, expected = ours.step(actions), theirs.step(actions)
+        for lane in np.flatnonzero(result[2]):
+            own, other = (step[3][lane].pop("episode") for step in (result, expected))
+            assert (own["r"], own["l"]) == pytest.approx((other["r"], other["l"]), abs=1e-5)
+        assert_same(result, expected)
         assert_same(ours.reset_infos, theirs.reset_infos)
         ends += result[2]
 
@@ -82,7 +89,9 @@ def test_without_info_a_vec_env_keeps_what_stable_baselines_needs():
     for kept in ((), ("terminal_observation", "TimeLimit.truncated")):
         *arrays, infos = full.step(np.zeros(2))
         expected = [{key: info[key] for key in kept} for info in infos]
-        assert_same(bare.step(np.zeros(2)), (*arrays, expected))
+        result = bare.step(np.zeros(2))
+        assert all(bool(info.pop("episode", None)) == bool(kept) for info in result[3])
+        assert_same(result, (*arrays, expected))
 
 
 def random_steps(env, count):

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from carshare_agents.learners.responses import Responses
+from carshare_agents.learners.slot_tally import SlotTally, knots_for, quote_slots
 from carshare_agents.priced_agent import PricedAgent, checked_array, rounded
-from carshare_baselines.bookings.improvement import SlotTally, knots_for, quote_slots
 from carshare_baselines.solution import Floats, Ints
 from carshare_env import CarShareError
 from carshare_env.bookings.layout import Layout

@@ -22,7 +22,7 @@ from carshare_env.engine.compiling import compiled, inlined
 MAX_WORK = 2e10  # slots × ticks × cars × (types of request, once for each slot that they cover)
 _MAX_TRANSFERS = 20_000_000
 _MAX_COSTS = 20_000_000
-_ROUNDS, _MOMENTUM = 40, 0.75
+_ROUNDS, _MOMENTUM = 25, 0.75
 _SEARCH_WORK = 3e9
 # The search for τ merges ticks, until one has about this chance of a request for the slot.
 _MERGED_CHANCE = 0.5

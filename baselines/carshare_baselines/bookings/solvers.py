@@ -19,6 +19,7 @@ from carshare_env import BookingsScenario
 from carshare_env.bookings.layout import Request
 
 _TUNING_STEPS = 100_000
+_SCALES, _SCALING_STEPS = (1.0, 1.12, 1.24), 300_000
 _decomposition = functools.lru_cache(maxsize=2)(decompose)
 
 
@@ -88,7 +89,25 @@ def optimal(
         pricing, bound = _decomposition(requests)
     except TooLargeError:
         return replace(fluid(scenario, price_levels=price_levels, seed=seed), best_found=True)
-    return replace(value(requests, pricing, seed), bound=bound, best_found=True)
+    return replace(
+        value(requests, _scaled(requests, pricing, seed), seed), bound=bound, best_found=True
+    )
+
+
+def _scaled(requests: Requests, pricing: SlotPrices, seed: int) -> SlotPrices:
+    """The decomposition's costs times the factor that earns most in a simulation.
+
+    A slot on its own can refuse and reprice freely, so it misjudges what a car is worth.
+    """
+
+    def revenue(scale: float) -> float:
+        return _simulated_revenue(
+            requests, SlotPrices(requests, scale * pricing.costs), seed, _SCALING_STEPS
+        )
+
+    parabola = np.polyfit(_SCALES, [revenue(scale) for scale in _SCALES], 2)
+    scales = np.linspace(_SCALES[0], _SCALES[-1], 31)
+    return SlotPrices(requests, scales[np.polyval(parabola, scales).argmax()] * pricing.costs)
 
 
 SOLVERS: dict[str, Callable[..., Solution]] = {

@@ -13,6 +13,7 @@ from scipy import ndimage
 from carshare_env import ENV_IDS, CarShareError
 from carshare_env.rendering import canvas, history, picture
 from carshare_env.rllib import CarShareRLlibEnv
+from carshare_env.station.picture import _CAR_PARK
 
 DAY = "CarShare/Day-v0"
 
@@ -73,7 +74,7 @@ def test_the_picture_shows_the_figures(written):
 def test_each_car_can_be_counted_in_the_picture(cars, on_hire):
     env = gymnasium.make(DAY, cars=cars, render_mode="rgb_array")
     env.reset(seed=0, options={"cars_on_hire": on_hire})
-    left, top, right, bottom = picture._CAR_PARK
+    left, top, right, bottom = _CAR_PARK
     park = env.render()[top:bottom, left:right]
     for colour, count in ((canvas.ON_HIRE, on_hire), (canvas.FREE, cars - on_hire)):
         patches, found = ndimage.label(pixels_of(colour, park), np.ones((3, 3)))

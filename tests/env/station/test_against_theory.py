@@ -9,10 +9,10 @@ from scipy import stats
 from carshare_agents import baseline_agent, score
 from carshare_env import load_scenario
 from carshare_env.station.simulation import simulate
-from carshare_env.worlds import PRESETS
+from carshare_env.worlds import WORLDS
 
 LANES = 1024
-CASES = {name: {} for name in PRESETS} | {
+CASES = {name: {} for name in WORLDS["station"].presets.PRESETS} | {
     "small, one car": {"cars": 1, "arrival_rate": 3},
     "small, few members": {"members": 5},
     "small, held": {"reprice_minutes": 30},

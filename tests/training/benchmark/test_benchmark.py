@@ -2,6 +2,8 @@ import csv
 import json
 import shutil
 import sys
+import time
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -26,6 +28,15 @@ def curious(env, seed):
         action = np.random.uniform(0.4, 0.4 + SPREAD)
         yield lambda observations: np.full(len(observations), action)
 
+def waiting(env, seed):
+    import pathlib, time, ray
+    node = ray.get_runtime_context().get_node_id()
+    with open("STARTED", "a") as file:
+        print(node, file=file)
+    while not pathlib.Path("STARTED.dead").exists():
+        time.sleep(0.1)
+    return lambda observations: observations[:, 0]
+
 def fragile(env, seed):
     if not os.path.exists(os.environ["MENDED"]):
         if seed:
@@ -37,7 +48,7 @@ def fragile(env, seed):
 
 @pytest.fixture(autouse=True)
 def own_agents(tmp_path, monkeypatch):
-    (tmp_path / "my_agents.py").write_text(AGENTS)
+    (tmp_path / "my_agents.py").write_text(AGENTS.replace("STARTED", str(tmp_path / "started")))
     (tmp_path / "my_helpers.py").write_text("SPREAD = 0.1")
     monkeypatch.setattr(sys, "path", list(sys.path))
     monkeypatch.setenv("MENDED", str(tmp_path / "mended"))
@@ -156,16 +167,49 @@ def no_cluster():
 
 
 @contextmanager
-def own_cluster():
+def two_nodes():
     with confined_ray():
         from ray.cluster_utils import Cluster
 
-        node = {"num_cpus": 2, "include_dashboard": False, "node_ip_address": "127.0.0.1"}
-        cluster = Cluster(initialize_head=True, head_node_args=node)
+        node = {"num_cpus": 1, "node_ip_address": "127.0.0.1", "object_store_memory": 10**8}
+        cluster = Cluster(initialize_head=True, head_node_args={**node, "include_dashboard": False})
         try:
-            yield cluster.address
+            yield cluster, cluster.add_node(**node)
         finally:
             cluster.shutdown()
+
+
+@contextmanager
+def own_cluster():
+    with two_nodes() as (cluster, _):
+        yield cluster.address
+
+
+@pytest.mark.slow
+def test_no_run_is_lost_when_a_node_dies(carshare):
+    started = Path("started")
+    started.touch()
+    with two_nodes() as (cluster, second), ThreadPoolExecutor(1) as pool:
+        assert cluster.address.startswith("127.0.0.1:")
+        doomed = second.node_id
+
+        def kill_in_mid_run():
+            try:
+                for _ in range(1800):
+                    if doomed in started.read_text():
+                        return second.kill_all_processes(check_alive=False, allow_graceful=False)
+                    time.sleep(0.1)
+            finally:
+                Path("started.dead").touch()
+
+        killing = pool.submit(kill_in_mid_run)
+        ran = carshare(
+            f"benchmark --envs small --seeds 2 --agents my_agents:waiting --ray {cluster.address}"
+        )
+        killing.result()
+    assert ran.status == 0 and [row["error"] for row in rows().values()] == ["", ""]
+    nodes = started.read_text().split()
+    assert len(nodes) == 3 and nodes.count(doomed) == 1
 
 
 @pytest.mark.slow

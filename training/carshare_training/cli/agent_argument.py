@@ -25,7 +25,9 @@ AgentEnv = Annotated[
 ]
 
 
-def resolve_agent(name: str, env: str | None, settings: list[str] | None) -> tuple[Any, "Task"]:
+def resolve_agent(
+    name: str, env: str | None, settings: list[str] | None, samples: bool = False
+) -> tuple[Any, "Task"]:
     from carshare_agents import baseline_agent, load_agent, shipped_agents
     from carshare_agents.saved import MODEL_FILE, is_stored, load_run_model
     from carshare_baselines.registry import ALL_BASELINES
@@ -45,8 +47,8 @@ def resolve_agent(name: str, env: str | None, settings: list[str] | None) -> tup
     task = task_from(source, settings)
     if is_baseline:
         return baseline_agent(name.lower(), task), task
-    is_table = hasattr(agent, "table")
-    if is_table and own and own.scenario != task.scenario and (Path(name) / MODEL_FILE).exists():
-        # A run's price table covers only the states of its own scenario.
+    # A run's plain agent never samples, and a price table covers only its own scenario's states.
+    needs_model = samples or (hasattr(agent, "table") and own and own.scenario != task.scenario)
+    if needs_model and (Path(name) / MODEL_FILE).exists():
         agent = load_run_model(Path(name))
     return agent, task

@@ -46,7 +46,7 @@ def evaluate(
         refuse_existing(plot, overwrite)
         if plot.suffix.lower() not in (".png", ".pdf", ".svg"):
             raise CarShareError(f"{plot}: the name of a plot must end in .png, .pdf or .svg")
-    loaded, task = resolve_agent(agent, env, settings)
+    loaded, task = resolve_agent(agent, env, settings, stochastic)
     statistics = False if (vecnormalize or "").lower() == "none" else vecnormalize
     how: dict[str, Any] = {
         "seed": seed,

@@ -15,6 +15,8 @@ SCALED_REWARD: Settings = {
     "normalize": {"norm_obs": False, "norm_reward": True},
 }
 CENTRED_REWARD: Settings = {"vec_env_wrapper": "carshare_training.centring.CentredReward"}
+# Fleets that all start empty together would show the learner one phase of an episode at a time.
+UNBROKEN: Settings = {"env_kwargs": {"reward": "expected", "episode_hours": 1_000_000}}
 # Steps cost next to nothing, so each update has a whole batch of new ones.
 REPLAY: Settings = {
     **SCALED_REWARD,
@@ -30,7 +32,13 @@ REPLAY: Settings = {
     "learning_rate": "lin_3e-3",
 }
 REPLAY_PER_REQUEST: Settings = {**CENTRED_REWARD, "gamma": 0.99}
-REPLAY_BEYOND_STATION: Settings = {"n_timesteps": 400_000, "gamma": 0.98}
+REPLAY_BEYOND_STATION: Settings = {
+    **UNBROKEN,
+    "n_timesteps": 200_000,
+    "gamma": 0.98,
+    "batch_size": 256,
+    "learning_starts": 10_000,
+}
 
 
 def by_env_id(held: Settings, per_request: Settings, **changes: Settings) -> dict[str, Settings]:

@@ -1,6 +1,12 @@
 """Settings for A2C."""
 
-from carshare_training.hyperparams import CENTRED_REWARD, SCALED_REWARD, beyond_station, by_env_id
+from carshare_training.hyperparams import (
+    CENTRED_REWARD,
+    SCALED_REWARD,
+    UNBROKEN,
+    beyond_station,
+    by_env_id,
+)
 
 hyperparams = by_env_id(
     held={
@@ -30,7 +36,9 @@ hyperparams |= beyond_station(
     {
         **hyperparams["CarShare/Steady-v0"],
         "policy": "carshare_agents.networks.RequestActorCriticPolicy",
-        "n_timesteps": 2_000_000,
+        **UNBROKEN,
+        "n_timesteps": 600_000,
+        "n_envs": 256,
         "n_steps": 4,
         "gamma": 0.995,
         "learning_rate": "lin_5e-3",

@@ -1,6 +1,6 @@
 """Settings for the opportunity-cost learner. It learns hire length from the reward."""
 
-from carshare_training.hyperparams import beyond_station
+from carshare_training.hyperparams import UNBROKEN, beyond_station
 
 _SLOTS = {
     "n_timesteps": 4_000_000,
@@ -12,7 +12,7 @@ _SLOTS = {
 
 hyperparams = beyond_station(
     {
-        "env_kwargs": {"reward": "expected", "episode_hours": 100_000},
+        **UNBROKEN,
         "n_timesteps": 30_000_000,
         "n_envs": 1024,
         "rounds": 32,

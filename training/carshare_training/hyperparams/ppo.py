@@ -1,6 +1,12 @@
 """Settings for PPO."""
 
-from carshare_training.hyperparams import CENTRED_REWARD, SCALED_REWARD, beyond_station, by_env_id
+from carshare_training.hyperparams import (
+    CENTRED_REWARD,
+    SCALED_REWARD,
+    UNBROKEN,
+    beyond_station,
+    by_env_id,
+)
 
 hyperparams = by_env_id(
     held={
@@ -35,15 +41,16 @@ hyperparams |= beyond_station(
     {
         **SCALED_REWARD,
         **CENTRED_REWARD,
+        **UNBROKEN,
         "policy": "carshare_agents.networks.RequestActorCriticPolicy",
-        "policy_kwargs": {"log_std_init": -1.7, "net_arch": [48, 32]},
-        "n_timesteps": 5_000_000,
+        "policy_kwargs": {"log_std_init": -1.9, "net_arch": [48, 32]},
+        "n_timesteps": 2_000_000,
         "n_envs": 512,
-        "n_steps": 64,
-        "batch_size": 2048,
-        "n_epochs": 2,
-        "gamma": 0.995,
-        "gae_lambda": 0.6,
+        "n_steps": 8,
+        "batch_size": 1024,
+        "n_epochs": 1,
+        "gamma": 0.999,
+        "gae_lambda": 0.7,
         "learning_rate": "lin_3e-3",
     },
 )

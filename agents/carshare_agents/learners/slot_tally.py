@@ -19,12 +19,12 @@ from carshare_env.engine.compiling import compiled, inlined
 _FEW_COSTS, _MAX_COSTS, _MOST_KNOTS = 150_000, 10_000_000, 8
 
 
-def knots_for(layout: Layout, costs: int = _FEW_COSTS) -> int:
-    """As many knots in the cycle as give about this many costs, and at least one a slot."""
+def knots_for(layout: Layout) -> int:
+    """As many knots in the cycle as give a small table, and at least one a slot."""
     each = layout.slots * layout.window * layout.cars
     if each > _MAX_COSTS:
         raise TooLargeError(f"slots in the cycle × slots ahead × cars is above {_MAX_COSTS:,}")
-    most = min(max(costs // each, 1), _MOST_KNOTS)
+    most = min(max(_FEW_COSTS // each, 1), _MOST_KNOTS)
     return layout.slots * max(n for n in range(1, most + 1) if layout.ticks % n == 0)
 
 
