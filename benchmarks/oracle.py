@@ -40,7 +40,8 @@ def sharpness(name: str, extra: float) -> Row:
     plain = np.ptp(confidence_interval(returns)) / 2 / result.optimum
     return (
         f"Regret from losses on {name}, against plain returns over the same steps",
-        f"{result.regret:.2%} ± {100 * reach:.4f} points in {seconds:.1f} s, {plain / reach:.0f}x narrower",
+        f"{result.regret:.2%} ± {100 * reach:.4f} points in {seconds:.1f} s, "
+        f"{plain / reach:.0f}x narrower",
     )
 
 

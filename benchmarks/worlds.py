@@ -61,7 +61,8 @@ def stepping() -> Iterator[Row]:
 def _solve_million() -> str:
     solve("optimal", "mixed")
     seconds = timed(lambda: solve("optimal", load_scenario("hubs", **MILLION_STATES)))[1]
-    return f"{seconds:.0f} s; {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6:.2f} GB at the peak"
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
+    return f"{seconds:.0f} s; {peak:.2f} GB at the peak"
 
 
 def solving() -> Iterator[Row]:

@@ -62,9 +62,9 @@ def _network(scenario: Any, xp: Any, constant: Callable[[Any], Any]) -> Features
             xp.sin(waves),
             xp.cos(waves),
         )
-        return xp.concatenate(local, 1), xp.concatenate(
-            (2 * shares - 1, 2 * used * used - 1, tight), 1
-        )
+        totals = xp.stack((used @ cars / 2, (used * used).sum(1), tight.sum(1)), 1)
+        whole = (4 * shares - 2, 2 * used * used - 1, tight, totals / layout.pools**0.5)
+        return xp.concatenate(local, 1), xp.concatenate(whole, 1)
 
     return features
 

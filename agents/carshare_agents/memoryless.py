@@ -16,6 +16,7 @@ from carshare_env.lanes import Lanes
 from carshare_env.task import Task
 
 _PROBES, _LANES = 512, 16
+_ALONE = list(range(100, _PROBES, 67))
 _ASKED_TWICE = 100_000
 _DEPENDS_ON_BATCH = (
     "the agent's answer to an observation depends on the rest of the batch, so it has no one "
@@ -45,7 +46,8 @@ class Memoryless:
                 raise NotATableError
         fewer = self._prices(probes[half:])
         pairs = ((first, backward), (first[:half], with_empty[:half]), (first[half:], fewer))
-        if any(self._differ(*pair) for pair in pairs):
+        alone = [self._prices(probes[row : row + 1].repeat(5, axis=0))[0] for row in _ALONE]
+        if any(self._differ(*pair) for pair in (*pairs, (first[_ALONE], np.array(alone)))):
             if not policy.takes_batch:
                 raise NotATableError
             raise CarShareError(_DEPENDS_ON_BATCH)

@@ -97,6 +97,8 @@ class _SplitLayers(torch.nn.Module):
             torch.nn.Sequential(*create_mlp(width, -1, sizes))
             for width in (actor_dim, self.critic_dim)
         )
+        self.usual: torch.Tensor
+        self.register_buffer("usual", torch.zeros(features_dim - actor_dim))
         self.latent_dim_pi, self.latent_dim_vf = sizes[-1], sizes[-1] + features_dim - actor_dim
 
     def forward(self, features: torch.Tensor) -> tuple[torch.Tensor, torch.Tensor]:
@@ -107,7 +109,11 @@ class _SplitLayers(torch.nn.Module):
 
     def forward_critic(self, features: torch.Tensor) -> torch.Tensor:
         deep = self.critic(features[:, : self.critic_dim])
-        return torch.cat((deep, features[:, self.actor_dim :]), dim=1)
+        summed = features[:, self.actor_dim :]
+        # Uncentred, these would mostly move the level of the value, and their slopes learn slowly.
+        if self.training:
+            self.usual.lerp_(summed.mean(dim=0), 0.05)
+        return torch.cat((deep, summed - self.usual), dim=1)
 
 
 class _WithRequestFeatures:
@@ -123,6 +129,11 @@ class RequestActorCriticPolicy(_WithRequestFeatures, ActorCriticPolicy):
         sizes: Any = self.net_arch["pi"] if isinstance(self.net_arch, dict) else self.net_arch
         actor_dim: Any = self.features_extractor.actor_dim
         self.mlp_extractor = _SplitLayers(actor_dim, self.features_dim, sizes)  # type: ignore[assignment]
+
+    def _build(self, lr_schedule: Any) -> None:
+        super()._build(lr_schedule)
+        # A random first slope would tell the actor that a hire frees cars, or costs a fortune.
+        torch.nn.init.zeros_(self.value_net.weight)
 
     def as_plain_agent(self, task: Task) -> NeuralAgent:
         """The deterministic policy, in a form that needs no torch."""

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from fractions import Fraction
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -81,9 +82,15 @@ def plan_for(
         lanes = min(fleets, most_lanes)
         return Plan(0.0, scenario.cycle_hours, lanes, -(-fleets // lanes), first_seed)
 
+    units = [0.0 if scenario.constant_demand else scenario.cycle_hours, interval]
+    if all(units):
+        # Decisions and demand meet again only after some cycles, and part of those would mislead.
+        ratio = Fraction(interval / units[0]).limit_denominator(1000)
+        units[0] *= ratio.numerator if math.isclose(ratio, interval / units[0]) else 1
+
     def whole(hours: float) -> float:
-        for unit in (0 if scenario.constant_demand else scenario.cycle_hours, interval):
-            hours = unit * math.ceil(hours / unit - 1e-9) if unit else hours
+        for unit in filter(None, units):
+            hours = unit * math.ceil(hours / unit - 1e-9)
         return hours
 
     warmup = whole(settling_hours)

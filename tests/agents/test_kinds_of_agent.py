@@ -111,7 +111,7 @@ def test_a_model_is_scored_as_it_samples():
     model = PPO("MlpPolicy", CarShareVecEnv("small"), policy_kwargs={"log_std_init": -1.0}, seed=0)
     model.policy.action_net.weight.data.zero_()
     before = torch.get_rng_state()
-    result = score(model, "small", deterministic=False, steps=200_000)
+    result = score(model, "small", deterministic=False, steps=400_000)
     assert torch.equal(before, torch.get_rng_state())
     # Random prices that ignore the state leave a loss system, which Erlang's formula values.
     prices = (stats.norm.ppf((np.arange(9999) + 0.5) / 9999, 0, np.exp(-1)).clip(-1, 1) + 1) / 2

@@ -77,9 +77,13 @@ def test_the_same_holds_in_the_other_worlds(env, keys):
 @pytest.mark.parametrize("world", ["network", "bookings"])
 @pytest.mark.parametrize("levels", [None, 11])
 def test_the_opportunity_learner_nears_the_optimum_and_is_stored_whole(
-    world, levels, random_network, random_bookings, tmp_path
+    world, levels, random_bookings, tmp_path
 ):
-    scenario = random_network(5) if world == "network" else random_bookings(1)
+    scenario = (
+        load_scenario("hubs", pools=dict.fromkeys(load_scenario("hubs").pools, 1))
+        if world == "network"
+        else random_bookings(1)
+    )
     task = load_task(scenario, price_levels=levels)
     run = train(Recipe.build("opportunity", task, 0, 1_000_000, {"n_envs": 256, "rounds": 12}))
     assert run.score.gap_closed > 0.7

@@ -18,9 +18,9 @@ SMALL = "CarShare/Small-v0"
 TINY_DAY = {"cars": 3, "arrival_rate": [6, 20, 3], "repeats": False}
 TIMINGS = {
     "held": {"reprice_minutes": 30},
-    "members": {"members": 5},
+    "few members": {"members": 14},
     "cycle": {"arrival_rate": [30, 0, 8]},
-    "cycle, held oddly": {"cars": 3, "arrival_rate": [9, 0, 4], "reprice_minutes": 40},
+    "cycle, held oddly": {"cars": 3, "arrival_rate": [9, 2, 4], "reprice_minutes": 40},
     "day": TINY_DAY,
     "day, held": {**TINY_DAY, "reprice_minutes": 50},
 }
@@ -187,7 +187,7 @@ def quantecon_model(mdp, discount):
 
 
 @pytest.mark.filterwarnings("ignore:infinite horizon")
-@on("small", "held", "members", "cycle, held oddly", "day, held", "network", "bookings")
+@on("small", "held", "few members", "cycle, held oddly", "day, held", "network", "bookings")
 def test_quantecon_finds_our_optimum_in_the_exported_model(scenario):
     truth = oracle(scenario, price_levels=5)
     mdp = truth.to_mdp()
@@ -209,7 +209,7 @@ def test_quantecon_finds_our_optimum_in_the_exported_model(scenario):
     assert found == pytest.approx(truth.revenue_per_hour, rel=1e-5)
 
 
-@on("small", "members", "cycle, held oddly", "day, held", "network", "bookings")
+@on("small", "few members", "cycle, held oddly", "day, held", "network", "bookings")
 def test_sampled_transitions_fit_the_exported_model(scenario):
     env = gym.make_vec(SMALL, 20_000, scenario=scenario, price_levels=5, episode_hours=1000)
     mdp = oracle(env).to_mdp()

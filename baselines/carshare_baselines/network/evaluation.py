@@ -19,6 +19,7 @@ Result = TypeVar("Result")
 MAX_CELLS = 60_000_000  # states × (kinds + segments), over all parts
 MAX_TIMED_STATES = 30_000_000  # states × rows of the time grid
 _MAX_CYCLE_WORK = 2e9
+_FEW_CELLS = 3_000
 _THREADED_STATES = 5_000
 
 
@@ -40,9 +41,9 @@ def grid_rows(part: Part) -> int:
         return 1
     period = part.cycle_hours / len(part.rates)
     # They move on a time scale between a hire and the gap between two events.
-    return len(part.rates) * max(
-        6, math.ceil(4 * period * math.sqrt(part.pace / part.kind_hours.min()))
-    )
+    needed = math.ceil(4 * period * math.sqrt(part.pace / part.kind_hours.min()))
+    cheap = min(8 * needed, _FEW_CELLS // (part.states * len(part.rates)))
+    return len(part.rates) * max(6, needed, cheap)
 
 
 def can_list(parts: Sequence[Part]) -> bool:

@@ -35,7 +35,8 @@ def test_one_pool_and_one_segment_are_a_station(rate, response, levels):
         {"min_price": 1, "max_price": 9},
         {"arrival_rate": rate, "mean_hire_hours": 2, "response": response},
     )
-    station = {**shared, **own, "cars": 5}
+    # Short periods give the station's table a fine grid of times.
+    station = {**shared, **own, "cars": 5, "arrival_rate": np.repeat(rate, 10), "period_hours": 0.1}
     network = {
         **shared,
         "world": "network",
@@ -53,7 +54,6 @@ def test_one_pool_and_one_segment_are_a_station(rate, response, levels):
             solve(name, network, price_levels=levels),
             solve(twin, station, price_levels=levels),
         )
-        # Under changing demand the station's prices hold through each step of a grid.
         assert ours.revenue_per_hour == pytest.approx(
             theirs.revenue_per_hour, rel=1e-7 if rate == 9 else 1e-4
         )

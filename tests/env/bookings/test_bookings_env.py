@@ -79,7 +79,7 @@ def test_a_certain_request_comes_at_every_tick():
         ({"segments.trade.length": [0, 0]}, "segments.trade.length needs a weight above 0"),
         ({"segments.trade.length": []}, "needs a weight above 0"),
         ({"segments.trade.arrival_rate": [1, 2]}, "same length"),
-        ({"ticks_per_slot": 8}, "raise it to 13 or more"),
+        ({"ticks_per_slot": 8}, "raise it to 14 or more"),
         ({"segments.trade.lead": [1] * 3000}, "above the limit of 2,000"),
     ],
 )

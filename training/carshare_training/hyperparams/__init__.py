@@ -34,7 +34,7 @@ REPLAY: Settings = {
 REPLAY_PER_REQUEST: Settings = {**CENTRED_REWARD, "gamma": 0.99}
 REPLAY_BEYOND_STATION: Settings = {
     **UNBROKEN,
-    "n_timesteps": 200_000,
+    "n_timesteps": 150_000,
     "gamma": 0.98,
     "batch_size": 256,
     "learning_starts": 10_000,

@@ -1,6 +1,6 @@
 """Each learner's changes for the live track, where one fleet gives all the steps of a year."""
 
-from carshare_training.hyperparams import Settings
+from carshare_training.hyperparams import CENTRED_REWARD, Settings
 
 
 def live_settings(algo: str, steps: int) -> Settings:
@@ -12,7 +12,7 @@ def live_settings(algo: str, steps: int) -> Settings:
         "train_freq": max(1, steps // 20_000),
     }
     own: dict[str, Settings] = {
-        "ppo": {"n_steps": rollout, "batch_size": rollout // 2, "n_epochs": 6},
+        "ppo": {**CENTRED_REWARD, "n_steps": rollout, "batch_size": rollout // 2, "n_epochs": 6},
         "a2c": {"n_steps": rollout // 8},
         "sac": replay,
         "td3": replay,

@@ -13,12 +13,14 @@ _SLOTS = {
 hyperparams = beyond_station(
     {
         **UNBROKEN,
-        "n_timesteps": 30_000_000,
-        "n_envs": 1024,
+        "n_timesteps": 15_000_000,
+        "n_envs": 512,
         "rounds": 32,
-        "learning_rate": 0.05,
+        "learning_rate": 0.1,
         "noise": 0.05,
     },
-    vans=_SLOTS,
+    mixed={"n_timesteps": 25_000_000, "n_envs": 256, "learning_rate": 0.2, "noise": 0.03},
+    city={"n_timesteps": 12_000_000},
+    vans={**_SLOTS, "n_timesteps": 3_000_000},
     diary={**_SLOTS, "n_timesteps": 8_000_000},
 )

@@ -39,18 +39,29 @@ hyperparams = by_env_id(
 )
 hyperparams |= beyond_station(
     {
-        **SCALED_REWARD,
         **CENTRED_REWARD,
         **UNBROKEN,
+        "normalize": {"norm_obs": False, "norm_reward": True, "gamma": 0.98},
         "policy": "carshare_agents.networks.RequestActorCriticPolicy",
-        "policy_kwargs": {"log_std_init": -1.9, "net_arch": [48, 32]},
+        "policy_kwargs": {"log_std_init": -1.9, "net_arch": [24, 16]},
         "n_timesteps": 2_000_000,
         "n_envs": 512,
-        "n_steps": 8,
+        "n_steps": 4,
         "batch_size": 1024,
         "n_epochs": 1,
-        "gamma": 0.999,
-        "gae_lambda": 0.7,
+        "gamma": 0.9999,
+        "gae_lambda": 0.5,
+        # The gradient's noise grows as the exploration shrinks, so this keeps it wide.
+        "ent_coef": 0.03,
         "learning_rate": "lin_3e-3",
+    },
+    vans={"n_timesteps": 1_000_000, "gamma": 0.99},
+    city={"gae_lambda": 0.3, "vec_env_wrapper": "carshare_training.learning.centring.SettledStart"},
+    diary={
+        "n_timesteps": 1_500_000,
+        "n_envs": 256,
+        "n_steps": 16,
+        "gamma": 0.999,
+        "gae_lambda": 0.9,
     },
 )

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import numpy as np
 from stable_baselines3.common.vec_env import VecEnv, VecEnvWrapper
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
 
@@ -24,3 +25,20 @@ class CentredReward(VecEnvWrapper):
         self.steps += 1
         self.mean += (float(rewards.mean()) - self.mean) / min(self.steps, self.memory)
         return observations, rewards - self.mean, dones, infos
+
+
+class SettledStart(CentredReward):
+    """Also lets the fleets fill at the middle price, for steps that the learner never sees.
+
+    While they all fill together the mean reward falls, and centring would hide why.
+    """
+
+    settling_steps = 2500
+
+    def reset(self) -> Any:
+        observations = self.venv.reset()
+        levels = getattr(self.action_space, "n", None)
+        middle = np.full(self.num_envs, levels // 2) if levels else np.zeros((self.num_envs, 1))
+        for _ in range(self.settling_steps):
+            observations = self.venv.step(middle)[0]
+        return observations
