@@ -1,17 +1,24 @@
-"""Print a benchmark folder as the leaderboard, and ship the agents of its first seed."""
+"""Print both tracks' folders as the leaderboard, draw it, and ship the agents of its first seed."""
 
 import sys
 from pathlib import Path
+from typing import Any
+
+from matplotlib.figure import Figure
 
 from carshare_agents import load_agent
 from carshare_agents.saved import SHIPPED_FOLDER
+from carshare_baselines.registry import ALL_BASELINES
+from carshare_env.worlds import WORLDS
 from carshare_training.benchmark.folder import read_records, run_folder
-from carshare_training.benchmark.summary import HEADER, cells, summarise
+from carshare_training.benchmark.summary import cells, summarise
+from carshare_training.reports.plots import save_figure, show_percent
 
-SHIPPED = ("ppo", "tabular")
+SHIPPED = ("ppo", "tabular", "opportunity")
+PICTURE = Path(__file__).parents[1] / "docs" / "images" / "leaderboard.png"
 
 
-def main(folder: Path) -> None:
+def ship(folder: Path) -> None:
     records = read_records(folder)
     first_seed = min(record["seed"] for record in records)
     for record in records:
@@ -21,15 +28,49 @@ def main(folder: Path) -> None:
             agent.about = {"command": f"carshare train {preset} --algo {algo} --seed {first_seed}"}
             agent.save(SHIPPED_FOLDER / f"{algo}-{preset}.json")
 
-    shown = ["agent", "regret", "gap closed", "95% interval", "mean", "steps", "seconds"]
-    print("| preset | " + " | ".join(shown) + " |\n|---|---|" + "--:|" * (len(shown) - 1))
-    for row in summarise(records):
-        if row["scenario"] is not None:
-            # Of the two intervals under one heading, this keeps that of the gap closed.
-            text = dict(zip(HEADER, cells(row), strict=True))
-            text |= {"mean": f"{row['gap_closed']['mean']:.1%}", "seconds": f"{row['seconds']:.0f}"}
-            print(f"| {row['scenario'].capitalize()} | " + " | ".join(map(text.get, shown)) + " |")
+
+def print_table(rows: list[dict[str, Any]]) -> None:
+    print("\n| preset | agent | regret | 95% interval | gap closed | steps | seconds |")
+    print("|---|---|--:|--:|--:|--:|--:|")
+    for row in rows:
+        agent, _, regret, interval, gap, _, _, steps, _ = cells(row)
+        shown = (row["scenario"].capitalize(), agent, regret, interval, gap, steps)
+        print(f"| {' | '.join(shown)} | {row['seconds']:.0f} |")
+
+
+def draw(panels: dict[str, list[dict[str, Any]]]) -> None:
+    figure = Figure(figsize=(10, 5), layout="constrained")
+    grid = figure.subplots(2, -(-len(panels) // 2), sharex=True, squeeze=False).ravel()
+    for axes, (title, rows) in zip(grid, panels.items(), strict=False):
+        regrets = [100 * row["regret"]["iqm"] for row in rows]
+        colours = ["0.65" if row["agent"] in ALL_BASELINES else "C0" for row in rows]
+        bars = axes.barh([row["agent"] for row in rows], regrets, color=colours, log=True)
+        axes.bar_label(bars, [f"{regret:.2g}" for regret in regrets], padding=2, fontsize=8)
+        axes.set(title=title, xlim=(0.05, 150))
+        axes.invert_yaxis()
+    show_percent(grid[0].xaxis)
+    for axes in grid[len(panels) :]:
+        axes.remove()
+    figure.supxlabel(
+        "regret (%); learners in blue, and in grey baselines that know the model", fontsize="medium"
+    )
+    save_figure(figure, PICTURE)
+
+
+def main(final: Path, live: Path) -> None:
+    ship(final)
+    panels: dict[str, list[dict[str, Any]]] = {}
+    for folder in (final, live):
+        rows = [row for row in summarise(read_records(folder)) if row["scenario"]]
+        print_table(rows)
+        for row in rows:
+            name = row["scenario"].capitalize()
+            if folder is live:
+                panels.setdefault(f"{name}, first year live", []).append(row)
+            elif row["scenario"] not in WORLDS["station"].presets.PRESETS:
+                panels.setdefault(name, []).append(row)
+    draw(panels)
 
 
 if __name__ == "__main__":
-    main(Path(sys.argv[1]))
+    main(*map(Path, sys.argv[1:]))

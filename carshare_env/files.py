@@ -49,8 +49,12 @@ def read_text(path: Path, max_bytes: int) -> str:
         raise CarShareError(f"{path}: cannot be read ({error.strerror})") from None
     if len(raw) > max_bytes:
         raise CarShareError(f"{path}: larger than the limit of {max_bytes:,} bytes")
-    # Only comments hold more than ASCII, so the choice of code page cannot change a value.
-    text = raw.decode(marked_encoding(raw) or "utf-8", errors="replace")
+    marked = marked_encoding(raw)
+    try:
+        text = raw.decode(marked or "utf-8")
+    except UnicodeDecodeError:
+        # Only names and comments hold more than ASCII, so a wrong guess changes no figure.
+        text = raw.decode(marked or "cp1252", errors="replace")
     return text.replace("\r\n", "\n").replace("\r", "\n")
 
 

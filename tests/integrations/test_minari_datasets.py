@@ -30,7 +30,16 @@ def record(minari):
 
 
 @pytest.mark.parametrize(
-    "env", ["day", "daydiscrete", "small", "clubdiscrete", "{file} --set episode_hours=3"]
+    "env",
+    [
+        "day",
+        "daydiscrete",
+        "small",
+        "clubdiscrete",
+        "mixed",
+        "vans --set cars=2",
+        "{file} --set episode_hours=3",
+    ],
 )
 def test_the_recovered_env_replays_the_dataset(record, tmp_path, env):
     file = tmp_path / "own.json"

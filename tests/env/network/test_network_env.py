@@ -88,3 +88,19 @@ def test_names_read_alike_in_any_case_and_their_order_counts():
     assert load_scenario(
         "logit", response={"kind": " LOGIT", "mean": 0.5, "scale": 0.1}
     ) == load_scenario("logit")
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16", "cp1252"])
+def test_names_with_accents_stay_apart_in_a_file(tmp_path, encoding):
+    text = """world = "network"
+    min_price = 1
+    max_price = 2
+    pools = { "Pré" = 1, "Prè" = 2 }
+    [segments.all]
+    arrival_rate = 1
+    mean_hire_hours = 1
+    response = "always"
+    pools = ["Pré", "Prè"]
+    """
+    (tmp_path / "own.toml").write_bytes(text.encode(encoding))
+    assert load_scenario(tmp_path / "own.toml").pools == {"Pré": 1, "Prè": 2}
