@@ -9,6 +9,7 @@ import tracemalloc
 import warnings
 from collections.abc import Callable, Iterator
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -17,8 +18,11 @@ from scipy.linalg import expm
 from scipy.optimize import minimize
 from timing import Row, Work, print_rows, race, ratio
 
-from carshare_baselines import banded_fare, multi_fare, optimal, single_fare, two_fare
+from carshare_baselines import banded_fare, multi_fare, optimal, price_list, single_fare, two_fare
 from carshare_env import Scenario, load_scenario
+from carshare_env.task import load_task
+from carshare_env.trips import fit_trips
+from carshare_training.club.comparison import compare
 
 LEVELS = 21
 FLEETS = (1_000, 10_000, 100_000)
@@ -127,6 +131,30 @@ def table_3_seconds() -> float:
     return seconds
 
 
+def club_rows() -> Iterator[Row]:
+    for name, step in (("club", 0.25), ("day", 0.01)):
+        speeds = race({name: repeated(partial(price_list, name, 3, step), 1)}, rounds=3)
+        seconds = 1 / statistics.median(speeds[name])
+        yield (
+            f"A price list of three rates in steps of {step} on {name.title()}",
+            f"{seconds:.2f} s",
+        )
+    log = Path(__file__).parents[1] / "examples" / "club_trips.csv"
+    fitted = fit_trips(
+        log, cars=12, price=7.5, where="status=completed", elasticity=1.5, cycle="week"
+    )
+    task, seeds = load_task(fitted.scenario), itertools.count()
+
+    def solve() -> Any:  # with a new seed, so that no simulation is remembered
+        return compare(task, None, {"seed": next(seeds)}, lambda *_: None)
+
+    seconds = 1 / statistics.median(race({"week": repeated(solve, 1)}, rounds=3)["week"])
+    yield (
+        "All that `carshare solve` compares, on a fitted week with gamma hires",
+        f"{seconds:.1f} s",
+    )
+
+
 def measure() -> Iterator[Row]:
     steady, day = load_scenario("steady"), load_scenario("day")
     yield (
@@ -147,6 +175,7 @@ def measure() -> Iterator[Row]:
         f"{solving:.1f} s and {scoring:.1f} s; {peak / 1e9:.2f} GB at the peak",
     )
     yield "All 60 optimisations of the paper's Table 3", f"{table_3_seconds():.1f} s"
+    yield from club_rows()
 
 
 if __name__ == "__main__":

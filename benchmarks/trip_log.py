@@ -17,6 +17,7 @@ from carshare_env.trips.reading.sources import MAX_ROWS
 
 ROWS = 1_000_000
 HIRES_A_DAY = 2740
+STATIONS = 500
 CARS, PRICE = 500, 7.5
 
 # On Linux a child starts with its parent's peak memory, so a small process stands between.
@@ -40,7 +41,7 @@ def write_log(path: Path, rows: int) -> Path:
         moments = pl.Series(seconds * 1000).cast(pl.Int64).cast(pl.Datetime("ms"))
         return moments.dt.strftime("%d.%m.%Y %H:%M:%S")
 
-    station = pl.Series(draw.integers(200, size=rows)).cast(pl.String) + " Bahnhofstraße"
+    station = pl.Series(draw.integers(STATIONS, size=rows)).cast(pl.String) + " Bahnhofstraße"
     columns = {
         "booking_id": np.arange(rows),
         "member": draw.integers(50_000, size=rows),
@@ -75,6 +76,14 @@ def fit(log: Path) -> float:
     return fit_trips(log, cars=CARS, price=PRICE, **options).rows_read
 
 
+def fit_stations(log: Path) -> float:
+    options = {"where": "status=completed", "timezone": "Europe/Berlin"}
+    fitted = fit_trips(log, station="start_station", price=PRICE, **options)
+    if len(fitted.stations) != STATIONS:
+        raise AssertionError(f"{len(fitted.stations)} stations were fitted, not {STATIONS}")
+    return fitted.rows_read
+
+
 def read_with_csv(log: Path) -> float:
     with log.open(encoding="utf-8", newline="") as file:
         return sum(1 for _ in csv.DictReader(file))
@@ -103,6 +112,12 @@ def measure(rows: int = ROWS) -> Iterator[Row]:
         yield f"Time to fit {rows:,} rows, against {rows // 10:,}", f"{growth:.1f}x"
         for peer in peers:
             yield f"Time to fit, against {peer}", f"{ratio(speeds, peer, 'large'):.1f}x as long"
+
+        rivals = {"stations": lambda: fit_stations(large), "pooled": lambda: fit(large)}
+        yield (
+            f"Time to fit {STATIONS} stations in {rows:,} rows, against pooling them",
+            f"{ratio(race(rivals, rounds=3), 'pooled', 'stations'):.1f}x as long",
+        )
 
         workbook = small.with_suffix(".xlsx")
         pl.read_csv(small).write_excel(workbook)

@@ -1,5 +1,7 @@
 """The mathematics of carshare-env: value a price table, and find the best one."""
 
+from carshare_baselines.pool_sizing import PoolSize
+from carshare_baselines.price_lists.solver import PriceList, price_list
 from carshare_baselines.registry import BASELINES, baselines_for, optimal, single_fare, solve
 from carshare_baselines.sizing import FleetSize, Sizing, size_fleet
 from carshare_baselines.solution import Solution
@@ -23,6 +25,8 @@ __all__ = [
     "BASELINES",
     "FleetSize",
     "Gain",
+    "PoolSize",
+    "PriceList",
     "Sizing",
     "Solution",
     "banded_fare",
@@ -33,6 +37,7 @@ __all__ = [
     "multi_fare",
     "optimal",
     "period_fare",
+    "price_list",
     "queue_schedule",
     "simulated_gain",
     "simulated_schedule",

@@ -9,12 +9,13 @@ from typing import Any
 
 import numpy as np
 
+from carshare_baselines.pool_sizing import PoolSize, size_pools
 from carshare_baselines.registry import solve
 from carshare_baselines.station.fares.single import UnmetPromiseError
 from carshare_baselines.station.market import Market
-from carshare_env import CarShareError, Scenario, load_scenario
+from carshare_env import CarShareError, NetworkScenario, Scenario, load_scenario
 from carshare_env.errors import whole_number
-from carshare_env.loading import ScenarioSource, load_station
+from carshare_env.loading import ScenarioSource
 from carshare_env.schema import MAX_CARS
 
 _ROWS = 12
@@ -37,11 +38,13 @@ class Sizing:
     """Ascending fleet sizes, and given a cost the best of all sizes: 0 if no fleet pays its way.
 
     `too_small` holds the sizes left out because no price lets them keep `min_availability`.
+    A network has only its present size, and `pools`, from the one where a car adds most.
     """
 
     sizes: tuple[FleetSize, ...]
     best_cars: int | None
     too_small: tuple[int, ...] = ()
+    pools: tuple[PoolSize, ...] = ()
 
 
 def size_fleet(
@@ -57,10 +60,23 @@ def size_fleet(
 
     Demand stays as it is. With a `cost` per car-hour, the most profitable size is added.
     `progress` is told the fleets solved and about how many there will be. `options` go to `solve`.
+    A network takes no `sizes`: each pool is tried with one car more and one fewer.
     """
-    scenario = load_station(scenario)
+    scenario = load_scenario(scenario)
     if cost is not None and not (isinstance(cost, Real) and 0 < cost < math.inf):
         raise CarShareError(f"cost must be an amount per car-hour above 0, not {cost!r}")
+    if isinstance(scenario, NetworkScenario):
+        if sizes is not None:
+            raise CarShareError(
+                "a network is sized a car at a time, so give no sizes; to start from another "
+                "fleet, set pools.NAME"
+            )
+        now, pools = size_pools(scenario, baseline, progress, options)
+        profit = None if cost is None else now.revenue_per_hour - cost * scenario.cars
+        figures = (now.revenue_per_hour, now.availability, pools[0].next_car_worth, profit)
+        return Sizing((FleetSize(scenario.cars, *figures, now.method),), None, pools=pools)
+    if not isinstance(scenario, Scenario):
+        raise CarShareError(f"sizing is for a station or a network, not the {scenario.world} world")
     asked = _default_sizes(scenario.cars) if sizes is None else sizes
     wanted = {whole_number("a fleet size", cars, 1, MAX_CARS - 1) for cars in asked}
     if not wanted:

@@ -1,5 +1,6 @@
 """The picture of a fit: observed against fitted demand and hire lengths."""
 
+import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -8,12 +9,15 @@ import numpy as np
 from carshare_env.errors import CarShareError
 from carshare_env.files import atomic_path, refuse_existing
 from carshare_env.trips.findings import Findings
+from carshare_env.trips.scenario_file import printable
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
 _SUFFIXES = (".png", ".svg", ".pdf")
+_MOST_STATIONS = 20
+MISSING_LETTERS = "Glyph|Matplotlib currently"  # the warnings about a name in another script
 _OBSERVED, _FITTED, _OTHER = "#9aa5b1", "#0b62a4", "#c2571a"
 
 
@@ -24,27 +28,53 @@ def check_picture_path(path: Path, overwrite: bool) -> None:
 
 
 def draw_fit(fit: Findings, path: Path, overwrite: bool) -> None:
-    from matplotlib.figure import Figure
+    from matplotlib.figure import Figure, FigureBase
 
     check_picture_path(path, overwrite)
-    figure = Figure(figsize=(11, 7), dpi=110, layout="constrained")
-    panels = figure.subplot_mosaic([["demand"] * 3, ["sold out", "hires", "hours"]])
+    ranks = 1 + 0.24 * min(len(fit.stations), _MOST_STATIONS) if fit.stations else 0.0
+    figure = Figure(figsize=(11, 7 + ranks), dpi=110, layout="constrained")
+    below: FigureBase = figure
+    if fit.stations:
+        grid = figure.add_gridspec(2, height_ratios=[ranks, 7])
+        by_use, by_loss = figure.add_subfigure(grid[0]).subplots(1, 2)
+        below = figure.add_subfigure(grid[1])
+        _draw_ranking(by_use, fit, "use", "Cars' time on hire", "%", 100)
+        _draw_ranking(by_loss, fit, "lost_per_day", "Demand lost to sell-outs", "Hires a day", 1)
+    panels = below.subplot_mosaic([["demand"] * 3, ["sold out", "hires", "hours"]])
     _draw_demand(panels["demand"], fit)
     _draw_sold_out(panels["sold out"], fit)
     _draw_lengths(panels["hires"], fit, by_hours=False)
     _draw_lengths(panels["hours"], fit, by_hours=True)
-    for axes in panels.values():
+    for axes in figure.axes:
         axes.spines[["top", "right"]].set_visible(False)
     figure.suptitle(f"{fit.rows_used:,} hires over {fit.days:,.1f} days from {fit.begins[:10]}")
-    with atomic_path(path) as draft:
+    with atomic_path(path) as draft, warnings.catch_warnings():
+        warnings.filterwarnings("ignore", MISSING_LETTERS)
         figure.savefig(draft)
+
+
+def station_label(name: str, cars: int) -> str:
+    name = printable(name)
+    return f"{name if len(name) <= 28 else name[:27] + '…'} ({cars})"
+
+
+def _draw_ranking(
+    axes: "Axes", fit: Findings, figure: str, title: str, unit: str, scale: float
+) -> None:
+    ranked = sorted(fit.stations, key=lambda station: -getattr(station, figure))[:_MOST_STATIONS]
+    labels = [station_label(station.name, station.cars) for station in ranked]
+    axes.barh(range(len(ranked)), [scale * getattr(s, figure) for s in ranked], color=_FITTED)
+    axes.set_yticks(range(len(ranked)), labels, parse_math=False)
+    if len(ranked) < len(fit.stations):
+        title += f": top {len(ranked)} of {len(fit.stations):,}"
+    axes.set(title=title, xlabel=unit, ylabel="Station (cars)", ylim=(len(ranked) - 0.4, -0.6))
 
 
 def _draw_demand(axes: "Axes", fit: Findings) -> None:
     demand, price = fit.demand, fit.willingness.price
     edges = _time_axis(axes, fit)
     # At today's price the curve does not rest on the assumed response.
-    share = float(fit.scenario.acceptance(price))
+    share = fit.accepting
     known = np.isfinite(demand.high)
     top = 1.25 * max(share * np.quantile(demand.high[known], 0.98), share * demand.requests.max())
     top = max(top, 1.25 * demand.hires.max())
@@ -63,9 +93,9 @@ def _draw_demand(axes: "Axes", fit: Findings) -> None:
 
 def _draw_sold_out(axes: "Axes", fit: Findings) -> None:
     axes.stairs(100 * fit.demand.sold_out, _time_axis(axes, fit), fill=True, color=_OBSERVED)
-    axes.set(
-        title=f"Time with every car out ({fit.sold_out:.0%} in all)", ylabel="%", ylim=(0, 100)
-    )
+    pooled = f"Time with every car out ({fit.sold_out:.0%} in all)"
+    title = "Requests that find their station empty" if fit.stations else pooled
+    axes.set(title=title, ylabel="%", ylim=(0, 100))
 
 
 def _draw_lengths(axes: "Axes", fit: Findings, by_hours: bool) -> None:

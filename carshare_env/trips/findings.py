@@ -1,13 +1,12 @@
 """What a fit found."""
 
-from dataclasses import dataclass
-from typing import TYPE_CHECKING
-
-from carshare_env.station.scenario import Scenario
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:  # these need the `logs` extra
     from carshare_env.trips.estimating.demand import Demand
     from carshare_env.trips.estimating.lengths import Lengths
+    from carshare_env.trips.estimating.stations import Station
     from carshare_env.trips.estimating.willingness import Willingness
 
 
@@ -15,7 +14,7 @@ if TYPE_CHECKING:  # these need the `logs` extra
 class Findings:
     """A scenario, and the evidence for it. docs/trip-logs.md describes each field."""
 
-    scenario: Scenario
+    scenario: Any  # a `Scenario`, or with stations a `NetworkScenario`
     files: list[dict[str, str]]
     rows_read: int
     rows_used: int
@@ -29,3 +28,10 @@ class Findings:
     lengths: "Lengths"
     willingness: "Willingness"
     notes: list[str]
+    stations: tuple["Station", ...] = ()
+    stations_left_out: dict[str, int] = field(default_factory=dict)
+
+    @property
+    def accepting(self) -> float:
+        """The share of customers who accept today's price."""
+        return float(self.willingness.response.acceptance(self.willingness.price))

@@ -4,17 +4,22 @@ import datetime
 import os
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from carshare_env.errors import CarShareError, known_name, require_extra, whole_number
+from carshare_env.network.scenario import NetworkScenario, Segment
 from carshare_env.response import LinearResponse, Response
 from carshare_env.schema import MAX_CARS
 from carshare_env.station.scenario import Scenario
 from carshare_env.trips.reading.options import DAY, HOUR, ReadOptions, positive
 from carshare_env.trips.reading.tally import Tally
 from carshare_env.trips.result import TripFit
+
+if TYPE_CHECKING:  # these need the `logs` extra
+    from carshare_env.trips.estimating.demand import Demand
+    from carshare_env.trips.estimating.stations import Station
 
 PathLike = str | os.PathLike[str]
 
@@ -24,8 +29,9 @@ _LOGS_EXTRA = ("polars", "python_calamine", "charset_normalizer")
 def fit_trips(
     files: PathLike | Iterable[PathLike],
     *,
-    cars: int,
+    cars: int | Mapping[str, int] | PathLike | Sequence[PathLike] | None = None,
     price: float,
+    station: str | None = None,
     elasticity: float | None = None,
     response: str | Mapping[str, Any] | Response | None = None,
     members: int | None = None,
@@ -54,6 +60,8 @@ def fit_trips(
 ) -> TripFit:
     """Fit a scenario to the bookings of a fleet of `cars` whose hourly price today is `price`.
 
+    With `station`, the name of a column, the scenario is a network. `cars` is then each station's
+    number by name, or a file of them; by default it is the most hires seen there at once.
     Each keyword is the `carshare fit` flag of the same name, described in docs/trip-logs.md.
     Raises `CarShareError`, naming the flag that settles it, where a file could be misread.
     """
@@ -63,10 +71,26 @@ def fit_trips(
     from carshare_env.trips.estimating.demand import CYCLES, fit_demand
     from carshare_env.trips.estimating.exposure import find_exposure
     from carshare_env.trips.estimating.lengths import fit_lengths
+    from carshare_env.trips.estimating.service import Service, find_services
+    from carshare_env.trips.estimating.stations import (
+        fit_each_station,
+        joint_exposure,
+        total_demand,
+    )
     from carshare_env.trips.reading.cleaning import clean
     from carshare_env.trips.reading.log import read_log
+    from carshare_env.trips.reading.station_cars import read_station_cars
 
-    cars, price = whole_number("--cars", cars, 1, MAX_CARS), positive("--price", price)
+    if station is None and cars is None:
+        raise CarShareError("pass --cars with the size of the fleet, or --station with a column")
+    if station is None and isinstance(cars, str | os.PathLike | Mapping | Sequence):
+        raise CarShareError(
+            f"--cars must be a whole number, not {cars!r:.60}; names or a file need --station"
+        )
+    if station is not None and members is not None:
+        raise CarShareError("--members is for one pooled fleet; leave it out with --station")
+    fleet = whole_number("--cars", cars, 1, MAX_CARS) if station is None else 1
+    price = positive("--price", price)
     cycle = known_name("--cycle", cycle, CYCLES)
     period = 60.0 * whole_number("--period-minutes", period_minutes, 15, 1440)
     if period % 900 or DAY % period:
@@ -83,7 +107,7 @@ def fit_trips(
     if max_gap_days is not None and positive("--max-gap-days", max_gap_days, infinite=True) < 1:
         raise CarShareError(f"--max-gap-days must be 1 or more, not {max_gap_days!r}")
     given = Scenario(  # checks these keys before any file is read
-        cars=cars,
+        cars=fleet,
         arrival_rate=0,
         members=members,
         min_price=price / 2 if min_price is None else min_price,
@@ -93,44 +117,82 @@ def fit_trips(
     )
     options = ReadOptions(
         start, end, duration, duration_unit, price_column, where, date_order, timezone, utc,
-        decimal, encoding, sheet, duplicates,
+        decimal, encoding, sheet, duplicates, station,
     )  # fmt: skip
+    cars_at = {} if station is None else read_station_cars(cars, options)
 
     tally = Tally()
     log = read_log(_paths(files), options, tally)
     cleaned = clean(log, tally, max_hire_hours, max_gap_days, since, until)
     log = cleaned.log
-    exposure = find_exposure(cleaned, cars, given.members, CYCLES[cycle], tally)
-    paid = willingness.prices_paid(log, price, price_column is not None, tally)[exposure.hires]
-    will = willingness.settle_willingness(exposure, paid, price, stated, tally)
-    demand = fit_demand(exposure, will.response.acceptance(paid), CYCLES[cycle], period, tally)
-    lengths = fit_lengths((log.end - log.start) / HOUR, tally)
-    tally.note_missing_ends(len(log.start))
+    services: list[Service] = []
+    too_few: dict[str, int] = {}
+    if station is None:
+        exposure = find_exposure(cleaned, given.cars, given.members, CYCLES[cycle], tally)
+        hours = (log.end - log.start) / HOUR
+    else:
+        services, too_few = find_services(cleaned, cars_at, CYCLES[cycle], max_gap_days, tally)
+        exposure = joint_exposure(cleaned, services)
+        hours = (log.end - log.start)[np.sort(np.concatenate([s.rows for s in services]))] / HOUR
+    paid = willingness.prices_paid(log, price, price_column is not None, tally)
+    will = willingness.settle_willingness(exposure, paid[exposure.hires], price, stated, tally)
+    accepted = will.response.acceptance(paid)
+    demand = fit_demand(exposure, accepted[exposure.hires], CYCLES[cycle], period, tally)
+    lengths = fit_lengths(hours, tally, is_network=bool(services))
+    tally.note_missing_ends(len(hours))
 
-    fitted: dict[str, Any] = {
-        "arrival_rate": [_rounded(rate) for rate in demand.requests],
-        "period_hours": demand.period_hours,
-        "mean_hire_hours": _rounded(lengths.mean_hours),
-        "hire_shape": _rounded(lengths.shape),
-        "response": will.response,
-    }
+    keys = {**dict(given), "period_hours": demand.period_hours, "response": will.response}
     if max_price is None and isinstance(will.response, LinearResponse):
-        fitted["max_price"] = max(min(given.max_price, will.response.high), given.min_price)
+        keys["max_price"] = max(min(given.max_price, will.response.high), given.min_price)
+    scenario: Scenario | NetworkScenario
+    if services:
+        today = float(will.response.acceptance(price))
+        stations = fit_each_station(log, services, accepted, today, demand)
+        scenario, demand = _network(stations, keys), total_demand(stations, demand)
+        sold_out = np.average([s.sold_out for s in stations], weights=[s.days for s in stations])
+    else:
+        keys |= {**_hires(demand, lengths.mean_hours), "hire_shape": _rounded(lengths.shape)}
+        scenario, stations = Scenario(**keys), []
+        sold_out = np.clip(1 - exposure.free.sum() / exposure.seconds.sum(), 0, 1)
     return TripFit(
-        scenario=Scenario(**{**dict(given), **fitted}),
+        scenario=scenario,
         files=log.files,
         rows_read=tally.rows_read,
-        rows_used=len(log.start),
+        rows_used=len(hours),
         left_out=tally.left_out,
         begins=log.clock.text(cleaned.stretches[0][0]),
         ends=log.clock.text(cleaned.stretches[-1][1]),
         days=sum(last - first for first, last in cleaned.stretches) / DAY,
         most_on_hire=exposure.peak,
-        sold_out=float(np.clip(1 - exposure.free.sum() / exposure.seconds.sum(), 0, 1)),
+        sold_out=float(sold_out),
         demand=demand,
         lengths=lengths,
         willingness=will,
         notes=list(tally.notes.values()),
+        stations=tuple(stations),
+        stations_left_out=too_few,
+    )
+
+
+def _hires(demand: "Demand", mean_hours: float) -> dict[str, Any]:
+    rates = [_rounded(rate) for rate in demand.requests]
+    return {"arrival_rate": rates, "mean_hire_hours": _rounded(mean_hours)}
+
+
+def _network(stations: "list[Station]", keys: dict[str, Any]) -> NetworkScenario:
+    """A pool and a segment for each station, by name, with the prices and response of `keys`."""
+    stations = sorted(stations, key=lambda station: station.name.casefold())
+    return NetworkScenario(
+        **{key: keys[key] for key in ("min_price", "max_price", "current_price", "period_hours")},
+        pools={station.name: station.cars for station in stations},
+        segments={
+            station.name: Segment(
+                **_hires(station.demand, station.mean_hire_hours),
+                response=keys["response"],
+                pools={station.name: 0.0},
+            )
+            for station in stations
+        },
     )
 
 

@@ -29,16 +29,12 @@ class TripFit(Findings):
 
     def to_dict(self) -> dict[str, Any]:
         """Everything but the individual hires, ready for JSON."""
-        demand, lengths, will = self.demand, self.lengths, self.willingness
+        lengths, will = self.lengths, self.willingness
         plain = ("files", "rows_read", "rows_used", "left_out", "begins", "ends", "days")
         return {
             "scenario": self.scenario.to_dict(),
             **{name: getattr(self, name) for name in (*plain, "most_on_hire", "sold_out")},
-            "demand": {
-                name: [value if math.isfinite(value) else None for value in values.tolist()]
-                for name, values in vars(demand).items()
-                if name != "period_hours"
-            },
+            "demand": _plain_demand(self.demand),
             "lengths": {name: value for name, value in vars(lengths).items() if name != "hours"},
             "willingness": {
                 "source": will.source,
@@ -47,4 +43,17 @@ class TripFit(Findings):
                 "statement": will.statement,
             },
             "notes": self.notes,
+            "stations": [
+                {**vars(station), "demand": _plain_demand(station.demand)}
+                for station in self.stations
+            ],
+            "stations_left_out": self.stations_left_out if self.stations else {},
         }
+
+
+def _plain_demand(demand: object) -> dict[str, list[float | None]]:
+    return {
+        name: [value if math.isfinite(value) else None for value in values.tolist()]
+        for name, values in vars(demand).items()
+        if name != "period_hours"
+    }

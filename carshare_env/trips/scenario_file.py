@@ -2,12 +2,18 @@
 
 import json
 import textwrap
+import unicodedata
+from collections.abc import Sequence
 from pathlib import Path, PurePath
+from typing import TYPE_CHECKING
 
 from carshare_env.errors import CarShareError
 from carshare_env.files import refuse_existing
 from carshare_env.schema import FORMAT_VERSION
 from carshare_env.trips.findings import Findings
+
+if TYPE_CHECKING:  # this needs the `logs` extra
+    from carshare_env.trips.estimating.demand import Demand
 
 
 def check_scenario_path(path: Path, overwrite: bool) -> None:
@@ -22,11 +28,8 @@ def printable(text: str) -> str:
 
 
 def scenario_toml(fit: Findings) -> str:
-    scenario, demand = fit.scenario, fit.demand
     names = ", ".join(PurePath(file["file"]).name for file in fit.files)
     reasons = "".join(f"; {reason}: {rows:,}" for reason, rows in fit.left_out.items())
-    response = ", ".join(f"{key} = {json.dumps(value)}" for key, value in scenario.response)
-    low, high = fit.lengths.interval
     lines = [
         *_comment(f"Fitted by `carshare fit` to {names}."),
         *_comment(f"{fit.days:,.1f} days, from {fit.begins} to {fit.ends}."),
@@ -34,18 +37,20 @@ def scenario_toml(fit: Findings) -> str:
         *(line for note in fit.notes for line in ["#", *_comment(note)]),
         "",
         f"format_version = {FORMAT_VERSION}",
+        *(_network_lines(fit) if fit.stations else _station_lines(fit)),
+    ]
+    return "\n".join([*lines, ""])
+
+
+def _station_lines(fit: Findings) -> list[str]:
+    scenario, (low, high) = fit.scenario, fit.lengths.interval
+    return [
         f"cars = {scenario.cars}",
         *([f"members = {scenario.members}"] if scenario.members else []),
-        "",
-        "# Prices per hour: today's, and the range that a tariff may use.",
-        f"current_price = {scenario.current_price!r}",
-        f"min_price = {scenario.min_price!r}",
-        f"max_price = {scenario.max_price!r}",
+        *_price_lines(fit),
         f"reprice_minutes = {json.dumps(scenario.reprice_minutes or 'none')}",
-        "",
-        *_comment(fit.willingness.statement),
-        "# The rates below depend on the response. To change it, fit again.",
-        f"response = {{ {response} }}",
+        *_response_comment(fit),
+        _response_line(fit),
         "",
         f"mean_hire_hours = {scenario.mean_hire_hours!r}  # 95% interval {low:.3g} to {high:.3g}",
         f"hire_shape = {scenario.hire_shape!r}  # gamma; 1 is exponential, less is more varied",
@@ -53,13 +58,81 @@ def scenario_toml(fit: Findings) -> str:
         "# Requests per hour, counting those who found no car or declined the price.",
         f"period_hours = {scenario.period_hours!r}",
         "repeats = true",
-        "arrival_rate = [",
+        *_rate_lines(scenario.arrival_rate, fit.demand),
     ]
-    for period, rate in enumerate(scenario.rates.tolist()):
+
+
+def _network_lines(fit: Findings) -> list[str]:
+    scenario, stations = fit.scenario, {station.name: station for station in fit.stations}
+    lines = [
+        'world = "network"',
+        f"period_hours = {scenario.period_hours!r}",
+        *_price_lines(fit),
+        "",
+        "[pools]  # the cars at each station",
+    ]
+    for name, cars in scenario.pools.items():
+        source = "from --cars" if stations[name].cars_from == "given" else "the most seen at once"
+        lines.append(f"{_quoted(name)} = {cars}  # {source}")
+    lines += [
+        *_response_comment(fit),
+        "# They are requests per hour, counting those who found no car or declined the price.",
+        "#",
+        "# Nobody walks to another station. To allow it, add that station to a segment's pools,",
+        '# with the bother as a price per hour: pools = { "Here" = 0, "Next door" = 1.5 }',
+    ]
+    for name, segment in scenario.segments.items():
+        station = stations[name]
+        lines += [
+            "",
+            f"[segments.{_quoted(name)}]",
+            f"# {station.hires:,} hires from {station.begins} to {station.ends}; "
+            f"{station.borrowed:.0%} of the shape is the whole log's.",
+            f"pools = {{ {_quoted(name)} = 0 }}",
+            _response_line(fit),
+            f"mean_hire_hours = {segment.mean_hire_hours!r}",
+            *_rate_lines(segment.arrival_rate, station.demand),
+        ]
+    return lines
+
+
+def _price_lines(fit: Findings) -> list[str]:
+    keys = ("current_price", "min_price", "max_price")
+    comment = "# Prices per hour: today's, and the range that a tariff may use."
+    return ["", comment, *(f"{key} = {getattr(fit.scenario, key)!r}" for key in keys)]
+
+
+def _response_comment(fit: Findings) -> list[str]:
+    warning = "# The rates below depend on the response. To change it, fit again."
+    return ["", *_comment(fit.willingness.statement), warning]
+
+
+def _response_line(fit: Findings) -> str:
+    keys = ", ".join(f"{key} = {json.dumps(value)}" for key, value in fit.willingness.response)
+    return f"response = {{ {keys} }}"
+
+
+def _rate_lines(rates: Sequence[float], demand: "Demand") -> list[str]:
+    lines = ["arrival_rate = ["]
+    for period, rate in enumerate(rates):
         seen = f"{demand.hires[period]:.2f} hires an hour, sold out {demand.sold_out[period]:.0%}"
         filled = ", filled in" if demand.high[period] == float("inf") else ""
         lines.append(f"  {f'{rate!r},':<10} # {demand.label(period)}  {seen}{filled}")
-    return "\n".join([*lines, "]", ""])
+    return [*lines, "]"]
+
+
+def _quoted(name: str) -> str:
+    """A TOML string. `load_scenario` mends pasted text, so what it might touch is escaped."""
+
+    def spelt(letter: str) -> str:
+        is_stable = letter.isalnum() and unicodedata.normalize("NFKC", letter) == letter
+        if is_stable or letter in " .,-_'()&/:;+=!?@":
+            return letter
+        if letter in '"\\':
+            return "\\" + letter
+        return f"\\u{ord(letter):04X}" if ord(letter) <= 0xFFFF else f"\\U{ord(letter):08X}"
+
+    return f'"{"".join(map(spelt, name))}"'
 
 
 def _comment(text: str) -> list[str]:

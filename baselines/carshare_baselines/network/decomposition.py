@@ -34,13 +34,17 @@ class Pool(NamedTuple):
     is_exact: bool
 
 
-def alone_prices(network: Network) -> ValuePrices:
+def alone_parts(network: Network) -> list[Part]:
     """Each pool expects only the segments that list it first."""
     is_first = np.isin(np.arange(len(network.offers)), network.layout.first_offer)
-    parts = [
+    return [
         replace(pool.part, rates=pool.part.rates * is_first[pool.offers])
         for pool in _pools(network)
     ]
+
+
+def alone_prices(network: Network) -> ValuePrices:
+    parts = alone_parts(network)
     return ValuePrices(network, parts, [solve_part(part).values for part in parts])
 
 

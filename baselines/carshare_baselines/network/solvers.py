@@ -28,7 +28,7 @@ def single(
 ) -> Solution:
     """The best price for all segments at all times."""
     network = network_of(scenario, price_levels)
-    found = value(network, SegmentPrices(network, _single_price(network, seed)), seed)
+    found = value(network, SegmentPrices(network, single_price(network, seed)), seed)
     return replace(found, best_found=found.method != "exact")
 
 
@@ -37,14 +37,14 @@ def static(
 ) -> Solution:
     """The best price found for each segment, whatever the state."""
     network = network_of(scenario, price_levels)
-    flat = _single_price(network, seed)
+    flat = single_price(network, seed)
     prices = np.full(network.layout.segments, flat)
     if can_list(network.parts):
         found = for_each(lambda part: fares.static_prices(network, part, flat), network.parts)
         prices[np.concatenate([part.segments for part in network.parts])] = np.concatenate(found)
     else:
         means = _mean_prices(network, _decomposition(network)[0], seed)
-        prices = max(prices, means, key=lambda trial: _simulated_revenue(network, trial, seed))
+        prices = max(prices, means, key=lambda trial: simulated_revenue(network, trial, seed))
     return replace(value(network, SegmentPrices(network, prices), seed), best_found=True)
 
 
@@ -171,7 +171,7 @@ def _plan(network: Network, steps: float, seed: int, purpose: int) -> metering.P
     )
 
 
-def _simulated_revenue(network: Network, prices: Any, seed: int) -> float:
+def simulated_revenue(network: Network, prices: Any, seed: int) -> float:
     plan = _plan(network, _TUNING_STEPS, seed, metering.TUNING)
     return float(
         metering.run_pricing(network.scenario, SegmentPrices(network, prices), plan).per_hour.mean()
@@ -179,10 +179,10 @@ def _simulated_revenue(network: Network, prices: Any, seed: int) -> float:
 
 
 @functools.lru_cache(maxsize=4)
-def _single_price(network: Network, seed: int) -> float:
+def single_price(network: Network, seed: int) -> float:
     if can_list(network.parts):
         return fares.single_price(network)
-    return fares.single_price(network, lambda price: _simulated_revenue(network, price, seed))
+    return fares.single_price(network, lambda price: simulated_revenue(network, price, seed))
 
 
 _decomposition = functools.lru_cache(maxsize=4)(decomposition.decomposed_prices)

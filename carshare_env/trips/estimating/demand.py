@@ -74,12 +74,10 @@ def fit_demand(
         rates = totals[known] / open_hours[known]
         return np.interp(np.arange(count), np.flatnonzero(known), rates, period=count)
 
-    # Garwood's interval for a Poisson count, with Fay and Feuer's allowance for weights.
     squares = np.bincount(of_hires, accepted**-2.0, count)
     weight = np.where(hires > 0, squares / np.maximum(requests, 1.0), np.mean(1 / accepted))
     weight *= np.where(known & (hires > 0), hires / np.maximum(worth, 1e-9), 1.0)
-    low = np.nan_to_num(special.gammaincinv(requests / weight, 0.025)) * weight
-    high = special.gammaincinv(requests / weight + 1, 0.975) * weight
+    low, high = count_interval(requests, weight)
     watched = np.maximum(hours, 1e-9)
     demand = Demand(
         period / HOUR,
@@ -106,6 +104,12 @@ def fit_demand(
         )
     _compare_days(exposure, (hires / np.maximum(plain_hours, 1e-9))[periods], cycle, tally)
     return demand
+
+
+def count_interval(total: Floats, weight: Floats) -> tuple[Floats, Floats]:
+    """Garwood's 95% interval for a Poisson count, with Fay and Feuer's allowance for weights."""
+    low = np.nan_to_num(special.gammaincinv(total / weight, 0.025))
+    return low * weight, special.gammaincinv(total / weight + 1, 0.975) * weight
 
 
 def _compare_days(exposure: Exposure, rates: Floats, cycle: float, tally: Tally) -> None:

@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from carshare_env.errors import CarShareError
-from carshare_env.trips.estimating.slots import find_slots
-from carshare_env.trips.reading.cleaning import Cleaned
+from carshare_env.trips.estimating.slots import Slots, find_grid, find_slots
+from carshare_env.trips.reading.cleaning import Cleaned, Stretch
 from carshare_env.trips.reading.options import DAY
 from carshare_env.trips.reading.stamps import Floats
 from carshare_env.trips.reading.tally import Tally, counted
@@ -19,7 +19,7 @@ from carshare_env.trips.reading.tally import Tally, counted
 Indices = NDArray[np.intp]
 
 CELL = 900.0  # seconds; every zone's offset and every period is a whole number of cells
-_MONDAY = 4 * DAY  # the first in 1970
+MONDAY = 4 * DAY  # the first in 1970
 _OVER_FLEET_SHARE = 0.01
 _SLOWING = 0.75
 _UNSEEN_CARS = 0.1
@@ -52,11 +52,35 @@ class Exposure:
         return np.interp(times, self._events, self._open_until)
 
 
-def find_exposure(
-    cleaned: Cleaned, cars: int, members: int | None, cycle: float, tally: Tally
-) -> Exposure:
+@dataclass(frozen=True)
+class Occupancy:
+    """A fleet's cars on hire through a log."""
+
+    slots: Slots
+    events: Floats
+    on_hire: Indices  # after each event
+    found: Indices  # just before each of the log's hires
+    fleet: int  # the number on hire that means sold out
+    peak: int
+    stretches: list[Stretch]  # the time that counts
+
+
+def most_at_once(starts: Floats, ends: Floats) -> int:
+    """`starts` are in ascending order."""
+    returned = np.searchsorted(np.sort(ends), starts, "right")
+    return int((np.arange(1, len(starts) + 1) - returned).max())
+
+
+def find_occupancy(
+    cleaned: Cleaned,
+    cars: int,
+    members: int | None,
+    cycle: float,
+    grid: tuple[float, float],
+    tally: Tally,
+) -> Occupancy:
     log = cleaned.log
-    slots = find_slots(log.start, log.end)
+    slots = find_slots(log.start, log.end, *grid)
     starts = slots.starts
     # The last slot is covered to its end.
     last_starts = log.start[
@@ -88,35 +112,44 @@ def find_exposure(
         rises, falls = np.append(rises, lost.start[held]), np.append(falls, lost.end[held])
         events, on_hire, found = _occupancy(rises, falls, stretches)
 
-    lengths, on_hire = np.diff(events), on_hire[:-1]
-    free = lengths * (on_hire < fleet)
-    free_until = np.concatenate([[0.0], np.cumsum(free)])
-    open_until = np.concatenate([[0.0], np.cumsum(free * (1 - on_hire / (members or np.inf)))])
+    lengths, out = np.diff(events), on_hire[:-1]
     covered = sum(end - start for start, end in stretches)
-    if (lengths - free).sum() > _MATERIAL_SHARE * covered:
+    if lengths[out >= fleet].sum() > _MATERIAL_SHARE * covered:
         settle = _settling_time(log.end - log.start, fleet)
         stretches = [(a + min(settle, max(b - a - cycle, 0.0) / 4), b) for a, b in stretches]
-    elif (top := int(on_hire.max())) < fleet and lengths[on_hire == top].sum() > 0.03 * covered:
+    elif (top := int(out.max())) < fleet and lengths[out == top].sum() > 0.03 * covered:
         tally.note(
             "ceiling",
             f"The log never has more than {counted(top, 'car')} on hire, yet has that many "
-            f"{lengths[on_hire == top].sum() / covered:.0%} of the time. If only that many were "
+            f"{lengths[out == top].sum() / covered:.0%} of the time. If only that many were "
             f"in service, pass --cars {top}, or demand will be understated.",
         )
+    return Occupancy(slots, events, on_hire, found[: len(starts)], fleet, peak, stretches)
 
-    begins, ends = _cells(stretches)
+
+def find_exposure(
+    cleaned: Cleaned, cars: int, members: int | None, cycle: float, tally: Tally
+) -> Exposure:
+    log = cleaned.log
+    seen = find_occupancy(cleaned, cars, members, cycle, find_grid(log.start), tally)
+    slots, events, on_hire = seen.slots, seen.events, seen.on_hire[:-1]
+    starts, found, fleet = slots.starts, seen.found, seen.fleet
+    free = np.diff(events) * (on_hire < fleet)
+    free_until = np.concatenate([[0.0], np.cumsum(free)])
+    open_until = np.concatenate([[0.0], np.cumsum(free * (1 - on_hire / (members or np.inf)))])
+    begins, ends = cut_into_cells(seen.stretches)
     cells = np.searchsorted(begins, starts, "right") - 1
-    hires = np.flatnonzero((cells >= 0) & (starts <= ends[cells]) & (found[: len(starts)] < fleet))
+    hires = np.flatnonzero((cells >= 0) & (starts <= ends[cells]) & (found < fleet))
 
     def within_cells(until: Floats) -> Floats:
         return np.interp(ends, events, until) - np.interp(begins, events, until)
 
     return Exposure(
-        begins, ends, log.clock.local(begins) - _MONDAY,
+        begins, ends, log.clock.local(begins) - MONDAY,
         within_cells(free_until), within_cells(open_until),
         hires, cells[hires], starts[hires],
         slots.seconds, slots.closing[hires] * (found[hires] == fleet - 1),
-        peak, events, open_until,
+        seen.peak, events, open_until,
     )  # fmt: skip
 
 
@@ -168,7 +201,7 @@ def _settling_time(lengths: Floats, fleet: int) -> float:
     return float(lengths[np.searchsorted(fleet * beyond / lengths.sum(), _UNSEEN_CARS) - 1])
 
 
-def _cells(stretches: list[tuple[float, float]]) -> tuple[Floats, Floats]:
+def cut_into_cells(stretches: list[tuple[float, float]]) -> tuple[Floats, Floats]:
     edges = [
         np.unique(np.clip(np.arange(start // CELL, end // CELL + 2) * CELL, start, end))
         for start, end in stretches

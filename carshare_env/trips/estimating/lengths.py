@@ -19,7 +19,7 @@ class Lengths:
     hours: Floats = field(repr=False)
 
 
-def fit_lengths(hours: Floats, tally: Tally) -> Lengths:
+def fit_lengths(hours: Floats, tally: Tally, is_network: bool = False) -> Lengths:
     """Match the mean and the variance.
 
     Maximum likelihood would hang on the logarithms of the shortest hires, which rounding and
@@ -30,11 +30,16 @@ def fit_lengths(hours: Floats, tally: Tally) -> Lengths:
     shape = float(np.clip(1 / max(variation, 1e-6) ** 2, *_SHAPES))
     # For exponential hires the coefficient of variation has a standard error of 1 / sqrt(n).
     if abs(variation - 1) > max(0.2, 3 / len(hours) ** 0.5):
+        outcome = (
+            "A network has exponential hires, so its sell-outs and gains are approximate."
+            if is_network
+            else "The scenario has gamma hires with the same mean and spread. Under changing "
+            "demand the solvers plan for exponential hires, so go by a tariff's simulated "
+            "figures."
+        )
         tally.note(
             "not exponential",
             f"Hire lengths are far from exponential: their coefficient of variation is "
-            f"{variation:.2f}, not 1. The scenario has gamma hires with the same mean and spread. "
-            "Under changing demand the solvers plan for exponential hires, so go by a tariff's "
-            "simulated figures.",
+            f"{variation:.2f}, not 1. {outcome}",
         )
     return Lengths(mean, (max(mean - margin, 0.0), mean + margin), variation, shape, hours)

@@ -25,21 +25,28 @@ class Slots:
     closing: Floats  # for the last hire of a slot, how many hires the slot had; otherwise 0
 
 
-def find_slots(starts: Floats, ends: Floats) -> Slots:
-    """`starts` are in ascending order."""
+def find_grid(starts: Floats) -> tuple[float, float]:
+    """The seconds between slots, or 0 if there are none, and how long after the hour they begin."""
     for seconds in _SLOT_SECONDS:
-        phase = np.median(starts % seconds)
-        on_grid = starts % seconds == phase
-        if on_grid.mean() >= _ON_GRID_SHARE:
-            first, after = (np.searchsorted(starts, starts, side) for side in ("left", "right"))
-            rank, count = np.arange(len(starts)) - first + 1, after - first
-            return Slots(
-                seconds,
-                starts + on_grid * seconds * rank / (count + 1),
-                np.ceil((ends - phase) / seconds) * seconds + phase,
-                np.where(on_grid & (rank == count), count, 0.0),
-            )
-    return Slots(0.0, starts, ends, np.zeros(len(starts)))
+        phase = float(np.median(starts % seconds))
+        if (starts % seconds == phase).mean() >= _ON_GRID_SHARE:
+            return seconds, phase
+    return 0.0, 0.0
+
+
+def find_slots(starts: Floats, ends: Floats, seconds: float, phase: float) -> Slots:
+    """`starts` are in ascending order."""
+    if not seconds:
+        return Slots(0.0, starts, ends, np.zeros(len(starts)))
+    on_grid = starts % seconds == phase
+    first, after = (np.searchsorted(starts, starts, side) for side in ("left", "right"))
+    rank, count = np.arange(len(starts)) - first + 1, after - first
+    return Slots(
+        seconds,
+        starts + on_grid * seconds * rank / (count + 1),
+        np.ceil((ends - phase) / seconds) * seconds + phase,
+        np.where(on_grid & (rank == count), count, 0.0),
+    )
 
 
 def uncensor(
@@ -51,14 +58,17 @@ def uncensor(
     slots. The EM algorithm replaces that with the expected time of the slot's last hire, whose
     distribution is a gamma cut off at the end of the slot.
     """
-    (periods, counts), repeats = np.unique([periods, counts], axis=1, return_counts=True)
-    periods = periods.astype(np.intp)
+    base = int(counts.max()) + 1
+    pairs, repeats = np.unique(periods * base + counts.astype(np.intp), return_counts=True)
+    periods, counts = pairs // base, (pairs % base).astype(float)
     spaced = np.bincount(periods, repeats * slot_hours * counts / (counts + 1), len(hours))
     seen, total = np.maximum(hours - spaced, 0.0), hours
     for _ in range(_ITERATIONS):
         rate = np.maximum(hires / np.maximum(total, 1e-9), 1e-9)[periods]
         reach = [special.gammainc(counts + more, rate * slot_hours) for more in range(3)]
         first = counts * reach[1] / np.maximum(reach[0], 1e-300)
-        total = seen + np.bincount(periods, repeats * first / rate, len(hours))
+        before, total = total, seen + np.bincount(periods, repeats * first / rate, len(hours))
+        if np.allclose(total, before, rtol=1e-9, atol=0):
+            break
     second = counts * (counts + 1) * reach[2] / np.maximum(reach[0], 1e-300)
     return total, hires - np.bincount(periods, repeats * (second - first**2), len(hours))

@@ -15,8 +15,8 @@ from carshare_env.trips.reading.tally import Tally, counted
 Stretch = tuple[float, float]
 
 _LOST_FACTOR = 20
-_GAP_DAYS, _GAP_DAYS_BETWEEN_FILES = 14, 5
-_GAP_HIRES = 20  # a gap that should hold fewer can be chance
+GAP_DAYS, _GAP_DAYS_BETWEEN_FILES = 14, 5
+GAP_HIRES = 20  # a gap that should hold fewer can be chance
 _QUIET_HIRES = 3.0  # a part day that should hold fewer is taken to be covered and empty
 
 
@@ -61,7 +61,7 @@ def clean(
         )
     kept, stretches = _cover(log.only(used), tally, max_gap_days)
     # A stated day extends the log's own span only as far as a gap within it could go.
-    reach = (max_gap_days or _GAP_DAYS) * DAY
+    reach = (max_gap_days or GAP_DAYS) * DAY
     if since and stretches[0][0] - first <= reach:
         stretches[0] = (first, stretches[0][1])
     if until and last - stretches[-1][1] <= reach:
@@ -118,12 +118,12 @@ def _breaks(log: Log, max_gap_days: float | None) -> NDArray[np.bool_]:
     gaps = np.diff(log.start)
     if max_gap_days:
         return gaps > max_gap_days * DAY
-    limits = np.full(len(gaps), _GAP_DAYS * DAY)
+    limits = np.full(len(gaps), GAP_DAYS * DAY)
     for index in np.flatnonzero(gaps > _GAP_DAYS_BETWEEN_FILES * DAY):
         if not any(first <= log.start[index] < last for first, last in log.spans):
             limits[index] = _GAP_DAYS_BETWEEN_FILES * DAY
     ordinary = gaps[gaps <= limits]
-    return gaps > np.maximum(limits, _GAP_HIRES * ordinary.mean() if len(ordinary) else np.inf)
+    return gaps > np.maximum(limits, GAP_HIRES * ordinary.mean() if len(ordinary) else np.inf)
 
 
 def _to_midnights(log: Log, stretches: list[Stretch]) -> list[Stretch]:

@@ -6,7 +6,7 @@ import polars as pl
 
 from carshare_env.trips.reading.tally import Tally, counted
 
-_TIMES = ["start", "end"]
+_KEYS = ("start", "end", "station")
 _SAME_EXPORT_SHARE = 0.9
 
 
@@ -50,11 +50,12 @@ def _not_in(earlier: list[pl.DataFrame], export: pl.DataFrame) -> pl.DataFrame:
     # Where nearly all times agree, the exports are of the same trips even if other cells differ,
     # as row numbers do. Otherwise they may be of different stations, and every cell must agree.
     common = len(export.filter(_during(known)))
-    by_times = _without(export, known, _TIMES)
+    keys = [name for name in _KEYS if name in export.columns]
+    by_times = _without(export, known, keys)
     matched = len(export) - len(by_times)
     if matched >= max(5, _SAME_EXPORT_SHARE * max(common, len(known))):
         return by_times
-    return _without(export, known, [*_TIMES, "shared"])
+    return _without(export, known, [*keys, "shared"])
 
 
 def _during(export: pl.DataFrame) -> pl.Expr:

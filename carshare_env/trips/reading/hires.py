@@ -11,6 +11,7 @@ from carshare_env.trips.reading.clock import may_span_a_change, to_utc
 from carshare_env.trips.reading.columns import Moment
 from carshare_env.trips.reading.options import DAY, ReadOptions
 from carshare_env.trips.reading.stamps import Floats, Stamps, join_date_and_clock, tidy
+from carshare_env.trips.reading.stations import station_key
 from carshare_env.trips.reading.table import Table
 from carshare_env.trips.reading.tally import NO_END, Tally, counted
 
@@ -58,7 +59,12 @@ class TimedTable:
                 f"most hires end before they start, going from {table.name(*columns.start)!r} to "
                 f"{table.name(*length)!r}; name the right columns with --start and --end"
             )
-        usable = np.ones(len(start), bool)
+        usable, no_station = np.ones(len(start), bool), np.zeros(len(start), bool)
+        frame = table.frame.select("part", "whole", "shared")
+        if options.station:
+            cells = table.frame[str(table.station)].rename("station")
+            blanks = [cell for cell in cells.unique() if not station_key(cell)]
+            frame, no_station = frame.with_columns(cells), cells.is_in(blanks).to_numpy()
         for reason, faulty in (
             ("more cells than the header", ragged),
             ("no start", no_start),
@@ -67,12 +73,12 @@ class TimedTable:
             ("unreadable end", bad_end),
             ("ends before it starts", end < start),
             ("ends as it starts", end == start),
+            ("no station", no_station),
         ):
             tally.leave_out(reason, int((usable & faulty).sum()))
             usable &= ~faulty
         price, price_column = self._prices(options, tally)
         numbers = {"start": start, "end": end, "offset": offset, "price": price}
-        frame = table.frame.select("part", "whole", "shared")
         frame = frame.with_columns(pl.Series(name, values) for name, values in numbers.items())
         return frame.filter(pl.Series(usable)), price_column
 

@@ -17,6 +17,7 @@ from carshare_env.trips.reading.hires import TimedTable
 from carshare_env.trips.reading.options import ReadOptions
 from carshare_env.trips.reading.sources import Source, open_sources
 from carshare_env.trips.reading.stamps import Floats
+from carshare_env.trips.reading.stations import number_stations, point_out_stations
 from carshare_env.trips.reading.table import Table, load_table
 from carshare_env.trips.reading.tally import Tally
 
@@ -31,14 +32,19 @@ class Log:
     clock: Clock
     files: list[dict[str, str]]  # each file, and the columns that were taken from it
     spans: list[tuple[float, float]]  # the first and last start of each file
+    station: NDArray[np.intp]  # each hire's place in `stations`; 0 without --station
+    stations: list[str]
 
-    def only(self, keep: NDArray[np.bool_]) -> "Log":
-        return replace(self, start=self.start[keep], end=self.end[keep], price=self.price[keep])
+    def only(self, keep: NDArray[np.bool_] | NDArray[np.intp]) -> "Log":
+        by_hire = ("start", "end", "price", "station")
+        return replace(self, **{name: getattr(self, name)[keep] for name in by_hire})
 
 
 def read_log(paths: Sequence[Path], options: ReadOptions, tally: Tally) -> Log:
     tables = _load(open_sources(paths, options), options, tally)
     timed = [TimedTable(table) for table in apply_filters(tables, options.conditions, tally)]
+    if not options.station:
+        point_out_stations([table.table for table in timed], tally)
     exports, files = [], []
     for table in timed:
         with _about(table.table.source):
@@ -46,7 +52,7 @@ def read_log(paths: Sequence[Path], options: ReadOptions, tally: Tally) -> Log:
             dates.refuse_half_converted(table.date_texts, order)
             hires, price_column = table.hires(order, options, tally)
         exports.append((hires, table.table.has_ids))
-        files.append(_describe(table.table, price_column))
+        files.append(_describe(table.table, price_column, options))
     del tables, timed, table
     merged = merge_exports(exports, options.duplicates, tally).sort("start", "end", "price")
     require_hires(len(merged), tally)
@@ -67,7 +73,9 @@ def read_log(paths: Sequence[Path], options: ReadOptions, tally: Tally) -> Log:
         )
     starts = [hires["start"].to_numpy() for hires, _ in exports if len(hires)]
     spans = [(float(times.min()), float(times.max())) for times in starts]
-    return Log(start, end, price, Clock.of_log(options.timezone, start, offset), files, spans)
+    stations = number_stations(merged["station"]) if options.station else None
+    clock = Clock.of_log(options.timezone, start, offset)
+    return Log(start, end, price, clock, files, spans, *stations or (np.zeros(len(start), int), []))
 
 
 def require_hires(count: int, tally: Tally) -> None:
@@ -122,13 +130,15 @@ def _date_order(table: TimedTable, tables: list[TimedTable]) -> str:
     return orders[0]
 
 
-def _describe(table: Table, price_column: str | None) -> dict[str, str]:
+def _describe(table: Table, price_column: str | None, options: ReadOptions) -> dict[str, str]:
     columns = table.columns
     used = {"file": table.source.label, "start": table.name(*columns.start)}
     if columns.end:
         used["end"] = table.name(*columns.end)
     if columns.duration is not None:
         used["duration"] = table.name(columns.duration)
+    if options.station and table.station is not None:
+        used["station"] = table.name(table.station)
     return {**used, "price": price_column} if price_column else used
 
 

@@ -22,6 +22,10 @@ _UNITS = {
 }
 _OTHER = """id no nr number code station location place address lat lng lon latitude longitude km
     mileage miles odometer meter meters metres distance zip postcode fuel battery"""
+_STATION = """station stations location site bay hub depot branch pod standort stellplatz estacion
+    stazione estacao locatie standplaats stasjon emplacement"""
+_CARS = """cars vehicles fleet count autos fahrzeuge anzahl voitures vehicules coches vehiculos
+    veicoli carros biler aantal"""
 
 START, END, TIME, DURATION, PRICE, NOT_TIME = (
     frozenset(words.split()) for words in (_START, _END, _TIME, _DURATION, _PRICE, _OTHER)
@@ -93,6 +97,16 @@ def is_bookkeeping(name: str) -> bool:
 
 def is_status(name: str) -> bool:
     return bool(set(words(name)) & _STATUS)
+
+
+def is_station(name: str) -> bool:
+    found = set(words(name))
+    other = {"lat", "lng", "lon", "latitude", "longitude", "type", "status", "time", "date"}
+    return bool(found & set(_STATION.split())) and not found & other
+
+
+def is_car_count(name: str) -> bool:
+    return bool(set(words(name)) & set(_CARS.split()))
 
 
 def _split_compound(word: str) -> list[str]:

@@ -41,10 +41,13 @@ class ReadOptions:
     encoding: str | None = None
     sheet: Sequence[str] | str = ()
     duplicates: str | None = None
+    station: str | None = None
 
     def __post_init__(self) -> None:
-        for name in ("start", "end", "duration", "price_column"):
+        for name in ("start", "end", "duration", "price_column", "station"):
             object.__setattr__(self, name, getattr(self, name) and _typed(getattr(self, name)))
+        if self.station is not None and not self.station.strip():
+            raise CarShareError("--station needs the name of a column")
         if self.end and self.duration:
             raise CarShareError("--end and --duration both give a hire's length; pass only one")
         if self.price_column and self.price_column.strip().lower() == "none":
@@ -76,7 +79,7 @@ class ReadOptions:
     @property
     def conditions(self) -> list[Condition]:
         conditions = []
-        for text in _listed(self.where):
+        for text in listed(self.where):
             column, equals, value = text.partition("=")
             if not equals or not column.removesuffix("!").strip():
                 raise CarShareError(
@@ -88,11 +91,11 @@ class ReadOptions:
 
     @property
     def sheets(self) -> list[str]:
-        return _listed(self.sheet)
+        return listed(self.sheet)
 
     @property
     def named_columns(self) -> list[str]:
-        given = (self.start, self.end, self.duration, self.price_column)
+        given = (self.start, self.end, self.duration, self.price_column, self.station)
         parts = [part for name in given if name for part in name.split("+")]
         return parts + [condition.column for condition in self.conditions]
 
@@ -105,7 +108,7 @@ def positive(flag: str, value: object, infinite: bool = False) -> float:
     raise CarShareError(f"{flag} must be a number from 0.000001 to 1,000,000,000, not {value!r}")
 
 
-def _listed(values: Sequence[str] | str | None) -> list[str]:
+def listed(values: Sequence[str] | str | None) -> list[str]:
     return list(map(_typed, [values] if isinstance(values, str) else values or ()))
 
 

@@ -25,6 +25,7 @@ MAX_ROWS = 5_000_000
 MAX_BYTES = 1_500_000_000
 MAX_WORKBOOK_BYTES = 600_000_000  # unpacked
 MAX_WORKBOOK_CELLS = 50_000_000
+_MAX_SMALL_BYTES = 2_000_000
 _TOP_ROWS = 60
 _SEPARATORS = ",;\t|"
 _ZIP, _OLD_EXCEL = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
@@ -60,6 +61,30 @@ def open_sources(paths: Sequence[Path], options: ReadOptions) -> list[Source]:
         if sum(source.lines - source.header.row - 1 for source in sources) > MAX_ROWS:
             raise CarShareError(f"the log is above the limit of {MAX_ROWS:,} rows; {_SMALLER}")
     return sources
+
+
+def small_tables(path: Path, options: ReadOptions) -> list[Rows]:
+    """Each way to read a short list: a workbook's sheets, or text cut at each separator."""
+    try:
+        if path.stat().st_size > _MAX_SMALL_BYTES:
+            raise CarShareError(f"{path}: larger than the limit of {_MAX_SMALL_BYTES:,} bytes")
+        if path.read_bytes().startswith((_ZIP, _OLD_EXCEL)):
+            with _reading_workbook(path), path.open("rb") as file:
+                _check_workbook(path)
+                book = python_calamine.CalamineWorkbook.from_filelike(file)
+                sheets = [book.get_sheet_by_name(name) for name in book.sheet_names]
+            return [list(_sheet_rows(path, sheet)) for sheet in sheets if sheet.height]
+        # --encoding is about the log, and this file may come from another program.
+        encoding = find_encoding(path, [])
+        encoding = encoding if encoding.startswith("utf") else options.encoding or encoding
+        text = path.read_text(encoding, STRAY_BYTES).replace("\0", "").replace("\ufeff", "")
+    except OSError as error:
+        raise CarShareError(f"{path}: cannot be read ({error.strerror or error})") from None
+    lines = text.rstrip("\x1a").split("\n")
+    return [
+        list(csv.reader(lines, delimiter=separator, skipinitialspace=True))
+        for separator in _SEPARATORS + "=:"
+    ]
 
 
 def _open(path: Path, options: ReadOptions) -> list[Source]:

@@ -32,6 +32,7 @@ class Table:
     columns: Columns
     prices: list[int]
     statuses: list[int]
+    station: int | None  # the column that --station names, or else one that looks like it
     has_ids: bool  # a column numbers the trips, so rows that are alike are one trip
     frame: pl.DataFrame
 
@@ -55,7 +56,12 @@ def load_table(source: Source, shared: list[str], options: ReadOptions) -> Table
     statuses = [index for index, name in enumerate(titles) if names.is_status(name)]
     timing = {*columns.start, *(columns.end or ()), columns.duration}
     filters = [header.index(condition.column) for condition in options.conditions]
-    wanted = sorted(index for index in {*timing, *prices, *statuses, *filters} if index is not None)
+    places = [i for i, name in enumerate(titles) if names.is_station(name) and i not in timing]
+    station = min(places, key=lambda i: names.role(titles[i]) == "end", default=None)
+    if options.station:
+        station = header.index(options.station)
+    needed = {*timing, *prices, *statuses, *filters, station}
+    wanted = sorted(index for index in needed if index is not None)
     ids = [i for i, name in enumerate(titles) if names.is_identifier(name) and i not in timing]
     ids = [i for i in ids if len({row[i] for row in sample}) > len(sample) / 3]
     plain = [names.plain(name) for name in titles]
@@ -67,7 +73,8 @@ def load_table(source: Source, shared: list[str], options: ReadOptions) -> Table
     whole = pl.concat((batch.select(kept) for batch in chain(first, batches)), rechunk=True)
     distinct = whole["whole"].n_unique()
     has_ids = any(whole[f"id{index}"].n_unique() >= 0.99 * distinct for index in ids)
-    return Table(source, columns, prices, statuses, has_ids, whole.drop(f"id{i}" for i in ids))
+    frame = whole.drop(f"id{i}" for i in ids)
+    return Table(source, columns, prices, statuses, station, has_ids, frame)
 
 
 def _hash(columns: Sequence[int]) -> pl.Expr:

@@ -1,5 +1,6 @@
 """The account of a fit: rows left out and why, and what the user should know."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 NO_END = "no end"
@@ -26,6 +27,11 @@ class Tally:
                 f"{missing / (used + missing):.0%} of bookings have no end. If they were real "
                 "hires and not cancellations, demand and sell-outs are understated.",
             )
+
+
+def some_names(names: Sequence[str], most: int = 8) -> str:
+    more = f" and {len(names) - most:,} more" if len(names) > most else ""
+    return ", ".join(f"{name!r:.60}" for name in names[:most]) + more
 
 
 def counted(number: int, noun: str) -> str:

@@ -6,10 +6,14 @@ import re
 import numpy as np
 import pytest
 from PIL import Image
+from scipy.stats import poisson
 
-from carshare_baselines import single_fare
-from carshare_env.worlds import PRESETS
+from carshare_baselines import optimal, single_fare
+from carshare_env import load_scenario
+from carshare_env.worlds import WORLDS
 from carshare_training.cli import main
+
+PRESETS = WORLDS["station"].presets.PRESETS
 
 
 @pytest.fixture
@@ -72,4 +76,42 @@ def test_simulated_figures_are_labelled(size):
 )
 def test_a_mistake_gets_one_line(words, message, size):
     error = size(f"small {words}", status=2)
+    assert message in error and error.count("\n") == 1
+
+
+def test_a_car_at_each_station_is_worth_what_erlang_says(size):
+    loads, cars = {"busy": 3.0, "quiet": 0.2, "middling": 1.0}, [1, 2, 1]
+    segments = {
+        name: {"arrival_rate": load, "mean_hire_hours": 1, "response": "always", "pools": [name]}
+        for name, load in loads.items()
+    }
+    keys = {"world": "network", "min_price": 5, "max_price": 5, "segments": segments}
+    with open("club.json", "w") as file:
+        json.dump({**keys, "pools": dict(zip(loads, cars, strict=True))}, file)
+    for method in ("single", "optimal"):
+        pools = size(f"club.json --method {method} --json")["pools"]
+        assert [pool["pool"] for pool in pools] == ["busy", "middling", "quiet"]
+        for pool in pools:
+            load, sizes = loads[pool["pool"]], pool["cars"] + np.arange(-1, 2)
+            earned = 5 * load * (1 - poisson.pmf(sizes, load) / poisson.cdf(sizes, load))
+            worths = [pool["last_car_worth"], pool["next_car_worth"]]
+            assert worths == pytest.approx(np.diff(earned), rel=1e-7)
+    printed = size("club.json --cost 2")
+    assert "earns most at busy" in printed and "costs least at quiet" in printed
+    assert "pays at 1 of 3 pools, and one fewer at 1" in printed
+
+
+def test_linked_pools_are_sized_together(size):
+    pool = size("mixed --set pools.cars=2 --set pools.vans=1 --method optimal --json")["pools"][0]
+    fleet = load_scenario("mixed", **{"pools.cars": 2, "pools.vans": 1})
+    larger = load_scenario(fleet, **{f"pools.{pool['pool']}": pool["cars"] + 1})
+    gain = optimal(larger).revenue_per_hour - optimal(fleet).revenue_per_hour
+    assert pool["next_car_worth"] == pytest.approx(gain)
+
+
+@pytest.mark.parametrize(
+    ("words", "message"), [("vans", "not the bookings world"), ("mixed --sizes 3", "no sizes")]
+)
+def test_what_cannot_be_sized_gets_one_line(words, message, size):
+    error = size(words, status=2)
     assert message in error and error.count("\n") == 1

@@ -9,7 +9,7 @@ import pytest
 
 from carshare_baselines import BASELINES, Solution, evaluate_prices
 from carshare_env import load_scenario
-from carshare_env.worlds import PRESETS
+from carshare_env.worlds import WORLDS
 from carshare_training.cli import main
 from carshare_training.cli.solve import DESCRIPTIONS
 from carshare_training.club.tariff_text import TariffText
@@ -51,7 +51,7 @@ def test_the_table_compares_the_baselines_and_advises_a_tariff(solve):
     assert "Advised tariff (banded)" in printed and re.search(r"98 to 99 +0\.828", printed)
 
 
-@pytest.mark.parametrize("preset", PRESETS)
+@pytest.mark.parametrize("preset", WORLDS["station"].presets.PRESETS)
 def test_on_every_preset_the_csv_earns_what_was_promised(preset, solve):
     found = solve(f"{preset} --json --csv tariff.csv")
     earned = {name: each["revenue_per_hour"] for name, each in found["baselines"].items()}
@@ -172,3 +172,43 @@ def test_bands_end_at_the_last_car_that_can_be_hired(solve):
     printed = solve("club --set cars=6 --method two")
     assert re.findall(r"(?m)^ +(?:\d to )?(\d) +[\d.]+ *$", printed)[-1] == "5"
     assert "The price at 6 on hire is for a car that" in solve("club --set cars=6 --method optimal")
+
+
+def test_a_price_list_is_printed_as_a_club_would(solve):
+    printed = solve("club --price-list 3 --round-to 0.25 --set current_price=7.5 --csv list.csv")
+    assert re.search(r"every day +19:00 to 06:00 +7\.25", printed)
+    assert "It keeps 76% of the possible gain" in printed and "over today's price" in printed
+    with open("list.csv", newline="") as file:
+        assert ["every day", "19:00", "06:00", "7.25"] in list(csv.reader(file))
+    found = solve("club --price-list 3 --round-to 0.25 --json")
+    assert list(found["baselines"]) == ["single", "price_list", "optimal"]
+    assert found["price_list"]["stretches"][1] == {
+        "days": "every day", "from_hour": 8, "to_hour": 19, "price": 9.75
+    }  # fmt: skip
+
+
+def test_a_network_gets_a_fare_for_each_segment(solve):
+    found = solve("mixed --method static --json --csv fares.csv")
+    assert found["baselines"]["static"]["revenue_per_hour"] == pytest.approx(112.4219, abs=1e-3)
+    with open("fares.csv", newline="") as file:
+        assert [row["segment"] for row in csv.DictReader(file)] == [*found["scenario"]["segments"]]
+
+
+def test_bookings_are_solved_but_have_no_price_list(solve, capfd):
+    day = {"arrival_rate": 0.1, "lead": [1], "length": [1], "response": {"kind": "linear"}}
+    keys = {"world": "bookings", "cars": 1, "slot_hours": 24, "ticks_per_slot": 4}
+    with open("booked.json", "w") as file:
+        json.dump({**keys, "min_price": 0, "max_price": 1, "segments": {"day": day}}, file)
+    prices = np.linspace(0, 1, 10_001)
+    best = (prices * (1 - (1 - 0.6 * (1 - prices)) ** 4)).max()
+    found = solve("booked.json --method single --json")["baselines"]["single"]
+    assert found["revenue_per_hour"] == pytest.approx(best, rel=1e-5)
+    assert main(["solve", "booked.json", "--price-list", "3"]) == 2
+    assert "not the bookings world" in capfd.readouterr().err
+
+
+@pytest.mark.parametrize("words", ["--round-to 0.25", "--price-list 3 --method period"])
+def test_flags_that_do_not_go_with_a_price_list_get_one_line(words, capfd):
+    assert main(["solve", "club", *words.split()]) == 2
+    error = capfd.readouterr().err
+    assert "--price-list" in error and error.count("\n") == 1

@@ -26,10 +26,31 @@ def _expanded(files: list[Path]) -> list[Path]:
     return found
 
 
+def _fleet(cars: list[str] | None) -> int | str | None:
+    """Anything but a number is left for `fit_trips` to refuse."""
+    if not cars:
+        return None
+    try:
+        return int(cars[-1])
+    except ValueError:
+        return cars[-1]
+
+
 def fit(
     files: Annotated[list[Path], typer.Argument(help="Trip logs: CSV, TSV or Excel.")],
-    cars: Annotated[int, typer.Option(help="Cars in service during the log.")],
     price: Annotated[float, typer.Option(help="Today's price per hour.")],
+    cars: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="N",
+            help="Cars in service during the log. With --station: NAME=2,NAME=1 or a file of "
+            "names and numbers; by default the most hires seen at once.",
+        ),
+    ] = None,
+    station: Annotated[
+        str | None,
+        typer.Option(metavar="COLUMN", help="Fit each station in this column on its own."),
+    ] = None,
     out: Annotated[
         Path | None, typer.Option(help="Scenario file to write: .toml or .json.")
     ] = None,
@@ -108,8 +129,6 @@ def fit(
     as_json: AsJson = False,
 ) -> None:
     """Fit a scenario to a log of trips."""
-    import dataclasses
-
     from carshare_env import CarShareError
     from carshare_env.files import draft_of, shell_word
     from carshare_env.trips import fit_trips
@@ -124,7 +143,8 @@ def fit(
     if plot:
         check_picture_path(plot, overwrite)
     fitted = fit_trips(
-        _expanded(files), cars=cars, price=price, elasticity=elasticity, response=response,
+        _expanded(files), cars=cars if station is not None else _fleet(cars), station=station,
+        price=price, elasticity=elasticity, response=response,
         members=members, cycle=cycle, period_minutes=period_minutes, min_price=min_price,
         max_price=max_price, reprice_minutes=reprice_minutes or None,
         start=start, end=end, duration=duration,
@@ -154,7 +174,7 @@ def fit(
             skipped = str(error)
 
     if as_json:
-        outcome = {"advice": checked and dataclasses.asdict(checked), "advice_skipped": skipped}
+        outcome = {"advice": checked and checked.to_dict(), "advice_skipped": skipped}
         print_json(
             {**fitted.to_dict(), **outcome, "out": out and str(out), "plot": plot and str(plot)}
         )
@@ -167,7 +187,7 @@ def fit(
     if written := " and ".join(str(path) for path in (out, plot) if path):
         fit_report.say(f"Wrote {written}.")
     fit_report.say(
-        f"For the tariff: carshare solve {shell_word(out)}"
+        f"For the price list: carshare solve {shell_word(out)} --price-list 3"
         if out
         else "To keep the scenario, pass --out club.toml."
     )

@@ -12,9 +12,9 @@ from carshare_training.cli.solve import (
     Bands,
     MinAvailability,
     check_output,
-    money,
     solver_options,
 )
+from carshare_training.club.amounts import money
 from carshare_training.reports.terminal import print_json, print_table, progress_bar
 
 if TYPE_CHECKING:
@@ -46,14 +46,16 @@ def size(
     seed: Seed = 0,
     as_json: AsJson = False,
 ) -> None:
-    """Show what each size of fleet earns, and which pays best."""
+    """Show what each size of fleet earns, or on a network where a car earns most."""
     from dataclasses import asdict
 
-    from carshare_baselines import BASELINES, size_fleet
+    from carshare_baselines import size_fleet
+    from carshare_baselines.registry import ALL_BASELINES
     from carshare_env import CarShareError
     from carshare_env.errors import known_name
+    from carshare_training.club.pool_report import draw_pools, print_pools
 
-    method = known_name("baseline", method, BASELINES)
+    method = known_name("baseline", method, ALL_BASELINES)
     task = task_from(scenario, settings)
     wanted = None if sizes is None else _read_sizes(sizes)
     if plot is not None:
@@ -71,14 +73,17 @@ def size(
             **solver_options(seed, bands, min_availability),
         )
     if plot is not None:
-        _draw(sizing, cost, plot)
+        (draw_pools if sizing.pools else _draw)(sizing, cost, plot)
     if as_json:
         settled = {"scenario": task.scenario.to_dict(), "baseline": method, "cost": cost}
         print_json({**settled, **asdict(sizing)})
         return
-    _print(
-        f"{scenario}: money per hour, each fleet at its own best prices ({method})", sizing, cost
-    )
+    if sizing.pools:
+        prices = "the best single price" if method == "single" else f"the best prices ({method})"
+        print_pools(f"{scenario}: money per hour, at {prices}", sizing, cost)
+    else:
+        title = f"{scenario}: money per hour, each fleet at its own best prices ({method})"
+        _print(title, sizing, cost)
     if plot is not None:
         print(f"Wrote {plot}")
 

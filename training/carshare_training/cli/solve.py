@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from carshare_training.cli.options import AsJson, Env, Overwrite, Seed, Settings, task_from
+from carshare_training.club.amounts import money
 from carshare_training.reports.terminal import print_json, print_table, progress_bar
 
 if TYPE_CHECKING:
@@ -44,6 +45,14 @@ def solve(
         str | None, typer.Option(metavar="NAME", help=f"Show only this baseline. {METHOD_HELP}")
     ] = None,
     bands: Bands = None,
+    price_list: Annotated[
+        int | None,
+        typer.Option(metavar="N", help="Find a list of at most N rates by time of day."),
+    ] = None,
+    round_to: Annotated[
+        float | None,
+        typer.Option(metavar="STEP", help="The step of a price list's rates, such as 0.25."),
+    ] = None,
     min_availability: MinAvailability = None,
     settings: Settings = None,
     csv: Annotated[
@@ -54,32 +63,49 @@ def solve(
     as_json: AsJson = False,
 ) -> None:
     """Compare the best tariffs for a scenario, and show one to use."""
+    from carshare_baselines import PriceList
     from carshare_baselines.registry import check_baseline
+    from carshare_env import CarShareError
     from carshare_env.files import write_csv
-    from carshare_training.club.comparison import compare
+    from carshare_training.club.comparison import PRICE_LIST, compare
+    from carshare_training.club.price_list_text import PriceListText
     from carshare_training.club.segment_text import SegmentText
     from carshare_training.club.tariff_text import TariffText
 
     task = task_from(scenario, settings)
     method = None if method is None else check_baseline(method, task.scenario)
+    options = solver_options(seed, bands, min_availability)
+    if price_list is not None:
+        if method is not None or len(options) > 1:
+            raise CarShareError("--price-list takes no --method, --bands or --min-availability")
+        method, options = PRICE_LIST, {"bands": price_list, "round_to": round_to, **options}
+    elif round_to is not None:
+        raise CarShareError("--round-to is for a price list; add --price-list 3")
     if csv is not None:
         check_output(csv, overwrite)
     with progress_bar("Solving") as progress:
-        found = compare(task, method, solver_options(seed, bands, min_availability), progress)
+        found = compare(task, method, options, progress)
     shown = found.today if found.today and found.keep_today else found.solutions[found.chosen]
-    text = (SegmentText if shown.pricing else TariffText)(
-        task.scenario, shown, bool(min_availability)
-    )
+    text: PriceListText | SegmentText | TariffText
+    if isinstance(shown, PriceList):
+        text = PriceListText(shown.stretches)
+    elif shown.pricing:
+        text = SegmentText(task.scenario, shown)
+    else:
+        text = TariffText(task.scenario, shown, bool(min_availability))
     if csv is not None:
         write_csv(csv, text.csv_header, text.csv_rows())
     if as_json:
         print_json(_content(task, found))
         return
     _print_figures(scenario, task, found)
-    _print_tariff(task, found, text, advised=method is None)
+    if price_list is None:
+        _print_tariff(task, found, text, advised=method is None)
+    else:
+        _print_price_list(task, found, text)
     if csv is not None:
         what = "today's price" if found.keep_today else f"the {found.chosen} tariff"
-        print(f"Wrote {what} to {csv}")
+        print(f"Wrote {what if price_list is None else 'the price list'} to {csv}")
 
 
 def solver_options(seed: int, bands: int | None, min_availability: float | None) -> dict[str, Any]:
@@ -96,22 +122,16 @@ def check_output(path: Path, overwrite: bool) -> None:
     refuse_existing(path, overwrite)
 
 
-def money(amount: float, typical: float, sign: str = "-") -> str:
-    """`amount` with as many decimals as tell apart amounts near `typical`."""
-    if 0 < typical < 0.01:
-        return f"{amount:{sign}.4g}"
-    return f"{amount:{sign},.{4 if typical < 100 else 2}f}"
-
-
 def _content(task: "Task", found: "Comparison") -> dict[str, Any]:
     def figures(solution: "Solution") -> dict[str, Any]:
         return {
             key: kept
             for key, kept in vars(solution).items()
-            if key not in ("table", "times", "pricing")
+            if key not in ("table", "times", "pricing", "stretches")
         }
 
     chosen = found.solutions[found.chosen]
+    listed = getattr(chosen, "stretches", None)
     return {
         "scenario": task.scenario.to_dict(),
         "price_levels": task.price_levels,
@@ -125,6 +145,8 @@ def _content(task: "Task", found: "Comparison") -> dict[str, Any]:
         "current": found.today and figures(found.today),
         "gain": found.gain_over_today(),
         "keep_current_price": found.keep_today,
+        "price_list": listed
+        and {"stretches": [each._asdict() for each in listed], "kept": found.share_kept()},
     }
 
 
@@ -161,7 +183,7 @@ def _print_figures(name: str, task: "Task", found: "Comparison") -> None:
 
 
 def _print_tariff(task: "Task", found: "Comparison", text: Any, advised: bool) -> None:
-    scenario, grid, gain = task.scenario, text.grid(), found.gain_over_today()
+    scenario, grid = task.scenario, text.grid()
     title = "Advised tariff" if advised else "Tariff"
     print()
     if found.keep_today:
@@ -183,7 +205,27 @@ def _print_tariff(task: "Task", found: "Comparison", text: Any, advised: bool) -
         and scenario.cycle_hours not in (24, 168)
     ):
         print(f"The prices repeat every {scenario.cycle_hours:g} hours.")
-    if gain is not None:
+    _print_gain(scenario, found)
+    if advised:
+        print("--method NAME shows the prices of any baseline.")
+
+
+def _print_price_list(task: "Task", found: "Comparison", text: Any) -> None:
+    from carshare_training.club.price_list_text import share_sentence
+
+    grid, gain = text.grid(), found.gain_over_today()
+    print()
+    where = ", at all stations" if task.scenario.world == "network" else ""
+    print_table(f"Price list{where}", grid.header, grid.rows)
+    if kept := found.share_kept():
+        print(share_sentence(**kept))
+    _print_gain(task.scenario, found)
+    if gain is not None and (gain["interval"] or [gain["per_hour"]])[0] <= 0:
+        print("That is no clear gain, so keep today's price.")
+
+
+def _print_gain(scenario: Any, found: "Comparison") -> None:
+    if (gain := found.gain_over_today()) is not None:
         base = gain["base_per_hour"]
         amount = money(gain["per_hour"], base, "+")
         share = f" ({gain['per_hour'] / base:+.2%})" if base else ""
@@ -191,5 +233,3 @@ def _print_tariff(task: "Task", found: "Comparison", text: Any, advised: bool) -
         if gain["interval"]:
             low, high = (money(end, base, "+") for end in gain["interval"])
             print(f"95% interval {low} to {high}, by simulation.")
-    if advised:
-        print("--method NAME shows the prices of any baseline.")

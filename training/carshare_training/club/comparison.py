@@ -5,11 +5,12 @@ from collections.abc import Callable
 from dataclasses import asdict, dataclass, replace
 from typing import Any
 
-from carshare_baselines import Gain, Solution, baselines_for, simulated_gain, solve
+from carshare_baselines import Gain, Solution, baselines_for, price_list, simulated_gain, solve
 from carshare_baselines.solution import TooLargeError, reach_of
 from carshare_baselines.worlds import world_of
 from carshare_env.task import Task
 
+PRICE_LIST = "price_list"
 _BY_OCCUPANCY = ("single", "two", "banded", "multi")
 # Those that fit on a price list, the simplest first.
 _SIMPLE = ("single", "two", "banded", "period", "static")
@@ -43,6 +44,26 @@ class Comparison:
         figures = {"per_hour": earned - base, "interval": interval, "base_per_hour": base}
         return {**figures, "method": self.solutions[self.chosen].method}
 
+    def share_kept(self) -> dict[str, Any] | None:
+        """What the price list keeps of the gain from the single price to the optimum."""
+        if not {"single", "optimal"} <= self.solutions.keys():
+            return None
+        flat, listed, best = (self.solutions[name] for name in ("single", PRICE_LIST, "optimal"))
+        share, interval = share_of_gain(flat, listed, best)
+        return {"share": share, "interval": interval}
+
+
+def share_of_gain(
+    flat: Solution, listed: Solution, best: Solution
+) -> tuple[float | None, tuple[float, float] | None]:
+    """The share, or None if there is no clear gain to share, and its interval if simulated."""
+    gain = best.revenue_per_hour - flat.revenue_per_hour
+    if gain <= max(_WORTHWHILE * flat.revenue_per_hour, reach_of(flat) + reach_of(best)):
+        return None, None
+    share = (listed.revenue_per_hour - flat.revenue_per_hour) / gain
+    reach = math.hypot(reach_of(listed), (1 - share) * reach_of(flat), share * reach_of(best))
+    return share, (share - reach / gain, share + reach / gain) if reach else None
+
 
 def compare(
     task: Task,
@@ -50,7 +71,10 @@ def compare(
     options: dict[str, Any],
     progress: Callable[[float, float], None],
 ) -> Comparison:
-    """Solve `method`, or with None the main baselines, passing over any that is too large."""
+    """Solve `method`, or with None the main baselines, passing over any that is too large.
+
+    PRICE_LIST, which takes the `options`, is shown between the single price and the optimum.
+    """
     scenario, seed = task.scenario, options["seed"]
     by_time = () if scenario.constant_demand else ("period",)
     own_names = baselines_for(scenario)
@@ -59,9 +83,13 @@ def compare(
     multi_is_optimal = scenario.constant_demand and scenario.reprice_minutes is None
     solutions: dict[str, Solution] = {}
     skipped: dict[str, str] = {}
+    if method == PRICE_LIST:
+        progress(0, 4)
+        solutions[method] = price_list(scenario, price_levels=task.price_levels, **options)
+        names, options = ("single", method, "optimal"), {"seed": seed}
     # The banded tariff goes first, so that a wrong number of bands is refused at once.
-    for done, name in enumerate(sorted(names, key=lambda name: name != "banded")):
-        progress(done, len(names) + 1)
+    for name in sorted((n for n in names if n not in solutions), key=lambda n: n != "banded"):
+        progress(len(solutions) + len(skipped), len(names) + 1)
         own = {
             key: options[key]
             for key in options
@@ -77,7 +105,7 @@ def compare(
     solutions = {name: solutions[name] for name in names if name in solutions}
     if not solutions:
         raise TooLargeError(skipped[names[0]])
-    chosen = _advised(solutions)
+    chosen = method or _advised(solutions)
     today = gain = None
     if scenario.current_price is not None:
         progress(len(names), len(names) + 1)

@@ -4,10 +4,16 @@ import shutil
 import sys
 import textwrap
 
+import numpy as np
+
 from carshare_env.trips import TripFit
 from carshare_env.trips.scenario_file import printable
 from carshare_training.club.fit_advice import Advice
+from carshare_training.club.price_list_text import PriceListText, share_sentence
+from carshare_training.club.station_report import cars_sentence, print_stations
 from carshare_training.reports.terminal import print_table
+
+_LEAST_GAIN = 0.0005  # less is printed as 0.0%
 
 
 def say(text: str, bullet: str = "") -> None:
@@ -36,12 +42,10 @@ def print_fit(fit: TripFit) -> None:
         print(f"{name:<{width}}  {count:>9,}")
     print()
     busiest = int(demand.requests.argmax())
-    takers = scenario.mean_rate * float(scenario.acceptance(fit.willingness.price))
+    takers = scenario.mean_rate * fit.accepting
     say(f"{fit.days:,.1f} days, from {fit.begins} to {fit.ends}.", "Period:   ")
-    say(
-        f"up to {fit.most_on_hire:,} on hire at once; sold out {fit.sold_out:.1%} of the time.",
-        "Cars:     ",
-    )
+    pooled = f"up to {fit.most_on_hire:,} on hire at once; sold out {fit.sold_out:.1%} of the time."
+    say(cars_sentence(fit) if fit.stations else pooled, "Cars:     ")
     say(
         f"{24 * demand.hires.mean():,.1f} hires a day; {24 * takers:,.1f} at today's price had a "
         f"car always been free; {24 * scenario.mean_rate:,.1f} requests with those who declined "
@@ -55,6 +59,9 @@ def print_fit(fit: TripFit) -> None:
         "Hires:    ",
     )
     say(fit.willingness.statement, "Response: ")
+    if fit.stations:
+        print()
+        print_stations(fit)
     if fit.notes:
         print("\nNotes")
     for note in fit.notes:
@@ -62,21 +69,41 @@ def print_fit(fit: TripFit) -> None:
 
 
 def print_advice(fit: TripFit, advice: Advice) -> None:
-    case, scenario = advice.fitted, fit.scenario
-    low, high = case.advised_gain_interval
-    print("\nAdvice")
+    case, scenario, grid = advice.fitted, fit.scenario, PriceListText(advice.price_list).grid()
+
+    def gain(share: float, interval: tuple[float, float]) -> str:
+        reach = f" (95% interval {_signed(interval[0])} to {_signed(interval[1])})"
+        return _signed(share) + ("" if fit.stations else reach)
+
+    print()
+    where = " for all stations" if fit.stations else ""
+    print_table(f"Advice: a price list{where}", grid.header, grid.rows)
+    how = "In the fitted scenario" if fit.stations else "Simulated with the fitted hires"
+    kept = share_sentence(advice.price_list_share)
+    if not fit.stations:
+        kept = f"With exponential hires, {kept[0].lower()}{kept[1:]}"
+    enough = case.price_list_gain_interval[0] < _LEAST_GAIN
     say(
-        "The advised tariff (solve --method optimal) prices by time and by cars on hire, from "
-        f"{advice.lowest_price:.2f} to {advice.highest_price:.2f}. "
-        "Simulated with the fitted hires, it earns "
-        f"{_signed(case.advised_gain)} (95% interval {_signed(low)} to {_signed(high)}) against "
-        f"{case.revenue_today:,.2f} an hour at today's price. With exponential hires it would "
-        f"earn {_signed(advice.exponential_gain)}.",
+        f"{how}, it earns {gain(case.price_list_gain, case.price_list_gain_interval)} against "
+        f"{case.revenue_today:,.2f} an hour at today's price. "
+        + ("That is no clear gain, so keep today's price." if enough else kept),
         "- ",
     )
+    exponential = f" With exponential hires it would earn {_signed(advice.exponential_gain)}."
+    say(
+        f"The optimal tariff (solve --method optimal) prices by {'station, ' * bool(fit.stations)}"
+        f"time and cars on hire, from {advice.lowest_price:.2f} to {advice.highest_price:.2f}. It "
+        f"earns {gain(case.advised_gain, case.advised_gain_interval)}."
+        + ("" if fit.stations else exponential),
+        "- ",
+    )
+    seen, weighted = fit.sold_out, ", with stations weighted by demand" * bool(fit.stations)
+    if fit.stations:
+        shares, wanted = np.transpose([(s.sold_out, s.wanted_per_day) for s in fit.stations])
+        seen = np.average(shares, weights=wanted)
     say(
         f"At today's price the scenario is sold out {case.sold_out_today:.1%} of the time, and the "
-        f"log {fit.sold_out:.1%}.",
+        f"log {seen:.1%}{weighted}.",
         "- ",
     )
     cases = sorted([case, *advice.others], key=lambda other: other.elasticity)
@@ -89,10 +116,11 @@ def print_advice(fit: TripFit, advice: Advice) -> None:
     print()
     print_table(
         "If the response is wrong: revenue against today's price",
-        ["Elasticity", "Advised", "Best tariff", "Best flat price", "Its gain"],
+        ["Elasticity", "Price list", "Optimal", "Best tariff", "Best flat", "Its gain"],
         [
             [
                 f"{other.elasticity:.2f} ({other.label})",
+                _signed(other.price_list_gain),
                 _signed(other.advised_gain),
                 _signed(other.own_tariff_gain),
                 price_text(other.best_flat_price),
@@ -101,10 +129,9 @@ def print_advice(fit: TripFit, advice: Advice) -> None:
             for other in cases
         ],
     )
-    if any(other.advised_gain_interval[1] < -0.0005 for other in cases):
-        say(
-            "The advised tariff loses revenue in a case above. Try a price change on a small scale."
-        )
+    ends = [end for c in cases for _, end in (c.advised_gain_interval, c.price_list_gain_interval)]
+    if min(ends) < -_LEAST_GAIN:
+        say("The advice loses revenue in a case above. Try a price change on a small scale.")
 
 
 def _signed(share: float) -> str:

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from carshare_baselines import Solution
+from carshare_env.trips.scenario_file import printable
 from carshare_training.club.tariff_text import Grid
 
 _MOST_ROWS = 60
@@ -14,12 +15,13 @@ class SegmentText:
 
     csv_header = ("segment", "price_per_hour")
 
-    def __init__(self, scenario: Any, solution: Solution, _round_up: bool = False) -> None:
+    def __init__(self, scenario: Any, solution: Solution) -> None:
         self.prices = dict(zip(scenario.segments, solution.prices.tolist(), strict=True))
 
     def grid(self) -> Grid:
         rows = [
-            (name, f"{price:,.{2 if price >= 1 else 4}f}") for name, price in self.prices.items()
+            (printable(name), f"{price:,.{2 if price >= 1 else 4}f}")
+            for name, price in self.prices.items()
         ]
         return Grid(("segment", "price per hour"), rows[:_MOST_ROWS], len(rows) <= _MOST_ROWS)
 

@@ -93,7 +93,7 @@ class TariffText:
         if each_day * days != len(self.times) or not math.isclose(self.times[each_day], 24):
             return None
         columns = self.prices[:, 0].reshape(int(days), each_day).T
-        rows = [(_clock(self.times[row]), *self._money(columns[row])) for row in range(each_day)]
+        rows = [(clock(self.times[row]), *self._money(columns[row])) for row in range(each_day)]
         return Grid(("from", *map(self._day, range(int(days)))), rows, True)
 
     def _by_time(self) -> Grid:
@@ -131,8 +131,8 @@ class TariffText:
     def _moment(self, hour: float) -> str:
         hour += self.scenario.opens_at
         if self.scenario.cycle_hours <= 24:
-            return _clock(hour)
-        return f"{self._day(int((hour + 1e-9) // 24))} {_clock(hour)}"
+            return clock(hour)
+        return f"{self._day(int((hour + 1e-9) // 24))} {clock(hour)}"
 
     def _day(self, index: int) -> str:
         is_week = math.isclose(self.scenario.cycle_hours, 168)
@@ -148,6 +148,6 @@ def _span(first: str, last: str) -> str:
     return first if first == last else f"{first} to {last}"
 
 
-def _clock(hour: float) -> str:
+def clock(hour: float) -> str:
     minutes, seconds = divmod(round(hour * 3600) % 86_400, 60)
     return f"{minutes // 60:02d}:{minutes % 60:02d}" + (f":{seconds:02d}" if seconds else "")

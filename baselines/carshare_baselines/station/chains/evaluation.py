@@ -16,12 +16,7 @@ from carshare_baselines.solution import (
 )
 from carshare_baselines.station.chains.birth_death import full_table, steady_averages
 from carshare_baselines.station.chains.fare_classes import class_averages
-from carshare_baselines.station.chains.sampling import (
-    VALUE_EVENTS,
-    VALUING,
-    draw_sample,
-    simulated_solution,
-)
+from carshare_baselines.station.chains.sampling import simulated_solution, valuing_run
 from carshare_baselines.station.chains.transient import MAX_WORK, Passage
 from carshare_baselines.station.timeline import MAX_CELLS, build_timeline
 from carshare_env import CarShareError, Scenario
@@ -63,9 +58,9 @@ def simulated_gain(
 ) -> Gain:
     """How much more `solution` earns than a flat `price`, simulated on the same customers."""
     scenario = load_station(scenario)
-    sample = draw_sample(scenario, VALUE_EVENTS, seed, VALUING)
-    base = sample.revenues(*_checked_table(scenario, price, None))
-    gains = sample.revenues(solution.table, solution.times) - base
+    flat, hours = valuing_run(scenario, *_checked_table(scenario, price, None), seed)
+    base = flat.revenue / hours
+    gains = valuing_run(scenario, solution.table, solution.times, seed)[0].revenue / hours - base
     return Gain(float(gains.mean()), confidence_interval(gains), float(base.mean()))
 
 

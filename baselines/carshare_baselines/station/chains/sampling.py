@@ -1,7 +1,10 @@
 """Valuing price tables by simulation, where no chain will do."""
 
+import functools
 import math
 from typing import NamedTuple
+
+import numpy as np
 
 from carshare_baselines.solution import Floats, Solution, TooLargeError, confidence_interval
 from carshare_env import Scenario
@@ -11,6 +14,7 @@ from carshare_env.station.simulation import Totals, simulate
 
 VALUE_EVENTS = 1e7
 _MAX_EVENTS = 1e9
+_MOST_REMEMBERED_PRICES = 100_000
 _LANES = 32
 _FEWEST_LANES = 8
 _MOST_LANES = 4096
@@ -78,18 +82,34 @@ def draw_sample(scenario: Scenario, events: float, seed: int, purpose: int) -> S
     return sample
 
 
+def valuing_run(
+    scenario: Scenario, table: Floats, times: Floats | None, seed: int
+) -> tuple[Totals, float]:
+    """Each lane's totals, and its hours. A gain needs the same runs again, so they are kept."""
+    sample = draw_sample(scenario, VALUE_EVENTS, seed, VALUING)
+    if table.size > _MOST_REMEMBERED_PRICES:
+        return sample.run(table, times), sample.hours
+    starts = None if times is None else tuple(times.tolist())
+    return _remembered_run(sample, table.astype(float).tobytes(), starts), sample.hours
+
+
+@functools.lru_cache(maxsize=8)
+def _remembered_run(sample: Sample, table: bytes, times: tuple[float, ...] | None) -> Totals:
+    prices = np.frombuffer(table).reshape(-1, sample.scenario.cars + 1)
+    return sample.run(prices, None if times is None else np.array(times))
+
+
 def simulated_solution(
     scenario: Scenario, table: Floats, times: Floats | None, seed: int
 ) -> Solution:
-    sample = draw_sample(scenario, VALUE_EVENTS, seed, VALUING)
-    totals = sample.run(table, times)
-    revenues = totals.revenue / sample.hours
+    totals, hours = valuing_run(scenario, table, times, seed)
+    revenues = totals.revenue / hours
     return Solution(
         table,
         times,
         revenue_per_hour=float(revenues.mean()),
-        availability=max(0.0, 1 - float(totals.full_hours.mean()) / sample.hours),
-        cars_available=max(0.0, scenario.cars - float(totals.car_hours.mean()) / sample.hours),
+        availability=max(0.0, 1 - float(totals.full_hours.mean()) / hours),
+        cars_available=max(0.0, scenario.cars - float(totals.car_hours.mean()) / hours),
         method="simulated",
         interval=confidence_interval(revenues),
     )

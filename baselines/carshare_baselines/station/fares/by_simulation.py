@@ -16,6 +16,8 @@ from carshare_baselines.station.market import Market
 _ROUNDS = (1.5, 1.0, 1.0)
 _LONGEST_MOVE = 3.0
 _TRIAL_EVENTS = 2e6
+# A knob that turns every price at once stands out from the noise on far fewer customers.
+_SHAPE_TRIAL_EVENTS = 3e5
 _SEARCH_EVENTS = 3e8
 _MAX_SEARCH_EVENTS = 2e9
 _MAX_KNOBS = 400
@@ -36,6 +38,7 @@ def tune(
     prices_at: Callable[[Floats], Floats],
     times: Floats | None,
     seed: int,
+    events: float = _TRIAL_EVENTS,
 ) -> Floats:
     """The best table found by turning one knob at a time, with every trial on the same customers.
 
@@ -43,7 +46,7 @@ def tune(
     then has to beat the start on other customers. There is no error bound.
     """
     scenario, trials = market.scenario, 3 * len(_ROUNDS) * len(knobs)
-    sample = draw_sample(scenario, min(_TRIAL_EVENTS, _SEARCH_EVENTS / trials), seed, TUNING)
+    sample = draw_sample(scenario, min(events, _SEARCH_EVENTS / trials), seed, TUNING)
     if trials * sample.events > _MAX_SEARCH_EVENTS:
         raise TooLargeError(
             f"tuning these prices by simulation would take {trials * sample.events:.0e} requests; "
@@ -64,7 +67,7 @@ def tune(
             earned = [sample.revenues(table_at(probe), times).mean() for probe in probes]
             if max(earned) > min(earned):
                 point[index] = min(max(middle + step * _peak(*earned), knob.low), knob.high)
-    judges = draw_sample(scenario, 2 * _TRIAL_EVENTS, seed, CHOOSING)
+    judges = draw_sample(scenario, 2 * events, seed, CHOOSING)
     return max(map(table_at, (start, point)), key=lambda t: judges.revenues(t, times).mean())
 
 
@@ -104,7 +107,7 @@ def tune_shape(
     def prices_at(point: Floats) -> Floats:
         return sum((turn * way for turn, way in zip(point, directions, strict=True)), prices)
 
-    return tune(market, knobs, prices_at, times, seed)
+    return tune(market, knobs, prices_at, times, seed, _SHAPE_TRIAL_EVENTS)
 
 
 def tune_tariff(market: Market, start: Tariff, seed: int) -> Floats:

@@ -9,6 +9,7 @@ from carshare_baselines.station.chains.uniformisation import pull, push, scaled
 from carshare_baselines.station.fares.bands_by_climbing import climb_levels
 from carshare_baselines.station.market import Market
 from carshare_baselines.station.timeline import build_timeline, period_starts
+from carshare_env import Scenario
 from carshare_env.engine.compiling import compiled
 
 # A search costs about this many valuations.
@@ -24,9 +25,8 @@ def best_period_fares(market: Market, start: Floats) -> Floats:
     less than 10⁻¹³ of revenue. Price levels are then rounded and improved one at a time.
     """
     scenario = market.scenario
-    held = scenario.reprice_minutes is not None
-    line = build_timeline(scenario, period_starts(scenario), held)._replace(held=False)
-    passage = Passage(scenario, line, scenario.mean_hire_hours)
+    passage = period_passage(scenario)
+    line = passage.timeline
     passes = _PASSES + (0 if market.levels is None else 6 * len(start))
     if passes * passage.work(0.0, float(scenario.acceptance(market.low)), 1) > MAX_WORK:
         raise TooLargeError(
@@ -35,7 +35,7 @@ def best_period_fares(market: Market, start: Floats) -> Floats:
         )
 
     def revenue(fares: Floats) -> float:
-        return passage.averages(np.repeat(fares[:, None], passage.size, axis=1)).revenue
+        return period_revenue(passage, fares)
 
     low, high, scale = market.low, market.high, revenue(start)
     if low == high or scale < 1e-200:
@@ -63,7 +63,32 @@ def best_period_fares(market: Market, start: Floats) -> Floats:
     return fares[asked[np.searchsorted(asked, np.arange(len(fares)), side="right") - 1]]
 
 
+def period_passage(scenario: Scenario) -> Passage:
+    """For a fare in each period, whatever the cars on hire."""
+    held = scenario.reprice_minutes is not None
+    line = build_timeline(scenario, period_starts(scenario), held)._replace(held=False)
+    return Passage(scenario, line, scenario.mean_hire_hours)
+
+
+def period_revenue(passage: Passage, fares: Floats) -> float:
+    return passage.averages(np.repeat(fares[:, None], passage.size, axis=1)).revenue
+
+
+def price_worths(passage: Passage, fares: Floats, others: Floats) -> Floats:
+    """Money per hour, by period and each of `others`, at the opportunity costs of `fares`."""
+    _, offered, by_share = _revenue_and_parts(passage, fares)
+    worths = by_share[:, None] + offered[:, None] * passage.hire_hours * (others - fares[:, None])
+    return worths * passage.scenario.acceptance(others)
+
+
 def _revenue_and_slopes(market: Market, passage: Passage, fares: Floats) -> tuple[float, Floats]:
+    revenue, offered, by_share = _revenue_and_parts(passage, fares)
+    by_pay = offered * passage.scenario.acceptance(fares)
+    return revenue, by_pay * passage.hire_hours + by_share * market.acceptance_slope(fares)
+
+
+def _revenue_and_parts(passage: Passage, fares: Floats) -> tuple[float, Floats, Floats]:
+    """Revenue, and by row the requests offered a car and the slope in acceptance, per hour."""
     line, hire_hours = passage.timeline, passage.hire_hours
     segments = (passage.free, passage.deaths, line.hours, line.rates, line.rows)
     prices = np.repeat(fares[:, None], passage.size, axis=1)
@@ -72,9 +97,8 @@ def _revenue_and_slopes(market: Market, passage: Passage, fares: Floats) -> tupl
     rewards = pull_all(values, prices * hire_hours, shares, *segments)
     if passage.scenario.repeats:
         values = passage.relative_values(shares, rewards)
-    by_pay, by_share = _slopes(chances, values, fares * hire_hours, shares[:, 0].copy(), *segments)
-    slopes = by_pay * hire_hours + by_share * market.acceptance_slope(fares)
-    return float(chances @ rewards) / line.span, slopes / line.span
+    offered, by_share = _slopes(chances, values, fares * hire_hours, shares[:, 0].copy(), *segments)
+    return float(chances @ rewards) / line.span, offered / line.span, by_share / line.span
 
 
 @compiled
@@ -89,15 +113,15 @@ def _slopes(
     rates: Floats,
     rows: Ints,
 ) -> tuple[Floats, Floats]:
-    """The slopes of a pass's revenue in each row's pay per hire and in its acceptance share."""
-    by_pay, by_share = np.zeros(len(pay)), np.zeros(len(pay))
+    """Each row's requests that find a car, and the slope of a pass's revenue in its acceptance."""
+    offered, by_share = np.zeros(len(pay)), np.zeros(len(pay))
     starts = np.zeros((len(hours), len(free)))
     for segment in range(len(hours)):
         births = scaled(free, rates[segment] * shares[rows[segment]])
         end, stays = push(chances, births, deaths, hours[segment])
         for i in range(len(free)):
             starts[segment, i] = chances[i]
-            by_pay[rows[segment]] += stays[i] * births[i]
+            offered[rows[segment]] += stays[i] * free[i] * rates[segment]
         chances = end
     for segment in range(len(hours) - 1, -1, -1):
         row, ahead = rows[segment], values
@@ -107,4 +131,4 @@ def _slopes(
             values = pull(ahead, scaled(births, pay[row]), births, deaths, hours[segment])
             for i in range(len(free)):
                 by_share[row] += side * starts[segment, i] * (values[i] - ahead[i]) / (2 * nudge)
-    return by_pay, by_share
+    return offered, by_share

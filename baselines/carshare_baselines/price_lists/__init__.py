@@ -1,0 +1,1 @@
+"""Price lists: a few rates by time of day, as a club can publish them."""

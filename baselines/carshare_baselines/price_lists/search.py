@@ -1,0 +1,152 @@
+"""The search for the best list.
+
+At the present list's opportunity costs, the slots are independent and the best list is easy to
+find. Those costs move with the prices, so such lists are only candidates: each is valued in full,
+with the present list's neighbours, until none earns more. There is no proof that this is the best.
+"""
+
+from collections.abc import Callable, Iterator
+from itertools import combinations, product
+from typing import NamedTuple
+
+import numpy as np
+
+from carshare_baselines.price_lists.proposals import Draft, proposals, with_best_hours
+from carshare_baselines.price_lists.timetable import Timetable
+from carshare_baselines.solution import Floats, Solution
+
+Revenue = Callable[[Floats], float]  # per hour, of a price for each period
+
+_BETTER = 1 + 1e-9
+_FIRST_TRIALS = 6
+_FLAT_TRIALS = 9
+_CLOSE_CALLS = 3
+_TRIALS_FOR_A_RUNNER_UP = 60
+
+
+class Model(NamedTuple):
+    """What the search needs of a world. Each function takes a price for each period."""
+
+    flat_price: float  # the best, before rounding
+    revenue: Revenue
+    # By period and each of some other prices: their worth at the present opportunity costs.
+    worth: Callable[[Floats, Floats], Floats]
+    trials: int  # the most lists to value in a round
+    simulated_revenue: Revenue | None  # where `revenue` is that of a simpler scenario
+    value: Callable[[Floats], Solution]
+
+
+def best_prices(model: Model, timetable: Timetable, levels: Floats, bands: int) -> Floats:
+    """By kind of day and slot."""
+
+    def remembered(revenue: Revenue) -> Callable[[Draft], float]:
+        known: dict[bytes, float] = {}
+
+        def earned(draft: Draft) -> float:
+            if (key := draft.key) not in known:
+                known[key] = revenue(timetable.by_period(levels[draft.levels]))
+            return known[key]
+
+        return earned
+
+    earned, top = remembered(model.revenue), len(levels) - 1
+    above = int(np.searchsorted(levels, model.flat_price))
+    flats = {max(above - 1, 0), min(above, top)}
+    if model.trials > _FLAT_TRIALS:  # rounding can favour another peak
+        flats |= set(np.linspace(0, top, _FLAT_TRIALS).astype(int).tolist())
+    one_band = np.zeros((timetable.kinds, timetable.slots), np.int64)
+    best = max((Draft(np.full(bands, flat), one_band) for flat in sorted(flats)), key=earned)
+    if bands > 1 and len(timetable.cells) > 1:
+
+        def worth(draft: Draft) -> Floats:
+            return timetable.by_slot(model.worth(timetable.by_period(levels[draft.levels]), levels))
+
+        best = _climb(best, earned, worth, model.trials)
+    best = _tune_rates(best, earned, top, 1)
+    if model.simulated_revenue:
+        stride = 1 << max(int(best.rates.max()) // 8, 1).bit_length() - 1
+        best = _tune_rates(best, remembered(model.simulated_revenue), top, stride)
+    return levels[best.levels]
+
+
+def _climb(
+    best: Draft, earned: Callable[[Draft], float], worth: Callable[[Draft], Floats], trials: int
+) -> Draft:
+    """Look round the best list, and where that finds nothing, round the next best few."""
+    waiting, seen = {best.key: best}, {best.key}
+    failures = 0
+    while waiting and failures <= trials // _TRIALS_FOR_A_RUNNER_UP:
+        centre = waiting.pop(max(waiting.values(), key=earned).key)
+        worths = worth(centre)
+        fresh = {draft.key: draft for draft in _candidates(centre, worths) if draft.key not in seen}
+        ranked = sorted(fresh.values(), key=lambda draft: -draft.total(worths))
+        failures += 1
+        for count in (_FIRST_TRIALS, trials):
+            waiting |= {draft.key: draft for draft in ranked[:count]}
+            rival = max(ranked[:count], key=earned, default=best)
+            if earned(rival) > earned(best) * _BETTER:
+                best, failures = rival, 0
+                break
+        seen |= waiting.keys()
+    return best
+
+
+def _candidates(best: Draft, worth: Floats) -> Iterator[Draft]:
+    top, present = worth.shape[2] - 1, best.levels
+    shifted = [Draft(best.rates, bands) for bands in _shifted_hours(best)]
+    for aim in (*proposals(worth, len(best.rates)), best, *shifted):
+        aim = aim.with_best_rates(worth)
+        # The costs push back on any change of price, so the aim is usually too far.
+        now = aim.rates.astype(float)
+        for band in np.unique(aim.bands):
+            now[band] = present[aim.bands == band].mean()
+        for share in (1.0, 0.6, 0.3):
+            yield Draft(np.rint(now + share * (aim.rates - now)).astype(np.int64), aim.bands)
+    yield from shifted
+    yield from _close_calls(best, worth)
+    for other in (best, *_moved_rates(best, top, 1, in_pairs=True)):
+        yield other
+        yield with_best_hours(other.rates, worth)
+    for other in shifted:
+        yield from _moved_rates(other, top, 1)
+
+
+def _close_calls(best: Draft, worth: Floats) -> Iterator[Draft]:
+    """The lists that are best if a slot whose price only just wins must take another."""
+    others, present = worth.copy(), best.levels[..., None]
+    np.put_along_axis(others, present, worth.min(), 2)
+    leads = np.take_along_axis(worth, present, 2)[..., 0] - others.max(axis=2)
+    for cell in np.argsort(leads, axis=None)[:_CLOSE_CALLS].tolist():
+        place, barred = divmod(cell, worth.shape[1]), worth.copy()
+        barred[place] = others[place]
+        yield max(proposals(barred, len(best.rates)), key=lambda draft: draft.total(barred))
+
+
+def _shifted_hours(draft: Draft) -> Iterator[np.ndarray]:
+    """One change of rate comes a slot earlier or later."""
+    for way in (1, -1):
+        beside = np.roll(draft.bands, way, axis=1)
+        for kind, slot in np.argwhere(beside != draft.bands):
+            bands = draft.bands.copy()
+            bands[kind, slot] = beside[kind, slot]
+            yield bands
+
+
+def _moved_rates(draft: Draft, top: int, stride: int, in_pairs: bool = False) -> Iterator[Draft]:
+    """All rates, one rate or two go up or down by `stride` levels."""
+    each = np.eye(len(draft.rates), dtype=np.int64)[np.unique(draft.bands)]
+    moves = [each.sum(axis=0), *each]
+    if in_pairs:
+        moves += [a + way * b for (a, b), way in product(combinations(each, 2), (1, -1))]
+    for move, way in product(moves, (stride, -stride)):
+        yield Draft((draft.rates + way * move).clip(0, top), draft.bands)
+
+
+def _tune_rates(best: Draft, earned: Callable[[Draft], float], top: int, stride: int) -> Draft:
+    while stride:
+        rival = max(_moved_rates(best, top, stride), key=earned)
+        if earned(rival) > earned(best) * _BETTER:
+            best = rival
+        else:
+            stride //= 2
+    return best

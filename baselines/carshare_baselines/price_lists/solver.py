@@ -1,0 +1,84 @@
+"""The best list of a few round rates by time of day."""
+
+import math
+from dataclasses import dataclass
+from numbers import Real
+
+import numpy as np
+
+from carshare_baselines.price_lists.models import MODELS
+from carshare_baselines.price_lists.search import best_prices
+from carshare_baselines.price_lists.timetable import Stretch, Timetable
+from carshare_baselines.solution import Floats, Solution
+from carshare_env import CarShareError
+from carshare_env.errors import whole_number
+from carshare_env.loading import ScenarioSource, load_scenario
+
+MAX_RATES = 12
+_MOST_LEVELS = 2_000
+_STEPS_IN_A_PRICE = 25
+
+
+@dataclass(frozen=True, eq=False)
+class PriceList(Solution):
+    """A `Solution` with its `stretches`: the `days`, `from_hour`, `to_hour` and `price` of each."""
+
+    stretches: tuple[Stretch, ...] = ()
+
+
+def price_list(
+    scenario: ScenarioSource,
+    bands: int = 3,
+    round_to: float | None = None,
+    *,
+    price_levels: int | None = None,
+    seed: int = 0,
+) -> PriceList:
+    """The best list found of at most `bands` rates by time of day, whatever the cars on hire.
+
+    Each rate is a multiple of `round_to`, by default a round step of up to 4% of the best flat
+    price, and holds for one stretch, which may cross midnight. A week has the same rates at the
+    weekend, at hours of its own. On a network all segments share the list.
+    """
+    scenario = load_scenario(scenario)
+    if scenario.world not in MODELS:
+        raise CarShareError(
+            f"a price list is for a station or a network, not the {scenario.world} world"
+        )
+    bands = whole_number("the number of rates in a price list", bands, 1, MAX_RATES)
+    if round_to is not None and not (isinstance(round_to, Real) and 1e-6 <= round_to < math.inf):
+        raise CarShareError(f"round_to must be a step such as 0.25, not {round_to!r}")
+    if round_to is not None and price_levels is not None:
+        raise CarShareError("round_to and price_levels both say which prices to use; give only one")
+    low, high = scenario.min_price, scenario.max_price
+    if round_to is not None and not len(_multiples(round_to, low, high, low)):
+        raise CarShareError(
+            f"no multiple of {round_to:g} lies between min_price ({low:g}) and max_price "
+            f"({high:g}); round to a smaller step"
+        )
+    timetable = Timetable(scenario)
+    model = MODELS[scenario.world](scenario, whole_number("seed", seed, 0))
+    if price_levels is None:
+        levels = _multiples(round_to or _round_step(model.flat_price), low, high, model.flat_price)
+    else:
+        levels = np.unique(scenario.price_grid(price_levels))
+    prices = best_prices(model, timetable, levels if len(levels) else np.array([low]), bands)
+    found = model.value(timetable.by_period(prices))
+    return PriceList(**{**vars(found), "best_found": True}, stretches=timetable.stretches(prices))
+
+
+def _round_step(price: float) -> float:
+    most = max(price / _STEPS_IN_A_PRICE, 1e-6)
+    unit = 10.0 ** math.floor(math.log10(most) + 1e-9)
+    sizes = (5, 2.5, 1) if unit > 0.05 else (5, 1)  # no half cents
+    return next(size * unit for size in sizes if size * unit <= most * (1 + 1e-6))
+
+
+def _multiples(step: float, low: float, high: float, near: float) -> Floats:
+    """Those from `low` to `high`. If they are very many, the ones around `near`."""
+    first, last = math.ceil(low / step - 1e-9), math.floor(high / step + 1e-9)
+    counts = np.arange(first, min(last, first + _MOST_LEVELS) + 1.0)
+    if last - first > _MOST_LEVELS:
+        ends = max(first, near / step / 4), min(last, max(4 * near / step, first + _MOST_LEVELS))
+        counts = np.unique(np.rint(np.linspace(*ends, _MOST_LEVELS)))
+    return np.array([float(f"{count * step:.12g}") for count in counts]).clip(low, high)

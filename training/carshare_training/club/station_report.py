@@ -1,0 +1,55 @@
+"""The stations of a fit, ranked by use and by lost demand."""
+
+from carshare_env.trips import TripFit
+from carshare_env.trips.scenario_file import printable
+from carshare_training.reports.terminal import print_table
+
+_MOST_ROWS = 25
+
+
+def print_stations(fit: TripFit) -> None:
+    stations = fit.stations
+    top = f", top {_MOST_ROWS} of {len(stations):,}" if len(stations) > _MOST_ROWS else ""
+    print_table(
+        f"Stations by use{top}",
+        ["Station", "Cars", "In service", "Hires", "Use", "Sold out"],
+        [
+            [
+                printable(each.name),
+                f"{each.cars:,} ({each.cars_from})",
+                f"{each.days:,.0f} days",
+                f"{each.hires:,}",
+                f"{each.use:.1%}",
+                f"{each.sold_out:.1%}",
+            ]
+            for each in stations[:_MOST_ROWS]
+        ],
+    )
+    print_table(
+        f"Stations by lost demand{top}: hires a day at today's price",
+        ["Station", "Lost", "Wanted", "95% interval", "Shape borrowed"],
+        [
+            [
+                printable(each.name),
+                f"{each.lost_per_day:,.2f}",
+                f"{each.wanted_per_day:,.2f}",
+                "{:,.2f} to {:,.2f}".format(*each.wanted_interval),
+                f"{each.borrowed:.0%}",
+            ]
+            for each in sorted(stations, key=lambda each: -each.lost_per_day)[:_MOST_ROWS]
+        ],
+    )
+    if top:
+        print("--json lists every station.")
+
+
+def cars_sentence(fit: TripFit) -> str:
+    count, given = len(fit.stations), sum(each.cars_from == "given" for each in fit.stations)
+    source = f"from --cars at {given:,}, and the most hires seen at once at the rest"
+    if given in (0, count):
+        source = "from --cars" if given else "the most hires seen at once at each"
+    return (
+        f"{fit.scenario.cars:,} at {count:,} station{'s' * (count > 1)}: {source}. A station is "
+        f"sold out {fit.sold_out:.1%} of the time on average. Nobody is taken to walk to another "
+        "station; the scenario file says how to allow that."
+    )
