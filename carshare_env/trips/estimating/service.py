@@ -91,7 +91,7 @@ def _matched(cars: Mapping[str, int], stations: list[str], tally: Tally) -> dict
         tally.note(
             "unknown stations",
             f"--cars names {counted(len(unknown), 'station')} with no hires in the log: "
-            f"{some_names(unknown)}. Check the spelling.",
+            f"{some_names(unknown)}. Check the spelling, or if it is garbled pass --encoding.",
         )
     return {
         known[key]: count for name, count in cars.items() if (key := station_key(name)) in known

@@ -88,6 +88,8 @@ def _columns(table: Rows, options: ReadOptions) -> list[tuple[int, str, str]]:
     rows = [(number, [cell.strip() for cell in row]) for number, row in enumerate(table, 1)]
     rows = [(number, row) for number, row in rows if any(row) and not row[0].startswith("```")]
     first = next((i for i, (_, row) in enumerate(rows) if _is_entry(row)), len(rows))
+    # A faulty first entry must not pass for the header.
+    first = next((i + 1 for i in reversed(range(first)) if _is_header(rows[i][1])), first)
     header = rows[first - 1][1] if first else []
     body = [(number, row) for number, row in rows[first:] if row != header]
     filled = sorted({index for _, row in body for index, cell in enumerate(row) if cell})
@@ -103,6 +105,10 @@ def _columns(table: Rows, options: ReadOptions) -> list[tuple[int, str, str]]:
     elif cars == filled[:1] or not any(_COUNT.fullmatch(_cell(r, filled[1])) for _, r in body):
         filled.reverse()
     return [(number, _cell(row, filled[0]), _cell(row, filled[1])) for number, row in body]
+
+
+def _is_header(row: Sequence[str]) -> bool:
+    return sum(map(bool, row)) > 1 and any(map(names.is_car_count, row))
 
 
 def _is_entry(row: Sequence[str]) -> bool:

@@ -184,8 +184,8 @@ def test_a_mistake_gets_one_line(two, options, message):
 
 
 def test_a_bad_row_of_the_cars_file_is_named(two, write):
-    with pytest.raises(CarShareError, match=r"row 3 .* 'two'"):
-        fit(two, cars=write("station,cars", [("A", 1), ("B", "two")], "cars.csv"))
+    with pytest.raises(CarShareError, match=r"row 2 .* 'two'"):
+        fit(two, cars=write("station,cars", [("A", "two"), ("B", 1)], "cars.csv"))
 
 
 def test_pooling_stations_earns_a_note(two):
