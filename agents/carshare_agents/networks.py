@@ -16,6 +16,7 @@ from stable_baselines3.sac.policies import SACPolicy
 from stable_baselines3.td3.policies import TD3Policy
 
 from carshare_agents.features import Features, features_of
+from carshare_agents.learners.rules import rules_of
 from carshare_agents.neural_agent import NeuralAgent
 from carshare_env import CarShareError, load_scenario
 from carshare_env.task import Task
@@ -72,12 +73,12 @@ class RequestFeatures(BaseFeaturesExtractor):
             raise CarShareError(f"the policy's layout does not fit {observation_space}")
         own, more = features_of(scenario)(np.zeros((1, scenario.observation_size), np.float32))
         super().__init__(observation_space, own.shape[1] + more.shape[1])
-        self.actor_dim, self._scenario = own.shape[1], scenario
+        self.actor_dim, self.scenario = own.shape[1], scenario
         self._features: Features | None = None
 
     def forward(self, observations: torch.Tensor) -> torch.Tensor:
         if self._features is None:
-            self._features = features_of(self._scenario, torch)
+            self._features = features_of(self.scenario, torch)
         return torch.cat(self._features(observations.cpu()), dim=1).to(observations.device)
 
     def __getstate__(self) -> dict[str, Any]:
@@ -135,13 +136,16 @@ class RequestActorCriticPolicy(_WithRequestFeatures, ActorCriticPolicy):
         # A random first slope would tell the actor that a hire frees cars, or costs a fortune.
         torch.nn.init.zeros_(self.value_net.weight)
 
-    def as_plain_agent(self, task: Task) -> NeuralAgent:
-        """The deterministic policy, in a form that needs no torch."""
+    def as_plain_agent(self, task: Task) -> NeuralAgent | None:
+        """The deterministic policy, in a form that needs no torch. None for another layout."""
         actor: Any = self.mlp_extractor.actor
         linear: list[Any] = [*actor[::2], self.action_net]
         layers = [
             torch.vstack((each.weight.T, each.bias)).detach().cpu().numpy() for each in linear
         ]
+        own: Any = self.features_extractor.scenario
+        if rules_of(task).scenario != rules_of(Task.build(own)).scenario:
+            return None
         return NeuralAgent(task, layers)
 
 

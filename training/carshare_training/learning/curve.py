@@ -3,6 +3,7 @@
 from typing import Any
 
 from carshare_agents import Score
+from carshare_agents.wrappers import changing_layers
 from carshare_env.task import Task
 
 CURVE_COLUMNS = ("steps", "revenue_per_hour", "regret", "gap_closed", "method")
@@ -15,6 +16,17 @@ def steps_between_points(total: int, task: Task) -> int:
     """A larger observation makes a score cost more, so its curve has fewer points."""
     points = 20 if task.observation_size <= 2 else 5 if task.observation_size <= 50 else 2
     return max(total // points, 1)
+
+
+def quick_to_score(agent: Any, task: Task) -> Any:
+    """A model's NumPy twin, if it has one: the same prices, at a fraction of the cost of a call."""
+    export = getattr(getattr(agent, "policy", None), "as_plain_agent", None)
+    is_bare = export is not None and not changing_layers(agent.get_env())
+    fits = is_bare and (agent.observation_space, agent.action_space) == (
+        task.observation_space(),
+        task.action_space(),
+    )
+    return (export(task) if export and fits else None) or agent
 
 
 def curve_point(steps: int, result: Score) -> dict[str, Any]:

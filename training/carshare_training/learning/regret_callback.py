@@ -7,7 +7,12 @@ from stable_baselines3.common.callbacks import BaseCallback
 from carshare_agents import score
 from carshare_env.errors import whole_number
 from carshare_env.task import TaskSource, load_task
-from carshare_training.learning.curve import CURVE_STEPS, LOGGED_FIGURES, curve_point
+from carshare_training.learning.curve import (
+    CURVE_STEPS,
+    LOGGED_FIGURES,
+    curve_point,
+    quick_to_score,
+)
 
 
 class RegretCallback(BaseCallback):
@@ -36,7 +41,7 @@ class RegretCallback(BaseCallback):
         self._record()
 
     def _record(self) -> None:
-        result = score(self.model, self.task, steps=CURVE_STEPS)
+        result = score(quick_to_score(self.model, self.task), self.task, steps=CURVE_STEPS)
         self.curve.append(curve_point(self.model.num_timesteps, result))
         for key in LOGGED_FIGURES:
             self.logger.record(f"{result.method}/{key}", getattr(result, key))

@@ -24,6 +24,7 @@ from carshare_training.learning.curve import (
     CURVE_STEPS,
     LOGGED_FIGURES,
     curve_point,
+    quick_to_score,
     steps_between_points,
 )
 from carshare_training.learning.recipe import NEURAL, Recipe
@@ -92,7 +93,13 @@ def train(
         agent, curve, seconds = _train_table(recipe, progress)
         if tensorboard is not None:
             _log_curve(curve, tensorboard)
-    return Trained(agent, score(agent, recipe.task), curve, curve[-1]["steps"], seconds)
+    return Trained(
+        agent,
+        score(quick_to_score(agent, recipe.task), recipe.task),
+        curve,
+        curve[-1]["steps"],
+        seconds,
+    )
 
 
 def _log_curve(curve: list[dict[str, Any]], folder: Path) -> None:
