@@ -147,7 +147,7 @@ def _likely_slip(text: str, error: Exception) -> str:
 
 def _refuse_decimal_commas(path: Path, text: str) -> None:
     """[0,5, 1,5] is valid, and is four rates where the writer meant two."""
-    lists = r"(arrival_rate|lead|length)\W{1,20}\[([\d,\s]*)\]"
+    lists = r"(arrival_rate|lead|length)[\"']?\s*[=:]\s*\[([\d,\s]*)\]"
     for key, numbers in re.findall(lists, re.sub("#.*", "", text)):
         items = [item.strip(",") for item in numbers.split()]
         if len(items) > 1 and max(item.count(",") for item in items) == 1:

@@ -18,6 +18,8 @@ from carshare_env.task import TaskSource, load_task
 
 __all__ = ["CarShareVecEnv"]
 
+_ONE_MORE_STEP = np.array([[0.0], [1.0]])  # to each lane's return and length
+
 
 class CarShareVecEnv(VecEnv):
     """`n_envs` fleets stepped in one compiled call, with the results of a `DummyVecEnv`.
@@ -113,8 +115,9 @@ class CarShareVecEnv(VecEnv):
                 info["regret"] = loss
         if self._totals is None:
             self._totals, self._started = np.zeros((2, self.num_envs)), time.time()
+        # A new array, since an env that Ray has sent holds read-only ones.
+        self._totals = self._totals + _ONE_MORE_STEP
         self._totals[0] += batch.amounts[0]
-        self._totals[1] += 1
         observations, done = batch.observations, batch.done | (self._coming is not None)
         if batch.ended or self._coming:
             self._switch(self._coming or self._lanes)

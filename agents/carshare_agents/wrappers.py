@@ -13,12 +13,12 @@ import numpy as np
 from carshare_env import CarShareError
 from carshare_env.wrapping import layers_of
 
-# These only watch, or only cut episodes short. A copy leaves them out, with their open files.
+# These only watch, or move an episode's ends. A copy leaves them out, with their open files.
 _WATCHERS = {
     "Autoreset", "AutoResetWrapper", "CountedSteps", "DataCollector", "DictInfoToList",
     "HumanRendering", "Monitor", "OrderEnforcing", "PassiveEnvChecker", "RecordEpisodeStatistics",
-    "RecordRegret", "RecordRegretVector", "RecordVideo", "RenderCollection", "TimeLimit",
-    "VecCheckNan", "VecMonitor", "VecVideoRecorder",
+    "RecordRegret", "RecordRegretVector", "RecordVideo", "RenderCollection", "SettledStart",
+    "TimeLimit", "VecCheckNan", "VecMonitor", "VecVideoRecorder",
 }  # fmt: skip
 _REWARDS_ONLY = {"CentredReward", "NormalizeReward", "RewardWrapper", "VectorRewardWrapper"}
 _BATCHES = {"DummyVecEnv", "SyncVectorEnv"}

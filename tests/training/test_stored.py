@@ -69,3 +69,18 @@ def test_a_damaged_record_is_named(carshare, pattern, line, damage):
     (path,) = Path().glob(pattern)
     path.write_text(json.dumps(json.loads(path.read_text()) | damage))
     assert f"{path} is damaged ({next(iter(damage))}" in carshare(line).mistake
+
+
+@pytest.mark.parametrize(
+    ("name", "regret"),
+    [
+        ("ppo-mixed", 0.003069),
+        ("opportunity-mixed", 0.002705),
+        pytest.param("ppo-vans", 0.023318, marks=pytest.mark.slow),
+        pytest.param("opportunity-vans", 0.002342, marks=pytest.mark.slow),
+    ],
+)
+def test_a_stored_agent_of_another_world_earns_what_it_did(carshare, name, regret):
+    result = carshare(f"evaluate agents/{name}.json --json").json
+    low, high = result["regret_interval"] or (0, 0)
+    assert result["regret"] == pytest.approx(regret, abs=high - low + 1e-6)

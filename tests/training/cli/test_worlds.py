@@ -6,7 +6,11 @@ from pathlib import Path
 import pytest
 
 from carshare_agents import load_agent, score
+from carshare_agents.wrappers import changing_layers
 from carshare_env import CarShareError
+from carshare_env.task import load_task
+from carshare_training.learning.models import build_env
+from carshare_training.learning.recipe import Recipe
 
 
 @pytest.fixture(params=["network", "bookings"])
@@ -59,3 +63,8 @@ def test_a_model_is_evaluated_as_it_samples(carshare):
     )
     assert (fixed["method"], sampled["method"]) == ("exact", "simulated")
     assert sampled["regret_interval"][0] > fixed["regret"]
+
+
+@pytest.mark.parametrize("preset", ["mixed", "city", "vans", "steady"])
+def test_the_wrappers_of_a_recipe_leave_its_score_alone(preset):
+    assert changing_layers(build_env(Recipe.build("ppo", load_task(preset)))) == []

@@ -24,7 +24,7 @@ def test_the_demo_beats_the_flat_fare_and_leaves_a_whole_run(carshare):
     assert all(row in ran.out for row in ("best flat fare", "53.0617", "optimum", "55.099"))
     folder = Path("runs/demo")
     assert {path.name for path in folder.iterdir()} == {
-        "agent.json", "curve.csv", "curve.png", "model.zip", "prices.png", "run.json",
+        "agent.json", "curve.csv", "curve.png", "model.zip", "losses.png", "prices.png", "run.json",
         "scenario.json",
     }  # fmt: skip
     record = json.loads((folder / "run.json").read_text())
