@@ -53,17 +53,19 @@ test-slow: setup
 bench: .venv-bench/.ready
 	.venv-bench/bin/python benchmarks/run.py $(ONLY)
 
-# Seeds from 100 are kept out of tuning. This also replaces the shipped agents.
+# Seeds from 100 are kept out of tuning. This also replaces the shipped agents and the picture.
 RANKED := $(BIN)/carshare benchmark --seeds 5 --first-seed 100 --out runs/leaderboard
 LIVE := $(BIN)/carshare benchmark --track live --seeds 5 --first-seed 100 --out runs/live-leaderboard
 OTHER_WORLDS := mixed,hubs,city,vans,diary
 leaderboard: setup
 	$(RANKED) --agents ppo,tabular,estimate
-	$(RANKED) --agents a2c,sac,td3,dqn --envs day,club,small,hubs,vans
+	$(RANKED) --agents a2c,sac,td3,dqn --envs day,club,small
+	$(RANKED) --agents a2c,sac,td3,dqn --envs hubs,vans --seeds 1
 	$(RANKED) --agents ppo,opportunity --envs $(OTHER_WORLDS)
 	$(RANKED) --agents single,static,alone,fluid,decomposed --envs $(OTHER_WORLDS) --seeds 1
-	$(LIVE) --agents thompson,estimate,tabular,ppo,single --envs club
-	$(LIVE) --agents opportunity,single --envs mixed,vans
+	$(LIVE) --agents thompson,estimate,tabular,single --envs club
+	$(LIVE) --agents ppo --envs club --seeds 1
+	$(LIVE) --agents opportunity,single --envs mixed,vans --seeds 1
 	$(BIN)/python benchmarks/leaderboard.py runs/leaderboard runs/live-leaderboard
 
 # One virtual environment for each release of Gymnasium that the other tools ask for.

@@ -30,11 +30,11 @@ def ship(folder: Path) -> None:
 
 
 def print_table(rows: list[dict[str, Any]]) -> None:
-    print("\n| preset | agent | regret | 95% interval | gap closed | steps | seconds |")
-    print("|---|---|--:|--:|--:|--:|--:|")
+    print("\n| preset | agent | seeds | regret | gap closed | 95% interval | steps | seconds |")
+    print("|---|---|--:|--:|--:|--:|--:|--:|")
     for row in rows:
-        agent, _, regret, interval, gap, _, _, steps, _ = cells(row)
-        shown = (row["scenario"].capitalize(), agent, regret, interval, gap, steps)
+        agent, seeds, regret, _, gap, interval, _, steps, _ = cells(row)
+        shown = (row["scenario"].capitalize(), agent, seeds, regret, gap, interval, steps)
         print(f"| {' | '.join(shown)} | {row['seconds']:.0f} |")
 
 
