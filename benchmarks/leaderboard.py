@@ -46,7 +46,7 @@ def draw(panels: dict[str, list[dict[str, Any]]]) -> None:
         colours = ["0.65" if row["agent"] in ALL_BASELINES else "C0" for row in rows]
         bars = axes.barh([row["agent"] for row in rows], regrets, color=colours, log=True)
         axes.bar_label(bars, [f"{regret:.2g}" for regret in regrets], padding=2, fontsize=8)
-        axes.set(title=title, xlim=(0.05, 150))
+        axes.set(title=title, xlim=(0.05, 400), xticks=(0.1, 1, 10, 100))
         axes.invert_yaxis()
     show_percent(grid[0].xaxis)
     for axes in grid[len(panels) :]:
