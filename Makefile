@@ -61,7 +61,9 @@ leaderboard: setup
 	$(RANKED) --agents ppo,tabular,estimate
 	$(RANKED) --agents a2c,sac,td3,dqn --envs day,club,small
 	$(RANKED) --agents a2c,sac,td3,dqn --envs hubs,vans --seeds 1
-	$(RANKED) --agents ppo,opportunity --envs $(OTHER_WORLDS)
+	$(RANKED) --agents opportunity --envs $(OTHER_WORLDS)
+	$(RANKED) --agents ppo --envs mixed,hubs,vans,diary
+	$(RANKED) --agents ppo --envs city --seeds 1
 	$(RANKED) --agents single,static,alone,fluid,decomposed --envs $(OTHER_WORLDS) --seeds 1
 	$(LIVE) --agents thompson,estimate,tabular,single --envs club
 	$(LIVE) --agents ppo --envs club --seeds 1
