@@ -10,7 +10,8 @@ from peers import LANES, random_actions, vector_env
 from timing import Row, print_rows, race, ratio
 
 from carshare_agents import RecordRegretVector, oracle, score
-from carshare_baselines.metering import SCORING, VALUE_STEPS, Meter, plan_for, rewards, run_bare
+from carshare_agents.rollouts import SCORE_STEPS
+from carshare_baselines.metering import SCORING, Meter, plan_for, rewards, run_bare
 from carshare_baselines.solution import confidence_interval
 from carshare_baselines.worlds import world_of
 
@@ -35,7 +36,7 @@ def sharpness(name: str, extra: float) -> Row:
     result = score(agent, task)
     seconds, reach = time.perf_counter() - start, np.ptp(result.regret_interval) / 2
     settling = world_of(task.scenario).settling_hours(task.scenario)
-    meter = Meter(plan_for(task.scenario, settling, VALUE_STEPS, 0, SCORING), rewards)
+    meter = Meter(plan_for(task.scenario, settling, SCORE_STEPS, 0, SCORING), rewards)
     returns = run_bare(task, meter, lambda seen, _: agent.predict(seen)).per_hour
     plain = np.ptp(confidence_interval(returns)) / 2 / result.optimum
     return (
@@ -62,7 +63,7 @@ def recording(name: str, steps: int) -> Row:
 
 
 def measure() -> Iterator[Row]:
-    yield sharpness("Steady", 0.04)
+    yield sharpness("Steady", 0.085)
     yield sharpness("Day", 0.065)
     for name, steps in (("Steady", 1000), ("Day", 72), ("Hubs", 200), ("Vans", 200)):
         yield recording(name, steps)

@@ -61,10 +61,3 @@ def random_bookings():
         return load_scenario(keys, world="bookings", min_price=1, max_price=10)
 
     return build
-
-
-@pytest.fixture(autouse=True)
-def brief_scores(request, monkeypatch):
-    """Quick tests simulate less. They judge a simulated score by its own interval."""
-    if not request.node.get_closest_marker("slow"):
-        monkeypatch.setattr("carshare_agents.rollouts.VALUE_STEPS", 1_000_000)

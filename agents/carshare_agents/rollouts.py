@@ -19,7 +19,6 @@ from carshare_agents.wrappers import is_normaliser
 from carshare_baselines import Solution
 from carshare_baselines.metering import (
     SCORING,
-    VALUE_STEPS,
     Measure,
     Meter,
     Steps,
@@ -34,6 +33,7 @@ from carshare_baselines.solution import (
 )
 from carshare_baselines.worlds import world_of
 
+SCORE_STEPS = 1_000_000
 # Where Python is called for each lane, a step takes about this many times as long.
 _LANE_BY_LANE = 16
 _MOST_COPIES = 256
@@ -72,7 +72,7 @@ class Runner:
                 most if self.is_memoryless or policy.state is not None else 1,
             )
         settling = world_of(scenario).settling_hours(scenario)
-        plan = plan_for(scenario, settling, steps or VALUE_STEPS / slowness, seed, SCORING, most)
+        plan = plan_for(scenario, settling, steps or SCORE_STEPS / slowness, seed, SCORING, most)
         lanes = -(-plan.lanes // width) * width
         meter = Meter(
             plan._replace(lanes=lanes, rounds=-(-plan.lanes * plan.rounds // lanes)), measure
