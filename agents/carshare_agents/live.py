@@ -108,9 +108,7 @@ class Year(Lanes):
         self._rows.clear()
 
     def _losses(self, steps: Steps) -> Any:
-        losses = self._truth.step_losses(
-            steps.observations, steps.batch.amounts[2], steps.batch.counts[1]
-        )
+        losses = steps.losses(self._truth)
         weeks = (steps.hours * (_POINTS / YEAR_HOURS)).astype(int)
         self._weekly += [np.bincount(weeks, each, _POINTS) for each in (None, losses)]
         return losses

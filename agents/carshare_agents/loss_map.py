@@ -39,9 +39,7 @@ def loss_map(
     totals = np.zeros((times, truth.most_crowded // step + 1))
 
     def tally(steps: Steps) -> Floats:
-        losses = truth.step_losses(
-            steps.observations, steps.batch.amounts[2], steps.batch.counts[1]
-        )
+        losses = steps.losses(truth)
         rows = (steps.hours / scenario.cycle_hours * times + 1e-9).astype(int) % times
         np.add.at(totals, (rows, truth.crowding(steps.observations) // step), losses)
         return losses

@@ -6,7 +6,6 @@ import random
 import sys
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -21,7 +20,6 @@ from carshare_baselines.metering import (
     SCORING,
     Measure,
     Meter,
-    Steps,
     plan_for,
     run_bare,
 )
@@ -100,13 +98,7 @@ def estimate_value(runner: Runner, best: Solution, steps: float | None, seed: in
         if best.interval is None and luck.var() > 0:
             shortfalls = shortfalls - np.cov(shortfalls, luck)[0, 1] / luck.var(ddof=1) * luck
     else:
-
-        def losses(steps: Steps) -> Any:
-            return truth.step_losses(
-                steps.observations, steps.batch.amounts[2], steps.batch.counts[1]
-            )
-
-        meter = runner.run(losses, steps, seed)
+        meter = runner.run(lambda taken: taken.losses(truth), steps, seed)
         shortfalls = meter.per_hour
     low, high = confidence_interval(shortfalls)
     revenue = best.revenue_per_hour - float(shortfalls.mean())

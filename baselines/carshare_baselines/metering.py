@@ -15,6 +15,7 @@ from carshare_baselines.solution import (
     TooLargeError,
     confidence_interval,
 )
+from carshare_baselines.truth import Truth
 from carshare_env.engine.batch import Batch
 from carshare_env.errors import whole_number
 from carshare_env.lanes import Lanes
@@ -37,6 +38,9 @@ class Steps(NamedTuple):
     hours: Floats
     on_hire: Any
     batch: Batch
+
+    def losses(self, truth: Truth) -> Floats:
+        return truth.step_losses(self.observations, self.batch.amounts[2], self.batch.counts[1])
 
 
 # What to add up: an amount for each step.

@@ -8,7 +8,7 @@ import numpy as np
 
 from carshare_baselines import metering
 from carshare_baselines.bookings.calendars import Calendars, can_list
-from carshare_baselines.bookings.decomposition import check_size, decompose
+from carshare_baselines.bookings.decomposition import decompose
 from carshare_baselines.bookings.fluid import solve_fluid, without_luck
 from carshare_baselines.bookings.pricing import CalendarPrices, SlotPrices
 from carshare_baselines.bookings.requests import Requests, requests_of
@@ -122,10 +122,9 @@ def settling_hours(scenario: BookingsScenario) -> float:
 def bound_of(scenario: BookingsScenario, price_levels: int | None) -> float:
     requests = requests_of(scenario, price_levels)
     try:
-        check_size(requests)
+        return _decomposition(requests)[1]
     except TooLargeError:
         return solve_fluid(requests).bound
-    return _decomposition(requests)[1]
 
 
 def measure_of(
