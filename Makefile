@@ -32,17 +32,20 @@ lint: setup
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
+# Each worker has a core, so more threads would only make them wait for each other.
+PYTEST := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2 --dist worksteal --quiet
+
 test: lint
-	$(BIN)/pytest --numprocesses 2 --quiet
+	$(PYTEST)
 
 docs: setup
 	$(BIN)/pip install $(PINNED) --editable '.[docs]'
 	PATH=$(BIN):$$PATH mkdocs build  # with ruff on the path, to format signatures
 
-# Full-length training, the whole paper, killed commands and a real local Ray.
+# Full-length training, the whole paper, worker processes, killed commands and a real local Ray.
 test-slow: setup
 	$(BIN)/pip install $(PINNED) --editable '.[ray,tensorboard]'
-	$(BIN)/pytest --numprocesses 2 --quiet -m slow --ignore tests/packaging
+	$(PYTEST) -m slow --ignore tests/packaging
 
 # The peers pin other versions of gymnasium, so they get a virtual environment of their own.
 .venv-bench/.ready: pyproject.toml constraints.txt

@@ -178,6 +178,7 @@ def test_states_are_counted_without_listing_them():
     assert fare_classes.count_states(np.arange(1, 100_001), 10**6) == 10**6 + 1
 
 
+@pytest.mark.slow
 def test_a_chain_too_large_is_never_built(monkeypatch):
     listed, all_states = [], fare_classes._all_states
 

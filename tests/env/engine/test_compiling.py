@@ -30,6 +30,7 @@ def python(tmp_path):
     return run
 
 
+@pytest.mark.slow
 def test_a_damaged_cache_costs_one_compilation(python, tmp_path):
     assert python(CALL) == "42 0"
     for pattern in ("*.nbc", "*.nbi"):

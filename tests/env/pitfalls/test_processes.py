@@ -26,6 +26,7 @@ def report_of(command, **options):
 
 
 # One test for all methods, so that the parent and its imports are paid for once.
+@pytest.mark.slow
 def test_workers_find_the_id_and_run_after_the_parent_has_stepped():
     report = report_of([sys.executable, PROGRAM, "workers"])
     for method in multiprocessing.get_all_start_methods():
@@ -59,6 +60,7 @@ def read_only_site(tmp_path):
         folder.chmod(0o755)
 
 
+@pytest.mark.slow
 def test_a_read_only_install_with_no_writable_home(read_only_site):
     site, prefix = read_only_site, bound_by_permissions()
     writing = subprocess.run([*prefix, "touch", site / "probe"], capture_output=True)

@@ -95,6 +95,7 @@ def test_failures_lose_nothing_and_a_rerun_does_only_what_is_left(carshare):
     assert len(json.loads(Path("runs/benchmark/results.json").read_text())["runs"]) == 4
 
 
+@pytest.mark.slow
 def test_old_runs_stay_until_all_their_replacements_succeed(carshare):
     line = "benchmark --agents single,my_agents:fragile --envs small --seeds 1"
     Path("mended").touch()

@@ -95,6 +95,7 @@ def test_the_native_vec_env_trains_a_plain_model():
     assert score(model.learn(640), "day").revenue_per_hour != before.revenue_per_hour
 
 
+@pytest.mark.slow
 def test_a_killed_run_goes_on_from_its_checkpoint(carshare):
     line = "train small --out run --steps 300000 --param n_envs=128 --param batch_size=2048"
     program = (
