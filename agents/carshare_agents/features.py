@@ -10,13 +10,27 @@ from typing import Any
 
 import numpy as np
 
-from carshare_env import CarShareError
 from carshare_env.bookings.layout import Layout as BookingsLayout
 from carshare_env.network.layout import Layout as NetworkLayout
 
 Features = Callable[[Any], tuple[Any, Any]]
 _NEAR_KINDS = 8
 _SHORT_WINDOW, _SHORT_CYCLE = 12, 14
+
+
+def _station(scenario: Any, xp: Any, constant: Callable[[Any], Any]) -> Features:
+    """The best price changes most in the last few cars, whose number goes as the fleet's root."""
+    scales = constant(math.sqrt(scenario.cars) * np.array([0.15, 0.5, 1.5]))
+    middles = constant([0.1, 0.3, 0.6])
+    angles = constant(math.tau * np.array([] if scenario.constant_demand else [1, 2, 3]))
+
+    def features(seen: Any) -> tuple[Any, Any]:
+        free, waves = (1 - seen[:, :1]) * scenario.cars, seen[:, 1:] * angles
+        tight = xp.exp(-free / scales)
+        local = (tight - middles, xp.sin(waves), xp.cos(waves))
+        return xp.concatenate(local, 1), 2 * xp.concatenate((free, tight * scales), 1)
+
+    return features
 
 
 def _network(scenario: Any, xp: Any, constant: Callable[[Any], Any]) -> Features:
@@ -120,13 +134,11 @@ def _bookings(scenario: Any, xp: Any, constant: Callable[[Any], Any]) -> Feature
     return features
 
 
-_FEATURES = {"network": _network, "bookings": _bookings}
+_FEATURES = {"station": _station, "network": _network, "bookings": _bookings}
 
 
 def features_of(scenario: Any, xp: Any = np) -> Features:
     """For a batch of float32 observations in arrays of `xp`. It reads only the layout."""
-    if scenario.world not in _FEATURES:
-        raise CarShareError(f"these features are for the {' or '.join(_FEATURES)} world")
     return _FEATURES[scenario.world](
         scenario, xp, lambda array: xp.asarray(np.array(array, np.float32))
     )

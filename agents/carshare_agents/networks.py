@@ -65,7 +65,7 @@ class FleetDQNPolicy(_WithFleetFeatures, DQNPolicy):
 
 
 class RequestFeatures(BaseFeaturesExtractor):
-    """The features of a network or a booked fleet. `layout` is any scenario with its layout."""
+    """The features of a request in any world. `layout` is any scenario with its layout."""
 
     def __init__(self, observation_space: gymnasium.Space[Any], layout: Any) -> None:
         scenario = load_scenario(layout)
@@ -98,9 +98,8 @@ class _SplitLayers(torch.nn.Module):
             torch.nn.Sequential(*create_mlp(width, -1, sizes))
             for width in (actor_dim, self.critic_dim)
         )
-        self.usual: torch.Tensor
-        self.register_buffer("usual", torch.zeros(features_dim - actor_dim))
-        self.latent_dim_pi, self.latent_dim_vf = sizes[-1], sizes[-1] + features_dim - actor_dim
+        self.latent_dim_pi = sizes[-1] if sizes else actor_dim
+        self.latent_dim_vf = (sizes[-1] if sizes else self.critic_dim) + features_dim - actor_dim
 
     def forward(self, features: torch.Tensor) -> tuple[torch.Tensor, torch.Tensor]:
         return self.forward_actor(features), self.forward_critic(features)
@@ -110,11 +109,7 @@ class _SplitLayers(torch.nn.Module):
 
     def forward_critic(self, features: torch.Tensor) -> torch.Tensor:
         deep = self.critic(features[:, : self.critic_dim])
-        summed = features[:, self.actor_dim :]
-        # Uncentred, these would mostly move the level of the value, and their slopes learn slowly.
-        if self.training:
-            self.usual.lerp_(summed.mean(dim=0), 0.05)
-        return torch.cat((deep, summed - self.usual), dim=1)
+        return torch.cat((deep, features[:, self.actor_dim :]), dim=1)
 
 
 class _WithRequestFeatures:
@@ -135,6 +130,16 @@ class RequestActorCriticPolicy(_WithRequestFeatures, ActorCriticPolicy):
         super()._build(lr_schedule)
         # A random first slope would tell the actor that a hire frees cars, or costs a fortune.
         torch.nn.init.zeros_(self.value_net.weight)
+
+    def evaluate_actions(self, obs: Any, actions: torch.Tensor) -> tuple[Any, Any, Any]:
+        """The critic learns only how states differ, and not the level that they share.
+
+        When all fleets fill or empty together, an error in the level would bend the slopes, and
+        the prices that follow them would run away.
+        """
+        values, log_probability, entropy = super().evaluate_actions(obs, actions)
+        level = values.mean()
+        return values - level + level.detach(), log_probability, entropy
 
     def as_plain_agent(self, task: Task) -> NeuralAgent | None:
         """The deterministic policy, in a form that needs no torch. None for another layout."""

@@ -16,6 +16,8 @@ def test_the_demo_comes_within_half_a_percent(carshare):
         ("ppo", "day", 0.9),
         ("ppo", "club", 0.9),
         ("ppo", "small", 0.8),
+        ("ppo", "steady", 0.9),
+        ("ppo", "logit", 0.9),
         ("tabular", "steady", 0.95),
         ("tabular", "members", 0.95),
         ("tabular", "logit", 0.95),
@@ -23,3 +25,23 @@ def test_the_demo_comes_within_half_a_percent(carshare):
 )
 def test_a_learner_closes_its_share_of_the_gap(carshare, algo, env, share):
     assert carshare(f"train {env} --algo {algo} --seed {SEED} --json").json["gap_closed"] >= share
+
+
+@pytest.mark.parametrize(
+    ("algo", "env", "regret"),
+    [
+        ("ppo", "elastic", 0.002),
+        ("ppo", "hubs", 0.007),
+        ("opportunity", "mixed", 0.002),
+        ("opportunity", "hubs", 0.003),
+        ("opportunity", "vans", 0.005),
+    ],
+)
+def test_a_learner_comes_near_the_optimum(carshare, algo, env, regret):
+    assert carshare(f"train {env} --algo {algo} --seed {SEED} --json").json["regret"] < regret
+
+
+@pytest.mark.parametrize(("env", "baseline"), [("mixed", "static"), ("vans", "fluid")])
+def test_ppo_beats_prices_that_ignore_the_fleet(carshare, env, baseline):
+    learnt = carshare(f"train {env} --seed {SEED} --json").json
+    assert learnt["regret"] < carshare(f"evaluate {baseline} --env {env} --json").json["regret"]

@@ -34,10 +34,19 @@ REPLAY: Settings = {
 REPLAY_PER_REQUEST: Settings = {**CENTRED_REWARD, "gamma": 0.99}
 REPLAY_BEYOND_STATION: Settings = {
     **UNBROKEN,
-    "n_timesteps": 150_000,
-    "gamma": 0.98,
-    "batch_size": 256,
+    "gamma": 0.95,
+    "learning_rate": "lin_2e-3",
     "learning_starts": 10_000,
+}
+# For PPO and A2C: a discount near 1, and short returns that leave far-off costs to the critic.
+AVERAGE_REWARD: Settings = {
+    **CENTRED_REWARD,
+    "normalize": {"norm_obs": False, "norm_reward": True, "gamma": 0.98},
+    "policy": "carshare_agents.networks.RequestActorCriticPolicy",
+    "policy_kwargs": {"log_std_init": -1.9, "net_arch": [24, 16]},
+    "gamma": 0.9999,
+    "gae_lambda": 0.5,
+    "learning_rate": "lin_3e-3",
 }
 
 
@@ -54,13 +63,19 @@ def by_env_id(held: Settings, per_request: Settings, **changes: Settings) -> dic
     }
 
 
+def with_layout(settings: Settings, layout: Any) -> Settings:
+    """Settings whose policy, if they have one, is told the layout of the observation."""
+    if "policy" not in settings:
+        return settings
+    told = {"features_extractor_kwargs": {"layout": layout}}
+    return {**settings, "policy_kwargs": {**told, **(settings.get("policy_kwargs") or {})}}
+
+
 def beyond_station(shared: Settings, **changes: Settings) -> dict[str, Settings]:
-    """Settings for the other ids, which a preset may change. A policy is told the layout."""
-    found: dict[str, Settings] = {}
-    for preset in (name for name, keys in PRESETS.items() if "world" in keys):
-        settings = {**shared, **changes.get(preset, {})}
-        if "policy" in settings:
-            layout = {"features_extractor_kwargs": {"layout": preset}}
-            settings["policy_kwargs"] = {**settings["policy_kwargs"], **layout}
-        found |= {env_id(preset, discrete): settings for discrete in (False, True)}
-    return found
+    """Settings for the other ids, which a preset may change."""
+    return {
+        env_id(preset, discrete): with_layout({**shared, **changes.get(preset, {})}, preset)
+        for preset, keys in PRESETS.items()
+        if "world" in keys
+        for discrete in (False, True)
+    }

@@ -1,6 +1,7 @@
 """Settings for A2C."""
 
 from carshare_training.hyperparams import (
+    AVERAGE_REWARD,
     CENTRED_REWARD,
     SCALED_REWARD,
     UNBROKEN,
@@ -35,13 +36,12 @@ hyperparams = by_env_id(
 hyperparams |= beyond_station(
     {
         **hyperparams["CarShare/Steady-v0"],
-        "policy": "carshare_agents.networks.RequestActorCriticPolicy",
+        **AVERAGE_REWARD,
         **UNBROKEN,
-        "n_timesteps": 500_000,
+        "n_timesteps": 1_500_000,
         "ent_coef": 0.03,
         "n_envs": 256,
         "n_steps": 4,
-        "gamma": 0.995,
-        "learning_rate": "lin_5e-3",
-    }
+    },
+    vans={"gamma": 0.99},
 )

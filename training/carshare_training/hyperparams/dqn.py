@@ -24,5 +24,6 @@ hyperparams |= beyond_station(
         **hyperparams["CarShare/Steady-v0"],
         **REPLAY_BEYOND_STATION,
         "policy": "carshare_agents.networks.RequestDQNPolicy",
+        "target_update_interval": 3000,
     }
 )

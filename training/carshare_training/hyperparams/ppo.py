@@ -1,11 +1,14 @@
 """Settings for PPO."""
 
+from carshare_env.registration import env_id
 from carshare_training.hyperparams import (
+    AVERAGE_REWARD,
     CENTRED_REWARD,
     SCALED_REWARD,
     UNBROKEN,
     beyond_station,
     by_env_id,
+    with_layout,
 )
 
 hyperparams = by_env_id(
@@ -37,31 +40,58 @@ hyperparams = by_env_id(
     small={"n_timesteps": 3_000_000},
     elastic={"n_timesteps": 3_000_000, "gae_lambda": 0.95},
 )
+
+# A few weights find a station's small prize better than a network does, but not among levels.
+_LINEAR = {
+    **SCALED_REWARD,
+    **AVERAGE_REWARD,
+    "policy_kwargs": {"log_std_init": -1.5, "net_arch": []},
+    "n_timesteps": 5_000_000,
+    "n_envs": 512,
+    "n_steps": 8,
+    "batch_size": 2048,
+    "n_epochs": 1,
+    "gae_lambda": 0.7,
+}
+# A cheap hire keeps its car longer, which no observation shows: only whole returns are unbiased.
+_WHOLE_RETURNS = {
+    **_LINEAR,
+    "policy_kwargs": {"log_std_init": -1.8, "net_arch": []},
+    "n_timesteps": 8_000_000,
+    "n_envs": 256,
+    "n_steps": 256,
+    "batch_size": 8192,
+    "gamma": 0.999,
+    "gae_lambda": 1.0,
+}
+hyperparams |= {
+    env_id(preset, False): with_layout(_WHOLE_RETURNS if preset == "elastic" else _LINEAR, preset)
+    for preset in ("steady", "members", "logit", "elastic")
+}
 hyperparams |= beyond_station(
     {
-        **CENTRED_REWARD,
+        **AVERAGE_REWARD,
         **UNBROKEN,
-        "normalize": {"norm_obs": False, "norm_reward": True, "gamma": 0.98},
-        "policy": "carshare_agents.networks.RequestActorCriticPolicy",
-        "policy_kwargs": {"log_std_init": -1.9, "net_arch": [24, 16]},
-        "n_timesteps": 2_000_000,
+        "n_timesteps": 2_500_000,
         "n_envs": 512,
         "n_steps": 4,
         "batch_size": 1024,
         "n_epochs": 1,
-        "gamma": 0.9999,
-        "gae_lambda": 0.5,
         # The gradient's noise grows as the exploration shrinks, so this keeps it wide.
         "ent_coef": 0.03,
-        "learning_rate": "lin_3e-3",
     },
-    vans={"n_timesteps": 1_000_000, "gamma": 0.99},
-    city={"gae_lambda": 0.3, "vec_env_wrapper": "carshare_training.learning.centring.SettledStart"},
+    vans={"gamma": 0.99},
+    city={
+        "n_timesteps": 3_500_000,
+        "batch_size": 2048,
+        "gae_lambda": 0.3,
+        "vec_env_wrapper": "carshare_training.learning.centring.SettledStart",
+    },
     diary={
-        "n_timesteps": 1_500_000,
+        "n_timesteps": 3_000_000,
         "n_envs": 256,
         "n_steps": 16,
         "gamma": 0.999,
-        "gae_lambda": 0.9,
+        "gae_lambda": 0.75,
     },
 )

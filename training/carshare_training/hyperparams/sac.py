@@ -23,5 +23,7 @@ hyperparams |= beyond_station(
         **hyperparams["CarShare/Steady-v0"],
         **REPLAY_BEYOND_STATION,
         "policy": "carshare_agents.networks.RequestSACPolicy",
+        "gamma": 0.98,
+        "learning_rate": "lin_3e-3",
     }
 )

@@ -24,5 +24,7 @@ hyperparams |= beyond_station(
         **hyperparams["CarShare/Steady-v0"],
         **REPLAY_BEYOND_STATION,
         "policy": "carshare_agents.networks.RequestTD3Policy",
+        # Without decay the actor runs to one end of its tanh, and has no gradient to come back by.
+        "policy_kwargs": {"net_arch": [64, 64], "optimizer_kwargs": {"weight_decay": 1e-4}},
     }
 )
