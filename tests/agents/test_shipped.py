@@ -42,4 +42,4 @@ def test_a_shipped_agent_beats_the_flat_fare_and_says_how_it_was_made(name):
     assert agent.about["command"].startswith(f"carshare train {preset} --algo {algo} --seed ")
     result = score(agent, preset)
     # No model-free learner gets far into Elastic's gap of 0.1%.
-    assert result.regret < 0.01 if preset == "elastic" else result.gap_closed > 0.5
+    assert result.regret < 0.003 if preset == "elastic" else result.gap_closed > 0.5

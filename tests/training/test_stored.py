@@ -75,7 +75,7 @@ def test_a_damaged_record_is_named(carshare, pattern, line, damage):
     ("name", "regret"),
     [
         ("ppo-mixed", 0.003069),
-        ("opportunity-mixed", 0.002705),
+        ("opportunity-mixed", 0.000881),
         pytest.param("ppo-vans", 0.023318, marks=pytest.mark.slow),
         pytest.param("opportunity-vans", 0.002342, marks=pytest.mark.slow),
     ],

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from carshare_agents.learners.responses import Responses
 from carshare_agents.priced_agent import PricedAgent, checked_array, rounded
-from carshare_baselines.network.parts import Network
+from carshare_baselines.network.parts import Network, Part
 from carshare_baselines.quotes import NO_OFFER, best_terms
 from carshare_baselines.solution import Floats, Ints
 from carshare_env import CarShareError
@@ -19,13 +19,14 @@ from carshare_env.network.layout import Request
 from carshare_env.task import Task
 
 _ALL_PAIRS, _ALL_TRIPLES = 8, 5  # kinds of hire in a part
-_MAX_PAIR_CELLS, _MAX_PHASES, _MAX_WEIGHTS = 2_000, 48, 20_000_000
+_MAX_JOINT_CELLS, _MAX_PHASES, _MAX_WEIGHTS = 2_000, 48, 20_000_000
 
 
 class _Tables:
-    """Each table is looked up by the cars out on up to three kinds of hire, and by the phase.
+    """Each table is looked up by up to three counts of cars out, and by the phase.
 
-    A row of `terms` holds its first cell, and then three kinds, each with its stride.
+    A count is of one kind of hire, or of all the kinds in a pool that has several. A row of
+    `terms` holds a table's first cell, and then three counts, each with its stride.
     """
 
     def __init__(self, rules: Task) -> None:
@@ -33,28 +34,21 @@ class _Tables:
             raise CarShareError("this agent is for a network")
         network = Network(rules.scenario, None)
         self.layout = layout = network.layout
-        sizes = layout.pool_cars[layout.kind_pool] + 1
+        shared = np.flatnonzero(np.bincount(layout.kind_pool) > 1)
+        self._in_shared = (layout.kind_pool[:, None] == shared).astype(np.int64)
+        totals = np.arange(layout.kinds)  # by kind, the count of its whole pool
+        kinds, places = np.nonzero(self._in_shared)
+        totals[kinds] = layout.kinds + places
+        sizes = layout.pool_cars[np.append(layout.kind_pool, shared)] + 1
         self.segment_part, terms, firsts, cells = np.zeros(layout.segments, np.int64), [], [0], 0
         for index, part in enumerate(network.parts):
             self.segment_part[part.segments] = index
-            kinds = part.kinds.tolist()
-            lists = (
-                [kinds]
-                if len(kinds) <= _ALL_PAIRS
-                else np.split(part.kinds[part.demand.offer_kind], part.first_offer[1:-1])
-            )
-            pairs = {pair for each in lists for pair in itertools.combinations(sorted(each), 2)}
-            triples = itertools.combinations(kinds, 3) if len(kinds) <= _ALL_TRIPLES else ()
-            joint = [
-                each
-                for each in (*sorted(pairs), *triples)
-                if sizes[list(each)].prod() <= _MAX_PAIR_CELLS
-            ]
-            for term in (*((kind,) for kind in kinds), *joint):
+            for term in _terms_of(part, totals):
                 strides = np.cumprod([1, *sizes[list(term)]])
-                columns = [*zip(term, strides, strict=False), (0, 0), (0, 0)][:3]
-                terms.append([cells, *itertools.chain(*columns)])
-                cells += strides[-1]
+                if len(term) == 1 or strides[-1] <= _MAX_JOINT_CELLS:
+                    columns = [*zip(term, strides, strict=False), (0, 0), (0, 0)][:3]
+                    terms.append([cells, *itertools.chain(*columns)])
+                    cells += strides[-1]
             firsts.append(len(terms))
         self.shape = (
             1 if rules.scenario.constant_demand else min(4 * len(network.rates), _MAX_PHASES),
@@ -64,8 +58,34 @@ class _Tables:
             raise CarShareError(
                 f"the tables would hold over {_MAX_WEIGHTS:,} values; use another algorithm"
             )
-        listed = (layout.first_offer, layout.offer_pool, layout.offer_kind)
+        raised = np.column_stack((layout.offer_kind, totals[layout.offer_kind]))
+        listed = (layout.first_offer, layout.offer_pool, raised)
         self.model: Any = (*listed, self.segment_part, np.array(firsts), np.array(terms, np.int64))
+
+    def read(self, observations: NDArray[Any]) -> Request:
+        """The request, with every count in `on_hire`."""
+        request = self.layout.read(observations)
+        if not self._in_shared.size:
+            return request
+        counts = np.hstack((request.on_hire, request.on_hire @ self._in_shared))
+        return request._replace(on_hire=counts)
+
+
+def _terms_of(part: Part, totals: Ints) -> list[tuple[int, ...]]:
+    """The counts of each of a part's tables. A large part joins only what one segment lists."""
+    kinds = part.kinds.tolist()
+    offered = np.split(part.kinds[part.demand.offer_kind], part.first_offer[1:-1])
+    lists = [kinds] if len(kinds) <= _ALL_PAIRS else [each.tolist() for each in offered]
+
+    def pairs(groups: Any) -> set[tuple[int, ...]]:
+        return {pair for each in groups for pair in itertools.combinations(sorted(set(each)), 2)}
+
+    # Where a customer is sent depends on how full the pools are, whoever has their cars.
+    pools = pairs(totals[each].tolist() for each in lists)
+    terms = {(count,) for count in (*kinds, *totals[kinds].tolist())} | pairs(lists) | pools
+    if len(kinds) <= _ALL_TRIPLES:
+        terms |= {tuple(sorted({kind, *pair})) for kind in kinds for pair in pools}
+    return sorted(terms, key=lambda term: (len(term), term))
 
 
 class PoolCostAgent(PricedAgent):
@@ -86,7 +106,7 @@ class PoolCostAgent(PricedAgent):
         self.weights = checked_array("weights", weights, tables.shape)
 
     def prices(self, observations: NDArray[Any]) -> ArrayLike:
-        request = self._tables.layout.read(observations)
+        request = self._tables.read(observations)
         return _quote(request, self._tables.model, self.offers, self.hours, self.weights)[1]
 
     def stored(self) -> dict[str, Any]:
@@ -109,6 +129,10 @@ class PoolValues:
         self.weights, self.gains = np.zeros(self.tables.shape), np.zeros((parts, 2))
         self._mean, self._summed, self._steps = self.weights, 0 * self.weights, 0
         self._cells = np.zeros((lanes, len(self.tables.model[5])), np.int32)
+        firsts, terms = self.tables.model[4:]
+        # Small tables take most of each step: they generalise, and pass on far-off costs soonest.
+        shares = 1 / np.diff(terms[:, 0], append=self.tables.shape[1])
+        self._shares = shares / np.repeat(np.add.reduceat(shares, firsts[:-1]), np.diff(firsts))
         self._clocks = np.full((lanes, parts), np.nan)
 
     def take(self, responses: Responses) -> None:
@@ -120,7 +144,7 @@ class PoolValues:
     def see(self, now: Batch, rate: float) -> tuple[Ints, Floats]:
         """The offer made in each lane, and its best price."""
         self._request, self._rate, self._clock = (
-            self.tables.layout.read(now.observations),
+            self.tables.read(now.observations),
             rate,
             now.amounts[1],
         )
@@ -130,7 +154,7 @@ class PoolValues:
         return self._rows, prices
 
     def saw(self, batch: Batch) -> None:
-        step = (self._rows, self._targets, self._clock, batch.counts[2], self._rate)
+        step = (self._rows, self._targets, self._clock, batch.counts[2], self._rate, self._shares)
         _learn(
             self._request,
             self.tables.model,
@@ -153,13 +177,13 @@ class PoolValues:
 
 
 @inlined
-def _cell(terms: Ints, term: int, on_hire: Ints, lane: int, hired: int) -> tuple[int, int]:
-    """A table's cell, and how far a hire of the kind `hired` would move it."""
+def _cell(terms: Ints, term: int, on_hire: Ints, lane: int, hired: Any) -> tuple[int, int]:
+    """A table's cell, and how far a hire that raises the two counts `hired` would move it."""
     cell, move = terms[term, 0], 0
     for column in (1, 3, 5):
-        kind, stride = terms[term, column], terms[term, column + 1]
-        cell += on_hire[lane, np.uint64(kind)] * stride
-        move += stride * (kind == hired)
+        count, stride = terms[term, column], terms[term, column + 1]
+        cell += on_hire[lane, np.uint64(count)] * stride
+        move += stride * ((count == hired[0]) | (count == hired[1]))
     return cell, move
 
 
@@ -173,22 +197,22 @@ def _quote(
 ) -> tuple[Ints, Floats, Floats]:
     """Each request's offer, its best price, and its part's value with that price's worth."""
     on_hire, segments, pools, positions = request
-    first_offer, offer_pool, offer_kind, segment_part, firsts, terms = model
+    first_offer, offer_pool, raised, segment_part, firsts, terms = model
     count, last = len(segments), weights.shape[1] - 1
     rows, prices, targets = np.full(count, NO_OFFER), np.zeros(count), np.zeros(count)
     for lane in range(count):
-        segment, kind, value, cost = segments[lane], -1, 0.0, 0.0
+        segment, hired, value, cost = segments[lane], (-1, -1), 0.0, 0.0
         for offer in range(first_offer[segment], first_offer[segment + 1]):
             if offer_pool[offer] == pools[lane]:
-                rows[lane], kind = offer, offer_kind[offer]
+                rows[lane], hired = offer, (raised[offer, 0], raised[offer, 1])
         phase, part = int(positions[lane] * len(weights)) % len(weights), segment_part[segment]
         for term in range(firsts[part], firsts[part + 1]):
-            cell, move = _cell(terms, term, on_hire, lane, kind)
+            cell, move = _cell(terms, term, on_hire, lane, hired)
             value += weights[phase, np.uint64(cell)]
             cost += (
                 weights[phase, np.uint64(cell)] - weights[phase, np.uint64(min(cell + move, last))]
             )
-        if kind >= 0:
+        if rows[lane] >= 0:
             prices[lane], share = best_terms(offers, rows[lane], cost / hours[segment])
             value += share * (prices[lane] * hours[segment] - cost)
         targets[lane] = value
@@ -206,8 +230,8 @@ def _learn(
     clocks: Floats,
 ) -> None:
     on_hire, segments, _, positions = request
-    offer_kind, segment_part, firsts, terms = model[2:]
-    rows, targets, clock, hires, rate = step
+    raised, segment_part, firsts, terms = model[2:]
+    rows, targets, clock, hires, rate, shares = step
     flat, phases = weights.reshape(-1), len(weights)
     for lane in range(len(segments)):
         part = segment_part[segments[lane]]
@@ -217,11 +241,11 @@ def _learn(
             for term in range(first, stop):
                 error -= flat[np.uint32(cells[lane, term])]
             for term in range(first, stop):
-                flat[np.uint32(cells[lane, term])] += rate * error / (stop - first)
+                flat[np.uint32(cells[lane, term])] += rate * error * shares[term]
             # The second column follows the mean wait, which turns an error into a rate.
             gains[part, 1] += 0.01 * (waited - gains[part, 1])
             gains[part, 0] += 0.002 * rate * error / max(gains[part, 1], 0.1 * waited, 1e-12)
-        hired = offer_kind[rows[lane]] if hires[lane] else -1
+        hired = (raised[rows[lane], 0], raised[rows[lane], 1]) if hires[lane] else (-1, -1)
         start = int(positions[lane] * phases) % phases * weights.shape[1]
         for term in range(first, stop):
             cell, move = _cell(terms, term, on_hire, lane, hired)

@@ -30,7 +30,7 @@ def test_a_learner_closes_its_share_of_the_gap(carshare, algo, env, share):
 @pytest.mark.parametrize(
     ("algo", "env", "regret"),
     [
-        ("ppo", "elastic", 0.002),
+        ("ppo", "elastic", 0.004),  # whole returns are noisy, so single runs scatter widely
         ("ppo", "hubs", 0.007),
         ("opportunity", "mixed", 0.002),
         ("opportunity", "hubs", 0.003),

@@ -14,13 +14,14 @@ hyperparams = beyond_station(
     {
         **UNBROKEN,
         "n_timesteps": 15_000_000,
-        "n_envs": 512,
+        "n_envs": 1024,
         "rounds": 32,
         "learning_rate": 0.1,
         "noise": 0.05,
     },
-    mixed={"n_timesteps": 25_000_000, "n_envs": 256, "learning_rate": 0.2, "noise": 0.03},
-    city={"n_timesteps": 12_000_000},
+    # A 40-hour hire's cost lies hundreds of steps ahead, and only large steps bring it back.
+    mixed={"n_timesteps": 25_000_000, "learning_rate": 0.5, "noise": 0.1},
+    city={"n_timesteps": 12_000_000, "n_envs": 512},
     vans={**_SLOTS, "n_timesteps": 3_000_000},
     diary={**_SLOTS, "n_timesteps": 8_000_000},
 )
