@@ -62,15 +62,13 @@ LIVE := $(BIN)/carshare benchmark --track live --seeds 5 --first-seed 100 --out 
 OTHER_WORLDS := mixed,hubs,city,vans,diary
 leaderboard: setup
 	$(RANKED) --agents ppo,tabular,estimate
-	$(RANKED) --agents a2c,sac,td3,dqn --envs day,club,small
-	$(RANKED) --agents a2c,sac,td3,dqn --envs hubs,vans --seeds 1
-	$(RANKED) --agents opportunity --envs $(OTHER_WORLDS)
-	$(RANKED) --agents ppo --envs mixed,hubs,vans,diary
-	$(RANKED) --agents ppo --envs city --seeds 1
+	$(RANKED) --agents a2c,sac,td3,dqn --envs day,club,small,hubs,vans
+	$(RANKED) --agents ppo,opportunity --envs $(OTHER_WORLDS)
 	$(RANKED) --agents single,static,alone,fluid,decomposed --envs $(OTHER_WORLDS) --seeds 1
-	$(LIVE) --agents thompson,estimate,tabular,single --envs club
-	$(LIVE) --agents ppo --envs club --seeds 1
-	$(LIVE) --agents opportunity,single --envs mixed,vans --seeds 1
+	$(LIVE) --agents thompson,estimate,tabular,single --envs small,club
+	$(LIVE) --agents ppo,a2c,sac,td3,dqn --envs club
+	$(LIVE) --agents opportunity,single --envs mixed,hubs,vans
+	$(LIVE) --agents ppo --envs vans
 	$(BIN)/python benchmarks/leaderboard.py runs/leaderboard runs/live-leaderboard
 
 # One virtual environment for each release of Gymnasium that the other tools ask for.

@@ -39,15 +39,15 @@ def print_table(rows: list[dict[str, Any]]) -> None:
 
 
 def draw(panels: dict[str, list[dict[str, Any]]]) -> None:
-    figure = Figure(figsize=(10, 5), layout="constrained")
+    figure = Figure(figsize=(12, 5.5), layout="constrained")
     grid = figure.subplots(2, -(-len(panels) // 2), sharex=True, squeeze=False).ravel()
+    most = max(map(len, panels.values()))
     for axes, (title, rows) in zip(grid, panels.items(), strict=False):
         regrets = [100 * row["regret"]["iqm"] for row in rows]
         colours = ["0.65" if row["agent"] in ALL_BASELINES else "C0" for row in rows]
         bars = axes.barh([row["agent"] for row in rows], regrets, color=colours, log=True)
         axes.bar_label(bars, [f"{regret:.2g}" for regret in regrets], padding=2, fontsize=8)
-        axes.set(title=title, xlim=(0.05, 400), xticks=(0.1, 1, 10, 100))
-        axes.invert_yaxis()
+        axes.set(title=title, xlim=(0.05, 150), xticks=(0.1, 1, 10), ylim=(most - 0.5, -0.5))
     show_percent(grid[0].xaxis)
     for axes in grid[len(panels) :]:
         axes.remove()
@@ -66,7 +66,7 @@ def main(final: Path, live: Path) -> None:
         for row in rows:
             name = row["scenario"].capitalize()
             if folder is live:
-                panels.setdefault(f"{name}, first year live", []).append(row)
+                panels.setdefault(f"{name}, live", []).append(row)
             elif row["scenario"] not in WORLDS["station"].presets.PRESETS:
                 panels.setdefault(name, []).append(row)
     draw(panels)
