@@ -113,6 +113,8 @@ class _SplitLayers(torch.nn.Module):
 
 
 class _WithRequestFeatures:
+    takes_layout = True
+
     def __init__(self, *arguments: Any, **keywords: Any) -> None:
         defaults = {"features_extractor_class": RequestFeatures, "activation_fn": torch.nn.ReLU}
         super().__init__(*arguments, **{**defaults, **keywords})

@@ -42,6 +42,17 @@ def test_the_features_are_those_of_the_users_own_fleet():
     assert policy_of("steady", cars=400).features_extractor.scenario.cars == 400
 
 
+def test_a_users_own_kind_of_request_policy_is_told_the_layout(tmp_path, monkeypatch):
+    (tmp_path / "own_policy.py").write_text(
+        "from carshare_agents.networks import RequestActorCriticPolicy\n"
+        "class Own(RequestActorCriticPolicy): pass\n"
+    )
+    monkeypatch.syspath_prepend(tmp_path)
+    policy = policy_of("hubs", {"policy": "own_policy.Own"})
+    assert type(policy).__name__ == "Own"
+    assert policy.features_extractor.scenario == load_task("hubs").scenario
+
+
 def test_network_settings_that_are_not_a_table_are_refused():
     with pytest.raises(CarShareError, match="set policy_kwargs by its parts"):
         policy_of("steady", {"policy_kwargs": 3})

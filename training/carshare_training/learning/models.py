@@ -1,7 +1,6 @@
 """Building a Stable-Baselines3 model from settings in rl-zoo3's form."""
 
 import copy
-import importlib
 import inspect
 from numbers import Real
 from typing import Any
@@ -15,6 +14,7 @@ from stable_baselines3.common.vec_env import DummyVecEnv, VecEnv, VecNormalize
 from carshare_env import CarShareError
 from carshare_env.errors import unknown_name
 from carshare_env.sb3 import CarShareVecEnv
+from carshare_training.learning.policies import imported
 from carshare_training.learning.recipe import Recipe
 
 _ZOO_KEYS = (
@@ -53,7 +53,7 @@ def build_env(recipe: Recipe, with_info: bool = False, single: Any = None) -> Ve
         )
     try:
         if settings.get("vec_env_wrapper"):
-            env = _imported(settings["vec_env_wrapper"])(env)
+            env = imported(settings["vec_env_wrapper"])(env)
         if normalize:
             env = VecNormalize(env, **{"gamma": settings.get("gamma", 0.99), **normalize})
     except TypeError as error:
@@ -81,7 +81,7 @@ def build_model(recipe: Recipe, env: VecEnv) -> BaseAlgorithm:
     keywords = {"device": "cpu"} | {key: settings[key] for key in settings.keys() & accepted}
     try:
         if "." in settings["policy"]:
-            keywords["policy"] = _imported(settings["policy"])
+            keywords["policy"] = imported(settings["policy"])
         if isinstance(rate := settings.get("learning_rate"), str):
             start = float(rate.removeprefix("lin_"))
             # An update that comes only at the very end would have a rate of 0.
@@ -95,11 +95,3 @@ def build_model(recipe: Recipe, env: VecEnv) -> BaseAlgorithm:
         return algorithm(env=env, seed=recipe.seed, **keywords)
     except (TypeError, ValueError, AssertionError, KeyError) as error:
         raise CarShareError(f"{recipe.algo} refuses these settings: {error}") from None
-
-
-def _imported(name: str) -> Any:
-    module, _, attribute = str(name).rpartition(".")
-    try:
-        return getattr(importlib.import_module(module), attribute)
-    except (ImportError, AttributeError, ValueError):
-        raise CarShareError(f"cannot import {name!r}; give it as package.module.Class") from None

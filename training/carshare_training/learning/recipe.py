@@ -7,18 +7,16 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from carshare_agents.learners.rules import rules_of
 from carshare_env import CarShareError, load_scenario
 from carshare_env.errors import WrongWorldError, known_name, unknown_name, whole_number
 from carshare_env.registration import PRICE_LEVELS, env_id
 from carshare_env.task import Task, load_task
 from carshare_env.worlds import PRESETS, world_of
-from carshare_training.hyperparams import with_layout
+from carshare_training.learning.policies import tied_to_task, untie_from_preset
 
 NEURAL = ("ppo", "a2c", "sac", "td3", "dqn")
 ALGORITHMS = (*NEURAL, "tabular", "estimate", "thompson", "opportunity")
 _SMALL_FLEET = 30
-_TAKES_LAYOUT = "carshare_agents.networks.Request"
 _COUNTS = (
     "n_timesteps", "n_envs", "n_steps", "batch_size", "n_epochs", "buffer_size", "train_freq",
     "rounds",
@@ -53,12 +51,7 @@ class Recipe:
             world = task.scenario.world
             raise WrongWorldError(f"{algo} does not apply to the {world} world; try ppo")
         settings = copy.deepcopy(tuned[similar_id])
-        network = settings.get("policy_kwargs", {})
-        network.pop("features_extractor_kwargs", None)
-        # Hidden layers let the time of day change how the price follows the fleet.
-        tuned_linear = task.scenario.constant_demand and "policy" not in (overrides or {})
-        if network.get("net_arch") == [] and not tuned_linear:
-            network["net_arch"] = [32, 32]
+        untie_from_preset(settings, task, keeps_policy="policy" not in (overrides or {}))
         for key, value in (overrides or {}).items():
             outer, dot, inner = key.partition(".")
             if algo not in NEURAL and outer not in (*settings, "env_kwargs"):
@@ -66,13 +59,7 @@ class Recipe:
             if dot and not isinstance(settings.get(outer, {}), dict):
                 raise CarShareError(f"{outer} has no parts; set it as {outer}=VALUE")
             settings[outer] = {**settings.get(outer, {}), inner: value} if dot else value
-        if not isinstance(settings.get("policy_kwargs") or {}, dict):
-            raise CarShareError("set policy_kwargs by its parts, as in policy_kwargs.net_arch=[32]")
-        if str(settings.get("policy")).startswith(_TAKES_LAYOUT):
-            is_preset = load_scenario(preset) == task.scenario
-            settings = with_layout(
-                settings, preset if is_preset else rules_of(task).scenario.to_dict()
-            )
+        settings = tied_to_task(settings, task, preset)
         if steps is not None:
             settings["n_timesteps"] = steps
         _check_numbers(settings)
