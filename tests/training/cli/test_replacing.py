@@ -29,8 +29,10 @@ COMMANDS = {
 QUICK = ("train", "solve")
 # Stops at the last moment before the first old file would go, when most is at stake.
 STOPPED = """
-import os, sys
+import os, signal, sys
 from carshare_training.cli import main
+
+signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job inherits "ignore"
 
 def stop(source, target, replace=os.replace):
     hidden = any(part.startswith(".") for part in os.path.relpath(target, "out").split(os.sep))
