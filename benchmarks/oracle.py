@@ -11,7 +11,8 @@ from timing import Row, print_rows, race, ratio
 
 from carshare_agents import RecordRegretVector, oracle, score
 from carshare_agents.rollouts import SCORE_STEPS
-from carshare_baselines.metering import SCORING, Meter, plan_for, rewards, run_bare
+from carshare_baselines.metering import Meter, plan_for, rewards, run_bare
+from carshare_baselines.seeds import Purpose
 from carshare_baselines.solution import confidence_interval
 from carshare_baselines.worlds import world_of
 
@@ -36,7 +37,7 @@ def sharpness(name: str, extra: float) -> Row:
     result = score(agent, task)
     seconds, reach = time.perf_counter() - start, np.ptp(result.regret_interval) / 2
     settling = world_of(task.scenario).settling_hours(task.scenario)
-    meter = Meter(plan_for(task.scenario, settling, SCORE_STEPS, 0, SCORING), rewards)
+    meter = Meter(plan_for(task.scenario, settling, SCORE_STEPS, 0, Purpose.SCORING), rewards)
     returns = run_bare(task, meter, lambda seen, _: agent.predict(seen)).per_hour
     plain = np.ptp(confidence_interval(returns)) / 2 / result.optimum
     return (

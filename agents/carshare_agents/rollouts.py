@@ -17,12 +17,12 @@ from carshare_agents.wrapped_runs import run_wrapped, width_of
 from carshare_agents.wrappers import is_normaliser
 from carshare_baselines import Solution
 from carshare_baselines.metering import (
-    SCORING,
     Measure,
     Meter,
     plan_for,
     run_bare,
 )
+from carshare_baselines.seeds import Purpose
 from carshare_baselines.solution import (
     TooLargeError,
     UnknownOptimumError,
@@ -70,7 +70,9 @@ class Runner:
                 most if self.is_memoryless or policy.state is not None else 1,
             )
         settling = world_of(scenario).settling_hours(scenario)
-        plan = plan_for(scenario, settling, steps or SCORE_STEPS / slowness, seed, SCORING, most)
+        plan = plan_for(
+            scenario, settling, steps or SCORE_STEPS / slowness, seed, Purpose.SCORING, most
+        )
         lanes = -(-plan.lanes // width) * width
         meter = Meter(
             plan._replace(lanes=lanes, rounds=-(-plan.lanes * plan.rounds // lanes)), measure

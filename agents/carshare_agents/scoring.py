@@ -117,7 +117,7 @@ def score(
         if value is None and pricing is not None:
             try:
                 value = world_of(task.scenario).value_any(
-                    task.scenario, task.price_levels, pricing, seed
+                    task.scenario, task.price_levels, pricing, seed, steps
                 )
             except NotATableError:
                 runner = replace(runner, is_memoryless=False)

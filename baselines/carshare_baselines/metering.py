@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from carshare_baselines.seeds import Purpose, first_fleet_seed
 from carshare_baselines.solution import (
     Floats,
     Pricing,
@@ -17,7 +18,6 @@ from carshare_baselines.solution import (
 )
 from carshare_baselines.truth import Truth
 from carshare_env.engine.batch import Batch
-from carshare_env.errors import whole_number
 from carshare_env.lanes import Lanes
 from carshare_env.rules import MAX_EPISODE_HOURS
 from carshare_env.task import Task
@@ -26,8 +26,6 @@ VALUE_STEPS = 4_000_000
 _FEWEST_LANES, _MOST_LANES = 32, 4096
 _MAX_OBSERVED = 1e11  # numbers, over all steps
 _MAX_REQUESTS = 1e8
-# Each purpose has seeds of its own, so nothing is valued on the customers it was tuned for.
-VALUING, TUNING, SCORING = range(3)
 
 
 class Steps(NamedTuple):
@@ -70,11 +68,11 @@ def plan_for(
     settling_hours: float,
     steps: float,
     seed: int,
-    purpose: int,
+    purpose: Purpose,
     most_lanes: int = _MOST_LANES,
 ) -> Plan:
     """About `steps` steps, or the fewest that give an interval, in whole cycles and intervals."""
-    first_seed = (3 * whole_number("seed", seed, 0) + purpose + 1) << 32
+    first_seed = first_fleet_seed(seed, purpose)
     interval = (scenario.reprice_minutes or 0.0) / 60
     per_hour = max(1 / interval if interval else scenario.mean_rate, 1e-9)
     all_hours = min(steps / per_hour, _MAX_REQUESTS / max(scenario.mean_rate, 1e-9))

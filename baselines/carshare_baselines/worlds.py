@@ -23,8 +23,11 @@ class World(NamedTuple):
     bound: Callable[[Any, int | None], float]  # for where there is no truth
     settling_hours: Callable[[Any], float]  # after which an empty start is forgotten
     value_flat: Callable[..., Solution]  # (scenario, price, seed=)
-    # What a memoryless policy earns, given a seed, or None if the states cannot be listed.
-    value_any: Callable[[Any, int | None, Pricing, int], Solution | None] = lambda *_: None
+    # What a memoryless policy earns, given the seed and the steps of any simulation.
+    # None if the states cannot be listed.
+    value_any: Callable[[Any, int | None, Pricing, int, int | None], Solution | None] = lambda *_: (
+        None
+    )
     # A measure of revenue in simulations, and the revenue per hour that it leaves out.
     measure: Callable[[Any, int | None], tuple[Measure, float]] = lambda *_: (rewards, 0.0)
 

@@ -14,6 +14,7 @@ from carshare_baselines.bookings.pricing import CalendarPrices, SlotPrices
 from carshare_baselines.bookings.requests import Requests, requests_of
 from carshare_baselines.bookings.truth import truth_of
 from carshare_baselines.flat_search import best_single_price
+from carshare_baselines.seeds import Purpose
 from carshare_baselines.solution import Floats, Pricing, Solution, TooLargeError
 from carshare_env import BookingsScenario
 from carshare_env.bookings.layout import Request
@@ -150,7 +151,7 @@ def value(
         return Solution(table, None, revenue, available, scenario.cars - on_hire, pricing=pricing)
     measure, offset = without_luck(requests)
     plan = metering.plan_for(
-        scenario, settling_hours(scenario), metering.VALUE_STEPS, seed, metering.VALUING
+        scenario, settling_hours(scenario), metering.VALUE_STEPS, seed, Purpose.VALUING
     )
     meter = metering.run_pricing(scenario, pricing, plan, measure)
     return metering.simulated_solution(scenario, table, pricing, meter, offset)
@@ -160,7 +161,7 @@ def _simulated_revenue(
     requests: Requests, pricing: Pricing, seed: int, steps: float = _TUNING_STEPS
 ) -> float:
     scenario, (measure, offset) = requests.scenario, without_luck(requests)
-    plan = metering.plan_for(scenario, settling_hours(scenario) / 2, steps, seed, metering.TUNING)
+    plan = metering.plan_for(scenario, settling_hours(scenario) / 2, steps, seed, Purpose.TUNING)
     return float(metering.run_pricing(scenario, pricing, plan, measure).per_hour.mean() + offset)
 
 

@@ -13,6 +13,7 @@ from carshare_baselines.network.evaluation import Outcome, can_list, evaluate, f
 from carshare_baselines.network.parts import Network, Part
 from carshare_baselines.network.pricing import SegmentPrices, ValuePrices, requests_in
 from carshare_baselines.network.truth import network_of, truth_of
+from carshare_baselines.seeds import Purpose
 from carshare_baselines.solution import Floats, Pricing, Solution
 from carshare_env import NetworkScenario
 from carshare_env.network.layout import Request
@@ -108,7 +109,7 @@ def value(network: Network, pricing: SegmentPrices | ValuePrices, seed: int) -> 
             network, pricing, for_each(lambda part: evaluate(part, pricing.table_for(part)), parts)
         )
     meter = metering.run_pricing(
-        network.scenario, pricing, _plan(network, metering.VALUE_STEPS, seed, metering.VALUING)
+        network.scenario, pricing, _plan(network, metering.VALUE_STEPS, seed, Purpose.VALUING)
     )
     return metering.simulated_solution(
         network.scenario, _when_empty(network, pricing), pricing, meter
@@ -116,7 +117,11 @@ def value(network: Network, pricing: SegmentPrices | ValuePrices, seed: int) -> 
 
 
 def value_any(
-    scenario: NetworkScenario, price_levels: int | None, pricing: Pricing, _seed: int = 0
+    scenario: NetworkScenario,
+    price_levels: int | None,
+    pricing: Pricing,
+    _seed: int,
+    _steps: int | None,
 ) -> Solution | None:
     """What any memoryless policy earns, by asking it in every state. None if there are too many.
 
@@ -165,14 +170,14 @@ def _when_empty(network: Network, pricing: Pricing) -> Floats:
     return np.where(np.isnan(layout.fixed_price), prices, layout.fixed_price)
 
 
-def _plan(network: Network, steps: float, seed: int, purpose: int) -> metering.Plan:
+def _plan(network: Network, steps: float, seed: int, purpose: Purpose) -> metering.Plan:
     return metering.plan_for(
         network.scenario, settling_hours(network.scenario), steps, seed, purpose
     )
 
 
 def simulated_revenue(network: Network, prices: Any, seed: int) -> float:
-    plan = _plan(network, _TUNING_STEPS, seed, metering.TUNING)
+    plan = _plan(network, _TUNING_STEPS, seed, Purpose.TUNING)
     return float(
         metering.run_pricing(network.scenario, SegmentPrices(network, prices), plan).per_hour.mean()
     )
@@ -203,6 +208,6 @@ def _mean_prices(network: Network, pricing: Pricing, seed: int) -> Floats:
         return metering.rewards(steps)
 
     metering.run_pricing(
-        network.scenario, pricing, _plan(network, _TUNING_STEPS, seed, metering.TUNING), tally
+        network.scenario, pricing, _plan(network, _TUNING_STEPS, seed, Purpose.TUNING), tally
     )
     return fares.allowed_prices(network, totals / np.maximum(offers, 1))

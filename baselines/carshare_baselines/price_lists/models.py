@@ -14,10 +14,11 @@ from carshare_baselines.network.parts import Part
 from carshare_baselines.network.pricing import SegmentPrices
 from carshare_baselines.network.truth import network_of
 from carshare_baselines.price_lists.search import Model
+from carshare_baselines.seeds import Purpose
 from carshare_baselines.solution import Floats, Solution
 from carshare_baselines.station.chains.birth_death import full_table
 from carshare_baselines.station.chains.evaluation import evaluate_prices
-from carshare_baselines.station.chains.sampling import TUNING, draw_sample
+from carshare_baselines.station.chains.sampling import draw_sample
 from carshare_baselines.station.fares.single import best_flat, flat_averages
 from carshare_baselines.station.market import Market
 from carshare_baselines.station.schedules import gradient
@@ -50,7 +51,7 @@ def station_model(scenario: Scenario, seed: int) -> Model:
     work = passage.work(0.0, float(twin.acceptance(flat)), 1)
 
     def simulated(prices: Floats) -> float:
-        sample = draw_sample(scenario, _TUNING_EVENTS, seed, TUNING)
+        sample = draw_sample(scenario, _TUNING_EVENTS, seed, Purpose.TUNING)
         return float(sample.revenues(full_table(scenario, prices[:, None]), times).mean())
 
     return Model(

@@ -13,7 +13,7 @@ import numpy as np
 
 from carshare_baselines.solution import Floats, Pricing, Solution, TooLargeError, exact_solution
 from carshare_baselines.station.chains.birth_death import full_table, steady_averages
-from carshare_baselines.station.chains.evaluation import evaluate_prices
+from carshare_baselines.station.chains.evaluation import evaluate_prices, value_table
 from carshare_baselines.station.fares.by_occupancy import MAX_BANDS, best_tariff, starting_tariff
 from carshare_baselines.station.fares.by_simulation import tune_shape, tune_tariff
 from carshare_baselines.station.fares.single import best_flat, steady_twin
@@ -152,7 +152,7 @@ SOLVERS: dict[str, Callable[..., Solution]] = {
 
 
 def value_any(
-    scenario: Scenario, _price_levels: int | None, pricing: Pricing, seed: int = 0
+    scenario: Scenario, _price_levels: int | None, pricing: Pricing, seed: int, steps: int | None
 ) -> Solution | None:
     """What a memoryless policy earns, as a table of its prices. None if that would be too large."""
     times = decision_times(scenario)
@@ -166,7 +166,7 @@ def value_any(
     observations = grid.reshape(-1, 2).astype(np.float32)
     batches = np.array_split(observations, -(-len(observations) // 16_384))
     table = np.concatenate([pricing(batch) for batch in batches]).reshape(len(asked), -1)
-    return evaluate_prices(scenario, table, times, seed=seed)
+    return value_table(scenario, table, times, seed, steps)
 
 
 def _tariff(

@@ -11,8 +11,9 @@ from carshare_baselines.network.pricing import SegmentPrices, ValuePrices
 from carshare_baselines.network.solvers import value, value_flat
 from carshare_baselines.network.truth import network_of
 from carshare_baselines.price_lists.timetable import Stretch
+from carshare_baselines.seeds import Purpose
 from carshare_baselines.solution import Floats, Solution, TooLargeError, confidence_interval
-from carshare_baselines.station.chains.sampling import VALUING, draw_sample
+from carshare_baselines.station.chains.sampling import draw_sample
 from carshare_baselines.worlds import world_of
 from carshare_env import NetworkScenario, Scenario, load_scenario
 from carshare_env.response import LinearResponse, LogitResponse, Response
@@ -177,7 +178,7 @@ def _simulated_gains(
     world: Scenario, price: float, tariffs: list[Solution], seed: int
 ) -> tuple[list[_Gain], float, float]:
     """Each tariff's gain over `price`, and at that price the revenue and the time sold out."""
-    sample = draw_sample(world, _SIMULATED_REQUESTS, seed, VALUING)
+    sample = draw_sample(world, _SIMULATED_REQUESTS, seed, Purpose.VALUING)
     today = sample.run(np.full(world.cars + 1, price), None)
     revenue = today.revenue / sample.hours
     gains = {}

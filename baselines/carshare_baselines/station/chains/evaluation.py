@@ -44,13 +44,23 @@ def evaluate_prices(
     The figures are exact where a chain describes the case and is small enough. Otherwise they
     are simulated from `seed`, and come with an interval.
     """
-    scenario = load_station(scenario)
+    return value_table(load_station(scenario), prices, times, seed)
+
+
+def value_table(
+    scenario: Scenario,
+    prices: ArrayLike,
+    times: ArrayLike | None,
+    seed: int,
+    steps: int | None = None,
+) -> Solution:
+    """`evaluate_prices`, where any simulation takes about `steps` steps of the env."""
     table, starts = _checked_table(scenario, prices, times)
     with suppress(TooLargeError):
         averages = exact_averages(scenario, table, starts)
         if averages is not None:
             return exact_solution(table, starts, averages)
-    return simulated_solution(scenario, table, starts, seed)
+    return simulated_solution(scenario, table, starts, seed, steps)
 
 
 def simulated_gain(

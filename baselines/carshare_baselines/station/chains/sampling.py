@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from carshare_baselines.seeds import Purpose, first_fleet_seed
 from carshare_baselines.solution import Floats, Solution, TooLargeError, confidence_interval
 from carshare_env import Scenario
-from carshare_env.errors import whole_number
 from carshare_env.rules import MAX_EPISODE_HOURS
 from carshare_env.station.simulation import Totals, simulate
 
@@ -21,9 +21,6 @@ _MOST_LANES = 4096
 _MOST_CARS_IN_LANES = 20_000_000
 # The start is forgotten after this many mean hires, or scales of a gamma hire's long tail.
 _WARMUP_HIRES = 15
-
-# Each purpose has seeds of its own, so nothing is valued on the customers it was tuned for.
-VALUING, TUNING, CHOOSING = PURPOSES = range(3)
 
 
 class Sample(NamedTuple):
@@ -57,9 +54,9 @@ class Sample(NamedTuple):
         return self.run(table, times).revenue / self.hours
 
 
-def draw_sample(scenario: Scenario, events: float, seed: int, purpose: int) -> Sample:
+def draw_sample(scenario: Scenario, events: float, seed: int, purpose: Purpose) -> Sample:
     """About `events` requests, or the fewest that give an interval without bias."""
-    first_seed = (whole_number("seed", seed, 0) * len(PURPOSES) + purpose) * _MOST_LANES
+    first_seed = first_fleet_seed(seed, purpose)
     all_hours = events / _events_per_hour(scenario)
     unit, warmup, most = scenario.cycle_hours, 0.0, _MOST_LANES
     if scenario.repeats:
@@ -83,10 +80,18 @@ def draw_sample(scenario: Scenario, events: float, seed: int, purpose: int) -> S
 
 
 def valuing_run(
-    scenario: Scenario, table: Floats, times: Floats | None, seed: int
+    scenario: Scenario, table: Floats, times: Floats | None, seed: int, steps: int | None = None
 ) -> tuple[Totals, float]:
-    """Each lane's totals, and its hours. A gain needs the same runs again, so they are kept."""
-    sample = draw_sample(scenario, VALUE_EVENTS, seed, VALUING)
+    """Each lane's totals, and its hours, over about `steps` steps of the env in all.
+
+    A gain needs the same runs again, so they are kept.
+    """
+    events = VALUE_EVENTS
+    if steps is not None:
+        held = scenario.reprice_minutes
+        hours = steps / (60 / held if held else max(scenario.mean_rate, 1e-9))
+        events = min(hours * _events_per_hour(scenario), _MAX_EVENTS / 2)
+    sample = draw_sample(scenario, events, seed, Purpose.VALUING)
     if table.size > _MOST_REMEMBERED_PRICES:
         return sample.run(table, times), sample.hours
     starts = None if times is None else tuple(times.tolist())
@@ -100,9 +105,9 @@ def _remembered_run(sample: Sample, table: bytes, times: tuple[float, ...] | Non
 
 
 def simulated_solution(
-    scenario: Scenario, table: Floats, times: Floats | None, seed: int
+    scenario: Scenario, table: Floats, times: Floats | None, seed: int, steps: int | None = None
 ) -> Solution:
-    totals, hours = valuing_run(scenario, table, times, seed)
+    totals, hours = valuing_run(scenario, table, times, seed, steps)
     revenues = totals.revenue / hours
     return Solution(
         table,

@@ -6,9 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from carshare_baselines.seeds import Purpose
 from carshare_baselines.solution import Floats, TooLargeError
 from carshare_baselines.station.chains.birth_death import full_table
-from carshare_baselines.station.chains.sampling import CHOOSING, TUNING, draw_sample
+from carshare_baselines.station.chains.sampling import draw_sample
 from carshare_baselines.station.chains.tariff import Tariff
 from carshare_baselines.station.market import Market
 
@@ -46,7 +47,7 @@ def tune(
     then has to beat the start on other customers. There is no error bound.
     """
     scenario, trials = market.scenario, 3 * len(_ROUNDS) * len(knobs)
-    sample = draw_sample(scenario, min(events, _SEARCH_EVENTS / trials), seed, TUNING)
+    sample = draw_sample(scenario, min(events, _SEARCH_EVENTS / trials), seed, Purpose.TUNING)
     if trials * sample.events > _MAX_SEARCH_EVENTS:
         raise TooLargeError(
             f"tuning these prices by simulation would take {trials * sample.events:.0e} requests; "
@@ -67,7 +68,7 @@ def tune(
             earned = [sample.revenues(table_at(probe), times).mean() for probe in probes]
             if max(earned) > min(earned):
                 point[index] = min(max(middle + step * _peak(*earned), knob.low), knob.high)
-    judges = draw_sample(scenario, 2 * events, seed, CHOOSING)
+    judges = draw_sample(scenario, 2 * events, seed, Purpose.CHOOSING)
     return max(map(table_at, (start, point)), key=lambda t: judges.revenues(t, times).mean())
 
 
