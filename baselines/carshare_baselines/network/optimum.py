@@ -45,9 +45,12 @@ def greedy_prices(part: Part, values: Floats, period: int = 0) -> tuple[Floats, 
 
 
 def _policy_iteration(part: Part, values: Floats) -> Optimum:
+    rounding = 0.0
     for _ in range(_MAX_IMPROVEMENTS):
         prices, slope = greedy_prices(part, values)
-        rounding = 1e-13 * part.pace * np.abs(values).max()
+        # Values keep the rounding error of the largest that they were made from. That is all
+        # there is of them in a pool that serves nobody, whose gain and true values are 0.
+        rounding = max(rounding, 1e-13 * part.pace * np.abs(values).max())
         if np.ptp(slope) <= _GAIN_TOLERANCE * np.abs(slope).max() + rounding:
             return Optimum(float(slope.max()), np.stack((values, values)))
         step = Chain(part, prices).values(
