@@ -11,10 +11,7 @@ from numpy.typing import NDArray
 from carshare_baselines.seeds import Purpose, first_fleet_seed
 from carshare_baselines.solution import (
     Floats,
-    Pricing,
-    Solution,
     TooLargeError,
-    confidence_interval,
 )
 from carshare_baselines.truth import Truth
 from carshare_env.engine.batch import Batch
@@ -22,7 +19,6 @@ from carshare_env.lanes import Lanes
 from carshare_env.rules import MAX_EPISODE_HOURS
 from carshare_env.task import Task
 
-VALUE_STEPS = 4_000_000
 _FEWEST_LANES, _MOST_LANES = 32, 4096
 _MAX_OBSERVED = 1e11  # numbers, over all steps
 _MAX_REQUESTS = 1e8
@@ -170,23 +166,3 @@ def run_bare(task: Task, meter: Meter, act: Callable[[Any, bool], Any]) -> Meter
             )
             starting = False
     return meter
-
-
-def run_pricing(scenario: Any, pricing: Pricing, plan: Plan, measure: Measure = rewards) -> Meter:
-    low, span = scenario.min_price, (scenario.max_price - scenario.min_price) or 1.0
-    return run_bare(
-        Task.build(scenario),
-        Meter(plan, measure),
-        lambda seen, _: (pricing(seen) - low) * (2 / span) - 1,
-    )
-
-
-def simulated_solution(
-    scenario: Any, table: Floats, pricing: Pricing, meter: Meter, offset: float = 0.0
-) -> Solution:
-    """`offset` is the revenue per hour that the meter's measure leaves out."""
-    revenues = meter.per_hour + offset
-    figures = (float(revenues.mean()), meter.availability, scenario.cars - meter.on_hire)
-    return Solution(
-        table, None, *figures, "simulated", confidence_interval(revenues), pricing=pricing
-    )

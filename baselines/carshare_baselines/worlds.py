@@ -4,9 +4,11 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from carshare_baselines.bookings import solvers as bookings
+from carshare_baselines.bookings.simulation import settling_hours as bookings_settling_hours
 from carshare_baselines.bookings.truth import truth_of as bookings_truth
 from carshare_baselines.metering import Measure, rewards
 from carshare_baselines.network import solvers as network
+from carshare_baselines.network.simulation import settling_hours as network_settling_hours
 from carshare_baselines.network.truth import truth_of as network_truth
 from carshare_baselines.solution import Pricing, Solution
 from carshare_baselines.station import solvers as station
@@ -45,7 +47,7 @@ WORLDS = {
         network.SOLVERS,
         network_truth,
         network.bound_of,
-        network.settling_hours,
+        network_settling_hours,
         network.value_flat,
         network.value_any,
     ),
@@ -53,7 +55,7 @@ WORLDS = {
         bookings.SOLVERS,
         bookings_truth,
         bookings.bound_of,
-        bookings.settling_hours,
+        bookings_settling_hours,
         bookings.value_flat,
         measure=bookings.measure_of,
     ),

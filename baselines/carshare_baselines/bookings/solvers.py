@@ -6,7 +6,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from carshare_baselines import metering
+from carshare_baselines import metering, sample_paths
+from carshare_baselines.bookings import simulation
 from carshare_baselines.bookings.calendars import Calendars, can_list
 from carshare_baselines.bookings.decomposition import decompose
 from carshare_baselines.bookings.fluid import solve_fluid, without_luck
@@ -60,11 +61,10 @@ def fluid(
 ) -> Solution:
     """Bid prices from the mean-demand program, which ignore the calendar, and its bound."""
     requests = requests_of(scenario, price_levels)
-    (rents, bound), layout = solve_fluid(requests), requests.layout
+    (rents, bound, is_proven), layout = solve_fluid(requests), requests.layout
     ahead = (np.arange(layout.slots)[:, None] + 1 + np.arange(layout.window)) % layout.slots
-    return replace(
-        value(requests, SlotPrices(requests, rents[ahead][:, None, :, None]), seed), bound=bound
-    )
+    found = value(requests, SlotPrices(requests, rents[ahead][:, None, :, None]), seed)
+    return replace(found, bound=bound, best_found=not is_proven)
 
 
 def decomposed(
@@ -116,10 +116,6 @@ SOLVERS: dict[str, Callable[..., Solution]] = {
 }
 
 
-def settling_hours(scenario: BookingsScenario) -> float:
-    return 4 * scenario.window * scenario.slot_hours
-
-
 def bound_of(scenario: BookingsScenario, price_levels: int | None) -> float:
     requests = requests_of(scenario, price_levels)
     try:
@@ -146,23 +142,20 @@ def value(
 ) -> Solution:
     """What a policy earns: exactly, if the calendars can be listed."""
     scenario, table = requests.scenario, _when_empty(requests, pricing)
-    if can_list(requests):
+    if isinstance(pricing, CalendarPrices) or can_list(requests):
         revenue, available, on_hire, _ = Calendars(requests).evaluate(pricing, guess)
         return Solution(table, None, revenue, available, scenario.cars - on_hire, pricing=pricing)
-    measure, offset = without_luck(requests)
-    plan = metering.plan_for(
-        scenario, settling_hours(scenario), metering.VALUE_STEPS, seed, Purpose.VALUING
+    paths = simulation.plan(requests, sample_paths.VALUE_REQUESTS, seed, Purpose.VALUING)
+    return sample_paths.simulated_solution(
+        scenario.cars, table, pricing, simulation.simulate(requests, pricing, paths)
     )
-    meter = metering.run_pricing(scenario, pricing, plan, measure)
-    return metering.simulated_solution(scenario, table, pricing, meter, offset)
 
 
 def _simulated_revenue(
-    requests: Requests, pricing: Pricing, seed: int, steps: float = _TUNING_STEPS
+    requests: Requests, pricing: SlotPrices, seed: int, steps: float = _TUNING_STEPS
 ) -> float:
-    scenario, (measure, offset) = requests.scenario, without_luck(requests)
-    plan = metering.plan_for(scenario, settling_hours(scenario) / 2, steps, seed, Purpose.TUNING)
-    return float(metering.run_pricing(scenario, pricing, plan, measure).per_hour.mean() + offset)
+    paths = simulation.plan(requests, steps, seed, Purpose.TUNING)
+    return sample_paths.mean_revenue(simulation.simulate(requests, pricing, paths))
 
 
 def _when_empty(requests: Requests, pricing: Pricing) -> Floats:

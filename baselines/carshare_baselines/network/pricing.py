@@ -1,17 +1,35 @@
 """The policies of a network, as functions of its observations."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from carshare_baselines.network.evaluation import grid_rows
 from carshare_baselines.network.parts import Network, Part, state_number
-from carshare_baselines.quotes import NO_OFFER, Quotes
+from carshare_baselines.quotes import NO_OFFER, Quotes, best_terms
 from carshare_baselines.solution import Floats, Ints
 from carshare_baselines.truth import Observations
 from carshare_env.engine.compiling import compiled, inlined
 from carshare_env.network.layout import Request
+
+
+class PriceTables(NamedTuple):
+    """Either kind of policy, for compiled code. What the other kind would fill is empty.
+
+    `posted` is by row and segment. A cost is multiplied by its kind's entry of `scales`, and its
+    values are those of the group `kind_group`. `starts` has a row for each group: where its
+    `kinds`, `axes` and `values` begin, and its number of states.
+    """
+
+    posted: Floats = np.zeros((0, 0))
+    hire_hours: Floats = np.zeros(0)
+    kind_group: Ints = np.zeros(0, np.int64)
+    scales: Floats = np.zeros(0)
+    starts: Ints = np.zeros((0, 0), np.int64)
+    kinds: Ints = np.zeros(0, np.int64)
+    axes: Ints = np.zeros((0, 0), np.int64)
+    values: Floats = np.zeros(0)
 
 
 class SegmentPrices:
@@ -20,6 +38,7 @@ class SegmentPrices:
     def __init__(self, network: Network, prices: Any) -> None:
         self.layout = network.layout
         self.prices = np.atleast_2d(prices) + np.zeros(self.layout.segments)
+        self.tables = PriceTables(posted=np.ascontiguousarray(self.prices))
 
     def __call__(self, observations: Observations) -> Floats:
         first = self.layout.kinds
@@ -42,18 +61,23 @@ class ValuePrices:
         self.layout, self.offers = network.layout, network.offers
         layout = self.layout
         self.is_steady = all(group.is_steady for group in groups)
-        self._axes = np.concatenate([group.axes for group in groups])
-        self._kinds = np.concatenate([group.kinds for group in groups])
-        self._values = np.concatenate([table.ravel() for table in values])
-        self._pool_group, self._scales = np.zeros(layout.pools, np.int64), np.ones(layout.kinds)
+        kind_group, scales = np.zeros(layout.kinds, np.int64), np.ones(layout.kinds)
         sizes = [(0, 0, 0)]
         for index, (group, table) in enumerate(zip(groups, values, strict=True)):
-            self._pool_group[layout.kind_pool[group.kinds]] = index
+            kind_group[group.kinds] = index
             if len(group.axes) < len(group.kinds):
-                self._scales[group.kinds] = layout.kind_hours[group.kinds] / group.kind_hours
+                scales[group.kinds] = layout.kind_hours[group.kinds] / group.kind_hours
             sizes.append((len(group.kinds), len(group.axes), table.size))
         states = [group.states for group in groups]
-        self._starts = np.column_stack((np.cumsum(sizes, axis=0), [*states, 0]))
+        self.tables = PriceTables(
+            hire_hours=layout.hire_hours,
+            kind_group=kind_group,
+            scales=scales,
+            starts=np.column_stack((np.cumsum(sizes, axis=0), [*states, 0])),
+            kinds=np.concatenate([group.kinds for group in groups]),
+            axes=np.concatenate([group.axes for group in groups]),
+            values=np.concatenate([table.ravel() for table in values]),
+        )
 
     def __call__(self, observations: Observations) -> Floats:
         return self.quotes(self.layout.read(observations)).best_prices()
@@ -61,25 +85,18 @@ class ValuePrices:
     def quotes(self, request: Request) -> Quotes:
         layout = self.layout
         lists = (layout.first_offer, layout.offer_pool, layout.offer_kind)
-        rows, costs = _costs(*request, *lists, self._pool_group, self._scales, *self._tables)
+        rows, costs = _costs(*request, *lists, self.tables)
         return Quotes(self.offers, rows, layout.hire_hours[request.segment], costs)
 
     def values(self, request: Request) -> Floats:
-        return _total_values(request.on_hire, request.position, *self._tables)
+        return _total_values(request.on_hire, request.position, self.tables)
 
     def table_for(self, part: Part) -> Floats:
         """The prices in the middle of each row of the part's time grid."""
         rows = 1 if self.is_steady else grid_rows(part)
-        table = np.empty((rows, part.states, len(part.segments)))
-        cells, step = table.reshape(-1), max(1, 2**21 // self.layout.kinds)
-        for start in range(0, len(cells), step):
-            wanted = np.arange(start, min(start + step, len(cells)))
-            cells[wanted] = self.quotes(requests_in(self.layout, part, rows, wanted)).best_prices()
-        return table
-
-    @property
-    def _tables(self) -> tuple[Any, ...]:
-        return self._starts, self._kinds, self._axes, self._values
+        offer_kind, segments = part.kinds[part.demand.offer_kind], part.segments
+        states = (part.moves.out, part.moves.offer, part.kinds, offer_kind, segments)
+        return _price_table(self.tables, part.demand.offers, *states, rows)
 
 
 def requests_in(layout: Any, part: Part, rows: int, cells: Ints) -> Request:
@@ -94,18 +111,10 @@ def requests_in(layout: Any, part: Part, rows: int, cells: Ints) -> Request:
 
 @inlined
 def _group_value(
-    on_hire: Ints,
-    i: int,
-    extra: int,
-    position: float,
-    group: int,
-    starts: Ints,
-    kinds: Ints,
-    axes: Ints,
-    values: Floats,
-    out: Ints,
+    on_hire: Ints, i: int, extra: int, position: float, group: int, tables: PriceTables, out: Ints
 ) -> float:
     """For observation `i` with one more hire of the kind `extra`, or of none if that is -1."""
+    starts, kinds, axes, values = tables.starts, tables.kinds, tables.axes, tables.values
     first, stop, states = starts[group, 1], starts[group + 1, 1], starts[group, 3]
     for axis in range(stop - first):
         out[axis] = 0
@@ -118,6 +127,71 @@ def _group_value(
     return values[cell] + (position * rows - row) * (values[cell + states] - values[cell])
 
 
+@inlined
+def _cost(
+    on_hire: Ints, i: int, kind: int, position: float, tables: PriceTables, out: Ints
+) -> float:
+    """Of one more hire of this kind, for observation `i`."""
+    group = tables.kind_group[kind]
+    before = _group_value(on_hire, i, -1, position, group, tables, out)
+    after = _group_value(on_hire, i, kind, position, group, tables, out)
+    return tables.scales[kind] * (before - after)
+
+
+@inlined
+def posted_price(
+    tables: PriceTables,
+    offers: Floats,
+    on_hire: Ints,
+    segment: int,
+    offer: int,
+    kind: int,
+    position: float,
+    scratch: Ints,
+) -> float:
+    """For one request. `on_hire` has one row, and `scratch` an entry for each kind."""
+    rows = len(tables.posted)
+    if rows:
+        return tables.posted[int(position * rows) % rows, segment]
+    cost = _cost(on_hire, 0, kind, position, tables, scratch)
+    return best_terms(offers, offer, cost / tables.hire_hours[segment])[0]
+
+
+@compiled
+def _price_table(
+    tables: PriceTables,
+    offers: Floats,
+    out: Ints,
+    offer_made: Ints,
+    kinds: Ints,
+    offer_kind: Ints,
+    segments: Ints,
+    rows: int,
+) -> Floats:
+    """For a part's `Moves.out` and `Moves.offer`. Kinds and segments have the network's numbers."""
+    table = np.zeros((rows, len(out), len(segments)))
+    on_hire, scratch = np.zeros((1, len(tables.kinds)), np.int64), np.zeros(len(kinds), np.int64)
+    for row in range(rows):
+        position = (row + 0.5) / rows * (rows > 1)
+        for state in range(len(out)):
+            for place in range(len(kinds)):
+                on_hire[0, kinds[place]] = out[state, place]
+            for place, segment in enumerate(segments):
+                offer = offer_made[state, place]
+                if offer >= 0:
+                    table[row, state, place] = posted_price(
+                        tables,
+                        offers,
+                        on_hire,
+                        segment,
+                        offer,
+                        offer_kind[offer],
+                        position,
+                        scratch,
+                    )
+    return table
+
+
 @compiled
 def _costs(
     on_hire: Ints,
@@ -127,35 +201,22 @@ def _costs(
     first_offer: Ints,
     offer_pool: Ints,
     offer_kind: Ints,
-    pool_group: Ints,
-    scales: Floats,
-    starts: Ints,
-    kinds: Ints,
-    axes: Ints,
-    values: Floats,
+    tables: PriceTables,
 ) -> tuple[Ints, Floats]:
     rows, costs = np.full(len(pools), NO_OFFER), np.zeros(len(pools))
-    out = np.zeros(len(kinds), np.int64)
+    out = np.zeros(len(tables.kinds), np.int64)
     for i in range(len(pools)):
         for offer in range(first_offer[segments[i]], first_offer[segments[i] + 1]):
             if offer_pool[offer] == pools[i]:
-                rows[i], kind, group = offer, offer_kind[offer], pool_group[pools[i]]
-                for extra, sign in ((-1, 1.0), (kind, -1.0)):
-                    value = _group_value(
-                        on_hire, i, extra, positions[i], group, starts, kinds, axes, values, out
-                    )
-                    costs[i] += sign * scales[kind] * value
+                rows[i] = offer
+                costs[i] = _cost(on_hire, i, offer_kind[offer], positions[i], tables, out)
     return rows, costs
 
 
 @compiled
-def _total_values(
-    on_hire: Ints, positions: Floats, starts: Ints, kinds: Ints, axes: Ints, values: Floats
-) -> Floats:
-    totals, out = np.zeros(len(positions)), np.zeros(len(kinds), np.int64)
+def _total_values(on_hire: Ints, positions: Floats, tables: PriceTables) -> Floats:
+    totals, out = np.zeros(len(positions)), np.zeros(len(tables.kinds), np.int64)
     for i in range(len(positions)):
-        for group in range(len(starts) - 1):
-            totals[i] += _group_value(
-                on_hire, i, -1, positions[i], group, starts, kinds, axes, values, out
-            )
+        for group in range(len(tables.starts) - 1):
+            totals[i] += _group_value(on_hire, i, -1, positions[i], group, tables, out)
     return totals

@@ -3,12 +3,11 @@
 import functools
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
-from carshare_baselines import metering
-from carshare_baselines.network import decomposition, fares
+from carshare_baselines import sample_paths
+from carshare_baselines.network import decomposition, fares, simulation
 from carshare_baselines.network.evaluation import Outcome, can_list, evaluate, for_each, grid_rows
 from carshare_baselines.network.parts import Network, Part
 from carshare_baselines.network.pricing import SegmentPrices, ValuePrices, requests_in
@@ -44,7 +43,9 @@ def static(
         found = for_each(lambda part: fares.static_prices(network, part, flat), network.parts)
         prices[np.concatenate([part.segments for part in network.parts])] = np.concatenate(found)
     else:
-        means = _mean_prices(network, _decomposition(network)[0], seed)
+        paths = simulation.plan(network, _TUNING_STEPS, seed, Purpose.TUNING)
+        posted = simulation.mean_prices(network, _decomposition(network)[0], paths)
+        means = fares.allowed_prices(network, posted)
         prices = max(prices, means, key=lambda trial: simulated_revenue(network, trial, seed))
     return replace(value(network, SegmentPrices(network, prices), seed), best_found=True)
 
@@ -87,10 +88,6 @@ SOLVERS: dict[str, Callable[..., Solution]] = {
 }
 
 
-def settling_hours(scenario: NetworkScenario) -> float:
-    return 10 * max(segment.mean_hire_hours for segment in scenario.segments.values())
-
-
 def bound_of(scenario: NetworkScenario, price_levels: int | None) -> float:
     return _decomposition(network_of(scenario, price_levels))[1]
 
@@ -108,11 +105,12 @@ def value(network: Network, pricing: SegmentPrices | ValuePrices, seed: int) -> 
         return _exact(
             network, pricing, for_each(lambda part: evaluate(part, pricing.table_for(part)), parts)
         )
-    meter = metering.run_pricing(
-        network.scenario, pricing, _plan(network, metering.VALUE_STEPS, seed, Purpose.VALUING)
-    )
-    return metering.simulated_solution(
-        network.scenario, _when_empty(network, pricing), pricing, meter
+    paths = simulation.plan(network, sample_paths.VALUE_REQUESTS, seed, Purpose.VALUING)
+    return sample_paths.simulated_solution(
+        network.scenario.cars,
+        _when_empty(network, pricing),
+        pricing,
+        simulation.simulate(network, pricing, paths),
     )
 
 
@@ -170,16 +168,10 @@ def _when_empty(network: Network, pricing: Pricing) -> Floats:
     return np.where(np.isnan(layout.fixed_price), prices, layout.fixed_price)
 
 
-def _plan(network: Network, steps: float, seed: int, purpose: Purpose) -> metering.Plan:
-    return metering.plan_for(
-        network.scenario, settling_hours(network.scenario), steps, seed, purpose
-    )
-
-
-def simulated_revenue(network: Network, prices: Any, seed: int) -> float:
-    plan = _plan(network, _TUNING_STEPS, seed, Purpose.TUNING)
-    return float(
-        metering.run_pricing(network.scenario, SegmentPrices(network, prices), plan).per_hour.mean()
+def simulated_revenue(network: Network, prices: Floats | float, seed: int) -> float:
+    paths = simulation.plan(network, _TUNING_STEPS, seed, Purpose.TUNING)
+    return sample_paths.mean_revenue(
+        simulation.simulate(network, SegmentPrices(network, prices), paths)
     )
 
 
@@ -191,23 +183,3 @@ def single_price(network: Network, seed: int) -> float:
 
 
 _decomposition = functools.lru_cache(maxsize=4)(decomposition.decomposed_prices)
-
-
-def _mean_prices(network: Network, pricing: Pricing, seed: int) -> Floats:
-    """Each segment's mean price among the requests that `pricing` offers a car."""
-    count = network.layout.segments
-    totals, offers = np.zeros(count), np.zeros(count)
-
-    def tally(steps: metering.Steps) -> Floats:
-        segments, offered = (
-            network.layout.read(steps.observations).segment,
-            1 - steps.batch.counts[3],
-        )
-        totals[:] += np.bincount(segments, steps.batch.amounts[2] * offered, count)
-        offers[:] += np.bincount(segments, offered, count)
-        return metering.rewards(steps)
-
-    metering.run_pricing(
-        network.scenario, pricing, _plan(network, _TUNING_STEPS, seed, Purpose.TUNING), tally
-    )
-    return fares.allowed_prices(network, totals / np.maximum(offers, 1))

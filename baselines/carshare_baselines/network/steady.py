@@ -9,6 +9,7 @@ from scipy.sparse.linalg import LinearOperator, bicgstab, lgmres
 from carshare_baselines.network.parts import Demand, Moves, Part
 from carshare_baselines.quotes import terms_at
 from carshare_baselines.solution import Floats, TooLargeError
+from carshare_baselines.station.chains.birth_death import hire_costs, stationary
 from carshare_env.engine.compiling import compiled
 
 _DENSE_STATES = 120
@@ -19,7 +20,8 @@ class Chain:
 
     A·h = r gives relative values h for reward rates r, and Aᵀ·π = γ/n the steady state π. Large
     systems go to BiCGSTAB, preconditioned by the incomplete factors of −Q that alter only its
-    diagonal. `prices` is by state and segment, or has one row for all states.
+    diagonal. One kind of hire makes a birth-death chain, which is solved directly at any size.
+    `prices` is by state and segment, or has one row for all states.
     """
 
     def __init__(self, part: Part, prices: Floats) -> None:
@@ -28,9 +30,14 @@ class Chain:
         find_flows(part.moves, part.demand, part.rates[0], prices, self.hires, self.earned)
 
     def values(self, rewards: Floats, tolerance: float) -> Floats:
+        if self.hires.shape[1] == 1:
+            costs = hire_costs(self.hires[:, 0] / self.pull, rewards / self.pull)
+            return costs - np.cumsum(costs)
         return self._solve(self.moves.returns, self.hires, rewards, None, tolerance)
 
     def chances(self, guess: Floats | None = None, tolerance: float = 1e-10) -> Floats:
+        if self.hires.shape[1] == 1:
+            return stationary(self.hires[:, 0] / self.pull)
         below, above = _transposed(self.moves, self.hires)
         target = np.full(len(below), self.pull / len(below))
         # The residual is a rate of flow, which is to be small beside the largest chances.
