@@ -21,6 +21,9 @@ from carshare_env.task import Task
 
 _FEWEST_LANES, _MOST_LANES = 32, 4096
 _MAX_OBSERVED = 1e11  # numbers, over all steps
+# The same, for a run that is longer than was asked for because its fleets must settle. It has few
+# lanes, so a step costs at least as much as this many numbers.
+_MAX_OBSERVED_UNASKED, _LEAST_STEP = 2e10, 800
 _MAX_REQUESTS = 1e8
 
 
@@ -77,6 +80,7 @@ def plan_for(
         fleets = int(
             np.clip(all_hours / scenario.cycle_hours, _FEWEST_LANES, steps + _FEWEST_LANES)
         )
+        _check_length(scenario, fleets * scenario.cycle_hours * per_hour, steps)
         lanes = min(fleets, most_lanes)
         return Plan(0.0, scenario.cycle_hours, lanes, -(-fleets // lanes), first_seed)
 
@@ -96,17 +100,27 @@ def plan_for(
     hours = whole(
         min(max(all_hours / fleets - warmup, warmup), 1000 * warmup, MAX_EPISODE_HOURS / 2)
     )
-    taken = fleets * (warmup + hours) * per_hour
-    if (
-        taken * max(scenario.observation_size, 100) > _MAX_OBSERVED
-        or warmup + hours > MAX_EPISODE_HOURS
-    ):
+    if warmup + hours > MAX_EPISODE_HOURS:
         raise TooLargeError(
-            f"this has no exact answer, and simulating it would take {taken:.0e} steps over "
-            f"{warmup + hours:,.0f} hours; use less demand, or shorter hires"
+            f"this has no exact answer, and a simulation would need {warmup + hours:,.0f} hours, "
+            "more than an episode may last; use shorter hires"
         )
+    _check_length(scenario, fleets * (warmup + hours) * per_hour, steps)
     lanes = min(fleets, most_lanes)
     return Plan(warmup, hours, lanes, -(-fleets // lanes), first_seed)
+
+
+def _check_length(scenario: Any, taken: float, asked: float) -> None:
+    size = scenario.observation_size
+    if taken * max(size, 100) > _MAX_OBSERVED:
+        mend = "use less demand, shorter hires or fewer steps"
+    elif taken > 2 * asked and taken * max(size, _LEAST_STEP) > _MAX_OBSERVED_UNASKED:
+        mend = "use less demand or shorter hires, or ask for that many steps"
+    else:
+        return
+    raise TooLargeError(
+        f"this has no exact answer, and simulating it would take {taken:.1e} steps; {mend}"
+    )
 
 
 class Meter:

@@ -7,11 +7,16 @@ from typing import Any
 
 import numpy as np
 
+from carshare_baselines.network.limits import can_list, solving_work
+from carshare_baselines.network.parts import Part
 from carshare_baselines.network.solvers import value_flat
 from carshare_baselines.network.truth import network_of
 from carshare_baselines.registry import check_baseline, solve
-from carshare_baselines.solution import Solution, reach_of
+from carshare_baselines.solution import Solution, TooLargeError, reach_of
 from carshare_env import NetworkScenario
+
+# In the units of `solving_work`.
+_MAX_WORK, _SIMULATION_WORK = 1e10, 1.5e8
 
 
 @dataclass(frozen=True)
@@ -40,7 +45,13 @@ def size_pools(
     so is kept.
     """
     baseline = check_baseline(baseline, scenario)
-    whole, network = solve(baseline, scenario, **options), network_of(scenario, None)
+    network = network_of(scenario, None)
+    if sum(_sizing_work(part, baseline) for part in network.parts) > _MAX_WORK:
+        raise TooLargeError(
+            "sizing solves the linked pools twice again for each pool, which would take too long "
+            "here; use the single price, or size a district of fewer pools"
+        )
+    whole = solve(baseline, scenario, **options)
     pools, segments = list(scenario.pools), list(scenario.segments.items())
     posted = whole.prices[np.isnan(network.layout.fixed_price)]
 
@@ -75,3 +86,9 @@ def size_pools(
     if progress:
         progress(len(rows), len(pools))
     return whole, tuple(sorted(rows, key=lambda row: -row.next_car_worth))
+
+
+def _sizing_work(part: Part, baseline: str) -> float:
+    """The single price is only valued again, while other baselines are searched for too."""
+    valuing = solving_work([part]) / 4 if can_list([part]) else _SIMULATION_WORK
+    return (2 * len(part.pool_cars) + 1) * valuing * (1 if baseline == "single" else 4)

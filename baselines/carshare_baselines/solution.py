@@ -84,6 +84,11 @@ class TooLargeError(CarShareError):
     """An exact answer would take too much time or memory."""
 
 
+def count_text(count: float) -> str:
+    """A count for a message. Python neither prints a huge integer nor turns it into a float."""
+    return f"{round(count):,}" if count < 10**12 else f"about 1e{math.floor(math.log10(count))}"
+
+
 def confidence_interval(draws: Floats) -> tuple[float, float]:
     """Student's 95% interval for the mean."""
     reach = stdtrit(len(draws) - 1, 0.975) * draws.std(ddof=1) / math.sqrt(len(draws))

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from carshare_baselines.quotes import Quotes
-from carshare_baselines.solution import Floats, Ints, TooLargeError
+from carshare_baselines.solution import Floats, Ints, TooLargeError, count_text
 
 MAX_MDP_ENTRIES = 50_000_000
 Observations = NDArray[Any]
@@ -36,8 +36,9 @@ class MDP:
 def check_mdp_size(states: int, entries: float) -> None:
     if entries > MAX_MDP_ENTRIES:
         raise TooLargeError(
-            f"this model has {states:,} states, and its matrices could hold {entries:.1e} entries, "
-            f"above the limit of {MAX_MDP_ENTRIES:,}; use fewer cars or price levels"
+            f"this model has {count_text(states)} states, and its matrices could hold "
+            f"{count_text(entries)} entries, above the limit of {MAX_MDP_ENTRIES:,}; use fewer "
+            "cars or price levels"
         )
 
 

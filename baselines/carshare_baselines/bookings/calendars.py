@@ -9,6 +9,7 @@ The optimum of a cycle lies between the least and the greatest change in V over 
 stop when those agree to 10⁻⁹ of it.
 """
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -22,7 +23,11 @@ from carshare_baselines.solution import Floats, Ints
 from carshare_env.engine.compiling import compiled, inlined
 
 MAX_VALUES = 40_000_000  # calendars × ticks in the cycle
-_MAX_WORK = 1e9  # the same, × types of request
+_MAX_WORK = 1.5e9
+# A search for one price values the chain about ten times.
+_MAX_SEARCH_WORK = 5e8
+_SLOW_PASS = 1e7
+_SETTLING_WORK = 800  # for each calendar, between two passes
 
 
 class Outcome(NamedTuple):
@@ -39,8 +44,22 @@ def count_calendars(requests: Requests) -> int:
 
 
 def can_list(requests: Requests) -> bool:
-    values = count_calendars(requests) * requests.layout.slots * requests.layout.ticks
-    return values <= MAX_VALUES and values * len(requests.types) <= _MAX_WORK
+    return _work(requests) <= _MAX_WORK
+
+
+def can_search(requests: Requests) -> bool:
+    """Whether a search for one price can value its trials on the chain."""
+    return _work(requests) <= _MAX_SEARCH_WORK
+
+
+def _work(requests: Requests) -> float:
+    """In updates of one calendar for one type of request. Infinite if memory would not do."""
+    layout, calendars = requests.layout, count_calendars(requests)
+    if calendars * layout.slots * layout.ticks > MAX_VALUES:
+        return math.inf
+    # A cycle that is short beside the window is passed through more often.
+    passes = 1 + layout.window / layout.slots
+    return passes * calendars * (requests.chances.size * layout.ticks + _SETTLING_WORK)
 
 
 class Calendars:
@@ -49,7 +68,7 @@ class Calendars:
         strides = (layout.cars + 1) ** np.arange(layout.window)
         self.booked = np.arange(count_calendars(requests)) // strides[:, None] % (layout.cars + 1)
         full = ((self.booked == layout.cars).T @ 2 ** np.arange(layout.window)).astype(np.int32)
-        self.is_slow = len(full) * requests.chances.size * layout.ticks > _MAX_WORK / 100
+        self.is_slow = len(full) * requests.chances.size * layout.ticks > _SLOW_PASS
         _, start, length = requests.types.T
         ends = np.append(0, np.cumsum(strides))
         self.added = ends[start + length] - ends[start]

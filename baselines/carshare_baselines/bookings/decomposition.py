@@ -5,6 +5,8 @@ earns its own hours of the hire plus a transfer τ. It may refuse a request that
 slots. A request's transfers add up to 0, so any true policy, copied in every slot, earns just
 what it did: the slots' optima add up to a ceiling, whatever τ is. That ceiling is convex in τ,
 and is lowest where all the slots of a request accept it equally often.
+
+The search for τ has a budget and no tolerance, so the ceiling holds but may not be the lowest.
 """
 
 from typing import Any
@@ -19,7 +21,8 @@ from carshare_baselines.quotes import curve_in
 from carshare_baselines.solution import Floats, Ints, TooLargeError
 from carshare_env.engine.compiling import compiled, inlined
 
-MAX_WORK = 2e10  # slots × ticks × cars × (types of request, once for each slot that they cover)
+MAX_WORK = 5e9  # slots × ticks × cars × (types of request, once for each slot that they cover)
+_LOGIT_WORK = 10  # a logit's best price takes this many times as long as a line's
 _MAX_TRANSFERS = 20_000_000
 _MAX_COSTS = 20_000_000
 _ROUNDS, _MOMENTUM = 25, 0.75
@@ -32,11 +35,15 @@ def check_size(requests: Requests) -> None:
     layout = requests.layout
     transfers = layout.slots * int(requests.types[:, 2].sum())
     too_many = transfers > _MAX_TRANSFERS or layout.slots * layout.window * layout.cars > _MAX_COSTS
-    if too_many or transfers * layout.ticks * layout.cars > MAX_WORK:
+    if too_many or transfers * layout.ticks * layout.cars * _sale_work(requests) > MAX_WORK:
         raise TooLargeError(
-            "slots × ticks × cars × the slots of all types of request is above the limit of "
-            f"{MAX_WORK:.0e} for the decomposition; use longer slots, or the fluid baseline"
+            "slots × ticks × cars × the slots of all types of request is too large for the "
+            "decomposition; use longer slots, or the fluid baseline"
         )
+
+
+def _sale_work(requests: Requests) -> int:
+    return _LOGIT_WORK if requests.offers[:, 0].any() else 1
 
 
 def decompose(requests: Requests) -> tuple[SlotPrices, float]:
@@ -78,8 +85,10 @@ def decompose(requests: Requests) -> tuple[SlotPrices, float]:
         * requests.slot_hours
     )
 
-    work = 2 * layout.cars * float((merged * np.diff(firsts)).sum()) + 1
-    rounds = int(np.clip(_SEARCH_WORK / work, 3, _ROUNDS)) if len(kind) > len(length) else 0
+    # A round goes back and then forth, and keeps the margins of one slot's every step.
+    work = 2 * (layout.cars * _sale_work(requests) + 5) * float((merged * np.diff(firsts)).sum())
+    is_tied, margins = len(kind) > len(length), layout.cars * merged.max(axis=0).sum()
+    rounds = min(int(_SEARCH_WORK / work), _ROUNDS) if is_tied and margins <= _MAX_COSTS else 0
     best, lowest, transfers, velocity = first, np.inf, first, 0.0
     no_costs = np.zeros((0, 0, 0, 0))
     for _ in range(rounds):

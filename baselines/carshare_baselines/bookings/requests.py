@@ -25,10 +25,11 @@ class Requests:
         self.offers = self.offers_from(scenario.min_price, scenario.max_price, price_levels)
         starts, lengths = scenario.start_rates, scenario.length_chances
         occurs = starts.max(axis=0) > 0
-        if len(starts) * occurs.sum(axis=1) @ (lengths > 0).sum(axis=1) > _MAX_CHANCES:
+        types = int(occurs.sum(axis=1) @ (lengths > 0).sum(axis=1))
+        if len(starts) * max(types, self.layout.window) > _MAX_CHANCES:
             raise TooLargeError(
-                f"slots in the cycle × types of request is above the limit of {_MAX_CHANCES:,}; "
-                "use longer slots"
+                "slots in the cycle × the types of request, or the slots of the window, is above "
+                f"the limit of {_MAX_CHANCES:,}; use longer slots"
             )
         segment, start, longer = np.nonzero(occurs[:, :, None] & (lengths > 0)[:, None])
         self.types = np.column_stack((segment, start, longer + 1))

@@ -8,7 +8,7 @@ import numpy as np
 
 from carshare_baselines import metering, sample_paths
 from carshare_baselines.bookings import simulation
-from carshare_baselines.bookings.calendars import Calendars, can_list
+from carshare_baselines.bookings.calendars import Calendars, can_list, can_search
 from carshare_baselines.bookings.decomposition import decompose
 from carshare_baselines.bookings.fluid import solve_fluid, without_luck
 from carshare_baselines.bookings.pricing import CalendarPrices, SlotPrices
@@ -30,7 +30,7 @@ def single(
 ) -> Solution:
     """The best price for all requests."""
     requests = requests_of(scenario, price_levels)
-    calendars, guess = Calendars(requests) if can_list(requests) else None, None
+    calendars, guess = Calendars(requests) if can_search(requests) else None, None
     lengths = scenario.length_chances @ (1 + np.arange(scenario.length_chances.shape[1]))
     loads = scenario.segment_rates.mean(axis=0) * lengths * scenario.slot_hours
 
@@ -61,6 +61,7 @@ def fluid(
 ) -> Solution:
     """Bid prices from the mean-demand program, which ignore the calendar, and its bound."""
     requests = requests_of(scenario, price_levels)
+    _check_valuable(requests)
     (rents, bound, is_proven), layout = solve_fluid(requests), requests.layout
     ahead = (np.arange(layout.slots)[:, None] + 1 + np.arange(layout.window)) % layout.slots
     found = value(requests, SlotPrices(requests, rents[ahead][:, None, :, None]), seed)
@@ -72,6 +73,7 @@ def decomposed(
 ) -> Solution:
     """Slots solved apart, but tied by Lagrange multipliers, which also give the bound."""
     requests = requests_of(scenario, price_levels)
+    _check_valuable(requests)
     pricing, bound = _decomposition(requests)
     return replace(value(requests, pricing, seed), bound=bound)
 
@@ -86,6 +88,7 @@ def optimal(
         return replace(
             value(requests, truth.pricing, seed), revenue_per_hour=truth.gain, bound=truth.gain
         )
+    _check_valuable(requests)
     try:
         pricing, bound = _decomposition(requests)
     except TooLargeError:
@@ -149,6 +152,12 @@ def value(
     return sample_paths.simulated_solution(
         scenario.cars, table, pricing, simulation.simulate(requests, pricing, paths)
     )
+
+
+def _check_valuable(requests: Requests) -> None:
+    """Refuse a fleet whose prices could not be valued, before any work goes into them."""
+    if not can_list(requests):
+        simulation.plan(requests, sample_paths.VALUE_REQUESTS, 0, Purpose.VALUING)
 
 
 def _simulated_revenue(

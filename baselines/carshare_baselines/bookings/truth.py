@@ -5,7 +5,7 @@ import functools
 import numpy as np
 from scipy import sparse
 
-from carshare_baselines.bookings.calendars import MAX_VALUES, Calendars, can_list
+from carshare_baselines.bookings.calendars import Calendars, can_list
 from carshare_baselines.bookings.requests import requests_of
 from carshare_baselines.quotes import Quotes
 from carshare_baselines.solution import Floats, Ints, TooLargeError
@@ -22,8 +22,7 @@ class BookingsTruth(Truth):
         if not can_list(self.requests):
             raise TooLargeError(
                 f"the optimum is not known, since there are {scenario.cars + 1}^{scenario.window} "
-                f"calendars; the limit is {MAX_VALUES:,} for calendars × ticks in the cycle, and "
-                "lower with over 25 types of request"
+                "calendars, too many to solve over this cycle; use fewer cars, or longer slots"
             )
         self.calendars, self.most_crowded = Calendars(self.requests), scenario.cars
         self.gain, self.pricing = self.calendars.optimum()

@@ -5,25 +5,29 @@ each pool e of its list, the share of requests that later pools serve is at most
 find e full. Relax that with a multiplier ν ≥ 0: pool e is paid ν for each request that finds it
 full, and each later pool sees all the segment's requests, but pays ν for any that it serves. The
 pools are then independent, and for any ν their gains add up to a ceiling on the optimum.
+
+The search for ν has a budget and no tolerance, so the ceiling holds but may not be the lowest.
 """
 
 from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.optimize import minimize
+from scipy.optimize import minimize, minimize_scalar
 
-from carshare_baselines.ceiling import mean_demand_bound
-from carshare_baselines.network.evaluation import can_list
+from carshare_baselines.network.limits import MAX_WORK, can_list, can_search, solving_work
 from carshare_baselines.network.optimum import greedy_prices, solve_part
 from carshare_baselines.network.parts import MUST_SERVE, Network, Part
 from carshare_baselines.network.pricing import ValuePrices
 from carshare_baselines.network.steady import Chain
+from carshare_baselines.quotes import Quotes
 from carshare_baselines.solution import Floats, Ints, TooLargeError
 
 # A larger pool is solved as if its hires had one length.
 _MAX_POOL_STATES = 50_000
-_MAX_TRIALS = 80
+# A policy for each pool is the last resort, so it may take longer than an optimum may.
+_MAX_POOLS_WORK = 2 * MAX_WORK
+_FEWEST_TRIALS, _MOST_TRIALS, _TRIALS_WORK = 5, 80, 1e9
 
 
 class Pool(NamedTuple):
@@ -51,29 +55,42 @@ def alone_prices(network: Network) -> ValuePrices:
 def decomposed_prices(network: Network) -> tuple[ValuePrices, float]:
     """The policy and the bound. Under changing demand, the multipliers suit the mean rates."""
     pools, layout = _pools(network), network.layout
+    trial_work = solving_work([pool.part.at_mean_rates() for pool in pools])
+    trials = int(np.clip(_TRIALS_WORK / trial_work, _FEWEST_TRIALS, _MOST_TRIALS))
     parts, values, bound = [], [], 0.0
     for whole in network.parts:
         own = [pools[pool] for pool in np.unique(layout.kind_pool[whole.kinds])]
-        multipliers, gain = _best_multipliers(network, own), 0.0
+        multipliers, gain = _best_multipliers(network, own, trials), 0.0
         for part in _tied(network, own, multipliers):
             optimum = solve_part(part)
             gain += optimum.gain
             parts.append(part)
             values.append(optimum.values)
         is_proven = all(pool.is_exact for pool in own)
-        bound += gain if is_proven else _mean_demand_bound(network, whole)
+        bound += gain if is_proven else mean_demand_bound(whole)
     return ValuePrices(network, parts, values), bound
 
 
 def _pools(network: Network) -> list[Pool]:
+    """Each pool with its own lengths of hire, or with one length where that is too much work."""
+
+    def simplified(pool: Pool) -> Pool:
+        has_one_length = len(pool.part.kinds) == 1
+        return pool if has_one_length else Pool(_of_one_length(pool.part), pool.offers, False)
+
     pools = []
-    for pool in range(network.layout.pools):
-        offers = np.flatnonzero(network.layout.offer_pool == pool)
-        part = network.part(offers)
-        is_exact = len(part.kinds) == 1 or (part.states <= _MAX_POOL_STATES and can_list([part]))
-        pools.append(Pool(part if is_exact else _of_one_length(part), offers, is_exact))
-    if not can_list([pool.part for pool in pools]):
-        raise TooLargeError("even one by one, the pools are too large to solve; use fewer cars")
+    for index in range(network.layout.pools):
+        offers = np.flatnonzero(network.layout.offer_pool == index)
+        pool = Pool(network.part(offers), offers, True)
+        is_small = pool.part.states <= _MAX_POOL_STATES and can_list([pool.part])
+        pools.append(pool if is_small else simplified(pool))
+    parts = [pool.part for pool in pools]
+    if not (can_list(parts) and can_search([part.at_mean_rates() for part in parts])):
+        pools = [simplified(pool) if pool.is_exact else pool for pool in pools]
+    if solving_work([pool.part for pool in pools]) > _MAX_POOLS_WORK:
+        raise TooLargeError(
+            "even one by one, the pools are too large to solve; use fewer cars or a shorter cycle"
+        )
     return pools
 
 
@@ -110,7 +127,7 @@ def _tied(network: Network, pools: list[Pool], multipliers: Floats) -> list[Part
     return tied
 
 
-def _best_multipliers(network: Network, pools: list[Pool]) -> Floats:
+def _best_multipliers(network: Network, pools: list[Pool], trials: int) -> Floats:
     """Minimise the bound, which is convex. Its slopes are the slack in the relaxed limits."""
     layout, multipliers = network.layout, np.zeros(len(network.offers))
     offers = np.concatenate([pool.offers for pool in pools])
@@ -145,23 +162,26 @@ def _best_multipliers(network: Network, pools: list[Pool]) -> Floats:
         jac=True,
         method="L-BFGS-B",
         bounds=limits,
-        options={"maxfun": _MAX_TRIALS},
+        options={"maxfun": trials},
     )
     return np.asarray(best[1])
 
 
-def _mean_demand_bound(network: Network, part: Part) -> float:
-    scenario, rates = network.scenario, network.rates.mean(axis=0)
-    segments, demands = list(scenario.segments.values()), []
-    for index in part.segments:
-        segment = segments[index]
+def mean_demand_bound(part: Part) -> float:
+    """A ceiling that needs no chain, since on average no more cars are out than the part has.
 
-        def busy(prices: Floats, index: int = index) -> Floats:
-            own = segments[index]
-            accepted = own.response.acceptance(prices + min(own.pools.values()))
-            return rates[index] * own.mean_hire_hours * accepted
+    For any rent on a car's hour, revenue is at most the fleet's rent plus what each segment's best
+    offer could earn above that rent.
+    """
+    offers, cars = part.demand.offers, part.pool_cars.sum()
+    loads, rows = part.rates.mean(axis=0) * part.demand.hours, np.arange(len(offers))
 
-        fixed = segment.fixed_price
-        low, high = (scenario.min_price, scenario.max_price) if fixed is None else (fixed, fixed)
-        demands.append((low, high, busy))
-    return mean_demand_bound(part.pool_cars.sum(), demands)
+    def ceiling(rent: float) -> float:
+        quotes = Quotes(offers, rows, np.ones(len(rows)), np.full(len(rows), rent))
+        worths = np.maximum.reduceat(quotes.worth(quotes.best_prices()), part.first_offer[:-1])
+        return float(rent * cars + loads @ worths.clip(0))
+
+    # Above this rent, the fleet's rent alone is more than the ceiling with none.
+    highest = min(ceiling(0.0) / cars, offers[:, 4].max())
+    found = minimize_scalar(ceiling, bounds=(0, highest), options={"xatol": 1e-9 * highest})
+    return min(float(found.fun), ceiling(0.0))

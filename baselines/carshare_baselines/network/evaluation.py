@@ -16,9 +16,6 @@ from carshare_env.engine.threads import usable_cores
 
 Result = TypeVar("Result")
 
-MAX_CELLS = 60_000_000  # states × (kinds + segments), over all parts
-MAX_TIMED_STATES = 30_000_000  # states × rows of the time grid
-_MAX_CYCLE_WORK = 2e9
 _FEW_CELLS = 3_000
 _THREADED_STATES = 5_000
 
@@ -44,18 +41,6 @@ def grid_rows(part: Part) -> int:
     needed = math.ceil(4 * period * math.sqrt(part.pace / part.kind_hours.min()))
     cheap = min(8 * needed, _FEW_CELLS // (part.states * len(part.rates)))
     return len(part.rates) * max(6, needed, cheap)
-
-
-def can_list(parts: Sequence[Part]) -> bool:
-    """Whether the chains of all these parts fit the limits of time and memory."""
-    if sum(part.cells for part in parts) > MAX_CELLS:
-        return False
-    timed = [(part, grid_rows(part)) for part in parts if not part.is_steady]
-    work = sum(part.cells * (part.pace * part.cycle_hours + rows) for part, rows in timed)
-    return (
-        sum(part.states * rows for part, rows in timed) <= MAX_TIMED_STATES
-        and work <= _MAX_CYCLE_WORK
-    )
 
 
 def for_each(work: Callable[[Part], Result], parts: Sequence[Part]) -> list[Result]:

@@ -1,5 +1,6 @@
 """Prices that ignore the state: one for all, or one for each segment."""
 
+import itertools
 from collections.abc import Callable
 from typing import Any
 
@@ -51,8 +52,11 @@ def single_price(network: Network, simulated: Callable[[float], float] | None = 
     )
 
 
-def static_prices(network: Network, part: Part, single: float) -> Floats:
-    """The best prices found for a part's segments. They earn no less than `single` does."""
+def static_prices(network: Network, part: Part, single: float, trials: int) -> Floats:
+    """The best prices found for a part's segments. They earn no less than `single` does.
+
+    The last search values about `trials` sets of prices at most, and proves nothing.
+    """
     start = np.full(len(part.segments), single)
     prices = _climb(network, part.at_mean_rates(), start)
     guess = None
@@ -65,11 +69,12 @@ def static_prices(network: Network, part: Part, single: float) -> Floats:
     if not part.is_steady:
         prices = max(start, prices, key=revenue)
     if network.price_levels:
-        return _best_neighbour(revenue, network.allowed, prices)
-    if part.is_steady:
+        return _best_neighbour(revenue, network.allowed, prices, trials)
+    step_trials = len(prices) + 1  # for a slope by differences
+    if part.is_steady or trials < 3 * step_trials:
         return prices
     limits = [tuple(network.allowed)] * len(prices)
-    options = {"maxfun": 12 * (len(prices) + 1), "eps": 1e-5 * max(single, 1e-3)}
+    options = {"maxfun": min(12 * step_trials, trials), "eps": 1e-5 * max(single, 1e-3)}
     found = minimize(
         lambda trial: -revenue(trial), prices, method="L-BFGS-B", bounds=limits, options=options
     )
@@ -133,14 +138,18 @@ def allowed_prices(network: Network, prices: Floats) -> Floats:
     return levels[np.rint(np.interp(prices, levels, np.arange(len(levels)))).astype(int)]
 
 
-def _best_neighbour(revenue: Callable[[Floats], float], levels: Floats, prices: Floats) -> Floats:
-    """Move one price by one level, for as long as that earns more."""
+def _best_neighbour(
+    revenue: Callable[[Floats], float], levels: Floats, prices: Floats, trials: int
+) -> Floats:
+    """Move one price by one level, for as long as that earns more and trials are left."""
     places, best = np.searchsorted(levels, prices).clip(0, len(levels) - 1), revenue(prices)
-    steps, improved = np.eye(len(prices), dtype=int), True
-    while improved:
-        improved = False
-        for step in (*steps, *-steps):
-            trial = (places + step).clip(0, len(levels) - 1)
-            if (earned := revenue(levels[trial])) > best * (1 + 1e-9):
-                places, best, improved = trial, earned, True
+    moves = [(segment, step) for step in (1, -1) for segment in range(len(prices))]
+    failures = 0
+    for segment, step in itertools.islice(itertools.cycle(moves), trials):
+        trial = places.copy()
+        trial[segment] = np.clip(trial[segment] + step, 0, len(levels) - 1)
+        if (earned := revenue(levels[trial])) > best * (1 + 1e-9):
+            places, best, failures = trial, earned, 0
+        elif (failures := failures + 1) == len(moves):
+            break
     return levels[places]

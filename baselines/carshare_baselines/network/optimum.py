@@ -5,7 +5,8 @@ With cⱼ(s) = h(s) − h(s after a hire of segment j), the values and the gain 
     g − dh(s)/dt = Σⱼ λⱼ(t)·max over p of qⱼ(p)·(p·mⱼ − cⱼ(s)) + Σₖ (nₖ/mₖ)·(h(s − eₖ) − h(s)).
 
 For any h, the optimum lies between the least and the greatest right-hand side, taken over a
-cycle where demand changes. Both methods stop when those agree to 10⁻⁹ of the gain.
+cycle where demand changes. Both methods stop when those agree to 10⁻⁹ of the gain, or to
+rounding error.
 """
 
 import math
@@ -44,13 +45,20 @@ def greedy_prices(part: Part, values: Floats, period: int = 0) -> tuple[Floats, 
     return prices, slope
 
 
+def _fees_per_hour(part: Part) -> float:
+    """The most that the decomposition's fees can come to.
+
+    They can take nearly all that a pool earns, and always do from one that has only overflow. Its
+    gain is then a small difference of large sums, and has their rounding error.
+    """
+    return float(part.rates.mean(axis=0) @ part.demand.fees.clip(0))
+
+
 def _policy_iteration(part: Part, values: Floats) -> Optimum:
-    rounding = 0.0
+    fees = _fees_per_hour(part)
     for _ in range(_MAX_IMPROVEMENTS):
         prices, slope = greedy_prices(part, values)
-        # Values keep the rounding error of the largest that they were made from. That is all
-        # there is of them in a pool that serves nobody, whose gain and true values are 0.
-        rounding = max(rounding, 1e-13 * part.pace * np.abs(values).max())
+        rounding = 1e-13 * (part.pace * np.abs(values).max() + fees)
         if np.ptp(slope) <= _GAIN_TOLERANCE * np.abs(slope).max() + rounding:
             return Optimum(float(slope.max()), np.stack((values, values)))
         step = Chain(part, prices).values(
@@ -71,9 +79,8 @@ def _over_cycle(part: Part, guess: Floats) -> Optimum:
             part.moves, part.demand, part.rates, part.cycle_hours / rows / steps, steps, table
         )
         gains = table[0] - values
-        settled = (
-            np.ptp(gains) <= _GAIN_TOLERANCE * np.abs(gains).max() + 1e-13 * np.abs(values).max()
-        )
+        rounding = 1e-13 * (np.abs(values).max() + _fees_per_hour(part) * part.cycle_hours)
+        settled = np.ptp(gains) <= _GAIN_TOLERANCE * np.abs(gains).max() + rounding
         return table[0] - table[0, 0], gains.max() if settled else None
 
     gain = settle(one_pass, guess)

@@ -2,18 +2,20 @@
 
 import functools
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
 from carshare_baselines import sample_paths
 from carshare_baselines.network import decomposition, fares, simulation
-from carshare_baselines.network.evaluation import Outcome, can_list, evaluate, for_each, grid_rows
+from carshare_baselines.network.evaluation import Outcome, evaluate, for_each, grid_rows
+from carshare_baselines.network.limits import can_list, can_search, solving_work
 from carshare_baselines.network.parts import Network, Part
 from carshare_baselines.network.pricing import SegmentPrices, ValuePrices, requests_in
 from carshare_baselines.network.truth import network_of, truth_of
 from carshare_baselines.seeds import Purpose
-from carshare_baselines.solution import Floats, Pricing, Solution
+from carshare_baselines.solution import Floats, Pricing, Solution, TooLargeError
 from carshare_env import NetworkScenario
 from carshare_env.network.layout import Request
 
@@ -21,6 +23,7 @@ from carshare_env.network.layout import Request
 MAX_TABLE = 40_000_000
 MAX_ASKED = 8_000_000
 _TUNING_STEPS = 500_000
+_STATIC_WORK = 1.5e10  # trials × the work of an optimum, which is about ten times a trial's
 
 
 def single(
@@ -29,40 +32,26 @@ def single(
     """The best price for all segments at all times."""
     network = network_of(scenario, price_levels)
     found = value(network, SegmentPrices(network, single_price(network, seed)), seed)
-    return replace(found, best_found=found.method != "exact")
+    return replace(found, best_found=not can_search(network.parts))
 
 
 def static(
     scenario: NetworkScenario, *, price_levels: int | None = None, seed: int = 0
 ) -> Solution:
     """The best price found for each segment, whatever the state."""
-    network = network_of(scenario, price_levels)
-    flat = single_price(network, seed)
-    prices = np.full(network.layout.segments, flat)
-    if can_list(network.parts):
-        found = for_each(lambda part: fares.static_prices(network, part, flat), network.parts)
-        prices[np.concatenate([part.segments for part in network.parts])] = np.concatenate(found)
-    else:
-        paths = simulation.plan(network, _TUNING_STEPS, seed, Purpose.TUNING)
-        posted = simulation.mean_prices(network, _decomposition(network)[0], paths)
-        means = fares.allowed_prices(network, posted)
-        prices = max(prices, means, key=lambda trial: simulated_revenue(network, trial, seed))
-    return replace(value(network, SegmentPrices(network, prices), seed), best_found=True)
+    return _static(network_of(scenario, price_levels), seed)
 
 
 def alone(scenario: NetworkScenario, *, price_levels: int | None = None, seed: int = 0) -> Solution:
     """Each pool priced as a station that expects only the segments that list it first."""
-    network = network_of(scenario, price_levels)
-    return value(network, decomposition.alone_prices(network), seed)
+    return _alone(network_of(scenario, price_levels), seed)
 
 
 def decomposed(
     scenario: NetworkScenario, *, price_levels: int | None = None, seed: int = 0
 ) -> Solution:
     """Pools solved apart, but tied by Lagrange multipliers, which also give the bound."""
-    network = network_of(scenario, price_levels)
-    pricing, bound = _decomposition(network)
-    return replace(value(network, pricing, seed), bound=bound)
+    return _decomposed(network_of(scenario, price_levels), seed)
 
 
 def optimal(
@@ -71,12 +60,11 @@ def optimal(
     """The optimum. For a network too large to list, the best of the others, with the bound."""
     network = network_of(scenario, price_levels)
     if not can_list(network.parts):
-        found = [
-            solver(scenario, price_levels=price_levels, seed=seed)
-            for solver in (decomposed, alone, static)
-        ]
+        found = [_static(network, seed)]
+        with suppress(TooLargeError):
+            found = [_decomposed(network, seed), _alone(network, seed), *found]
         best = max(found, key=lambda solution: solution.revenue_per_hour)
-        return replace(best, best_found=True, bound=found[0].bound)
+        return replace(best, best_found=True, bound=bound_of(scenario, price_levels))
     truth = truth_of(scenario, price_levels)
     gain = sum(optimum.gain for optimum in truth.optima)
     solution = value(network, truth.pricing, seed)
@@ -89,7 +77,11 @@ SOLVERS: dict[str, Callable[..., Solution]] = {
 
 
 def bound_of(scenario: NetworkScenario, price_levels: int | None) -> float:
-    return _decomposition(network_of(scenario, price_levels))[1]
+    network = network_of(scenario, price_levels)
+    try:
+        return _decomposition(network)[1]
+    except TooLargeError:
+        return sum(map(decomposition.mean_demand_bound, network.parts))
 
 
 def value_flat(scenario: NetworkScenario, price: float, seed: int = 0) -> Solution:
@@ -141,6 +133,45 @@ def value_any(
     return _exact(network, pricing, [evaluate(whole, table)])
 
 
+# These three are kept, since `optimal` may ask for them again.
+@functools.lru_cache(maxsize=2)
+def _static(network: Network, seed: int) -> Solution:
+    flat = single_price(network, seed)
+    prices = np.full(network.layout.segments, flat)
+    if can_search(network.parts):
+        trials = int(_STATIC_WORK / solving_work(network.parts))
+        found = for_each(
+            lambda part: fares.static_prices(network, part, flat, trials), network.parts
+        )
+        prices[np.concatenate([part.segments for part in network.parts])] = np.concatenate(found)
+    else:
+        with suppress(TooLargeError):
+            paths = simulation.plan(network, _TUNING_STEPS, seed, Purpose.TUNING)
+            posted = simulation.mean_prices(network, _decomposition(network)[0], paths)
+            means = fares.allowed_prices(network, posted)
+            prices = max(prices, means, key=lambda trial: simulated_revenue(network, trial, seed))
+    return replace(value(network, SegmentPrices(network, prices), seed), best_found=True)
+
+
+@functools.lru_cache(maxsize=2)
+def _alone(network: Network, seed: int) -> Solution:
+    _check_valuable(network)
+    return value(network, decomposition.alone_prices(network), seed)
+
+
+@functools.lru_cache(maxsize=2)
+def _decomposed(network: Network, seed: int) -> Solution:
+    _check_valuable(network)
+    pricing, bound = _decomposition(network)
+    return replace(value(network, pricing, seed), bound=bound)
+
+
+def _check_valuable(network: Network) -> None:
+    """Refuse a network whose prices could not be valued, before any work goes into them."""
+    if not can_list(network.parts):
+        simulation.plan(network, sample_paths.VALUE_REQUESTS, 0, Purpose.VALUING)
+
+
 def _table_size(part: Part) -> int:
     return grid_rows(part) * part.states * len(part.segments)
 
@@ -177,7 +208,7 @@ def simulated_revenue(network: Network, prices: Floats | float, seed: int) -> fl
 
 @functools.lru_cache(maxsize=4)
 def single_price(network: Network, seed: int) -> float:
-    if can_list(network.parts):
+    if can_search(network.parts):
         return fares.single_price(network)
     return fares.single_price(network, lambda price: simulated_revenue(network, price, seed))
 

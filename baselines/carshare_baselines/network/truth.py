@@ -5,12 +5,13 @@ import functools
 import numpy as np
 from scipy import sparse
 
-from carshare_baselines.network.evaluation import MAX_CELLS, can_list, for_each
+from carshare_baselines.network.evaluation import for_each
+from carshare_baselines.network.limits import can_list
 from carshare_baselines.network.optimum import solve_part
 from carshare_baselines.network.parts import Network
 from carshare_baselines.network.pricing import ValuePrices, requests_in
 from carshare_baselines.quotes import Quotes
-from carshare_baselines.solution import Floats, Ints, TooLargeError
+from carshare_baselines.solution import Floats, Ints, TooLargeError, count_text
 from carshare_baselines.truth import MDP, Observations, Truth, check_mdp_size, request_mdp
 from carshare_env import CarShareError, NetworkScenario
 
@@ -23,11 +24,10 @@ class NetworkTruth(Truth):
     def __init__(self, scenario: NetworkScenario, price_levels: int | None) -> None:
         self.network = network = network_of(scenario, price_levels)
         if not can_list(network.parts):
-            digits = len(str(max(part.states for part in network.parts))) - 1
+            largest = count_text(max(part.states for part in network.parts))
             raise TooLargeError(
-                f"the optimum is not known, since a linked part has about 1e{digits} states; the "
-                f"limit is {MAX_CELLS:,} for states × (kinds of hire + segments), and lower "
-                "under changing demand"
+                f"the optimum is not known, since a linked part has {largest} states, too many to "
+                "solve under this demand; use fewer cars, linked pools or lengths of hire"
             )
         self.most_crowded = int(network.layout.pool_cars.max())
         self.optima = for_each(solve_part, network.parts)
@@ -50,7 +50,7 @@ class NetworkTruth(Truth):
         if not (whole.is_steady and whole.rates.any()):
             raise CarShareError("a network has a finite model only under constant demand above 0")
         rates, count = whole.rates[0], whole.states * len(whole.segments)
-        check_mdp_size(count, float(min(count, 10**100)) ** 2 * len(prices) / 2)
+        check_mdp_size(count, count**2 * len(prices) // 2)
         moves = whole.moves
         request = requests_in(network.layout, whole, 1, np.arange(count))
         # Until the next request, cars only come back.

@@ -8,7 +8,8 @@ import numpy as np
 
 from carshare_baselines.network import solvers
 from carshare_baselines.network.decomposition import alone_parts
-from carshare_baselines.network.evaluation import can_list, evaluate, for_each
+from carshare_baselines.network.evaluation import evaluate, for_each
+from carshare_baselines.network.limits import can_list
 from carshare_baselines.network.margins import price_worths
 from carshare_baselines.network.parts import Part
 from carshare_baselines.network.pricing import SegmentPrices

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
+from scipy.optimize import minimize_scalar
 
-from carshare_baselines.ceiling import mean_demand_bound
 from carshare_baselines.curves import Curve, accepted, best_price
 from carshare_baselines.quotes import Quotes
 from carshare_baselines.solution import Floats, Ints, UnknownOptimumError
@@ -17,6 +17,8 @@ from carshare_baselines.station.timeline import exponential_twin
 from carshare_baselines.truth import MDP, Observations, Truth, check_mdp_size, request_mdp
 from carshare_env import CarShareError, Scenario
 from carshare_env.engine.compiling import compiled
+
+_BOUND_STEPS = 20_000
 
 
 def truth_of(scenario: Scenario, price_levels: int | None) -> Truth:
@@ -34,12 +36,23 @@ def truth_of(scenario: Scenario, price_levels: int | None) -> Truth:
 
 
 def bound_of(scenario: Scenario, _price_levels: int | None) -> float:
-    def busy(prices: Floats) -> Floats:
-        return scenario.mean_rate * scenario.acceptance(prices) * scenario.hire_hours(prices)
+    """No policy earns more per hour, since on average no more cars are out than there are.
 
-    # A closing day is paid for hours after it closes, so its cars set no limit.
-    cars = scenario.max_on_hire if scenario.repeats else np.inf
-    return mean_demand_bound(cars, [(scenario.min_price, scenario.max_price, busy)])
+    For any rent θ ≥ 0 on a car, revenue is at most θ·cars + max over p of busy(p)·(p − θ)⁺, so the
+    figure holds wherever the search for θ stops. Busy cars fall with the price, so pairing each
+    price of a grid with the cars busy at the one before errs upward.
+    """
+    prices = np.linspace(scenario.min_price, scenario.max_price, _BOUND_STEPS + 1)
+    busy = scenario.mean_rate * scenario.acceptance(prices) * scenario.hire_hours(prices)
+
+    def ceiling(rent: float) -> float:
+        return rent * scenario.max_on_hire + max(
+            float((busy[:-1] * (prices[1:] - rent)).max()), 0.0
+        )
+
+    if not scenario.repeats:  # a closing day is paid for later hours too, so its cars set no limit
+        return ceiling(0.0)
+    return min(float(minimize_scalar(ceiling, bounds=(0, prices[-1])).fun), ceiling(0.0))
 
 
 def settling_hours(scenario: Scenario) -> float:

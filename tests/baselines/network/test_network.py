@@ -7,7 +7,7 @@ from scipy import stats
 
 from carshare_agents import baseline_agent, score
 from carshare_baselines import baselines_for, evaluate_prices, optimal, solve
-from carshare_baselines.network import decomposition, evaluation
+from carshare_baselines.network import decomposition, limits
 from carshare_env import CarShareError, load_scenario
 
 
@@ -128,7 +128,7 @@ def test_an_agent_that_looks_across_parts_is_valued_on_all_of_them():
 def test_a_network_too_large_to_list_gets_the_best_found_and_a_bound(monkeypatch, most_pool_states):
     scenario = load_scenario("mixed", **{"pools.cars": 4, "segments.weekend.mean_hire_hours": 8})
     truth = optimal(scenario).revenue_per_hour
-    monkeypatch.setattr(evaluation, "MAX_CELLS", 500)
+    monkeypatch.setattr(limits, "MAX_CELLS", 500)
     monkeypatch.setattr(decomposition, "_MAX_POOL_STATES", most_pool_states)
     monkeypatch.setattr("carshare_baselines.sample_paths.VALUE_REQUESTS", 200_000)
     monkeypatch.setattr("carshare_baselines.network.solvers._TUNING_STEPS", 20_000)

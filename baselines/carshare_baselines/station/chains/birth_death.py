@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from carshare_baselines.curves import Curve, accepted, best_price
-from carshare_baselines.solution import Averages, Floats
+from carshare_baselines.solution import Averages, Floats, TooLargeError
 from carshare_env import Scenario
 from carshare_env.engine.compiling import compiled
 
@@ -85,7 +85,6 @@ def hire_costs(births: Floats, rewards: Floats) -> Floats:
     return costs
 
 
-@compiled
 def best_prices(curve: Curve, loads: Floats, full_penalty: float) -> Floats:
     """Maximise revenue − full_penalty·P(top state) by average-reward policy iteration.
 
@@ -93,20 +92,37 @@ def best_prices(curve: Curve, loads: Floats, full_penalty: float) -> Floats:
     the maximum of ω(r)·(r − Δᵢ). This is Newton's method on the optimality equations, and it
     stops once no price moves by 10⁻¹¹ of itself. The optimum exceeds the result by at most the
     largest rise in any loadᵢ·ω(r)·(r − Δᵢ) in that round, which is then rounding error.
+
+    Raises:
+        TooLargeError: If the prices keep moving and that rise is above 10⁻⁹ of the largest reward.
     """
+    prices, is_settled = _improve_prices(curve, loads, full_penalty, _MAX_IMPROVEMENTS)
+    if not is_settled:
+        raise TooLargeError("the best fares do not settle; use the single fare")
+    return prices
+
+
+@compiled
+def _improve_prices(
+    curve: Curve, loads: Floats, full_penalty: float, rounds: int
+) -> tuple[Floats, bool]:
     top = len(loads) - 1
     prices, births, rewards = np.zeros(top), np.zeros(top + 1), np.zeros(top + 1)
     costs = np.zeros(top + 1)
     rewards[top] = -full_penalty
-    for _ in range(_MAX_IMPROVEMENTS):
-        settled = True
+    rise = largest = 0.0
+    for _ in range(rounds):
+        settled, rise, largest = True, 0.0, full_penalty
         for i in range(top):
-            price = best_price(curve, costs[i])
+            price, before = best_price(curve, costs[i]), rewards[i] - births[i] * costs[i]
             settled &= abs(price - prices[i]) <= _PRICE_TOLERANCE * price
             prices[i] = price
             births[i] = loads[i] * accepted(curve, price)
             rewards[i] = births[i] * price
+            rise = max(rise, rewards[i] - births[i] * costs[i] - before)
+            largest = max(largest, rewards[i])
         if settled:
-            break
+            return prices, True
         costs = hire_costs(births, rewards)
-    return prices
+    # Rounding can swap two prices that are equally good for ever.
+    return prices, rise <= 1e-9 * largest

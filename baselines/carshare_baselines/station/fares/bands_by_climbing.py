@@ -13,6 +13,16 @@ from carshare_baselines.station.market import Market
 # A change must earn this share more to count, so that rounding cannot keep a search going.
 _GAIN = 1e-11
 _PROMISE_MARGIN = 1e-10
+_MAX_STEPS = 100
+
+
+def is_peak(fares: Floats, slopes: Floats, units: Floats, market: Market) -> bool:
+    """Whether a step uphill, kept to the market's range, would gain under 10⁻⁸ of revenue.
+
+    `slopes` are shares of revenue, which has a curvature of about 1 in each fare's `units`.
+    """
+    step = np.clip(fares + slopes * units**2, market.low, market.high) - fares
+    return bool(slopes @ step < 1e-8)
 
 
 def birth_death_model(market: Market) -> Model:
@@ -85,6 +95,17 @@ class TariffSearch:
                         most, best, moved, step = revenue, trial, True, 2 * step
         return most, best
 
+    def is_at_peak(self, tariff: Tariff) -> bool:
+        """Whether the search for these continuous fares ran to its end. It ignores any promise."""
+        worth = self.model(tariff)
+        slopes = worth.revenue_slopes / max(worth.revenue, 1e-200)
+        return is_peak(tariff.fares, slopes, self._units(tariff.fares, worth), self.market)
+
+    def _units(self, fares: Floats, worth: Worth) -> Floats:
+        """Revenue curves in a fare in proportion to the time for which it is posted."""
+        reach = min(self.market.high - self.market.low, fares.max())
+        return 0.25 * reach / np.sqrt(np.maximum(worth.chances, 1e-9))
+
     def _continuous_fares(self, tariff: Tariff) -> Floats:
         """SLSQP with exact gradients, until a step changes revenue by less than 10⁻¹³ of it."""
         low, high = self.market.low, self.market.high
@@ -93,8 +114,7 @@ class TariffSearch:
         first = latest[start.tobytes()]
         if low == high or first.revenue < 1e-200:
             return start
-        # Revenue curves in a fare in proportion to the time for which it is posted.
-        units = 0.25 * min(high - low, start.max()) / np.sqrt(np.maximum(first.chances, 1e-9))
+        units = self._units(start, first)
 
         def fares_at(point: Floats) -> Floats:
             return np.clip(start + point * units, low, high)
@@ -118,7 +138,7 @@ class TariffSearch:
             method="SLSQP",
             bounds=np.column_stack([(low - start) / units, (high - start) / units]),
             constraints=[promise] if self.max_full < 1 else [],
-            options={"ftol": 1e-13, "maxiter": 100},
+            options={"ftol": 1e-13, "maxiter": _MAX_STEPS},
         )
         return fares_at(result.x) if np.isfinite(result.x).all() else start
 

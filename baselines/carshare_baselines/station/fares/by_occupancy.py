@@ -53,9 +53,7 @@ def best_tariff(market: Market, bands: int | None, max_full: float, seed: int) -
     flat = np.array([best_flat(market, scenario, max_full)])
     penalty, multi = _promised_prices(market, loads, max_full)
     if bands < top:
-        return Found(
-            _banded_prices(market, loads, bands, flat, multi, max_full, penalty), penalty > 0
-        )
+        return _banded_prices(market, loads, bands, flat, multi, max_full, penalty)
     # Price levels cannot meet a promise exactly, so a simpler tariff may waste less.
     best = max(multi, flat, key=lambda prices: _revenue(market, prices))
     return Found(best, penalty > 0 and market.levels is not None)
@@ -110,10 +108,10 @@ def _banded_prices(
     multi: Floats,
     max_full: float,
     penalty: float,
-) -> Floats:
+) -> Found:
     """Search all tariffs over a grid of prices, then refine the winner off the grid."""
     if _revenue(market, multi) <= _revenue(market, flat) * (1 + 1e-12):
-        return flat
+        return Found(flat, penalty > 0)
     likely = np.flatnonzero(_chances(market, flat) + _chances(market, multi) > 1e-25)
     first = max(int(likely[0]) - 1, 0)
     if market.levels is None:
@@ -126,9 +124,10 @@ def _banded_prices(
     tariff = Tariff(*best_bands(loads, first, grid, shares, bands, penalty))
     search = TariffSearch(market, birth_death_model(market), max_full)
     if market.levels is not None and search.revenue(tariff) > 0 and penalty == 0:
-        return tariff.prices()
+        return Found(tariff.prices(), False)
     revenue, tariff = search.best_edges(tariff)
-    return tariff.prices() if revenue > _revenue(market, flat) else flat
+    best_found = penalty > 0 or (market.levels is None and not search.is_at_peak(tariff))
+    return Found(tariff.prices() if revenue > _revenue(market, flat) else flat, best_found)
 
 
 def _elastic_prices(market: Market, bands: int, max_full: float, seed: int) -> Floats:

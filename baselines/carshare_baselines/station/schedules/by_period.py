@@ -63,7 +63,8 @@ def period_fare(
 ) -> Solution:
     """The best fare for each period, allowing for the hires that run on into later ones.
 
-    With price levels, gamma hires or hire_elasticity it is only the best found.
+    With price levels, gamma hires or hire_elasticity it is only the best found, as it is if the
+    search stops short of a peak.
     """
     scenario = load_station(scenario)
     market, twin = Market(scenario, price_levels), exponential_twin(scenario)
@@ -71,10 +72,11 @@ def period_fare(
     if scenario.constant_demand:
         return _valued(market, fares, seed, best_found=False)
     if twin == scenario and not scenario.hire_elasticity:
-        return _valued(market, best_period_fares(market, fares), seed, price_levels is not None)
+        fares, best_found = best_period_fares(market, fares)
+        return _valued(market, fares, seed, best_found)
     if not scenario.hire_elasticity:
         with suppress(TooLargeError):
-            fares = best_period_fares(Market(twin, price_levels), fares)
+            fares, _ = best_period_fares(Market(twin, price_levels), fares)
     table = tune_shape(market, fares[:, None], _times(market), seed)
     return _valued(market, table[:, 0], seed, best_found=True)
 

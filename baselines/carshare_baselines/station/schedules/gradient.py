@@ -6,7 +6,7 @@ from scipy.optimize import minimize
 from carshare_baselines.solution import Floats, Ints, TooLargeError
 from carshare_baselines.station.chains.transient import MAX_WORK, Passage, pull_all
 from carshare_baselines.station.chains.uniformisation import pull, push, scaled
-from carshare_baselines.station.fares.bands_by_climbing import climb_levels
+from carshare_baselines.station.fares.bands_by_climbing import climb_levels, is_peak
 from carshare_baselines.station.market import Market
 from carshare_baselines.station.timeline import build_timeline, period_starts
 from carshare_env import Scenario
@@ -14,15 +14,18 @@ from carshare_env.engine.compiling import compiled
 
 # A search costs about this many valuations.
 _PASSES = 150
+_MAX_STEPS = 200
 _NUDGE = 1e-5
 
 
-def best_period_fares(market: Market, start: Floats) -> Floats:
+def best_period_fares(market: Market, start: Floats) -> tuple[Floats, bool]:
     """Maximise revenue over one fare per period, for exponential hires of one mean length.
 
     With x the distribution as a segment starts and V the values as it ends, the slope of revenue
     in that segment's fare is the slope of x·(its revenue + P·V). L-BFGS-B stops when a step gains
     less than 10⁻¹³ of revenue. Price levels are then rounded and improved one at a time.
+
+    Returns the fares, and whether they are only the best found: on levels, or short of a peak.
     """
     scenario = market.scenario
     passage = period_passage(scenario)
@@ -39,7 +42,7 @@ def best_period_fares(market: Market, start: Floats) -> Floats:
 
     low, high, scale = market.low, market.high, revenue(start)
     if low == high or scale < 1e-200:
-        return start
+        return start, market.levels is not None
     requests = np.bincount(line.rows, line.rates * line.hours, len(start))
     units = 0.25 * min(high - low, start.max()) / np.sqrt((requests / requests.sum()).clip(1e-9))
 
@@ -53,14 +56,15 @@ def best_period_fares(market: Market, start: Floats) -> Floats:
         jac=True,
         method="L-BFGS-B",
         bounds=np.column_stack([low / units, high / units]),
-        options={"ftol": 1e-13, "gtol": 1e-8, "maxiter": 200},
+        options={"ftol": 1e-13, "gtol": 1e-8, "maxiter": _MAX_STEPS},
     )
     fares = market.nearest(found.x * units)
+    best_found = market.levels is not None or not is_peak(fares, -found.jac / units, units, market)
     if market.levels is not None:
         fares = climb_levels(market, revenue, fares)[1]
     # Any fare is as good where nobody asks, and the one before makes the plainer price list.
     asked = np.flatnonzero(requests)
-    return fares[asked[np.searchsorted(asked, np.arange(len(fares)), side="right") - 1]]
+    return fares[asked[np.searchsorted(asked, np.arange(len(fares)), side="right") - 1]], best_found
 
 
 def period_passage(scenario: Scenario) -> Passage:
