@@ -10,7 +10,7 @@ from peers import LANES, random_actions, vector_env
 from timing import Row, print_rows, race, ratio
 
 from carshare_agents import RecordRegretVector, oracle, score
-from carshare_agents.rollouts import SCORE_STEPS
+from carshare_agents.scoring.rollouts import SCORE_STEPS
 from carshare_baselines.metering import Meter, plan_for, rewards, run_bare
 from carshare_baselines.seeds import Purpose
 from carshare_baselines.solution import confidence_interval

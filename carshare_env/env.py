@@ -1,5 +1,6 @@
 """The single Gymnasium environment."""
 
+import sys
 from collections.abc import Mapping
 from typing import Any
 
@@ -16,6 +17,7 @@ from carshare_env.renderer import RENDER_FPS, RENDER_MODES, Renderer, warn_of_no
 from carshare_env.seeding import FollowsGenerator
 from carshare_env.specs import PortableSpec
 from carshare_env.task import Task
+from carshare_env.wrapping import layers_of, pickle_without_watchers
 
 _FLOAT32 = np.dtype(np.float32)
 
@@ -78,9 +80,12 @@ class CarShareEnv(PortableSpec, FollowsGenerator, gymnasium.Env[NDArray[np.float
 
     def _keep_at_hand(self) -> None:
         """What each step needs, since looking it up would cost a good share of one."""
-        self._fleets, self._size = self._lanes.fleets, self.task.observation_size
+        self._step_single, self._size = self._lanes.single_step(), self.task.observation_size
         self._levels = self.task.price_levels
         self._end, self._closes = self.task.episode_hours, self.task.ends_at_closing
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {key: value for key, value in vars(self).items() if key != "_step_single"}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         super().__setstate__(state)
@@ -119,9 +124,7 @@ class CarShareEnv(PortableSpec, FollowsGenerator, gymnasium.Env[NDArray[np.float
             value = read_actions(action, 1, levels).item()
 
         observation = np.empty(self._size, _FLOAT32)
-        reward, hours, price, on_hire, requests, hires, lost = self._fleets.kernels.step_single(
-            self._fleets.address, value, observation
-        )
+        reward, hours, price, on_hire, requests, hires, lost = self._step_single(value, observation)
         info = {
             "hours": hours,
             "cars_on_hire": on_hire,
@@ -145,3 +148,18 @@ class CarShareEnv(PortableSpec, FollowsGenerator, gymnasium.Env[NDArray[np.float
     def close(self) -> None:
         if self._renderer is not None:
             self._renderer.close()
+
+    def pickled_with_wrappers(self) -> bytes | str:
+        """How `score` sees into the worker of a vector env. Gives the reason if it cannot.
+
+        An env does not know its wrappers, but the worker that calls this holds the outermost.
+        """
+        held = sys._getframe(1).f_locals.values()
+        chains = [list(layers_of(each)) for each in held if isinstance(each, gymnasium.Env)]
+        layers = max((chain for chain in chains if self in chain), key=len, default=None)
+        if layers is None:
+            return "its worker is of an unknown kind"
+        try:
+            return pickle_without_watchers(layers[0])
+        except Exception as error:  # raising would end the worker
+            return f"{layers[0]} cannot be pickled ({error})"

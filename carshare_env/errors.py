@@ -2,9 +2,13 @@
 
 import difflib
 import importlib
+import sys
+import warnings
 from collections.abc import Iterable
 from numbers import Integral
 from typing import Any
+
+_NOT_THE_USERS = ("carshare_", "contextlib")
 
 
 class CarShareError(ValueError):
@@ -13,6 +17,14 @@ class CarShareError(ValueError):
 
 class WrongWorldError(CarShareError):
     """A baseline or learner was asked for in a world that it does not apply to."""
+
+
+def warn_user(message: str) -> None:
+    """Warn at the user's own line, so that Python does not hush the same warning for another."""
+    frame, level = sys._getframe(), 1
+    while frame.f_back and frame.f_globals.get("__name__", "").startswith(_NOT_THE_USERS):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, stacklevel=level)
 
 
 def unknown_name(kind: str, name: object, known: Iterable[str]) -> CarShareError:

@@ -7,15 +7,17 @@ import json
 import os
 import re
 import shlex
+import shutil
 import sys
 import uuid
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 from carshare_env.errors import CarShareError
 
+LOCK_FILE, HOLDER_FILE = ".lock", ".lock-holder"
 _DRAFT = re.compile(r"\.[0-9a-f]{12}\.part(?!\.whole)")
 # UTF-32 first: its little-endian mark begins with UTF-16's.
 _MARKS = (
@@ -68,17 +70,45 @@ def shell_word(text: object) -> str:
 
 def refuse_existing(path: Path, overwrite: bool = False) -> None:
     """Stop before any work is done if `path` holds something the user may want to keep."""
+    _refuse_special(path)
     if not overwrite and path.exists() and not is_vacant(path):
         raise CarShareError(f"{path} already exists; choose another name, or pass --overwrite")
 
 
+def _refuse_special(path: Path) -> None:
+    if path.exists() and not (path.is_file() or path.is_dir()):
+        raise CarShareError(f"{path} is a pipe or a device, and is never replaced; name a file")
+
+
 def is_vacant(folder: Path) -> bool:
-    """Whether this is a folder with nothing in it but the drafts that a kill left."""
-    return folder.is_dir() and all(_DRAFT.match(path.name) for path in folder.iterdir())
+    """Whether this is a folder with no result in it."""
+    return folder.is_dir() and all(map(is_scratch, folder.iterdir()))
+
+
+def is_scratch(path: Path) -> bool:
+    """Whether this is a lock, or a draft that a kill left."""
+    return path.name in (LOCK_FILE, HOLDER_FILE) or bool(_DRAFT.match(path.name))
 
 
 def draft_name(suffix: str = "") -> str:
     return f".{uuid.uuid4().hex[:12]}.part{suffix}"
+
+
+def file_behind(path: Path) -> Path:
+    """The file that writing to `path` replaces: itself, or the one that it links to."""
+    _refuse_special(path)
+    return Path(os.path.realpath(path)) if path.is_symlink() else path
+
+
+def replace_file(draft: Path, target: Path) -> None:
+    """Rename `draft` to `target`. A file that it replaces keeps its mode, and its owner."""
+    if target.is_file():
+        old = target.stat()
+        with suppress(OSError, AttributeError):  # Windows has no chown
+            os.chown(draft, old.st_uid, old.st_gid)
+        with suppress(PermissionError):  # some file systems have no modes
+            shutil.copymode(target, draft)
+    os.replace(draft, target)
 
 
 @contextmanager
@@ -94,25 +124,19 @@ def writing(path: Path, draft: Path) -> Iterator[None]:
 
 
 @contextmanager
-def draft_of(path: Path) -> Iterator[Path]:
+def atomic_path(path: Path) -> Iterator[Path]:
     """Yield a draft path with the same suffix, which replaces `path` if the block ends well."""
-    draft = path.with_name(draft_name(path.suffix))
+    target = file_behind(path)
+    draft = target.with_name(draft_name(path.suffix))
     with writing(path, draft):
-        path.parent.mkdir(parents=True, exist_ok=True)
+        target.parent.mkdir(parents=True, exist_ok=True)
         try:
             yield draft
-            draft.replace(path)
+            with draft.open("rb+") as file:
+                os.fsync(file.fileno())
+            replace_file(draft, target)
         finally:
             draft.unlink(missing_ok=True)
-
-
-@contextmanager
-def atomic_path(path: Path) -> Iterator[Path]:
-    """Like `draft_of`, and sees the draft onto the disk first."""
-    with draft_of(path) as draft:
-        yield draft
-        with draft.open("rb+") as file:
-            os.fsync(file.fileno())
 
 
 def write_text(path: Path, text: str) -> None:

@@ -1,10 +1,12 @@
 """Stepping and restarting a batch of episodes: what the envs have in common."""
 
+import functools
 import secrets
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from carshare_env.actions import read_actions
 from carshare_env.engine.batch import Batch
@@ -13,6 +15,9 @@ from carshare_env.engine.threads import run_on_threads, thread_count
 from carshare_env.errors import CarShareError, unknown_name, whole_number
 from carshare_env.task import Task, load_task
 from carshare_env.worlds import world_of
+
+# Takes a valid action and fills in the observation. Gives one lane of `amounts`, then of `counts`.
+SingleStep = Callable[[float, NDArray[np.float32]], tuple[Any, ...]]
 
 _OPTIONS = ("cars_on_hire", "scenario")
 _COMPILED_TYPES = frozenset(map(np.dtype, (np.float32, np.float64, np.int64)))
@@ -82,6 +87,10 @@ class Lanes:
             batch.flags,
         )
         return batch
+
+    def single_step(self) -> SingleStep:
+        """The quickest way to step a single lane. It is valid only while these lanes are."""
+        return functools.partial(self.fleets.kernels.step_single, self.fleets.address)
 
     def step(self, actions: Any) -> Batch:
         """Step every lane; one whose episode is over stands still. Bad actions change nothing."""

@@ -15,6 +15,7 @@ from carshare_env.registration import env_id
 from carshare_env.response import Frozen
 from carshare_env.schema import FORMAT_VERSION, BaseScenario
 from carshare_env.station.scenario import Scenario
+from carshare_env.stored_order import in_meant_order
 from carshare_env.worlds import PRESETS, WORLDS
 
 if sys.version_info >= (3, 11):
@@ -26,6 +27,7 @@ MAX_FILE_BYTES = 64_000_000
 
 # What word processors and web pages do to text that is copied from them.
 _PASTED = str.maketrans("“”„‘’−", '"""\'\'-', "\u200b\ufeff")
+_QUOTED_PART = re.compile(r"""(?<![^.])(["'])(.+?)\1(?![^.])""")  # as in pools."High Street"
 _FENCE = re.compile(r"^[ \t]*```.*$", re.MULTILINE)
 
 ScenarioSource = str | os.PathLike[str] | Mapping[str, Any] | BaseScenario
@@ -61,7 +63,8 @@ def load_scenario(source: ScenarioSource, /, **overrides: Any) -> Any:
 
 def parse_setting(setting: str) -> tuple[str, Any]:
     """Split `key=value`, reading the value as TOML, as JSON, as `none`, or else as text."""
-    key, equals, text = (part.strip() for part in setting.partition("="))
+    key, equals, text = (part.strip() for part in setting.translate(_PASTED).partition("="))
+    key = _QUOTED_PART.sub(r"\2", key)
     if not equals or not key:
         raise CarShareError(f"{setting!r} is not of the form key=value, as in cars=50")
     words = {"none": None, "true": True, "false": False}
@@ -76,7 +79,7 @@ def parse_setting(setting: str) -> tuple[str, Any]:
 
 
 def _build(base: Mapping[str, Any], overrides: Mapping[str, Any]) -> BaseScenario:
-    keys = {str(key): value for key, value in {**base, **overrides}.items()}
+    keys = {str(key): value for key, value in {**in_meant_order(base), **overrides}.items()}
     version = keys.pop("format_version", FORMAT_VERSION)
     if version not in (FORMAT_VERSION, str(FORMAT_VERSION)):
         raise CarShareError(

@@ -43,6 +43,17 @@ class Rules:
         """Whether episodes are terminated, rather than truncated."""
         return not self.scenario.repeats and self.episode_hours >= self.scenario.cycle_hours
 
+    @property
+    def mean_episode_steps(self) -> float:
+        """The steps of an episode: exactly if prices are held, and otherwise on average."""
+        scenario = self.scenario
+        if scenario.reprice_minutes:
+            return math.ceil(self.episode_hours * 60 / scenario.reprice_minutes - 1e-9)
+        cycles, rest = divmod(self.episode_hours, scenario.cycle_hours)
+        starts = scenario.period_hours * np.arange(len(rates := scenario.rates))
+        hours = cycles * scenario.period_hours + np.clip(rest - starts, 0, scenario.period_hours)
+        return max(1.0, float(rates @ hours))
+
     @functools.cached_property
     def observation_size(self) -> int:
         return self.scenario.observation_size

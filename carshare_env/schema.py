@@ -9,6 +9,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, ValidationError, mo
 
 from carshare_env.errors import CarShareError, known_name, unknown_name, whole_number
 from carshare_env.response import RESPONSES, Count, Frozen, Number, Response
+from carshare_env.stored_order import order_of
 
 FORMAT_VERSION = 1
 MAX_CARS = 1_000_000
@@ -143,7 +144,8 @@ class SegmentedScenario(BaseScenario):
         return np.column_stack(np.broadcast_arrays(*rates)) + 0.0
 
     def to_dict(self) -> dict[str, Any]:
-        return {"format_version": FORMAT_VERSION, "world": self.world, **super().to_dict()}
+        keys = {"format_version": FORMAT_VERSION, "world": self.world, **super().to_dict()}
+        return {**keys, "order": order_of(keys)}
 
     # The order of names lays out the observation, and dicts compare without it.
     def __eq__(self, other: object) -> bool:

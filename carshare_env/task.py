@@ -2,6 +2,7 @@
 
 import math
 import os
+from collections.abc import Mapping
 from typing import Any
 
 import gymnasium
@@ -13,8 +14,9 @@ from carshare_env.errors import CarShareError, unknown_name
 from carshare_env.loading import ScenarioSource, load_scenario
 from carshare_env.registration import ENV_IDS
 from carshare_env.rules import Rules
+from carshare_env.stored_order import has_lost_order, in_stored_order
 from carshare_env.worlds import WORLDS
-from carshare_env.wrapping import layers_of
+from carshare_env.wrapping import cores_of
 
 _SCENARIO_KEYS = dict.fromkeys(
     [
@@ -47,6 +49,19 @@ class Task(Rules):
         hours = world.default_episode_hours if episode_hours is None else episode_hours
         return cls(world, price_levels, hours, reward)
 
+    @classmethod
+    def from_stored(cls, keywords: Mapping[str, Any]) -> "Task":
+        """The task whose `keywords` we wrote to a file, which a formatter may since have sorted."""
+        scenario = keywords["scenario"]
+        if isinstance(scenario, Mapping) and "order" in scenario:
+            scenario = in_stored_order(scenario)
+        elif isinstance(scenario, Mapping) and has_lost_order(scenario):
+            raise CarShareError(
+                "its keys have been rearranged, which lost the order of its pools and segments; "
+                "use the file as it was written"
+            )
+        return cls.build(**{**keywords, "scenario": scenario})
+
     def keywords(self) -> dict[str, Any]:
         """JSON-ready keywords that rebuild this task through `Task.build` or `gym.make`."""
         return {
@@ -63,7 +78,7 @@ TaskSource = ScenarioSource | Task | gymnasium.Env[Any, Any] | gymnasium.vector.
 def load_task(source: TaskSource, /, **keywords: Any) -> Task:
     """The task of an env id, an env or any scenario source, with `gym.make` keywords applied."""
     keywords.pop("render_mode", None)
-    *_, innermost = [None, *layers_of(source)]
+    innermost, *_ = [*cores_of(source), None]
     made = getattr(innermost, "task", source)
     if isinstance(made, Task):
         if not keywords:

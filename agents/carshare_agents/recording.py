@@ -4,29 +4,41 @@ from typing import Any
 
 import gymnasium
 import numpy as np
+from numpy.typing import NDArray
 
+from carshare_agents.adapters.layers import Env, changing_layers, names_of
+from carshare_agents.adapters.subprocesses import in_this_process, is_remote
+from carshare_agents.adapters.traces import passes_steps_on
 from carshare_agents.oracles import Oracle, oracle
-from carshare_agents.wrappers import changing_layers
+from carshare_baselines.solution import Floats
 from carshare_env import CarShareError
-from carshare_env.task import load_task
+from carshare_env.task import Task, load_task
+from carshare_env.wrapping import cores_of, inner_envs
 
 # Gymnasium has had it under this name since 1.0, and our vector env needs 1.1.
 _VectorWrapper: Any = getattr(gymnasium.vector, "VectorWrapper", object)
 
 
-def _oracle_beneath(env: Any) -> Oracle:
-    for layer in changing_layers(env):
-        raise CarShareError(
-            f"{type(layer).__name__} may change observations or actions, and regret is counted in "
-            "the env's own; record it first, and put other wrappers outside"
-        )
-    return oracle(_task_beneath(env))
+def _check_layers(env: Env) -> None:
+    """Regret is counted in the env's own observations and steps, so those must reach us."""
+    suspects = [layer for layer in changing_layers(env) if inner_envs(layer)]
+    if not suspects:
+        # Wrappers in other processes and subclasses of our env are judged by what they do.
+        with in_this_process(env) as local:
+            task, suspects = load_task(local), changing_layers(local)
+            if not suspects or passes_steps_on(local, task):
+                return
+    raise CarShareError(
+        f"{names_of(suspects)} may change observations or actions, and regret is counted in the "
+        "env's own; record it first, and put other wrappers outside"
+    )
 
 
-def _task_beneath(env: Any) -> Any:
-    if isinstance(env.unwrapped, gymnasium.vector.AsyncVectorEnv):
-        return env.unwrapped.get_attr("task")[0]
-    return load_task(env)
+def _tasks_beneath(env: Env) -> list[Task]:
+    """The task of each lane, or only one if the lanes share a simulator."""
+    if is_remote(env.unwrapped):
+        return list(env.unwrapped.get_attr("task"))
+    return [load_task(core) for core in cores_of(env)]
 
 
 class RecordRegret(gymnasium.Wrapper[Any, Any, Any, Any], gymnasium.utils.RecordConstructorArgs):
@@ -35,11 +47,12 @@ class RecordRegret(gymnasium.Wrapper[Any, Any, Any, Any], gymnasium.utils.Record
     def __init__(self, env: gymnasium.Env[Any, Any]) -> None:
         gymnasium.utils.RecordConstructorArgs.__init__(self)
         super().__init__(env)
-        self.oracle = _oracle_beneath(env)
+        _check_layers(env)
+        self.oracle = oracle(env)
 
     def reset(self, *, seed: int | None = None, options: Any = None) -> tuple[Any, dict[str, Any]]:
         observation, info = self.env.reset(seed=seed, options=options)
-        if (task := _task_beneath(self.env)) is not self.oracle.task:
+        if (task := load_task(self.env)) is not self.oracle.task:
             self.oracle = oracle(task)
         self._seen, self._over = observation[None].copy(), False
         return observation, info
@@ -55,11 +68,15 @@ class RecordRegret(gymnasium.Wrapper[Any, Any, Any, Any], gymnasium.utils.Record
 
 
 class RecordRegretVector(_VectorWrapper):
-    """`RecordRegret` for a vector env, in any autoreset mode. A step that only resets has 0."""
+    """`RecordRegret` for a vector env, in any autoreset mode. A step that only resets has 0.
+
+    Each lane is judged by the oracle of its own scenario. `oracle` is that of the first.
+    """
 
     def __init__(self, env: Any) -> None:
         super().__init__(env)
-        self.oracle = _oracle_beneath(env)
+        _check_layers(env)
+        self._find_oracles()
         mode = env.metadata.get("autoreset_mode", "NextStep")
         self._resets_next = getattr(mode, "value", mode) == "NextStep"
         self._every = np.ones(env.num_envs, bool)
@@ -69,8 +86,7 @@ class RecordRegretVector(_VectorWrapper):
     def reset(self, *, seed: Any = None, options: Any = None) -> tuple[Any, dict[str, Any]]:
         chosen = (options or {}).get("reset_mask", self._every)
         observations, info = self.env.reset(seed=seed, options=options)
-        if (task := _task_beneath(self.env)) is not self.oracle.task:
-            self.oracle = oracle(task)
+        self._find_oracles()
         self._seen, self._over = observations.copy(), self._over & ~np.asarray(chosen)
         return observations, info
 
@@ -81,7 +97,7 @@ class RecordRegretVector(_VectorWrapper):
             ended = info["_final_info"]
             prices = np.where(ended, final["price"], prices)
             requests = np.where(ended, final["requests"], requests)
-        losses = self.oracle.step_loss(self._seen, prices, requests)
+        losses = self._losses(prices, requests)
         if self._resets_next:
             losses[self._over] = 0.0
             self._over = terminated | truncated
@@ -90,3 +106,18 @@ class RecordRegretVector(_VectorWrapper):
         info["regret"], info["_regret"] = losses, self._every
         self._seen = observations.copy()
         return observations, rewards, terminated, truncated, info
+
+    def _find_oracles(self) -> None:
+        lanes_of: dict[Task, list[int]] = {}
+        for lane, task in enumerate(_tasks_beneath(self.env)):
+            lanes_of.setdefault(task, []).append(lane)
+        self._oracles = [(Oracle(task), np.array(lanes)) for task, lanes in lanes_of.items()]
+        self.oracle = self._oracles[0][0]
+
+    def _losses(self, prices: Floats, requests: NDArray[np.int64]) -> Floats:
+        if len(self._oracles) == 1:
+            return self.oracle.step_loss(self._seen, prices, requests)
+        losses = np.empty(len(prices))
+        for own, lanes in self._oracles:
+            losses[lanes] = own.step_loss(self._seen[lanes], prices[lanes], requests[lanes])
+        return losses

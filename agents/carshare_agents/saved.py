@@ -4,19 +4,18 @@ import contextlib
 import inspect
 import json
 import os
-import re
 import zipfile
 from pathlib import Path
 from typing import Any
 
-from carshare_agents.as_trained import load_normaliser, saw_normalised
+from carshare_agents.adapters.model_zips import load_model
 from carshare_agents.learners.pool_values import PoolCostAgent
 from carshare_agents.learners.slot_values import SlotCostAgent
 from carshare_agents.neural_agent import NeuralAgent
 from carshare_agents.priced_agent import FORMAT_VERSION, PricedAgent
 from carshare_agents.table_agent import TableAgent
 from carshare_env import CarShareError
-from carshare_env.errors import known_name, require_extra, unknown_name
+from carshare_env.errors import known_name, unknown_name
 from carshare_env.files import read_text, shell_word
 from carshare_env.task import Task
 
@@ -29,19 +28,6 @@ _KINDS: dict[str, Any] = {
     "neural": NeuralAgent,
     "pool costs": PoolCostAgent,
     "slot costs": SlotCostAgent,
-}
-# Acting needs none of these, and they may come from a module that only the trainer had.
-_ONLY_FOR_TRAINING: dict[str, Any] = {
-    **dict.fromkeys(("learning_rate", "lr_schedule", "exploration_schedule"), 0.0),
-    **dict.fromkeys(
-        ("clip_range_vf", "action_noise", "replay_buffer_class", "rollout_buffer_class")
-    ),
-    **{
-        "clip_range": 0.2,
-        "buffer_size": 1,
-        "replay_buffer_kwargs": {},
-        "rollout_buffer_kwargs": {},
-    },
 }
 SHIPPED_FOLDER = Path(__file__).parent / "trained"
 
@@ -91,7 +77,7 @@ def _load_plain(path: Path) -> PricedAgent:
         if (version := content.pop("format_version")) != FORMAT_VERSION:
             raise CarShareError(f"its format_version is {version!r}; upgrade carshare-env")
         kind = _KINDS[known_name("kind of agent", content.pop("kind", "table"), _KINDS)]
-        task = Task.build(**content.pop("env"))
+        task = Task.from_stored(content.pop("env"))
         wanted = [key for key in inspect.signature(kind).parameters if key != "task"]
         return kind(task, **{key: content[key] for key in wanted})
     except (
@@ -110,45 +96,7 @@ def load_run_model(folder: Path) -> Any:
     """A run's model, with the `task` that it was trained for."""
     model = load_model(folder / MODEL_FILE)
     with contextlib.suppress(ValueError, LookupError, TypeError):  # it can act without one
-        model.task = Task.build(**json.loads(read_text(folder / RUN_FILE, _MAX_FILE_BYTES))["env"])
+        model.task = Task.from_stored(
+            json.loads(read_text(folder / RUN_FILE, _MAX_FILE_BYTES))["env"]
+        )
     return model
-
-
-def load_model(path: Path) -> Any:
-    """Load a Stable-Baselines3 zip, working out its algorithm from what it holds."""
-    try:
-        with zipfile.ZipFile(path) as archive:
-            data = json.loads(archive.read("data"))
-        policy_module = data["policy_class"]["__module__"]
-    except (zipfile.BadZipFile, KeyError, ValueError, TypeError):
-        raise CarShareError(f"{path}: not a Stable-Baselines3 model, or a damaged one") from None
-    marks = {"exploration_fraction": "DQN", "target_entropy": "SAC", "policy_delay": "TD3"}
-    marks["clip_range"] = "PPO"
-    algorithm = next((name for key, name in marks.items() if key in data), "A2C")
-    library = require_extra("stable_baselines3", "train")
-    if policy_module.startswith("sb3_contrib.common.recurrent"):
-        library, algorithm = require_extra("sb3_contrib", "recurrent"), "RecurrentPPO"
-    elif policy_module.startswith("sb3_contrib"):
-        raise CarShareError(f"{path}: load this sb3-contrib model in Python, and pass it to score")
-    unused = {key: stand_in for key, stand_in in _ONLY_FOR_TRAINING.items() if key in data}
-    try:
-        model = getattr(library, algorithm).load(path, device="cpu", custom_objects=unused)
-    except Exception as error:  # unpickling can raise anything
-        raise CarShareError(f"{path}: cannot be loaded as {algorithm}: {error!s:.200}") from None
-    if saw_normalised(model) and (statistics := _statistics_beside(path)):
-        model._vec_normalize_env = load_normaliser(statistics)
-    return model
-
-
-def _statistics_beside(path: Path) -> Path | None:
-    """Under the names that Stable-Baselines3's `CheckpointCallback` and rl-zoo3 give them."""
-    if checkpoint := re.fullmatch(r"(.*)_(\d+_steps)", path.stem):
-        # The statistics of another moment would be wrong for a checkpoint.
-        own = path.with_name(f"{checkpoint[1]}_vecnormalize_{checkpoint[2]}.pkl")
-        return own if own.is_file() else None
-    names = (f"{path.stem}/vecnormalize.pkl", "vecnormalize.pkl", "vec_normalize.pkl")
-    found = [path.parent / name for name in names if (path.parent / name).is_file()]
-    if path.stem == "best_model" and not found:
-        found = list(path.parent.glob("*/vecnormalize.pkl"))
-        return found[0] if len(found) == 1 else None
-    return found[0] if found else None

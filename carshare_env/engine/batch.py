@@ -34,9 +34,14 @@ class Batch:
         whole.counts = np.concatenate([each.counts for each in batches], axis=1)
         return whole
 
-    def of_lanes(self, chosen: NDArray[np.bool_]) -> "Batch":
-        """The chosen lanes' amounts and counts."""
+    def copy(self) -> "Batch":
+        """Its observations, amounts and counts, in memory of their own."""
+        return Batch.joined([self])
+
+    def of_lanes(self, chosen: NDArray[Any]) -> "Batch":
+        """The observations, amounts and counts of the lanes that a mask or indices choose."""
         part = Batch(0, 0)
+        part.observations = self.observations[chosen]
         part.amounts, part.counts = self.amounts[:, chosen], self.counts[:, chosen]
         return part
 

@@ -1,7 +1,9 @@
 """Smooth shapes and text on a Pillow image, which is many times quicker than a plot."""
 
 import functools
+import importlib.util
 from collections.abc import Sequence
+from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
@@ -66,12 +68,18 @@ def _scaled(points: Sequence[Point]) -> list[Point]:
 
 @functools.lru_cache(maxsize=512)
 def _lettering(text: str, size: int) -> Image.Image:
-    font = _font(size * _TEXT_SCALE)
+    font = _font(size * _TEXT_SCALE, text.isascii())
     mask = Image.new("L", (int(font.getlength(text)) + _TEXT_SCALE, 2 * size * _TEXT_SCALE))
     ImageDraw.Draw(mask).text((0, 0), text, 255, font)
     return mask.reduce(_TEXT_SCALE)
 
 
 @functools.cache
-def _font(size: int) -> ImageFont.FreeTypeFont | ImageFont.ImageFont:
+def _font(size: int, is_for_ascii: bool) -> ImageFont.FreeTypeFont | ImageFont.ImageFont:
+    """Pillow's own font has no accents. matplotlib brings one that does, and need not be loaded."""
+    spec = None if is_for_ascii else importlib.util.find_spec("matplotlib")
+    if spec and spec.origin:
+        file = Path(spec.origin).parent / "mpl-data" / "fonts" / "ttf" / "DejaVuSans.ttf"
+        if file.is_file():
+            return ImageFont.truetype(file, round(0.92 * size))  # its letters are larger
     return ImageFont.load_default(size)

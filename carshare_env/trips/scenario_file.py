@@ -69,6 +69,10 @@ def _network_lines(fit: Findings) -> list[str]:
         f"period_hours = {scenario.period_hours!r}",
         *_price_lines(fit),
         "",
+        "# The order in which an agent observes them, in case a formatter sorts the tables below.",
+        f"order.pools = [{', '.join(map(_quoted, scenario.pools))}]",
+        f"order.segments = [{', '.join(map(_quoted, scenario.segments))}]",
+        "",
         "[pools]  # the cars at each station",
     ]
     for name, cars in scenario.pools.items():

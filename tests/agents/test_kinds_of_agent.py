@@ -158,3 +158,52 @@ def test_a_zip_loads_without_the_module_of_its_schedule(tmp_path, monkeypatch, r
         model.save(tmp_path / "model.zip")
     del sys.modules["my_rates"]
     assert score(load_agent(tmp_path / "model.zip"), "small") == score(model, "small")
+
+
+def test_a_frozen_script_is_a_module():
+    frozen = torch.jit.freeze(torch.jit.script(linear_module().eval()))
+    assert score(frozen, "small").revenue_per_hour == pytest.approx(earned(SHARES))
+
+
+def test_a_module_that_ends_in_softmax_gives_chances():
+    logits = torch.nn.Linear(2, 21)
+    logits.weight.data, logits.bias.data = torch.zeros(21, 2), -(torch.arange(21.0) - 13).abs()
+    prices, chances = np.linspace(0, 1, 21), torch.softmax(logits.bias.data, 0).numpy()
+    load = 32 * chances @ (1 - prices)
+    blocked = stats.poisson.pmf(8, load) / stats.poisson.cdf(8, load)
+    right = 32 * chances @ (prices * (1 - prices)) * (1 - blocked)
+    for module in (logits, torch.nn.Sequential(logits, torch.nn.Softmax(-1))):
+        result = score(module, "smalldiscrete", deterministic=False, steps=100_000)
+        assert abs(result.revenue_per_hour - right) < np.ptp(result.interval) < 0.01 * right
+
+
+class Regressor:
+    def predict(self, X):
+        return X[:, 0]
+
+
+def test_a_pipeline_gets_no_keyword_that_its_last_step_lacks():
+    class Pipeline:
+        def predict(self, X, **params):
+            return Regressor().predict(X, **params)
+
+    assert score(Pipeline(), "small").revenue_per_hour == pytest.approx(earned(SHARES))
+
+
+@pytest.mark.parametrize(
+    ("agent", "cause"),
+    [(Regressor(), "no deterministic keyword"), (linear_module(), "never samples")],
+)
+def test_an_agent_that_cannot_be_made_to_sample_gets_a_warning(agent, cause):
+    with pytest.warns(UserWarning, match=cause) as caught:
+        score(agent, "small", deterministic=False)
+    assert caught[0].filename == __file__
+
+
+def test_a_function_is_told_to_sample_if_it_can_be():
+    def agent(observations, deterministic=True):
+        return np.full(len(observations), 0.0 if deterministic else 0.5)
+
+    with pytest.warns(UserWarning, match="never samples"):
+        result = score(agent, "small", deterministic=False)
+    assert result.revenue_per_hour == pytest.approx(earned(0.5))

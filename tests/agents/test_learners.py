@@ -1,10 +1,12 @@
 """Short runs of the learners that need no torch."""
 
+import numpy as np
 import pytest
 
 from carshare_agents import load_agent, score
 from carshare_agents.learners.experience import Experience
 from carshare_env import load_scenario
+from carshare_env.engine.fleets import Fleets
 from carshare_env.task import load_task
 from carshare_training.learning.recipe import Recipe
 from carshare_training.learning.training import train
@@ -92,3 +94,17 @@ def test_the_opportunity_learner_nears_the_optimum_and_is_stored_whole(
     assert stored.task == task and score(stored, task).regret == pytest.approx(
         run.score.regret, abs=2e-4
     )
+
+
+@pytest.mark.parametrize("seed", [0, 3, 2**31 - 1])
+def test_no_learner_meets_the_customers_of_a_score(monkeypatch, seed):
+    seeds, seed_fleets = [], Fleets.seed
+    monkeypatch.setattr(Fleets, "seed", lambda *call: seeds.extend(call[1]) or seed_fleets(*call))
+    Experience(load_task("small"), 256, seed)
+    trained = set(seeds)
+    seeds.clear()
+    for keys in ({}, {"arrival_rate": [16, 48], "hire_shape": 2}):
+        score(lambda seen: np.random.random(len(seen)), "small", steps=1, **keys)
+        score(lambda seen: seen[:, 0], "small", steps=1, **keys)
+    # Apart from probes, which only choose the states to ask about.
+    assert len(seeds) > 100 and not trained & (set(seeds) - set(range(16)))

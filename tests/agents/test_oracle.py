@@ -9,7 +9,7 @@ from quantecon.markov import DiscreteDP, backward_induction
 from scipy import sparse, stats
 
 from carshare_agents import RecordRegret, RecordRegretVector, baseline_agent, oracle, score
-from carshare_agents.loss_map import loss_map
+from carshare_agents.scoring.loss_map import loss_map
 from carshare_env import CarShareError, load_scenario
 from carshare_env.sb3 import CarShareVecEnv
 from carshare_env.task import load_task

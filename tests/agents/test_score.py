@@ -114,3 +114,12 @@ def test_neighbouring_seeds_give_independent_estimates():
     results = [score(agent, TINY_DAY, seed=seed) for seed in range(6)]
     standard_error = np.ptp(results[0].interval) / 4
     assert np.std([result.revenue_per_hour for result in results]) > 0.2 * standard_error
+
+
+def test_steps_set_the_effort_for_a_table_that_no_chain_describes():
+    keys = {"arrival_rate": [16, 48], "hire_shape": 2, "reprice_minutes": 30}
+    few, many = (
+        np.ptp(score(lambda seen: seen[:, 0], "small", steps=steps, **keys).interval)
+        for steps in (2_000, 200_000)
+    )
+    assert 5 < few / many < 20  # an interval narrows as the root of the effort

@@ -38,6 +38,14 @@ def test_a_models_normaliser_is_applied():
     assert score(model.policy, env) == by_hand != score(model.policy, SMALL)
 
 
+class TwoStepsBehind:
+    """`rising` on the oldest of three frames, which it keeps itself."""
+
+    def predict(self, observations, state=None):
+        frames = [*(state or [0 * observations] * 2), observations]
+        return rising(frames[0]), frames[1:]
+
+
 def agrees(result, exact):
     """Within about four standard errors."""
     return result.method == "simulated" and abs(result.regret - exact.regret) < np.ptp(
@@ -129,8 +137,8 @@ def test_a_frame_stack_is_run(make):
     def by_frame(frame):
         return score(lambda seen: seen.reshape(len(seen), 3, 2)[:, frame, 0], make(), steps=1)
 
-    exact = score(rising, SMALL)
-    assert agrees(by_frame(-1), exact) and not agrees(by_frame(0), exact)
+    assert agrees(by_frame(-1), score(rising, SMALL))
+    assert by_frame(0).regret == pytest.approx(score(TwoStepsBehind(), SMALL, steps=1).regret)
 
 
 class Sticky(gym.vector.VectorWrapper):

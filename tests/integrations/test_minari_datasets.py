@@ -50,6 +50,7 @@ def test_the_recovered_env_replays_the_dataset(record, tmp_path, env):
     assert str(tmp_path) not in json.dumps(dataset.storage.metadata, default=str)
 
     recovered = dataset.recover_environment()
+    assert recovered.spec.max_episode_steps > max(map(len, dataset))  # d3rlpy needs one
     assert [entry["seed"] for entry in dataset.storage.get_episode_metadata(range(3))] == [7, 8, 9]
     for seed, episode in enumerate(dataset.iterate_episodes(), 7):
         assert all(map(dataset.action_space.contains, episode.actions))

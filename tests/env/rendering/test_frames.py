@@ -12,6 +12,7 @@ from scipy import ndimage
 
 from carshare_env import ENV_IDS, CarShareError
 from carshare_env.rendering import canvas, history, picture
+from carshare_env.rendering.canvas import INK, Canvas
 from carshare_env.rllib import CarShareRLlibEnv
 from carshare_env.station.picture import _CAR_PARK
 
@@ -211,3 +212,13 @@ def test_too_many_lanes_to_draw_are_refused():
     pytest.importorskip("gymnasium", "1.1")
     with pytest.raises(CarShareError, match="at most 64 lanes"):
         gymnasium.make_vec(DAY, 65, render_mode="ansi")
+
+
+@pytest.mark.parametrize("letter", "üŁóź")
+def test_a_letter_with_an_accent_is_not_drawn_as_a_box(letter):
+    def drawn(text):
+        canvas = Canvas(40, 30)
+        canvas.text((0, 0), text, 14, INK)
+        return canvas.pixels()
+
+    assert not np.array_equal(drawn(letter), drawn("\U00013000"))  # no font here has hieroglyphs

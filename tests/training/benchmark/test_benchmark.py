@@ -1,5 +1,6 @@
 import csv
 import json
+import pickle
 import shutil
 import sys
 import time
@@ -11,8 +12,12 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from carshare_agents import load_agent, score
-from carshare_training.benchmark.summary import over_seeds
+from carshare_agents import load_agent, oracle, score
+from carshare_env.files import write_json
+from carshare_env.task import load_task
+from carshare_training.benchmark.jobs import plan_jobs, run_job, with_references
+from carshare_training.benchmark.report import write_report
+from carshare_training.benchmark.summary import over_seeds, summarise
 from carshare_training.local_ray import confined_ray
 
 AGENTS = """
@@ -36,6 +41,12 @@ def waiting(env, seed):
     while not pathlib.Path("STARTED.dead").exists():
         time.sleep(0.1)
     return lambda observations: observations[:, 0]
+
+def hungry(env, seed):
+    import time
+    with open("STARTED", "a") as file:
+        print("hungry", file=file)
+    time.sleep(600)
 
 def fragile(env, seed):
     if not os.path.exists(os.environ["MENDED"]):
@@ -232,3 +243,51 @@ def test_ray_gives_the_results_of_local_processes(carshare, monkeypatch, cluster
     assert ran.status == 1 and Path("ray/index.html").exists()
     assert {agent for (agent, _), row in spread.items() if row["error"]} == {"my_agents:fragile"}
     assert all(spread[run]["regret"] == row["regret"] for run, row in local.items())
+
+
+@pytest.mark.slow
+def test_ray_runs_our_own_agents_with_no_module_to_send(carshare):
+    summary = carshare("benchmark --agents two --envs small --seeds 1 --ray --json").json["summary"]
+    assert summary[0]["gap_closed"]["mean"] == pytest.approx(0.7774, abs=1e-4)
+
+
+@pytest.mark.slow
+def test_a_run_that_ray_kills_for_its_memory_fails_once_and_in_one_line(carshare, monkeypatch):
+    # Any use of memory is now too much.
+    monkeypatch.setenv("RAY_memory_usage_threshold", "0.001")
+    monkeypatch.setenv("RAY_min_memory_free_bytes", "-1")
+    ran = carshare("benchmark --agents my_agents:hungry --envs small --seeds 1 --ray")
+    (failure,) = [line for line in ran.err.splitlines() if line.startswith("Failed")]
+    assert ran.status == 1 and "OutOfMemoryError" in failure and len(failure) < 320
+
+
+@pytest.mark.slow
+def test_modules_that_ray_cannot_send_are_a_mistake_of_one_line(carshare, monkeypatch):
+    from ray._private.runtime_env import packaging
+
+    monkeypatch.setattr(packaging, "GCS_STORAGE_MAX_SIZE", 10)
+    ran = carshare("benchmark --agents my_agents:curious --envs small --seeds 1 --ray")
+    assert ran.status == 2 and "cannot use Ray at local" in ran.err.splitlines()[-1]
+
+
+def test_a_job_does_not_carry_the_values_of_a_known_optimum(random_bookings):
+    task = load_task(random_bookings(0))
+    (job,) = with_references(plan_jobs(["single"], {"few": task}, range(1), None, {}))
+    assert job.references[1].revenue_per_hour == pytest.approx(oracle(task).revenue_per_hour)
+    assert b"CalendarPrices" not in pickle.dumps(job)
+
+
+def test_each_scenario_gets_plots_of_its_own(carshare):
+    names = ["東京.json", "大阪.json", "a+b.json", "a=b.json"]
+    for cars, name in enumerate(names, 1):
+        Path(name).write_text(json.dumps({"cars": cars, "arrival_rate": 4}))
+    records = [
+        {**job.describe(), "result": run_job(job).result, "error": None}
+        for job in plan_jobs(["tabular"], {n: load_task(n) for n in names}, range(1), 1000, {})
+    ]
+    write_json(Path("out/benchmark.json"), {"format_version": 1})
+    write_report(Path("out"), records, summarise(records))
+    plots = {path.stem for path in Path("out/plots").glob("curves-*")}
+    assert plots == {
+        f"curves-{name}" for name in ("東京-json", "大阪-json", "a-b-json", "a-b-json-2")
+    }

@@ -13,6 +13,7 @@ from carshare_env import CarShareError
 from carshare_env.drafts import finish_publishing, publish
 from carshare_env.files import refuse_existing, write_csv, write_json
 from carshare_training.benchmark.jobs import Job, Outcome
+from carshare_training.learning.recipe import meaning_of
 from carshare_training.learning.records import (
     FORMAT_VERSION,
     BenchmarkRecord,
@@ -67,7 +68,7 @@ def prepare_folder(folder: Path, jobs: Sequence[Job], overwrite: bool) -> tuple[
     if (own := track_of(folder)) != track:
         raise CarShareError(f"{folder} holds the {own} track; choose another --out")
     asked, place = _described(jobs), folder / _NEXT
-    plan = hashlib.sha256(json.dumps(asked).encode()).hexdigest()
+    plan = hashlib.sha256(json.dumps(_without_order(asked)).encode()).hexdigest()
     # An empty folder, which is not published, says what the waiting runs were asked for.
     mark = place / plan[:16]
     replaced = _replaced(folder, asked, overwrite or mark.exists())
@@ -85,13 +86,21 @@ def prepare_folder(folder: Path, jobs: Sequence[Job], overwrite: bool) -> tuple[
 def replace_runs(folder: Path, place: Path, jobs: Sequence[Job]) -> None:
     """Put the runs that waited in `place` where those that they replace were."""
     stale = [run_folder(folder, record) for record in _replaced(folder, _described(jobs), True)]
-    for leftover in place.glob("runs/*/.*.part.*"):
-        leftover.unlink()
     publish(place, folder, stale)
 
 
 def _described(jobs: Sequence[Job]) -> list[Record]:
     return list(json.loads(json.dumps([job.describe() for job in jobs])))
+
+
+def _without_order(asked: Sequence[Record]) -> Any:
+    """As an earlier release described these runs, so that its unfinished work is still found."""
+
+    def strip(keys: Record) -> Record:
+        is_scenario = "format_version" in keys
+        return {key: value for key, value in keys.items() if key != "order" or not is_scenario}
+
+    return json.loads(json.dumps(asked), object_hook=strip)
 
 
 def _key(record: Record) -> tuple[Any, ...]:
@@ -100,17 +109,19 @@ def _key(record: Record) -> tuple[Any, ...]:
 
 def _replaced(folder: Path, asked: Sequence[Record], overwrite: bool) -> list[Record]:
     """The stored runs that must go, so that a name stands for one scenario and its settings."""
-    envs = {run["scenario"]: run["env"] for run in asked}
-    settings = {(run["agent"], run["scenario"]): run["settings"] for run in asked}
+    first_runs = {(run["agent"], run["scenario"]): run for run in asked}.items()
+    envs = {name: meaning_of(run["env"]) for (_, name), run in first_runs}
+    settings = {pair: meaning_of(run["settings"]) for pair, run in first_runs}
     again = set(map(_key, asked)) if overwrite else set()
     replaced = []
     for record in read_records(folder):
         agent, name, _ = _key(record)
-        same_env = envs.get(name, record["env"]) == record["env"]
-        if same_env and settings.get((agent, name), record["settings"]) == record["settings"]:
+        same_env = name not in envs or _means(record["env"], envs[name])
+        pair = agent, name
+        if same_env and (pair not in settings or _means(record["settings"], settings[pair])):
             if _key(record) in again:
                 replaced.append(record)
-        elif (overwrite and (agent, name) in settings) or record["result"] is None:
+        elif (overwrite and pair in settings) or record["result"] is None:
             replaced.append(record)
         else:
             raise CarShareError(
@@ -119,6 +130,13 @@ def _replaced(folder: Path, asked: Sequence[Record], overwrite: bool) -> list[Re
                 f"choose another --out, or replace them with --agents {agent} --overwrite"
             )
     return replaced
+
+
+def _means(stored: object, meaning: object) -> bool:
+    try:
+        return meaning_of(stored) == meaning
+    except CarShareError:  # nobody can tell what it meant
+        return False
 
 
 def store_outcome(folder: Path, job: Job, outcome: Outcome) -> None:

@@ -10,9 +10,9 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from carshare_agents import baseline_agent, score
-from carshare_agents.live import steps_in_year
 from carshare_agents.priced_agent import PricedAgent
 from carshare_agents.references import FOUND_ELSEWHERE, references
+from carshare_agents.scoring.live import steps_in_year
 from carshare_baselines import Solution
 from carshare_baselines.registry import ALL_BASELINES, check_baseline
 from carshare_env import CarShareError
@@ -136,7 +136,9 @@ def with_references(jobs: Sequence[Job]) -> list[Job]:
     @functools.cache
     def solved(task: Task) -> Any:
         with contextlib.suppress(CarShareError):
-            return references(task.scenario, task.price_levels)
+            flat, best = references(task.scenario, task.price_levels)
+            # Only a best found policy is ever played. A proven one's values can be very large.
+            return flat, best if best.best_found else replace(best, pricing=None)
 
     return [replace(job, references=solved((job.recipe or job).task)) for job in jobs]
 

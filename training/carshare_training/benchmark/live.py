@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from carshare_agents import baseline_agent
-from carshare_agents.live import LiveEnv, Year, YearOver, steps_in_year
+from carshare_agents.scoring.live import LiveEnv, Year, YearOver, steps_in_year
 from carshare_env import CarShareError
 from carshare_env.task import Task
 from carshare_training.benchmark.factories import load_factory, seed_everything

@@ -1,5 +1,6 @@
 """A benchmark's page, and its plots as PDF files."""
 
+import itertools
 import math
 import re
 from collections.abc import Iterator, Mapping, Sequence
@@ -117,7 +118,12 @@ def _pictures(
 
 
 def _shown(folder: Path, stem: str, figure: Figure, description: str) -> str:
-    save_figure(figure, folder / "plots" / f"{re.sub(r'[^A-Za-z0-9]+', '-', stem)[:120]}.pdf")
+    name = re.sub(r"[\W_]+", "-", stem).encode()[:120].decode(errors="ignore")
+    # Two names may still meet, and some file systems ignore case.
+    taken = {plot.stem.casefold() for plot in folder.glob("plots/*.pdf")}
+    names = itertools.chain([name], (f"{name}-{number}" for number in itertools.count(2)))
+    free = next(each for each in names if each.casefold() not in taken)
+    save_figure(figure, folder / "plots" / f"{free}.pdf")
     return html.picture(figure, description)
 
 

@@ -3,12 +3,15 @@
 import contextlib
 import sys
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from carshare_training.cli.options import AsJson, Params, Settings, Steps, parse_settings, task_from
 from carshare_training.reports.terminal import print_json, print_table, progress_bar
+
+if TYPE_CHECKING:
+    from carshare_training.benchmark.jobs import Job
 
 SOME_RUNS_FAILED = 1
 # By track. Each runs only in the worlds that it applies to.
@@ -67,12 +70,10 @@ def benchmark(
     as_json: AsJson = False,
 ) -> None:
     """Run agents on scenarios over many seeds, and write tables, plots and a page."""
-    from carshare_env.engine.threads import usable_cores
     from carshare_env.errors import known_name, require_extra
     from carshare_env.worlds import PRESETS, WORLDS
-    from carshare_training.benchmark.folder import prepare_folder, replace_runs, store_outcome
-    from carshare_training.benchmark.jobs import plan_jobs, with_references
-    from carshare_training.benchmark.workers import run_locally, run_on_ray
+    from carshare_training.benchmark.jobs import plan_jobs
+    from carshare_training.locks import locked
 
     if ray is not None:
         require_extra("ray", "ray")
@@ -89,6 +90,23 @@ def benchmark(
         track == "live",
         (lambda note: print(note, file=sys.stderr)) if _listed(agents) else None,
     )
+    with locked(out):
+        place, failures = _run(out, jobs, overwrite, workers, ray)
+        _report(out, place, as_json)
+    if failures:
+        raise typer.Exit(SOME_RUNS_FAILED)
+
+
+def _run(
+    out: Path, jobs: "list[Job]", overwrite: bool, workers: int | None, ray: str | None
+) -> tuple[Path, int]:
+    """Do the jobs that `out` lacks. Gives the folder that holds them, and how many failed."""
+    from carshare_env.engine.threads import usable_cores
+    from carshare_training.benchmark.folder import prepare_folder, replace_runs, store_outcome
+    from carshare_training.benchmark.jobs import with_references
+    from carshare_training.benchmark.on_ray import run_on_ray
+    from carshare_training.benchmark.workers import run_locally
+
     place, to_do = prepare_folder(out, jobs, overwrite)
     print(f"{len(to_do)} runs to do, {len(jobs) - len(to_do)} already done.", file=sys.stderr)
     to_do = with_references(to_do)
@@ -112,9 +130,7 @@ def benchmark(
     elif place != out:
         replace_runs(out, place, jobs)
         place = out
-    _report(out, place, as_json)
-    if failures:
-        raise typer.Exit(SOME_RUNS_FAILED)
+    return place, failures
 
 
 def _listed(values: list[str] | None) -> list[str]:

@@ -22,8 +22,10 @@ def demo(
 ) -> None:
     """Train PPO on one day's demand, and show it beside the best flat fare and the optimum."""
     from carshare_training.learning.recipe import Recipe
-    from carshare_training.learning.runs import start_run, unused_folder
+    from carshare_training.learning.runs import start_run
+    from carshare_training.locks import locked_or_new
 
-    folder = out or unused_folder("demo")
-    start_run(folder, Recipe.build("ppo", task_from(DEMO_ENV, None), seed, steps), False, overwrite)
-    finish_and_report(folder, DEMO_ENV, as_json)
+    recipe = Recipe.build("ppo", task_from(DEMO_ENV, None), seed, steps)
+    with locked_or_new(out, "demo") as folder:
+        start_run(folder, recipe, tensorboard=False, overwrite=overwrite)
+        finish_and_report(folder, DEMO_ENV, as_json)

@@ -1,6 +1,5 @@
 """`carshare fit`: from trip logs to a scenario file."""
 
-import contextlib
 import glob
 from pathlib import Path
 from typing import Annotated, Any
@@ -130,7 +129,8 @@ def fit(
 ) -> None:
     """Fit a scenario to a log of trips."""
     from carshare_env import CarShareError
-    from carshare_env.files import draft_of, shell_word
+    from carshare_env.drafts import write_together
+    from carshare_env.files import shell_word
     from carshare_env.trips import fit_trips
     from carshare_env.trips.drawing import check_picture_path
     from carshare_env.trips.scenario_file import check_scenario_path
@@ -155,11 +155,8 @@ def fit(
     )  # fmt: skip
     from carshare_training.club import fit_advice, fit_report
 
-    # Neither file is replaced until both are written.
-    with contextlib.ExitStack() as drafts:
-        for path, write in ((out, fitted.save), (plot, fitted.draw)):
-            if path:
-                write(drafts.enter_context(draft_of(path)))
+    writers = ((out, fitted.save), (plot, fitted.draw))
+    write_together({path: write for path, write in writers if path})
     if not as_json:
         fit_report.print_fit(fitted)
 

@@ -23,13 +23,15 @@ def paper(
     as_json: AsJson = False,
 ) -> None:
     """Recompute the paper's tables and figures, beside its printed values."""
+    from carshare_training.locks import locked
     from carshare_training.paper.catalogue import chosen
     from carshare_training.paper.folder import PAGE_FILE, check_folder, write_paper
 
     names = chosen([*(only or []), *(more or [])])
-    check_folder(out, overwrite)
-    with progress_bar("Recomputing") as progress:
-        record = write_paper(out, names, progress)
+    with locked(out):
+        check_folder(out, overwrite)
+        with progress_bar("Recomputing") as progress:
+            record = write_paper(out, names, progress)
     if as_json:
         print_json({"folder": str(out), **record})
         return

@@ -1,5 +1,6 @@
 """`carshare record`."""
 
+import contextlib
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Annotated, Any
@@ -31,18 +32,19 @@ def record(
 
     It goes where Minari looks: MINARI_DATASETS_PATH, or else ~/.minari/datasets.
     """
-    from carshare_training.offline.dataset import free_dataset_path, write_dataset
+    from carshare_training.offline.dataset import held_dataset_path, write_dataset
     from carshare_training.offline.episodes import Exploration, check_length, play_episodes
     from carshare_training.offline.references import reference_returns
 
     exploration = Exploration(noise, epsilon)
-    path = free_dataset_path(dataset_id, overwrite)
-    actor, task = resolve_agent(agent, env, settings)
-    check_length(task)
     name = Path(agent).name  # a dataset may be shared, so it holds no local path
     returns: list[float] = []
 
-    with progress_bar("Recording") as progress:
+    with contextlib.ExitStack() as stack:
+        path = stack.enter_context(held_dataset_path(dataset_id, overwrite))
+        actor, task = resolve_agent(agent, env, settings)
+        check_length(task)
+        progress = stack.enter_context(progress_bar("Recording"))
 
         def played() -> Iterator[dict[str, Any]]:
             for episode in play_episodes(actor, task, episodes, exploration, seed):

@@ -51,7 +51,8 @@ def train(
     from carshare_env import CarShareError
     from carshare_env.errors import known_name
     from carshare_training.learning.recipe import ALGORITHMS, Recipe
-    from carshare_training.learning.runs import RUN_FILE, read_run, start_run, unused_folder
+    from carshare_training.learning.runs import RUN_FILE, start_run
+    from carshare_training.locks import locked, locked_or_new
 
     algo = algo and known_name("algorithm", algo, ALGORITHMS)
     if resume:
@@ -59,30 +60,49 @@ def train(
             out, env = Path(env), None
         if out is None or overwrite:
             raise CarShareError("--resume needs the run's folder as --out, and no --overwrite")
-        kept = Recipe.from_dict(read_run(out))
-        stored = Recipe.build(kept.algo, kept.task, kept.seed, None, kept.settings)
-        asked = Recipe.build(
-            algo or stored.algo,
-            task_from(env or stored.task, settings),
-            stored.seed if seed is None else seed,
-            steps,
-            {**stored.settings, **parse_settings(params)},
-        )
-        for part in ("algo", "task", "seed", "settings"):
-            if getattr(asked, part) != getattr(stored, part):
-                raise CarShareError(
-                    f"{out} was started with other options (its {part}); "
-                    "leave out those that differ, or start a new run"
-                )
-    else:
-        env = env or "day"
-        task = task_from(env, settings)
-        recipe = Recipe.build(algo or "ppo", task, seed or 0, steps, parse_settings(params))
-        if recipe.task != task:
-            print(f"dqn chooses among {recipe.task.price_levels} price levels.", file=sys.stderr)
-        out = out or unused_folder(f"{recipe.algo}-{Path(env).stem.lower()}")
-        start_run(out, recipe, tensorboard, overwrite)
-    finish_and_report(out, env or "its scenario", as_json)
+        with locked(out):
+            _refuse_other_options(out, env, algo, seed, steps, settings, params)
+            finish_and_report(out, env or "its scenario", as_json)
+        return
+    env = env or "day"
+    task = task_from(env, settings)
+    recipe = Recipe.build(algo or "ppo", task, seed or 0, steps, parse_settings(params))
+    if recipe.task != task:
+        print(f"dqn chooses among {recipe.task.price_levels} price levels.", file=sys.stderr)
+    with locked_or_new(out, f"{recipe.algo}-{Path(env).stem.lower()}") as folder:
+        start_run(folder, recipe, tensorboard, overwrite)
+        finish_and_report(folder, env, as_json)
+
+
+def _refuse_other_options(
+    folder: Path,
+    env: str | None,
+    algo: str | None,
+    seed: int | None,
+    steps: int | None,
+    settings: list[str] | None,
+    params: list[str] | None,
+) -> None:
+    """A resumed run may be given its options again, but no others."""
+    from carshare_env import CarShareError
+    from carshare_training.learning.recipe import Recipe, meaning_of
+    from carshare_training.learning.runs import read_run
+
+    kept = Recipe.from_dict(read_run(folder))
+    stored = Recipe.build(kept.algo, kept.task, kept.seed, None, kept.settings)
+    asked = Recipe.build(
+        algo or stored.algo,
+        task_from(env or stored.task, settings),
+        stored.seed if seed is None else seed,
+        steps,
+        {**stored.settings, **parse_settings(params)},
+    )
+    for part in ("algo", "task", "seed", "settings"):
+        if meaning_of(getattr(asked, part)) != meaning_of(getattr(stored, part)):
+            raise CarShareError(
+                f"{folder} was started with other options (its {part}); "
+                "leave out those that differ, or start a new run"
+            )
 
 
 def finish_and_report(folder: Path, where: str, as_json: bool) -> None:

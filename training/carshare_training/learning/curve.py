@@ -3,13 +3,14 @@
 from typing import Any
 
 from carshare_agents import Score
-from carshare_agents.wrappers import changing_layers
+from carshare_agents.adapters.layers import changing_layers
+from carshare_agents.scoring.score import score_briefly
 from carshare_env.task import Task
 
 CURVE_COLUMNS = ("steps", "revenue_per_hour", "regret", "gap_closed", "method")
 LOGGED_FIGURES = ("regret", "gap_closed", "revenue_per_hour")
-# For a point that has to be simulated.
-CURVE_STEPS = 200_000
+# For a point at which the agent has to be played.
+_CURVE_STEPS = 200_000
 
 
 def steps_between_points(total: int, task: Task) -> int:
@@ -27,6 +28,11 @@ def quick_to_score(agent: Any, task: Task) -> Any:
         task.action_space(),
     )
     return (export(task) if export and fits else None) or agent
+
+
+def score_point(steps: int, agent: Any, task: Task) -> dict[str, Any]:
+    """The point of a curve for an agent that has trained for `steps`."""
+    return curve_point(steps, score_briefly(quick_to_score(agent, task), task, _CURVE_STEPS))
 
 
 def curve_point(steps: int, result: Score) -> dict[str, Any]:

@@ -80,7 +80,21 @@ class Recipe:
 
     @classmethod
     def from_dict(cls, stored: Mapping[str, Any]) -> "Recipe":
-        return cls(stored["algo"], Task.build(**stored["env"]), stored["seed"], stored["settings"])
+        return cls(
+            stored["algo"], Task.from_stored(stored["env"]), stored["seed"], stored["settings"]
+        )
+
+
+def meaning_of(stored: object) -> object:
+    """Stored settings or env keywords, in a form that compares equal only if they mean the same.
+
+    Dicts compare without their order, but a scenario's order of pools and segments has a meaning.
+    """
+    if not isinstance(stored, dict):
+        return stored
+    if "format_version" in stored:
+        return Task.from_stored({"scenario": stored}).scenario
+    return {key: meaning_of(value) for key, value in stored.items()}
 
 
 def _similar_preset(task: Task) -> str:

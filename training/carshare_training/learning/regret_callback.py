@@ -1,18 +1,13 @@
 """A Stable-Baselines3 callback that records exact regret during training."""
 
+import math
 from typing import Any
 
 from stable_baselines3.common.callbacks import BaseCallback
 
-from carshare_agents import score
 from carshare_env.errors import whole_number
 from carshare_env.task import TaskSource, load_task
-from carshare_training.learning.curve import (
-    CURVE_STEPS,
-    LOGGED_FIGURES,
-    curve_point,
-    quick_to_score,
-)
+from carshare_training.learning.curve import LOGGED_FIGURES, score_point
 
 
 class RegretCallback(BaseCallback):
@@ -41,10 +36,11 @@ class RegretCallback(BaseCallback):
         self._record()
 
     def _record(self) -> None:
-        result = score(quick_to_score(self.model, self.task), self.task, steps=CURVE_STEPS)
-        self.curve.append(curve_point(self.model.num_timesteps, result))
+        point = score_point(self.model.num_timesteps, self.model, self.task)
+        self.curve.append(point)
         for key in LOGGED_FIGURES:
-            self.logger.record(f"{result.method}/{key}", getattr(result, key))
+            figure = math.nan if point[key] is None else point[key]
+            self.logger.record(f"{point['method']}/{key}", figure)
         # The logger keeps one value for each key until it is dumped.
         self.logger.record("time/total_timesteps", self.model.num_timesteps, exclude="tensorboard")
         self.logger.dump(self.model.num_timesteps)

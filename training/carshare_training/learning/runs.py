@@ -46,15 +46,6 @@ def package_versions() -> dict[str, str]:
     return versions
 
 
-def unused_folder(stem: str) -> Path:
-    """The first of runs/STEM, runs/STEM-2, ... that does not exist."""
-    folder, number = Path("runs") / stem, 1
-    while folder.exists():
-        number += 1
-        folder = Path("runs") / f"{stem}-{number}"
-    return folder
-
-
 def resume_command(folder: Path) -> str:
     return f"carshare train --resume --out {shell_word(folder)}"
 
@@ -74,9 +65,7 @@ def read_run(folder: Path) -> dict[str, Any]:
 
 
 def start_run(folder: Path, recipe: Recipe, tensorboard: bool, overwrite: bool) -> None:
-    """Write the recipe, which is all that `finish_run` needs."""
-    if folder.is_file():
-        raise CarShareError(f"{folder} is a file; name a folder for the run")
+    """Write the recipe, which is all that `finish_run` needs. The caller holds the folder."""
     finish_publishing(folder)
     is_run = (folder / RUN_FILE).exists()
     for name in (*_OUTPUTS, _SCENARIO_FILE):

@@ -21,10 +21,9 @@ from carshare_env.errors import require_extra
 from carshare_env.lanes import Lanes
 from carshare_env.task import Task
 from carshare_training.learning.curve import (
-    CURVE_STEPS,
     LOGGED_FIGURES,
-    curve_point,
     quick_to_score,
+    score_point,
     steps_between_points,
 )
 from carshare_training.learning.recipe import NEURAL, Recipe
@@ -131,10 +130,8 @@ def _train_table(recipe: Recipe, progress: Progress) -> tuple[Any, list[dict[str
         if not curve or experience.steps - curve[-1]["steps"] >= steps_between_points(
             total, recipe.task
         ):
-            curve.append(
-                curve_point(experience.steps, score(agent, recipe.task, steps=CURVE_STEPS))
-            )
+            curve.append(score_point(experience.steps, agent, recipe.task))
     if curve[-1]["steps"] != experience.steps:
-        curve.append(curve_point(experience.steps, score(agent, recipe.task, steps=CURVE_STEPS)))
+        curve.append(score_point(experience.steps, agent, recipe.task))
     progress(total, total)
     return agent, curve, time.perf_counter() - start

@@ -2,10 +2,12 @@
 
 import dataclasses
 import errno
+import math
 import os
 import shutil
 import tempfile
 from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -15,15 +17,17 @@ from gymnasium.envs.registration import EnvSpec
 from carshare_env import ENV_IDS, CarShareError
 from carshare_env.drafts import finish_publishing, publish
 from carshare_env.errors import require_extra
-from carshare_env.files import refuse_existing, writing
+from carshare_env.files import is_vacant, refuse_existing, writing
 from carshare_env.task import Task, load_task
+from carshare_training.locks import locked
 
 FORMAT_VERSION = 1
 _SPARE_BYTES, _BYTES_A_STEP = 20_000_000, 200
 
 
-def free_dataset_path(dataset_id: str, overwrite: bool) -> Path:
-    """Where Minari will look for the dataset, if it may be written there."""
+@contextmanager
+def held_dataset_path(dataset_id: str, overwrite: bool) -> Iterator[Path]:
+    """Where Minari will look for the dataset, if it may be written there. No other command may."""
     require_extra("minari", "minari")
     require_extra("h5py", "minari")
     from minari.dataset.minari_dataset import parse_dataset_id
@@ -36,11 +40,12 @@ def free_dataset_path(dataset_id: str, overwrite: bool) -> Path:
             f"{dataset_id!r} is not a Minari dataset id; write one like carshare/day-optimal-v0"
         ) from None
     path = Path(get_dataset_path(dataset_id)).absolute()
-    finish_publishing(path)
-    if path.exists() and not (path / "data" / "metadata.json").is_file():
-        raise CarShareError(f"{path} exists and is not a dataset; choose another name")
-    refuse_existing(path, overwrite)
-    return path
+    with locked(path):
+        finish_publishing(path)
+        if not (is_vacant(path) or (path / "data" / "metadata.json").is_file()):
+            raise CarShareError(f"{path} exists and is not a dataset; choose another name")
+        refuse_existing(path, overwrite)
+        yield path
 
 
 def write_dataset(
@@ -73,10 +78,10 @@ def write_dataset(
         namespace = dataset_id.rpartition("/")[0]
         if namespace and namespace not in list_local_namespaces():
             create_namespace(namespace)
-        if path.exists():
+        if (path / "data").exists():
             publish(draft, path, [path / "data"])
         else:
-            draft.rename(path)
+            (draft / "data").rename(path / "data")
     return steps
 
 
@@ -91,4 +96,8 @@ def _with_room(episodes: Iterable[dict[str, Any]], folder: Path) -> Iterator[dic
 def _spec_of(task: Task) -> EnvSpec:
     """A spec that holds the whole scenario, under a registered id only if it is that very env."""
     name = next((known for known in ENV_IDS if load_task(known) == task), "CarShare/Custom-v0")
-    return dataclasses.replace(gymnasium.spec(ENV_IDS[0]), id=name, kwargs=task.keywords())
+    # d3rlpy needs a limit of steps. No episode comes near this one, so each ends by its hours.
+    limit = 2 * math.ceil(task.mean_episode_steps) + 100
+    return dataclasses.replace(
+        gymnasium.spec(ENV_IDS[0]), id=name, kwargs=task.keywords(), max_episode_steps=limit
+    )

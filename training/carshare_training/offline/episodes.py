@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from carshare_agents.policy import Policy
+from carshare_agents.adapters.policy import Policy
+from carshare_agents.adapters.routes import plain_policy
 from carshare_env import CarShareError
 from carshare_env.engine.batch import INFO_KEYS
 from carshare_env.lanes import Lanes
@@ -46,14 +47,8 @@ def random_actions(task: Task, count: int, random: np.random.Generator) -> NDArr
     return random.integers(task.price_levels, size=count)
 
 
-def expected_steps(task: Task) -> float:
-    """About how many steps an episode takes."""
-    held = task.scenario.reprice_minutes
-    return max(1.0, task.episode_hours * (60 / held if held else task.scenario.mean_rate))
-
-
 def check_length(task: Task) -> None:
-    steps = expected_steps(task)
+    steps = task.mean_episode_steps
     if steps > MAX_EPISODE_STEPS:
         raise CarShareError(
             f"an episode would take about {steps:,.0f} steps, over the limit of "
@@ -65,11 +60,11 @@ def play_episodes(
     agent: Any, task: Task, episodes: int, exploration: Exploration, seed: int
 ) -> Iterator[dict[str, Any]]:
     """Yield the fields of Minari's `EpisodeBuffer`. Episode i is seeded `seed + i`."""
-    width = min(_LANES, max(1, int(_STEPS_IN_MEMORY / expected_steps(task))))
+    width = min(_LANES, max(1, int(_STEPS_IN_MEMORY / task.mean_episode_steps)))
     random = np.random.default_rng(seed)
-    seeds = range(seed, seed + episodes)
+    policy, seeds = plain_policy(agent, task), range(seed, seed + episodes)
     for first in range(0, episodes, width):
-        yield from _play(Policy(agent, task), task, seeds[first:][:width], exploration, random)
+        yield from _play(policy, task, seeds[first:][:width], exploration, random)
 
 
 def _play(

@@ -10,7 +10,7 @@ from carshare_baselines import Solution
 from carshare_baselines.metering import Meter, Plan, rewards, run_bare
 from carshare_env.station.simulation import simulate
 from carshare_env.task import Task
-from carshare_training.offline.episodes import expected_steps, random_actions
+from carshare_training.offline.episodes import random_actions
 
 _REQUESTS = 20_000_000
 
@@ -18,7 +18,7 @@ _REQUESTS = 20_000_000
 def reference_returns(task: Task) -> dict[str, float]:
     """Of random prices, the best flat fare and the optimum, as Minari metadata."""
     flat, best = references(task.scenario, task.price_levels)
-    work = max(expected_steps(task), task.scenario.mean_rate * task.episode_hours)
+    work = max(task.mean_episode_steps, task.scenario.mean_rate * task.episode_hours)
     episodes = int(np.clip(2 * _REQUESTS / work / task.observation_size, 8, 10_000))
     random = np.random.default_rng(0)
     return {

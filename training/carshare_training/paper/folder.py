@@ -2,10 +2,8 @@
 
 from collections.abc import Callable, Sequence
 from pathlib import Path
-from tempfile import TemporaryFile
 from typing import Any
 
-from carshare_env import CarShareError
 from carshare_env.drafts import draft_folder, finish_publishing
 from carshare_env.files import refuse_existing, write_csv, write_json, write_text
 from carshare_training.learning.runs import package_versions
@@ -23,17 +21,8 @@ _DRAWING = 0.5
 
 def check_folder(folder: Path, overwrite: bool) -> None:
     """Refuse now what could not be written after minutes of work."""
-    if folder.exists() and not folder.is_dir():
-        raise CarShareError(f"{folder} is a file; name a folder for the tables and figures")
     finish_publishing(folder)
     refuse_existing(folder, overwrite)
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        TemporaryFile(dir=folder).close()
-    except OSError as error:
-        raise CarShareError(
-            f"{folder}: cannot be written ({error.strerror}); choose another --out"
-        ) from None
 
 
 def write_paper(

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from PIL import Image
 
-from carshare_agents.policy import Policy
+from carshare_agents.adapters.routes import plain_policy
 from carshare_env.env import CarShareEnv
 from carshare_env.files import atomic_path
 from carshare_env.task import Task
@@ -34,7 +34,7 @@ def write_gif(
     progress: Callable[[float, float], None],
 ) -> Animation:
     """Play one episode, and draw its start, its end and evenly spaced times between."""
-    policy = Policy(agent, task)
+    policy = plain_policy(agent, task)
     env = CarShareEnv(**task.keywords(), render_mode="rgb_array")
     result = Animation()
 

@@ -1,22 +1,20 @@
 """Finding out whether an agent's price follows from the observation alone."""
 
 import copy
-import functools
 from typing import Any
 
+import gymnasium
 import numpy as np
 from numpy.typing import NDArray
 
-from carshare_agents.policy import Policy
-from carshare_agents.wrappers import joined, one_row, picked
+from carshare_agents.adapters.batches import arrays_in, joined, one_row, picked
+from carshare_agents.adapters.policy import Policy
+from carshare_agents.adapters.probes import PROBES, probe_steps
 from carshare_baselines.solution import Floats
-from carshare_baselines.worlds import world_of
 from carshare_env import CarShareError
-from carshare_env.lanes import Lanes
 from carshare_env.task import Task
 
-_PROBES, _LANES = 512, 16
-_ALONE = list(range(100, _PROBES, 67))
+_ALONE = list(range(100, PROBES, 67))
 _ASKED_TWICE = 100_000
 _DEPENDS_ON_BATCH = (
     "the agent's answer to an observation depends on the rest of the batch, so it has no one "
@@ -35,7 +33,7 @@ class Memoryless:
         self.policy, self._asked = policy, 0
         if policy.has_memory:
             raise NotATableError
-        probes = probe_observations(policy.task)
+        probes = probe_steps(policy.task).observations
         half = len(probes) // 2
         first = self._prices(probes)
         # Batches of one size, since an agent that remembers may keep an array with a row a lane.
@@ -54,7 +52,7 @@ class Memoryless:
 
     def __call__(self, observations: NDArray[Any]) -> Floats:
         prices = self._prices(observations)
-        count = len(prices) if self._asked < _ASKED_TWICE else _PROBES
+        count = len(prices) if self._asked < _ASKED_TWICE else PROBES
         self._asked += len(prices)
         if self._differ(prices[:count], self._prices(observations[:count][::-1])[::-1]):
             raise NotATableError
@@ -67,21 +65,30 @@ class Memoryless:
         return self.policy.task.prices_of(actions, len(observations))
 
     def _differ(self, first: Floats, second: Floats) -> bool:
-        task = self.policy.task
-        rounding = 1e-4 * (task.scenario.max_price - task.scenario.min_price)
-        # Rounding can tip a near tie between two price levels.
-        allowed = len(first) // 1000 if task.price_levels else 0
-        return bool(np.count_nonzero(np.abs(first - second) > rounding) > allowed)
+        return prices_differ(first, second, self.policy.task)
 
 
-def is_repeatable(policy: Policy, space: Any) -> bool:
+def prices_differ(first: Floats, second: Floats, task: Task) -> bool:
+    """Whether two answers to the same observations differ by more than rounding."""
+    rounding = 1e-4 * (task.scenario.max_price - task.scenario.min_price)
+    # Rounding can tip a near tie between two price levels.
+    allowed = len(first) // 1000 if task.price_levels else 0
+    return bool(np.count_nonzero(np.abs(first - second) > rounding) > allowed)
+
+
+def is_repeatable(policy: Policy, space: gymnasium.Space[Any]) -> bool:
     """The same checks for an agent outside wrappers, on made-up observations from its `space`."""
+    if policy.uses_masks:
+        return False  # its answer depends on more than the observation
     space = copy.deepcopy(space)
     space.seed(0)
     probes = joined([one_row(space.sample()) for _ in range(64)])
 
     def answers(rows: slice) -> Any:
-        return np.array(policy.act(picked(probes, rows), True), float)
+        actions = policy.act(picked(probes, rows), True)
+        return np.column_stack([part.reshape(len(part), -1) for part in arrays_in(actions)]).astype(
+            float
+        )
 
     first, _, again = answers(slice(None)), answers(slice(None, None, -1)), answers(slice(None))
     if policy.has_memory or policy.state is not None or not np.allclose(first, again, atol=2e-4):
@@ -89,20 +96,3 @@ def is_repeatable(policy: Policy, space: Any) -> bool:
     if policy.takes_batch and np.mean(np.abs(first[:32] - answers(slice(32))) > 2e-4) > 0.05:
         raise CarShareError(_DEPENDS_ON_BATCH)
     return True
-
-
-@functools.lru_cache(maxsize=8)
-def probe_observations(task: Task) -> NDArray[np.float32]:
-    """Observations that do occur, from empty fleets to busy ones."""
-    scenario = task.scenario
-    hours = max(world_of(scenario).settling_hours(scenario) / 3, scenario.cycle_hours)
-    lanes = Lanes(Task(scenario, None, min(hours, 1e6), "expected"), _LANES)
-    lanes.seed(range(_LANES))
-    batch = lanes.restart()
-    seen, actions = [batch.observations], np.linspace(-1, 0.5, _LANES)
-    most = min(1000, 1e6 / lanes.fleets.requests_per_step, 1e6 / task.observation_size)
-    while len(seen) < most and not batch.ended:
-        batch = lanes.step(actions)
-        seen.append(batch.observations)
-    every = np.concatenate(seen)
-    return every[np.linspace(0, len(every) - 1, _PROBES).astype(int)]

@@ -5,10 +5,10 @@ from typing import Any
 import gymnasium
 import numpy as np
 
+from carshare_agents.adapters.routes import plain_policy
 from carshare_agents.learners.rules import rules_of
-from carshare_agents.policy import Policy
 from carshare_agents.references import references, truth_of
-from carshare_agents.scoring import Score
+from carshare_agents.scoring.result import Score
 from carshare_baselines.metering import Meter, Plan, Steps
 from carshare_env import CarShareError
 from carshare_env.engine.batch import Batch
@@ -71,7 +71,7 @@ class Year(Lanes):
 
     def play_out(self, agent: Any) -> None:
         """Let an agent price the rest of the year."""
-        policy, starting = Policy(agent, self.task), True
+        policy, starting = plain_policy(agent, self.task), True
         while not self.now.ended:
             self.step(policy.act(self.now.observations, starting))
             starting = False

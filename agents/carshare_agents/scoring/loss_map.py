@@ -5,10 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from carshare_agents.as_trained import as_trained
+from carshare_agents.adapters.as_trained import as_trained
+from carshare_agents.adapters.randomness import own_randomness
+from carshare_agents.adapters.routes import choose_player
 from carshare_agents.references import truth_of
-from carshare_agents.rollouts import own_randomness
-from carshare_agents.scoring import prepare
+from carshare_agents.scoring.rollouts import simulate
 from carshare_baselines.metering import Steps
 from carshare_baselines.solution import Floats
 from carshare_env.task import Task
@@ -44,7 +45,6 @@ def loss_map(
         np.add.at(totals, (rows, truth.crowding(steps.observations) // step), losses)
         return losses
 
-    with own_randomness(seed):
-        runner, _ = prepare(as_trained(agent, task, None, vecnormalize), task, deterministic)
-        plan = runner.run(tally, _STEPS, seed).plan
+    with as_trained(agent, task, None, vecnormalize) as setting, own_randomness(seed):
+        plan = simulate(choose_player(setting, deterministic), tally, _STEPS, seed).plan
     return LossMap(totals / (plan.hours * plan.lanes * plan.rounds), truth.crowding_label, step)

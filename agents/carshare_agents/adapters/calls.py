@@ -1,0 +1,163 @@
+"""Calling a model, a torch module or a function, with the keywords that it takes."""
+
+import functools
+import inspect
+import sys
+from collections.abc import Callable
+from typing import Any
+
+import gymnasium
+import numpy as np
+
+from carshare_agents.adapters.batches import Nested, arrays_in, copied, map_arrays
+from carshare_env import CarShareError
+
+# Stable-Baselines3's keywords. A `predict` with **keywords is offered these sets in turn, since it
+# may hand them on to something that takes fewer, as a scikit-learn pipeline does.
+_KEYWORD_SETS: tuple[set[str], ...] = (
+    {"state", "episode_start", "deterministic"},
+    {"state", "episode_start"},
+    {"deterministic"},
+    set(),
+)
+
+
+class Caller:
+    """Asks `agent` for actions in `space`, and turns its failures into `CarShareError`."""
+
+    def __init__(self, agent: Any, space: gymnasium.Space[Any], deterministic: bool) -> None:
+        self._deterministic = deterministic
+        self._call = _callable_of(agent, space, deterministic)
+        named, takes_any = _parameters_of(self._call)
+        if hasattr(agent, "predict"):
+            offers = _KEYWORD_SETS if takes_any else [set()]
+            self._keyword_sets = [offer | named & _KEYWORD_SETS[0] for offer in offers]
+        else:  # a function acts as it is written, unless it is asked to sample
+            self._keyword_sets = [set() if deterministic else named & {"deterministic"}]
+
+    @property
+    def takes_deterministic(self) -> bool:
+        return "deterministic" in self._keyword_sets[0]
+
+    def __call__(self, observations: Nested, **offered: Any) -> Any:
+        """The agent's answer. `offered` holds `state`, `episode_start` and any `action_masks`."""
+        offered["deterministic"] = self._deterministic
+        while True:
+            wanted = self._keyword_sets[0] | {"action_masks"}
+            keywords = {key: value for key, value in offered.items() if key in wanted}
+            try:
+                return self._call(copied(observations), **keywords)
+            except CarShareError:
+                raise
+            except Exception as error:
+                blames_keyword = any(word in str(error) for word in ("keyword", *keywords))
+                if not (blames_keyword and len(self._keyword_sets) > 1):
+                    raise CarShareError(
+                        f"the agent raised {type(error).__name__}: {error!s:.300}, "
+                        f"when given {described(observations)}"
+                    ) from error
+                del self._keyword_sets[0]
+
+
+def takes_masks(agent: Any) -> bool:
+    call = getattr(agent, "predict", agent)
+    return callable(call) and "action_masks" in _parameters_of(call)[0]
+
+
+def described(observations: Nested) -> str:
+    arrays = [f"a {each.dtype} array of shape {each.shape}" for each in arrays_in(observations)]
+    is_nested = isinstance(observations, dict | tuple)
+    return f"a {type(observations).__name__} of {', '.join(arrays)}" if is_nested else arrays[0]
+
+
+def _parameters_of(call: Callable[..., Any]) -> tuple[set[str], bool]:
+    """The names that are still free to be given, and whether it takes any keyword at all."""
+    try:
+        parameters = inspect.signature(call).parameters
+    except (TypeError, ValueError):  # compiled code may have no signature
+        return set(), False
+    bound = call.keywords.keys() if isinstance(call, functools.partial) else set()
+    takes_any = any(entry.kind is entry.VAR_KEYWORD for entry in parameters.values())
+    return parameters.keys() - bound, takes_any
+
+
+def _callable_of(
+    agent: Any, space: gymnasium.Space[Any], deterministic: bool
+) -> Callable[..., Any]:
+    if not deterministic and getattr(agent, "use_sde", False):
+        raise CarShareError(
+            "a model with use_sde draws its noise only as it trains; score it deterministically"
+        )
+    if not deterministic and hasattr(agent, "exploration_rate"):
+        return _epsilon_greedy(agent)
+    torch = sys.modules.get("torch")
+    if torch and isinstance(agent, torch.nn.Module) and not hasattr(agent, "predict"):
+        return _module_call(agent, space, deterministic)
+    call = getattr(agent, "predict", agent)
+    if not callable(call):
+        raise CarShareError(
+            f"an agent needs a predict method or must be a function, unlike {agent!r:.60}; "
+            "load_agent turns a name or a path into one"
+        )
+    return call
+
+
+def _epsilon_greedy(model: Any) -> Callable[..., Any]:
+    """DQN tosses one coin for a whole batch, which would tie the fleets together."""
+
+    def predict(observations: Nested, deterministic: bool) -> Any:
+        actions = model.predict(observations, deterministic=True)[0]
+        explores = np.random.random(len(actions)) < model.exploration_rate
+        return np.where(
+            explores, np.random.randint(model.action_space.n, size=len(actions)), actions
+        )
+
+    return predict
+
+
+def _module_call(
+    module: Any, space: gymnasium.Space[Any], deterministic: bool
+) -> Callable[..., Any]:
+    """A module may give actions, a distribution of them, or a logit or a chance for each level."""
+    import torch
+
+    for part in module.modules():
+        # A scripted part keeps only the name of its class, and a frozen one has no mode.
+        names = [getattr(part, "original_name", ""), *(k.__name__ for k in type(part).__mro__)]
+        if getattr(part, "training", False) and any("BatchNorm" in name for name in names):
+            raise CarShareError(
+                "the module has batch normalisation in training mode, so its answer depends on "
+                "the rest of the batch; call its eval() first"
+            )
+    weights = (each for each in module.parameters() if each.is_floating_point())
+    weight = next(weights, torch.zeros(1))
+    can_be_told = not deterministic and "deterministic" in _parameters_of(module.forward)[0]
+    keywords = {"deterministic": False} if can_be_told else {}
+
+    def as_tensor(array: Any) -> torch.Tensor:
+        dtype = weight.dtype if array.dtype.kind == "f" else None
+        return torch.as_tensor(array, dtype=dtype, device=weight.device)
+
+    def call(observations: Nested) -> Any:
+        with torch.no_grad():
+            answer = module(map_arrays(as_tensor, observations), **keywords)
+        if isinstance(answer, tuple):
+            raise CarShareError(
+                "the module returns several things; pass a function that picks the action"
+            )
+        if torch.is_tensor(answer) and _is_by_level(answer, observations, space):
+            rounding = max(1e-4, 4 * torch.finfo(answer.dtype).eps)
+            are_chances = (answer >= 0).all() and ((answer.sum(-1) - 1).abs() < rounding).all()
+            answer = torch.distributions.Categorical(logits=answer.log() if are_chances else answer)
+        if isinstance(answer, torch.distributions.Distribution):
+            return answer.mode if deterministic else answer.sample()
+        return answer
+
+    return call
+
+
+def _is_by_level(answer: Any, observations: Nested, space: gymnasium.Space[Any]) -> bool:
+    """Whether a tensor has an entry for each action, and not an action for each observation."""
+    if not (answer.is_floating_point() and answer.shape[-1:] == (getattr(space, "n", -1),)):
+        return False
+    return answer.ndim == 2 or next(arrays_in(observations)).ndim <= 1

@@ -1,0 +1,150 @@
+"""One way to ask any agent for a batch of actions, however it is written."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import gymnasium
+import numpy as np
+from gymnasium import spaces
+
+from carshare_agents.adapters.as_trained import Setting
+from carshare_agents.adapters.batches import (
+    Nested,
+    arrays_in,
+    count_rows,
+    joined,
+    map_arrays,
+    one_row,
+    picked,
+)
+from carshare_agents.adapters.calls import Caller, described
+from carshare_agents.adapters.layers import Env, spaces_of
+from carshare_agents.adapters.lens import Lens
+from carshare_env import CarShareError
+from carshare_env.actions import as_action_array
+from carshare_env.errors import warn_user
+
+_FAR_OUTSIDE = 1.5
+
+
+class Policy:
+    """A model, a module, or a function of a batch or of one observation.
+
+    It looks and acts through `layers`, which must fit a `Lens`. The caller runs any other wrappers.
+    """
+
+    def __init__(self, setting: Setting, deterministic: bool, layers: Sequence[Env] = ()) -> None:
+        agent, self.task, self.uses_masks = setting.agent, setting.task, setting.uses_masks
+        self._lens = Lens([setting.normaliser, *layers] if setting.normaliser else layers)
+        self._is_bare = not setting.layers
+        self._space = self.task.action_space() if self._is_bare else spaces_of(setting.env)[1]
+        self._spaces = _nested(self._space)
+        self.caller = Caller(agent, self._space, deterministic)
+        self.has_memory = getattr(agent, "has_memory", False)
+        self.state: Any = None
+        self._states: dict[int, Any] = {}
+        # Whether the agent takes a batch, or None until it has been tried.
+        self.takes_batch: bool | None = True if hasattr(agent, "observation_space") else None
+        self._answers = self._far_outside = 0
+
+    def act(self, observations: Nested, starting: bool, masks: Any = None) -> Nested:
+        """An action for each row. `starting` says that these are the first steps of episodes."""
+        observations = self._lens.see(observations)
+        count = count_rows(observations)
+        if self.takes_batch is None:
+            self.takes_batch = self._try_batch(observations, masks)
+        if starting:
+            self.state, self._states = None, {}
+        if self.takes_batch:
+            starts = np.full(count, starting)
+            actions, self.state = self._ask(observations, self.state, starts, masks)
+        else:
+            actions = self._ask_row_by_row(observations, starting, masks)
+        shaped = map_arrays(
+            lambda space, part: self._shaped(space, part, count), self._spaces, actions
+        )
+        return self._lens.do(shaped)
+
+    def warn_of_clipping(self) -> None:
+        if self._far_outside > 0.1 * self._answers:
+            warn_user(
+                f"{self._far_outside / self._answers:.0%} of the agent's answers lie far outside "
+                "the action space, -1 to 1, and were clipped; if they are prices, convert them "
+                "with carshare_env.prices_to_actions"
+            )
+
+    def _shaped(self, space: Any, actions: Any, count: int) -> Any:
+        if space.shape in ((), (1,)):
+            actions = as_action_array(actions, count)
+            if self._is_bare and space.shape:
+                self._answers += count
+                self._far_outside += int(np.count_nonzero(np.abs(actions) >= _FAR_OUTSIDE))
+            # The env refuses a level that is not whole, which a cast would hide.
+            if not space.shape and (actions != np.floor(actions)).any():
+                return actions
+        dtype = float if self._is_bare and space.shape else space.dtype
+        return np.asarray(actions, dtype).reshape(count, *space.shape)
+
+    def _ask(self, observations: Nested, state: Any, starts: Any, masks: Any) -> tuple[Any, Any]:
+        allowed = {} if masks is None else {"action_masks": masks}
+        answer = self.caller(observations, state=state, episode_start=starts, **allowed)
+        has_state = isinstance(answer, tuple) and len(answer) == 2
+        if has_state and isinstance(self._space, spaces.Tuple):
+            has_state = isinstance(answer[0], tuple)
+        actions, state = answer if has_state else (answer, None)
+        return actions.detach().cpu().numpy() if hasattr(actions, "detach") else actions, state
+
+    def _ask_row_by_row(self, observations: Nested, starting: bool, masks: Any) -> Nested:
+        answers, starts = [], np.array([starting])
+        for row in range(count_rows(observations)):
+            seen, mask = picked(observations, row), None if masks is None else masks[row]
+            action, self._states[row] = self._ask(seen, self._states.get(row), starts, mask)
+            answers.append(action)
+        self.state = next((state for state in self._states.values() if state is not None), None)
+        if self._space.shape in ((), (1,)):
+            return [
+                each if type(each) is float else as_action_array(each, 1)[0] for each in answers
+            ]
+        return joined(
+            [
+                map_arrays(lambda _, part: one_row(np.asarray(part)), self._spaces, each)
+                for each in answers
+            ]
+        )
+
+    def _try_batch(self, observations: Nested, masks: Any) -> bool:
+        """Ask with a batch whose length is no other length around, so that no answer fits both."""
+        lengths = {length for part in arrays_in(observations) for length in part.shape[1:]}
+        size = next(size for size in (5, 7, 11, 13, 17, 19) if size not in lengths)
+        faults: list[ValueError] = []
+        for rows, wanted in ((np.arange(size) % count_rows(observations), size), (0, 1)):
+            seen, mask = picked(observations, rows), None if masks is None else masks[rows]
+            try:
+                self._check_shape(
+                    self._ask(seen, None, np.ones(wanted, bool), mask)[0], wanted, seen
+                )
+                return wanted > 1
+            except ValueError as error:
+                faults.append(error)
+        raise CarShareError(f"{faults[0]}; and {faults[1]}") from (
+            faults[1].__cause__ or faults[0].__cause__
+        )
+
+    def _check_shape(self, answer: Any, count: int, seen: Nested) -> None:
+        def check(space: Any, part: Any) -> None:
+            each, shape = math.prod(space.shape), np.shape(part)
+            if shape[:1] not in ((count,), (each,), ()) or math.prod(shape) != count * each:
+                raise CarShareError(f"the agent gave shape {shape} for {described(seen)}")
+
+        try:
+            map_arrays(check, self._spaces, answer)
+        except (LookupError, TypeError):
+            raise CarShareError(f"the agent gave {answer!r:.60}, not {self._space}") from None
+
+
+def _nested(space: gymnasium.Space[Any]) -> Nested:
+    """The plain spaces within `space`, laid out as its values are."""
+    if isinstance(space, spaces.Dict):
+        return {key: _nested(part) for key, part in space.spaces.items()}
+    return tuple(map(_nested, space.spaces)) if isinstance(space, spaces.Tuple) else space

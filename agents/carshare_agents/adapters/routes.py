@@ -1,0 +1,122 @@
+"""Choosing the quickest way to play an agent that posts the prices it would in the user's env."""
+
+from contextlib import nullcontext, suppress
+from dataclasses import dataclass
+from enum import Enum, auto
+from typing import Any
+
+from carshare_agents.adapters.as_trained import Setting, as_trained
+from carshare_agents.adapters.copies import copy_of
+from carshare_agents.adapters.driving import plug_in
+from carshare_agents.adapters.layers import (
+    changing_layers,
+    names_of,
+    spaces_of,
+    width_of,
+)
+from carshare_agents.adapters.lens import Lens
+from carshare_agents.adapters.memoryless import Memoryless, NotATableError, is_repeatable
+from carshare_agents.adapters.policy import Policy
+from carshare_agents.adapters.traces import Script, Trace, trace_alone, trace_through
+from carshare_env import CarShareError
+from carshare_env.task import Task
+from carshare_env.wrapping import inner_envs
+
+
+class Route(Enum):
+    """From the quickest to the surest."""
+
+    ALONE = auto()  # on our own fleets, with a lens for any wrappers
+    COPIES = auto()  # through many copies of the user's env, side by side
+    OWN_ENV = auto()  # through the user's very env, a few fleets at a time
+
+
+@dataclass(frozen=True)
+class Player:
+    """An agent, ready to be played by its `route`.
+
+    Attributes:
+        pricing: Its prices as a function of the env's own observations, if they are one.
+        is_memoryless: Whether it gives one answer to each observation that it is shown.
+    """
+
+    setting: Setting
+    policy: Policy
+    route: Route
+    is_memoryless: bool = False
+    pricing: Memoryless | None = None
+
+
+def choose_player(setting: Setting, deterministic: bool) -> Player:
+    """Take the first route that posts the same prices as a short run through the user's env."""
+    if setting.env is None:
+        return _alone(setting, Policy(setting, deterministic))
+    outside, task = Policy(setting, deterministic), setting.task
+    real = trace_through(setting.env, outside)
+    # A lens or a copy can fail where the env itself did not, and then the next route will do.
+    with suppress(Exception) if setting.has_wrapper_code else nullcontext():
+        if player := _alone_if_faithful(setting, deterministic, real):
+            return player
+    copied = None
+    with suppress(CarShareError):
+        copied = trace_through(copy_of(setting.env), outside)
+    if copied is not None and copied.matches(real, task):
+        is_memoryless = is_repeatable(outside, spaces_of(setting.env)[0])
+        return Player(setting, outside, Route.COPIES, is_memoryless)
+    return Player(setting, outside, Route.OWN_ENV)
+
+
+def without_table(player: Player, deterministic: bool) -> Player:
+    """The player for an agent whose `pricing` has turned out not to be a function after all."""
+    if not player.setting.has_wrapper_code:
+        return Player(player.setting, player.policy, Route.ALONE)
+    return Player(player.setting, Policy(player.setting, deterministic), Route.OWN_ENV)
+
+
+def plain_policy(agent: Any, task: Task) -> Policy:
+    """The agent as a policy for the env's own observations, for callers that run no wrappers."""
+    with as_trained(agent, task) as setting:
+        policy = _through_lens(setting, deterministic=True)
+        if policy is not None and setting.layers:
+            real = trace_through(setting.env, Policy(setting, deterministic=True))
+            if not trace_alone(policy, width_of(setting.env)).matches(real, task):
+                policy = None
+        if policy is None:
+            needs = names_of(setting.layers) or "action masks"
+            raise CarShareError(f"this agent needs its {needs} run, which only score does")
+        return policy
+
+
+def _alone(setting: Setting, policy: Policy) -> Player:
+    try:
+        return Player(setting, policy, Route.ALONE, True, Memoryless(policy))
+    except NotATableError:
+        return Player(setting, policy, Route.ALONE)
+
+
+def _alone_if_faithful(setting: Setting, deterministic: bool, real: Trace) -> Player | None:
+    if (policy := _through_lens(setting, deterministic)) is None:
+        return None
+    player, task, width = _alone(setting, policy), setting.task, width_of(setting.env)
+    if player.pricing is not None:
+        return player if real.follows(player.pricing, task) else None
+    if setting.has_wrapper_code:
+        return None  # it may be a wrapper that remembers, and then each fleet needs its own
+    alone = trace_alone(policy, width)
+    # An agent that never repeats itself cannot be compared, and no wrapper here is in doubt.
+    is_faithful = alone.matches(real, task) or not alone.matches(trace_alone(policy, width), task)
+    return player if is_faithful else None
+
+
+def _through_lens(setting: Setting, deterministic: bool) -> Policy | None:
+    """The policy with the wrappers of the env's first lane, if a lens can stand in for them."""
+    if setting.uses_masks or not Lens.fits(setting.layers):
+        return None
+    if not setting.layers:
+        return Policy(setting, deterministic)
+    layer = copy_of(setting.env)
+    plug_in(layer, Script(setting.task, 1).make_lanes)  # for wrappers that read the scenario
+    changing, first_lane = set(map(id, changing_layers(layer))), [layer]
+    while inside := inner_envs(first_lane[-1]):
+        first_lane.append(inside[0])
+    return Policy(setting, deterministic, [each for each in first_lane if id(each) in changing])

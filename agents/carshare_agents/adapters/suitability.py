@@ -1,0 +1,149 @@
+"""Refusing an agent or an env that does not suit the task, before any figure is worked out."""
+
+import math
+from typing import Any
+
+import gymnasium
+import numpy as np
+
+from carshare_agents.adapters.layers import Env
+from carshare_env import CarShareError
+from carshare_env.errors import warn_user
+from carshare_env.schema import BaseScenario
+from carshare_env.task import Task
+from carshare_env.wrapping import cores_of, layers_of, library_class_of
+
+Space = gymnasium.Space[Any]
+_COUNTING_STEPS = {"TimeAwareObservation", "TimeFeatureWrapper"}
+
+
+def check_spaces(agent: Any, observed: Space, acted: Space, task: Task, is_wrapped: bool) -> None:
+    seen = getattr(agent, "observation_space", None)
+    # Only a model's space is sure to be that of the env it was trained on.
+    is_model = hasattr(agent, "policy_class") or hasattr(agent, "features_extractor_class")
+    if seen is not None and (
+        seen.shape != observed.shape or (is_model and not _same_box(seen, observed))
+    ):
+        raise CarShareError(
+            f"the agent observes {seen}, but the env gives {observed}; "
+            "score it on the env it was made for, with the same wrappers"
+        )
+    own = getattr(agent, "action_space", None)
+    if own is not None and own != acted:
+        mend = "score it on the env it was made for, with the same wrappers"
+        if hasattr(own, "n") and not is_wrapped:
+            mend = f"use a Discrete id, with price_levels={own.n}"
+        elif own.shape == (1,) and task.price_levels and not is_wrapped:
+            mend = "use an id without Discrete, or price_levels=none"
+        raise CarShareError(f"the agent acts in {own}, but the env takes {acted}; {mend}")
+
+
+def _same_box(first: Space, second: Space) -> bool:
+    return all(
+        np.array_equal(getattr(first, end, 0), getattr(second, end, 0)) for end in ("low", "high")
+    )
+
+
+def check_cores(env: Env, task: Task) -> None:
+    """The wrappers of `env` must have been made for the spaces of `task`."""
+    for core in cores_of(env):
+        for space in (Task.observation_space, Task.action_space):
+            if space(core.task) != space(task):
+                raise CarShareError(
+                    f"the wrappers are around an env with {space(core.task)}, but the score is "
+                    f"asked for one with {space(task)}; score it on the env it was made for"
+                )
+
+
+def check_one_scenario(env: Env) -> None:
+    first, *others = (getattr(core, "task", None) for core in cores_of(env))
+    if any(
+        getattr(other, "scenario", None) != getattr(first, "scenario", None) for other in others
+    ):
+        raise CarShareError(
+            "the lanes of this env have different scenarios, and a score is for one; "
+            "score the agent on each"
+        )
+
+
+def check_last_observations(agent: Any) -> None:
+    """For a model that is about to be scored with no wrappers."""
+    seen = getattr(agent, "_last_obs", None)
+    if isinstance(seen, np.ndarray) and (seen.min() < 0 or seen.max() > 1):
+        raise CarShareError(
+            "this model was trained on observations that a wrapper had changed; "
+            "pass score an env with the same wrappers"
+        )
+
+
+def check_time_limits(env: Env, task: Task, may_refuse: bool) -> None:
+    """A score is for a whole day or for the long run, whatever a `TimeLimit` would cut."""
+    limits = [
+        layer._max_episode_steps
+        for layer in layers_of(env)
+        if library_class_of(layer) == "TimeLimit"
+    ]
+    steps = task.mean_episode_steps
+    spread = 0.0 if task.scenario.reprice_minutes else math.sqrt(steps)
+    if not limits or min(limits) >= steps + 4 * spread:
+        return
+    cause = f"TimeLimit ends episodes early, after {min(limits):,} of about {steps:,.0f} steps"
+    if may_refuse and not task.scenario.repeats:
+        raise CarShareError(f"{cause}, so the agent has no score for the day; leave it out")
+    span = "the long run" if task.scenario.repeats else "the whole day"
+    warn_user(f"{cause}, but the score is for {span}")
+
+
+def refuse_step_counters(env: Env) -> None:
+    for layer in layers_of(env):
+        if _COUNTING_STEPS & {kind.__name__ for kind in type(layer).__mro__}:
+            raise CarShareError(
+                f"{type(layer).__name__} shows the steps of an episode, which a long-run score "
+                "goes far beyond; score it on a day that closes"
+            )
+
+
+def check_scenario(agent: Any, own_env: Env, task: Task) -> None:
+    """Compare the task with the scenario that the agent was made for, if it knows that."""
+    tasks = [getattr(owner, "task", None) for owner in (agent, *cores_of(own_env))]
+    own = next((each.scenario for each in tasks if isinstance(each, Task)), None)
+    features = getattr(getattr(agent, "policy", agent), "features_extractor_kwargs", None)
+    layout = own or (features or {}).get("layout")
+    if layout is not None:
+        _check_names(Task.build(layout).scenario, task.scenario)
+    if own is not None:
+        ranges = [f"{each.min_price:g} to {each.max_price:g}" for each in (own, task.scenario)]
+        if ranges[0] != ranges[1]:
+            warn_user("Its prices, made for {}, are stretched over {}.".format(*ranges))
+
+
+def _check_names(own: BaseScenario, asked: BaseScenario) -> None:
+    """Each entry of the observation must mean to the agent what it means in the env."""
+    if own.observation_size != asked.observation_size:
+        return  # the spaces say so more plainly
+    for key in ("pools", "segments"):
+        known, given = (list(getattr(each, key, ())) for each in (own, asked))
+        if known != given:
+            fault = "in another order" if sorted(known) == sorted(given) else "by other names"
+            raise CarShareError(
+                f"the env has its {key} {fault} than the agent, which knows {known!s:.200}; "
+                "list them in the scenario as the agent knows them"
+            )
+    if hasattr(own, "hire_kinds"):
+        known_kinds, given_kinds = _kinds_of_hire(own), _kinds_of_hire(asked)
+        for (pool, segment), kind in known_kinds.items():
+            if given_kinds.get((pool, segment), kind) != kind:
+                raise CarShareError(
+                    f"the env shows the hires of {segment!r} in {pool!r} at another place than the "
+                    "agent knows; keep the order of the segments' mean_hire_hours"
+                )
+
+
+def _kinds_of_hire(network: BaseScenario) -> dict[tuple[str, str], int]:
+    """By pool and segment, the entry of the observation that counts those hires."""
+    places = {kind: place for place, kind in enumerate(network.hire_kinds)}
+    return {
+        (pool, name): places[pool, segment.mean_hire_hours]
+        for name, segment in network.segments.items()
+        for pool in segment.pools
+    }

@@ -1,0 +1,68 @@
+"""The result of `score`."""
+
+import math
+from dataclasses import dataclass, field, fields
+from typing import Any
+
+from carshare_agents.table_agent import TableAgent
+
+
+@dataclass(frozen=True)
+class Score:
+    """An agent's revenue per hour beside the best flat fare's and the optimum.
+
+    `method` is "exact" only if all three are. `interval` is the 95% interval of a simulated
+    `revenue_per_hour`, and `regret_interval` that of `regret`. `best_found` says that `optimum` is
+    only the best policy found, so that regret can be negative. `bound` is a proven ceiling on
+    revenue per hour, and equals `optimum` where that is known.
+    `policy` is the agent as a price table, if one describes it.
+    """
+
+    revenue_per_hour: float
+    optimum: float
+    flat_fare: float
+    availability: float
+    cars_available: float
+    method: str
+    interval: tuple[float, float] | None
+    best_found: bool
+    policy: TableAgent | None = field(repr=False, compare=False)
+    bound: float | None = None
+    regret_interval: tuple[float, float] | None = None
+
+    @property
+    def regret(self) -> float:
+        """The share of the optimum that the agent fails to earn."""
+        return _share_short(self.revenue_per_hour, self.optimum)
+
+    @property
+    def gap_closed(self) -> float:
+        """0 at the best flat fare and 1 at the optimum, unclipped. NaN if those two are equal."""
+        gap = self.optimum - self.flat_fare
+        if gap <= 1e-10 * self.optimum:
+            return math.nan
+        return (self.revenue_per_hour - self.flat_fare) / gap
+
+    @property
+    def bound_regret(self) -> float | None:
+        """The share of `bound` that the agent fails to earn, which its true regret cannot pass."""
+        return None if self.bound is None else _share_short(self.revenue_per_hour, self.bound)
+
+    @property
+    def bound_regret_interval(self) -> tuple[float, float] | None:
+        if self.bound is None or self.interval is None:
+            return None
+        return _share_short(self.interval[1], self.bound), _share_short(
+            self.interval[0], self.bound
+        )
+
+    def to_dict(self) -> dict[str, Any]:
+        """The figures, ready for JSON."""
+        names = [each.name for each in fields(self) if each.name != "policy"]
+        names += ["regret", "bound_regret", "bound_regret_interval"]
+        gap_closed = None if math.isnan(self.gap_closed) else self.gap_closed
+        return {**{name: getattr(self, name) for name in names}, "gap_closed": gap_closed}
+
+
+def _share_short(revenue: float, most: float) -> float:
+    return 1 - revenue / most if most else 0.0

@@ -1,0 +1,128 @@
+"""How far from optimal an agent is."""
+
+import math
+from typing import Any
+
+from carshare_agents.adapters.as_trained import Setting, as_trained
+from carshare_agents.adapters.memoryless import NotATableError
+from carshare_agents.adapters.randomness import own_randomness
+from carshare_agents.adapters.routes import Player, choose_player, without_table
+from carshare_agents.adapters.subprocesses import in_this_process
+from carshare_agents.baseline_agents import SolvedAgent, agent_of
+from carshare_agents.references import references
+from carshare_agents.scoring.result import Score
+from carshare_agents.scoring.rollouts import Estimate, estimate_value
+from carshare_baselines import Solution
+from carshare_baselines.solution import reach_of
+from carshare_baselines.worlds import world_of
+from carshare_env.errors import warn_user, whole_number
+from carshare_env.task import Task, TaskSource, load_task
+
+
+def score(
+    agent: Any,
+    env: TaskSource,
+    *,
+    seed: int = 0,
+    deterministic: bool = True,
+    steps: int | None = None,
+    vecnormalize: Any = None,
+    **env_keywords: Any,
+) -> Score:
+    """Value an agent's policy: without sampling wherever a chain describes it.
+
+    Args:
+        agent: Anything with Stable-Baselines3's `predict`, a torch module, or a function of one
+            observation or of a batch.
+        env: An env id, a scenario, or an env, whose wrappers the agent then acts through.
+        seed: Fixes the customers and the agent's own draws, where the score is simulated.
+        deterministic: False scores a model as it samples.
+        steps: About how many steps a simulated score may take.
+        vecnormalize: A saved `VecNormalize` or its path. False says that the model needs none.
+        **env_keywords: Those of `gym.make`.
+    """
+    seed = whole_number("seed", seed, 0)
+    steps = None if steps is None else whole_number("steps", steps, 1)
+    with in_this_process(env) as local_env:
+        task = load_task(local_env, **env_keywords)
+        with as_trained(agent, task, local_env, vecnormalize) as setting:
+            return _report(task, _value(setting, deterministic, seed, steps, steps))
+
+
+def score_briefly(agent: Any, task: Task, steps: int) -> Score:
+    """`score` for a learning curve. A price table is so quick to simulate that it is not cut."""
+    with as_trained(agent, task) as setting:
+        return _report(task, _value(setting, True, 0, steps, table_steps=None))
+
+
+def _value(
+    setting: Setting, deterministic: bool, seed: int, steps: int | None, table_steps: int | None
+) -> Solution | Estimate:
+    """What the agent earns: from its prices in every state if possible, or else by playing it."""
+    scenario, price_levels = setting.task.scenario, setting.task.price_levels
+    with own_randomness(seed):
+        player = choose_player(setting, deterministic)
+        if not deterministic:
+            _warn_unless_it_samples(player)
+        value: Solution | Estimate | None = _known_value(setting)
+        best = references(scenario, price_levels)[1]
+        if value is None and player.pricing is not None:
+            try:
+                value_any = world_of(scenario).value_any
+                value = value_any(scenario, price_levels, player.pricing, seed, table_steps)
+            except NotATableError:
+                player = without_table(player, deterministic)
+        value = value or estimate_value(player, best, steps, seed)
+    player.policy.warn_of_clipping()
+    return value
+
+
+def _warn_unless_it_samples(player: Player) -> None:
+    has_predict = hasattr(player.setting.agent, "predict")
+    if has_predict and not player.policy.caller.takes_deterministic:
+        cause = "its predict has no deterministic keyword, so it acts as it does by default"
+    elif player.is_memoryless:
+        cause = "this agent has one price for each state, and never samples"
+    else:
+        return
+    warn_user(f"deterministic=False changes nothing: {cause}")
+
+
+def _report(task: Task, value: Solution | Estimate) -> Score:
+    flat, best = references(task.scenario, task.price_levels)
+    optimum, table = float(best.revenue_per_hour), None
+    shortfall: Any = None
+    if isinstance(value, Estimate):
+        shortfall = value.shortfall
+    else:
+        if reach := math.hypot(reach_of(value), reach_of(best)):
+            shortfall = tuple(optimum - value.revenue_per_hour + end for end in (-reach, reach))
+        table = None if value.pricing else agent_of(task, value)
+    exact = all(part.interval is None for part in (value, flat, best))
+    return Score(
+        revenue_per_hour=float(value.revenue_per_hour),
+        optimum=optimum,
+        flat_fare=float(flat.revenue_per_hour),
+        availability=float(value.availability),
+        cars_available=float(value.cars_available),
+        method="exact" if exact else "simulated",
+        interval=value.interval,
+        best_found=best.best_found,
+        policy=table,
+        bound=best.bound,
+        regret_interval=shortfall
+        and (shortfall[0] / (optimum or 1), shortfall[1] / (optimum or 1)),
+    )
+
+
+def _known_value(setting: Setting) -> Solution | None:
+    """A baseline's own exact figures, on the task that it was solved for."""
+    agent = setting.agent
+    if (
+        type(agent) is not SolvedAgent
+        or setting.layers
+        or setting.normaliser
+        or agent.solution.interval
+    ):
+        return None
+    return agent.solution if agent.task.scenario == setting.task.scenario else None
