@@ -9,6 +9,7 @@ pools are then independent, and for any ν their gains add up to a ceiling on th
 The search for ν has a budget and no tolerance, so the ceiling holds but may not be the lowest.
 """
 
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -123,7 +124,7 @@ def _tied(network: Network, pools: list[Pool], multipliers: Floats) -> list[Part
             fees=fees[offers] * hours, consolations=multipliers[offers] * hours
         )
         tied.append(replace(part, demand=demand))
-        vars(tied[-1])["moves"] = part.moves
+        vars(tied[-1]).update(moves=part.moves, states=part.states, pace=part.pace)
     return tied
 
 
@@ -139,7 +140,10 @@ def _best_multipliers(network: Network, pools: list[Pool], trials: int) -> Float
     guesses: list[Floats | None] = [None] * len(pools)
     best: list[Any] = [np.inf, multipliers.copy()]
 
+    trials_left = iter(range(trials))
+
     def bound(trial: Floats) -> tuple[float, Floats]:
+        next(trials_left)  # scipy's own limit would let a line search run on
         multipliers[free] = trial
         total, full, served = 0.0, np.zeros(len(loads)), np.zeros(len(loads))
         for index, part in enumerate(_tied(network, steady, multipliers)):
@@ -156,14 +160,8 @@ def _best_multipliers(network: Network, pools: list[Pool], trials: int) -> Float
         return total, (loads * (full - later))[free]
 
     limits = [(0, None)] * len(free)
-    minimize(
-        bound,
-        np.zeros(len(free)),
-        jac=True,
-        method="L-BFGS-B",
-        bounds=limits,
-        options={"maxfun": trials},
-    )
+    with suppress(StopIteration):
+        minimize(bound, np.zeros(len(free)), jac=True, method="L-BFGS-B", bounds=limits)
     return np.asarray(best[1])
 
 

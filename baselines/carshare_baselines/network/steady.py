@@ -31,13 +31,13 @@ class Chain:
 
     def values(self, rewards: Floats, tolerance: float) -> Floats:
         if self.hires.shape[1] == 1:
-            costs = hire_costs(self.hires[:, 0] / self.pull, rewards / self.pull)
+            costs = hire_costs(self.hires[:, 0] / self.pull, rewards / self.pull, 0)
             return costs - np.cumsum(costs)
         return self._solve(self.moves.returns, self.hires, rewards, None, tolerance)
 
     def chances(self, guess: Floats | None = None, tolerance: float = 1e-10) -> Floats:
         if self.hires.shape[1] == 1:
-            return stationary(self.hires[:, 0] / self.pull)
+            return stationary(self.hires[:, 0] / self.pull, 0)
         below, above = _transposed(self.moves, self.hires)
         target = np.full(len(below), self.pull / len(below))
         # The residual is a rate of flow, which is to be small beside the largest chances.

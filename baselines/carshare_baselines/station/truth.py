@@ -84,7 +84,7 @@ class RequestTruth(Truth):
             loads = scenario.mean_rate * hours * self.free
             prices = np.append(best_prices(market.curve, loads, 0.0), 0.0)
             births = loads * scenario.acceptance(prices)
-            costs = hours * hire_costs(births, births * prices)
+            costs = hours * hire_costs(births, births * prices, 0)
             self.table = np.tile(np.append(0.0, -np.cumsum(costs[:-1])), (2, 1))
             self.terms[:, 1] = costs
             self.terms[:, 2] = scenario.acceptance(prices) * (prices * hours - costs)

@@ -40,20 +40,23 @@ def steady_averages(scenario: Scenario, table: Floats) -> Averages:
     prices = table[: len(shares)]
     load = scenario.rates[0] * scenario.hire_hours(prices[0])
     births = load * shares * scenario.acceptance(prices)
-    chances = stationary(births)
+    chances = stationary(births, 0)
     full = chances[-1] if len(shares) > scenario.cars else 0.0
     return Averages(chances @ (births * prices), full, chances @ births)
 
 
 @compiled
-def stationary(births: Floats) -> Floats:
-    """Eq. 12, summed in logarithms so that no fleet or load overflows."""
+def stationary(births: Floats, first: int) -> Floats:
+    """Eq. 12, summed in logarithms so that no fleet or load overflows.
+
+    Here and in `hire_costs`, the arrays begin at `first` cars on hire, and fewer never occur.
+    """
     chances = np.empty(len(births))
     level = peak = 0.0
     for i in range(len(births)):
         chances[i] = level
         peak = max(peak, level)
-        level += math.log(births[i] / (i + 1))
+        level += math.log(births[i] / (first + i + 1))
     total = 0.0
     for i in range(len(births)):
         chances[i] = math.exp(chances[i] - peak) if chances[i] > peak - 700 else 0.0
@@ -64,7 +67,7 @@ def stationary(births: Floats) -> Floats:
 
 
 @compiled
-def hire_costs(births: Floats, rewards: Floats) -> Floats:
+def hire_costs(births: Floats, rewards: Floats, first: int) -> Floats:
     """Δᵢ = hᵢ − hᵢ₊₁, the future reward lost to one more hire, for reward rates ρᵢ.
 
     The gain g = ρᵢ − bᵢ·Δᵢ + dᵢ·Δᵢ₋₁ is the same in every state. Subtracting neighbours gives
@@ -76,9 +79,9 @@ def hire_costs(births: Floats, rewards: Floats) -> Floats:
     kept, carried = 1.0, 0.0
     for i in range(top):
         excess = births[i] * kept
-        inverses[i] = 1 / (excess + i + 1)
+        inverses[i] = 1 / (excess + first + i + 1)
         kept = excess * inverses[i] if excess > 1e-200 else 0.0
-        carried = (rewards[i] - rewards[i + 1] + i * carried) * inverses[i]
+        carried = (rewards[i] - rewards[i + 1] + (first + i) * carried) * inverses[i]
         costs[i] = carried
     for i in range(top - 2, -1, -1):
         costs[i] += births[i + 1] * inverses[i] * costs[i + 1]
@@ -123,6 +126,6 @@ def _improve_prices(
             largest = max(largest, rewards[i])
         if settled:
             return prices, True
-        costs = hire_costs(births, rewards)
+        costs = hire_costs(births, rewards, 0)
     # Rounding can swap two prices that are equally good for ever.
     return prices, rise <= 1e-9 * largest

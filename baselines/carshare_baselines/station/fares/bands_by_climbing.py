@@ -25,27 +25,30 @@ def is_peak(fares: Floats, slopes: Floats, units: Floats, market: Market) -> boo
     return bool(slopes @ step < 1e-8)
 
 
-def birth_death_model(market: Market) -> Model:
+def birth_death_model(market: Market, fewest: int = 0) -> Model:
     """The worth of a tariff when price does not change a hire's length.
 
-    The slope of the gain in rᵢ is πᵢ·loadᵢ times the slope of ω(r)·(r − Δᵢ).
+    The slope of the gain in rᵢ is πᵢ·loadᵢ times the slope of ω(r)·(r − Δᵢ). Fewer than `fewest`
+    cars on hire are taken never to occur, which leaves out most states of a large fleet.
     """
     scenario = market.scenario
-    loads = scenario.rates[0] * scenario.mean_hire_hours * free_shares(scenario)
-    is_full = (np.arange(len(loads)) == scenario.cars).astype(float)
+    all_loads = scenario.rates[0] * scenario.mean_hire_hours * free_shares(scenario)
 
     def worth(tariff: Tariff) -> Worth:
-        widths, starts = np.diff(tariff.edges), tariff.edges[:-1]
+        first = min(fewest, int(tariff.edges[1]) - 1)
+        loads, edges = all_loads[first:], (tariff.edges - first).clip(0)
+        is_full = (first + np.arange(len(loads)) == scenario.cars).astype(float)
+        widths, starts = np.diff(edges), edges[:-1]
         widths[-1] += 1
         shares = scenario.acceptance(tariff.fares)
         slopes = market.acceptance_slope(tariff.fares)
         births = loads * np.repeat(shares, widths)
         rewards = births * np.repeat(tariff.fares, widths)
-        chances = stationary(births)
+        chances = stationary(births, first)
         offers = chances * loads
         asked = np.add.reduceat(offers, starts)
-        costs = np.add.reduceat(offers * hire_costs(births, rewards), starts)
-        crowding = np.add.reduceat(offers * hire_costs(births, is_full), starts)
+        costs = np.add.reduceat(offers * hire_costs(births, rewards, first), starts)
+        crowding = np.add.reduceat(offers * hire_costs(births, is_full, first), starts)
         return Worth(
             chances @ rewards,
             chances @ is_full,

@@ -122,7 +122,7 @@ def _banded_prices(
         grid = market.useful_levels()
     shares = market.scenario.acceptance(grid)
     tariff = Tariff(*best_bands(loads, first, grid, shares, bands, penalty))
-    search = TariffSearch(market, birth_death_model(market), max_full)
+    search = TariffSearch(market, birth_death_model(market, first), max_full)
     if market.levels is not None and search.revenue(tariff) > 0 and penalty == 0:
         return Found(tariff.prices(), False)
     revenue, tariff = search.best_edges(tariff)
@@ -172,4 +172,4 @@ def _chances(market: Market, prices: Floats) -> Floats:
     free = free_shares(scenario)
     posted = full_table(scenario, prices)[: len(free)]
     loads = scenario.rates[0] * scenario.hire_hours(posted) * free
-    return stationary(loads * scenario.acceptance(posted))
+    return stationary(loads * scenario.acceptance(posted), 0)

@@ -18,10 +18,12 @@ from carshare_baselines.station.fares.by_simulation import (
 )
 from carshare_baselines.station.fares.single import best_flat, steady_twin
 from carshare_baselines.station.market import Market
-from carshare_baselines.station.schedules.gradient import best_period_fares
+from carshare_baselines.station.schedules.gradient import best_period_fares, searchable_passage
 from carshare_baselines.station.schedules.milp import milp_fares
 from carshare_baselines.station.timeline import MAX_CELLS, exponential_twin, period_starts
 from carshare_env.loading import ScenarioSource, load_station
+
+_MAX_DISTINCT_RATES = 10_000  # a year of hours fits
 
 
 def queue_schedule(
@@ -68,10 +70,13 @@ def period_fare(
     """
     scenario = load_station(scenario)
     market, twin = Market(scenario, price_levels), exponential_twin(scenario)
+    is_markov = twin == scenario and not scenario.hire_elasticity
+    if is_markov and not scenario.constant_demand:
+        searchable_passage(market)  # refuses before the queue schedule is worked out
     fares = queue_fares(market)
     if scenario.constant_demand:
         return _valued(market, fares, seed, best_found=False)
-    if twin == scenario and not scenario.hire_elasticity:
+    if is_markov:
         fares, best_found = best_period_fares(market, fares)
         return _valued(market, fares, seed, best_found)
     if not scenario.hire_elasticity:
@@ -90,6 +95,11 @@ def queue_fares(market: Market) -> Floats:
             f"a schedule may hold {MAX_CELLS:,} prices; use fewer periods or fewer cars"
         )
     distinct, places = np.unique(rates, return_inverse=True)
+    if len(distinct) > _MAX_DISTINCT_RATES:
+        raise TooLargeError(
+            f"a schedule may be set for {_MAX_DISTINCT_RATES:,} different rates; "
+            "use fewer periods, or round the rates"
+        )
     return np.array([best_flat(market, steady_twin(scenario, rate)) for rate in distinct])[places]
 
 

@@ -27,15 +27,8 @@ def best_period_fares(market: Market, start: Floats) -> tuple[Floats, bool]:
 
     Returns the fares, and whether they are only the best found: on levels, or short of a peak.
     """
-    scenario = market.scenario
-    passage = period_passage(scenario)
+    passage = searchable_passage(market)
     line = passage.timeline
-    passes = _PASSES + (0 if market.levels is None else 6 * len(start))
-    if passes * passage.work(0.0, float(scenario.acceptance(market.low)), 1) > MAX_WORK:
-        raise TooLargeError(
-            "the best fare per period would take too long to find; "
-            "use fewer cars or periods, or the queue schedule"
-        )
 
     def revenue(fares: Floats) -> float:
         return period_revenue(passage, fares)
@@ -65,6 +58,19 @@ def best_period_fares(market: Market, start: Floats) -> tuple[Floats, bool]:
     # Any fare is as good where nobody asks, and the one before makes the plainer price list.
     asked = np.flatnonzero(requests)
     return fares[asked[np.searchsorted(asked, np.arange(len(fares)), side="right") - 1]], best_found
+
+
+def searchable_passage(market: Market) -> Passage:
+    """The market's `period_passage`, refused if a search over it would take too long."""
+    scenario = market.scenario
+    passage = period_passage(scenario)
+    passes = _PASSES + (0 if market.levels is None else 6 * len(scenario.rates))
+    if passes * passage.work(0.0, float(scenario.acceptance(market.low)), 1) > MAX_WORK:
+        raise TooLargeError(
+            "the best fare per period would take too long to find; "
+            "use fewer cars or periods, or the queue schedule"
+        )
+    return passage
 
 
 def period_passage(scenario: Scenario) -> Passage:
