@@ -25,7 +25,7 @@ from carshare_baselines.solution import (
 VALUE_REQUESTS = 4_000_000
 MAX_PATH_REQUESTS = 1_000_000  # in one fleet's shortest run
 _FEWEST_FOR_AN_INTERVAL, _MOST_PATHS = 8, 256
-_LONGEST_RUN = 1000  # in warm-ups
+_LONGEST_RUN = 1e9  # in warm-ups; beyond it a float could not time a hire
 
 
 class Paths(NamedTuple):

@@ -173,7 +173,7 @@ def _best_mix(demand: MeanDemand, met: list[Sales], ceiling: float) -> tuple[Sal
     if not found.success:
         return None
     sold, types = found.x[: len(kind)].clip(0, widths), len(demand.asked)
-    plan = Sales(np.bincount(kind, sold, types), np.bincount(kind, sold * pay, types))
+    plan = Sales._make(np.bincount(kind, amounts, types) for amounts in (sold, sold * pay))
     return plan, unit * np.diff(found.eqlin.marginals, append=0.0).clip(0)
 
 

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, bicgstab, lgmres
 
+from carshare_baselines.loss_queue import hire_costs, stationary
 from carshare_baselines.network.parts import Demand, Moves, Part
 from carshare_baselines.quotes import terms_at
 from carshare_baselines.solution import Floats, TooLargeError
-from carshare_baselines.station.chains.birth_death import hire_costs, stationary
 from carshare_env.engine.compiling import compiled
 
 _DENSE_STATES = 120

@@ -7,9 +7,10 @@ from scipy import sparse
 from scipy.optimize import minimize_scalar
 
 from carshare_baselines.curves import Curve, accepted, best_price
+from carshare_baselines.loss_queue import hire_costs
 from carshare_baselines.quotes import Quotes
 from carshare_baselines.solution import Floats, Ints, UnknownOptimumError
-from carshare_baselines.station.chains.birth_death import best_prices, free_shares, hire_costs
+from carshare_baselines.station.chains.birth_death import best_prices, free_shares
 from carshare_baselines.station.held_truth import HeldTruth
 from carshare_baselines.station.market import Market
 from carshare_baselines.station.schedules.induction import induce, sweep_requests

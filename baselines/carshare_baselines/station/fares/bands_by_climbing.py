@@ -5,8 +5,9 @@ from collections.abc import Callable
 import numpy as np
 from scipy.optimize import minimize
 
+from carshare_baselines.loss_queue import hire_costs, stationary
 from carshare_baselines.solution import Floats
-from carshare_baselines.station.chains.birth_death import free_shares, hire_costs, stationary
+from carshare_baselines.station.chains.birth_death import free_shares
 from carshare_baselines.station.chains.tariff import Model, Tariff, Worth
 from carshare_baselines.station.market import Market
 

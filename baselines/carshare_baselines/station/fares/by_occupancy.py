@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from carshare_baselines.loss_queue import stationary
 from carshare_baselines.solution import Floats, Ints, TooLargeError
 from carshare_baselines.station.chains.birth_death import (
     best_prices,
     free_shares,
     full_table,
-    stationary,
     steady_averages,
 )
 from carshare_baselines.station.chains.fare_classes import (
