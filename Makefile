@@ -42,7 +42,7 @@ docs: setup
 	$(BIN)/pip install $(PINNED) --editable '.[docs]'
 	PATH=$(BIN):$$PATH mkdocs build  # with ruff on the path, to format signatures
 
-# Full-length training, the whole paper, worker processes, killed commands and a real local Ray.
+# Full-length training, the whole paper, the docs' commands, killed commands and a real local Ray.
 test-slow: setup
 	$(BIN)/pip install $(PINNED) --editable '.[ray,tensorboard]'
 	$(PYTEST) -m slow --ignore tests/packaging
@@ -94,6 +94,7 @@ integrations: .venv-gym-latest/.ready .venv-gym-oldest/.ready .venv-gym-rllib/.r
 	.venv-gym-oldest/bin/python $(ENV_TESTS)
 	.venv-gym-latest/bin/python $(ENV_TESTS)
 	.venv-gym-latest/bin/python -m pytest --quiet -m '' tests/training/cli/test_replacing.py -k record
+	.venv-gym-latest/bin/python -m pytest --quiet -m '' tests/test_doc_commands.py -k integrations.md
 
 # Installs from a wheel, from this repository's git URL, and with the lowest versions allowed.
 packaging: setup

@@ -14,6 +14,8 @@ from typing import Any
 from carshare_env.errors import require_extra
 
 _HOME_KEY = "USERPROFILE" if os.name == "nt" else "HOME"
+# One for the whole process, since Ray goes on using the first that it reads.
+_TOKEN = secrets.token_hex(32)
 
 
 def start_local_ray(runtime_env: dict[str, Any] | None = None, **options: Any) -> None:
@@ -42,7 +44,7 @@ def confined_ray() -> Iterator[Any]:
     for_services = {
         _HOME_KEY: home,
         "PYTHONUSERBASE": site.getuserbase(),  # keeps what `pip install --user` put in the old one
-        "RAY_AUTH_TOKEN": secrets.token_hex(32),  # Ray would keep it in a home they do not share
+        "RAY_AUTH_TOKEN": _TOKEN,  # Ray would keep it in a home they do not share
     }
     before = {key: os.environ[key] for key in for_services if key in os.environ}
     os.environ.update(for_services)

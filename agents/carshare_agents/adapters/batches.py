@@ -37,6 +37,15 @@ def one_row(value: Nested) -> Nested:
     return map_arrays(lambda part: np.array(part)[None], value)
 
 
+def map_rows(function: Callable[[Nested], Nested], batch: Nested) -> Nested:
+    """The batch of the answers of `function` to each row."""
+    is_plain = isinstance(batch, np.ndarray)
+    rows = batch if is_plain else (picked(batch, row) for row in range(count_rows(batch)))
+    # Each answer is copied at once, since the function may reuse its memory.
+    answers = [map_arrays(np.array, function(row)) for row in rows]
+    return map_arrays(lambda *parts: np.array(parts), *answers)
+
+
 def joined(batches: Sequence[Nested]) -> Nested:
     return map_arrays(lambda *parts: np.concatenate(parts), *batches)
 

@@ -1,10 +1,11 @@
 """Wrappers that change each observation or action on its own, as functions of a batch."""
 
+import functools
 from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from carshare_agents.adapters.batches import Nested, copied, count_rows, joined, one_row, picked
+from carshare_agents.adapters.batches import Nested, copied, count_rows, joined, map_rows, picked
 from carshare_agents.adapters.layers import Env, is_normaliser
 from carshare_env.wrapping import library_class_of
 
@@ -59,13 +60,10 @@ def _kind_of(layer: Env) -> str:
 def _batched(layer: Env, method: str) -> Change:
     change = getattr(layer, method)
 
-    def row_by_row(batch: Nested) -> Nested:
-        return joined([one_row(change(picked(batch, row))) for row in range(count_rows(batch))])
-
     def in_chunks(batch: Nested) -> Nested:
         count, width = count_rows(batch), layer.num_envs
         chunks = np.arange(-(-count // width) * width).reshape(-1, width) % count
         changed = joined([copied(change(picked(batch, rows))) for rows in chunks])
         return picked(changed, slice(count))
 
-    return in_chunks if method.endswith("s") else row_by_row
+    return in_chunks if method.endswith("s") else functools.partial(map_rows, change)

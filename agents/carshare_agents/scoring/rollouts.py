@@ -25,6 +25,7 @@ from carshare_baselines.solution import (
     reach_of,
 )
 from carshare_baselines.worlds import world_of
+from carshare_env.wrapping import cores_of
 
 SCORE_STEPS = 1_000_000
 # Where Python is called for each lane, a step takes about this many times as long.
@@ -52,7 +53,8 @@ def simulate(player: Player, measure: Measure, steps: float | None, seed: int) -
         player.route
     ]
     is_quick = is_alone and not setting.has_wrapper_code
-    slowness = 1 if is_quick else _LANE_BY_LANE / min(width, _LANE_BY_LANE)
+    lanes_in_a_call = 1 if is_alone else width / len(cores_of(setting.env))
+    slowness = 1 if is_quick else max(1, _LANE_BY_LANE / lanes_in_a_call)
     if policy.takes_batch is False:
         slowness = _LANE_BY_LANE
         if not player.is_memoryless and policy.state is None:

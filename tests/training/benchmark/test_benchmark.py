@@ -257,8 +257,9 @@ def test_a_run_that_ray_kills_for_its_memory_fails_once_and_in_one_line(carshare
     monkeypatch.setenv("RAY_memory_usage_threshold", "0.001")
     monkeypatch.setenv("RAY_min_memory_free_bytes", "-1")
     ran = carshare("benchmark --agents my_agents:hungry --envs small --seeds 1 --ray")
+    assert ran.status == 1, ran.err
     (failure,) = [line for line in ran.err.splitlines() if line.startswith("Failed")]
-    assert ran.status == 1 and "OutOfMemoryError" in failure and len(failure) < 320
+    assert "OutOfMemoryError" in failure and len(failure) < 320
 
 
 @pytest.mark.slow
@@ -267,7 +268,7 @@ def test_modules_that_ray_cannot_send_are_a_mistake_of_one_line(carshare, monkey
 
     monkeypatch.setattr(packaging, "GCS_STORAGE_MAX_SIZE", 10)
     ran = carshare("benchmark --agents my_agents:curious --envs small --seeds 1 --ray")
-    assert ran.status == 2 and "cannot use Ray at local" in ran.err.splitlines()[-1]
+    assert ran.status == 2 and "Ray at local: RuntimeEnvSetupError" in ran.err.splitlines()[-1]
 
 
 def test_a_job_does_not_carry_the_values_of_a_known_optimum(random_bookings):
