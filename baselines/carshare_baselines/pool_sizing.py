@@ -14,6 +14,7 @@ from carshare_baselines.network.truth import network_of
 from carshare_baselines.registry import check_baseline, solve
 from carshare_baselines.solution import Solution, TooLargeError, reach_of
 from carshare_env import NetworkScenario
+from carshare_env.schema import MAX_CARS
 
 # In the units of `solving_work`.
 _MAX_WORK, _SIMULATION_WORK = 1e10, 1.5e8
@@ -46,6 +47,8 @@ def size_pools(
     """
     baseline = check_baseline(baseline, scenario)
     network = network_of(scenario, None)
+    if any(part.pool_cars.sum() == MAX_CARS for part in network.parts):
+        raise TooLargeError(f"sizing adds a car, so it needs a fleet of fewer than {MAX_CARS:,}")
     if sum(_sizing_work(part, baseline) for part in network.parts) > _MAX_WORK:
         raise TooLargeError(
             "sizing solves the linked pools twice again for each pool, which would take too long "

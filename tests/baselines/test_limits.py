@@ -53,9 +53,10 @@ def test_too_much_work_is_refused(name, keys, cause):
         solve(name, keys)
 
 
-def test_sizing_many_linked_pools_is_refused():
+@pytest.mark.parametrize("keys", [ring(100), ring(1, 10**6, listed=1)])
+def test_sizing_too_large_a_network_is_refused(keys):
     with pytest.raises(TooLargeError, match="sizing"):
-        size_fleet(ring(100))
+        size_fleet(keys)
 
 
 def test_a_score_that_must_run_far_longer_than_was_asked_is_refused():
