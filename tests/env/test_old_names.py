@@ -58,3 +58,20 @@ FIRST_RELEASE = json.loads((PICKLES.parent / "names.json").read_text())
 @pytest.mark.parametrize("module", FIRST_RELEASE)
 def test_the_first_releases_public_names_still_import(module):
     assert set(FIRST_RELEASE[module]) <= set(dir(importlib.import_module(module)))
+
+
+@pytest.mark.parametrize("world", ["network", "bookings"])
+def test_the_pickles_of_another_world_open_whole(world):
+    folder = PICKLES.parent / "segmented" / "pickles"
+    things = pickle.loads((folder / f"{world}.pkl").read_bytes())
+    expected = json.loads((folder / "expected.json").read_text())[world]
+    env, seen = things["env"], np.float32(expected["seen"])
+    rewards = [env.step(np.float32([-0.3]))[1] for _ in expected["rewards"]]
+    assert any(rewards) and rewards == pytest.approx(expected["rewards"], rel=1e-12)
+    assert "on hire" in env.render()
+    actions = [agent.predict(seen)[0][0] for agent in things["agents"]]
+    assert actions == pytest.approx(expected["actions"])
+    assert things["oracle"].best_action(seen)[0] == pytest.approx(actions[-1])
+    assert things["solution"].pricing(seen[None]).shape == (1,)
+    assert things["solution"].revenue_per_hour == pytest.approx(things["score"].optimum)
+    assert score(things["agents"][1], env).regret == pytest.approx(things["score"].regret)
