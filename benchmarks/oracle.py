@@ -11,8 +11,8 @@ from timing import Row, print_rows, race, ratio
 
 from carshare_agents import RecordRegretVector, oracle, score
 from carshare_agents.scoring.rollouts import SCORE_STEPS
-from carshare_baselines.metering import Meter, plan_for, rewards, run_bare
-from carshare_baselines.seeds import Purpose
+from carshare_baselines.simulation.monte_carlo import Meter, plan_for, rewards, run_bare
+from carshare_baselines.simulation.seeds import Purpose
 from carshare_baselines.solution import confidence_interval
 from carshare_baselines.worlds import world_of
 

@@ -15,7 +15,7 @@ from timing import Row, Work, print_rows, race, ratio
 
 from carshare_agents import score
 from carshare_agents.references import references
-from carshare_env.task import load_task
+from carshare_env.runtime.task import load_task
 from carshare_training.learning.models import build_env, build_model
 from carshare_training.learning.recipe import Recipe
 

@@ -20,7 +20,7 @@ from timing import Row, Work, print_rows, race, ratio
 
 from carshare_baselines import banded_fare, multi_fare, optimal, price_list, single_fare, two_fare
 from carshare_env import Scenario, load_scenario
-from carshare_env.task import load_task
+from carshare_env.runtime.task import load_task
 from carshare_env.trips import fit_trips
 from carshare_training.club.comparison import compare
 

@@ -14,7 +14,7 @@ from carshare_agents import load_agent, score
 from carshare_agents.references import references
 from carshare_baselines import solve
 from carshare_env import load_scenario
-from carshare_env.task import load_task
+from carshare_env.runtime.task import load_task
 from carshare_training.learning.recipe import Recipe
 
 MILLION_STATES = {f"pools.{pool}": 9 for pool in load_scenario("hubs").pools}

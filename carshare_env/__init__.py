@@ -4,13 +4,13 @@ Importing the package registers the `CarShare/...` ids.
 """
 
 from carshare_env.bookings.scenario import BookingsScenario
-from carshare_env.errors import CarShareError
-from carshare_env.loading import load_scenario
-from carshare_env.moved import keep_old_names
 from carshare_env.network.scenario import NetworkScenario
-from carshare_env.registration import ENV_IDS, register_envs
+from carshare_env.runtime.loading import load_scenario
+from carshare_env.runtime.registration import ENV_IDS, register_envs
+from carshare_env.runtime.task import actions_to_prices, prices_to_actions
 from carshare_env.station.scenario import Scenario
-from carshare_env.task import actions_to_prices, prices_to_actions
+from carshare_env.support.errors import CarShareError
+from carshare_env.support.old_names import keep_old_names, moved_into
 
 __all__ = [
     "ENV_IDS",
@@ -28,13 +28,14 @@ keep_old_names(
     __name__,
     {
         "scenario": "station.scenario",
+        "schema": "scenarios.base",
         "simulator": "engine",
-        "simulator.lanes": "lanes",
+        "simulator.lanes": "runtime.lanes",
         "simulator.fleets": "station.fleets",
-        "rendering.renderer": "renderer",
-        **{
-            f"trips.{name}": f"trips.estimating.{name}"
-            for name in ("demand", "elasticity", "lengths", "willingness")
-        },
+        "rendering.renderer": "runtime.renderer",
+        **moved_into("support", "errors files"),
+        **moved_into("scenarios", "response rules"),
+        **moved_into("runtime", "lanes loading renderer task"),
+        **moved_into("trips.estimating", "demand elasticity lengths willingness"),
     },
 )

@@ -9,15 +9,15 @@ import numpy as np
 from gymnasium.error import ResetNeeded
 from numpy.typing import NDArray
 
-from carshare_env.actions import read_actions
-from carshare_env.errors import whole_number
-from carshare_env.lanes import Lanes
-from carshare_env.loading import ScenarioSource
-from carshare_env.renderer import RENDER_FPS, RENDER_MODES, Renderer, warn_of_no_mode
-from carshare_env.seeding import FollowsGenerator
-from carshare_env.specs import PortableSpec
-from carshare_env.task import Task
-from carshare_env.wrapping import layers_of, pickle_without_watchers
+from carshare_env.runtime.lanes import Lanes
+from carshare_env.runtime.loading import ScenarioSource
+from carshare_env.runtime.renderer import RENDER_FPS, RENDER_MODES, Renderer, warn_of_no_mode
+from carshare_env.runtime.seeding import FollowsGenerator
+from carshare_env.runtime.specs import PortableSpec
+from carshare_env.runtime.task import Task
+from carshare_env.scenarios.actions import read_actions
+from carshare_env.support.errors import whole_number
+from carshare_env.support.wrapping import layers_of, pickle_without_watchers
 
 _FLOAT32 = np.dtype(np.float32)
 

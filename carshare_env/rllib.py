@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from carshare_env.env import CarShareEnv
-from carshare_env.task import load_task
+from carshare_env.runtime.task import load_task
 
 __all__ = ["CarShareRLlibEnv"]
 

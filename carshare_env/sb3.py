@@ -11,10 +11,10 @@ from numpy.typing import NDArray
 from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices, VecEnvStepReturn
 
 from carshare_env.engine.batch import Batch
-from carshare_env.errors import CarShareError
-from carshare_env.lanes import Lanes
-from carshare_env.renderer import RENDER_FPS, Renderer
-from carshare_env.task import TaskSource, load_task
+from carshare_env.runtime.lanes import Lanes
+from carshare_env.runtime.renderer import RENDER_FPS, Renderer
+from carshare_env.runtime.task import TaskSource, load_task
+from carshare_env.support.errors import CarShareError
 
 __all__ = ["CarShareVecEnv"]
 
@@ -110,14 +110,14 @@ class CarShareVecEnv(VecEnv):
             self._renderer.note_steps(batch)
         infos = _infos_of(batch) if self._with_info else [{} for _ in range(self.num_envs)]
         if self._oracle:
-            losses = self._judge.step_loss(self._shown, batch.amounts[2], batch.counts[1])
+            losses = self._judge.step_loss(self._shown, batch.price, batch.requests)
             for info, loss in zip(infos, losses.tolist(), strict=True):
                 info["regret"] = loss
         if self._totals is None:
             self._totals, self._started = np.zeros((2, self.num_envs)), time.time()
         # A new array, since an env that Ray has sent holds read-only ones.
         self._totals = self._totals + _ONE_MORE_STEP
-        self._totals[0] += batch.amounts[0]
+        self._totals[0] += batch.reward
         observations, done = batch.observations, batch.done | (self._coming is not None)
         if batch.ended or self._coming:
             self._switch(self._coming or self._lanes)
@@ -130,12 +130,12 @@ class CarShareVecEnv(VecEnv):
                 earned, steps = self._totals[:, lane].tolist()
                 infos[lane]["episode"] = {"r": earned, "l": int(steps), "t": seconds}
                 infos[lane]["terminal_observation"] = batch.observations[lane]
-                infos[lane]["TimeLimit.truncated"] = not batch.flags[0, lane]
+                infos[lane]["TimeLimit.truncated"] = not batch.terminated[lane]
                 self.reset_infos[lane] = reset_infos[lane]
             self._totals[:, done] = 0
         if self._oracle:
             self._shown = observations.copy()  # a wrapper may change them in place
-        return observations, batch.amounts[0].astype(np.float32), done, infos
+        return observations, batch.reward.astype(np.float32), done, infos
 
     def get_images(self) -> list[NDArray[np.uint8] | None]:
         if self._renderer is None or self.render_mode != "rgb_array":

@@ -11,12 +11,12 @@ from gymnasium.vector.utils import batch_space
 from numpy.typing import NDArray
 
 from carshare_env.engine.batch import INFO_KEYS, Batch
-from carshare_env.errors import CarShareError, unknown_name, whole_number
-from carshare_env.lanes import Lanes
-from carshare_env.renderer import RENDER_FPS, RENDER_MODES, Renderer, warn_of_no_mode
-from carshare_env.seeding import FollowsGenerator
-from carshare_env.specs import PortableSpec
-from carshare_env.task import Task
+from carshare_env.runtime.lanes import Lanes
+from carshare_env.runtime.renderer import RENDER_FPS, RENDER_MODES, Renderer, warn_of_no_mode
+from carshare_env.runtime.seeding import FollowsGenerator
+from carshare_env.runtime.specs import PortableSpec
+from carshare_env.runtime.task import Task
+from carshare_env.support.errors import CarShareError, unknown_name, whole_number
 
 try:
     from gymnasium.vector import AutoresetMode
@@ -150,7 +150,7 @@ class CarShareVectorEnv(PortableSpec, FollowsGenerator, gymnasium.vector.VectorE
             done = batch.done
             self._waiting = done if done.any() else None
             shown, info = batch, _info_of(batch)
-        return shown.observations, batch.amounts[0], batch.flags[0], batch.flags[1], info
+        return shown.observations, batch.reward, batch.terminated, batch.truncated, info
 
     def _seed(self, lanes: Lanes, seed: Any, chosen: NDArray[np.bool_]) -> None:
         if hasattr(seed, "__len__") and not isinstance(seed, Integral):
@@ -167,7 +167,7 @@ class CarShareVectorEnv(PortableSpec, FollowsGenerator, gymnasium.vector.VectorE
 def _info_of(batch: Batch, chosen: NDArray[np.bool_] | None = None) -> dict[str, Any]:
     """Gymnasium's batched info: zero where a lane is not chosen, and a mask for each key."""
     info: dict[str, Any] = {}
-    mask = batch.flags[2] if chosen is None else chosen.copy()
+    mask = batch.all_true if chosen is None else chosen.copy()
     for key, column in zip(INFO_KEYS, batch.info_columns(), strict=True):
         info[key], info[f"_{key}"] = column if chosen is None else column * chosen, mask
     return info

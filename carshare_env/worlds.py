@@ -9,7 +9,7 @@ from carshare_env.engine.fleets import Fleets
 from carshare_env.network import fleets as network_fleets
 from carshare_env.network import presets as network_presets
 from carshare_env.network.scenario import NetworkScenario
-from carshare_env.schema import BaseScenario
+from carshare_env.scenarios.base import BaseScenario
 from carshare_env.station import fleets as station_fleets
 from carshare_env.station import presets as station_presets
 from carshare_env.station.scenario import Scenario

@@ -6,6 +6,7 @@ from carshare_agents.recording import RecordRegret, RecordRegretVector
 from carshare_agents.saved import load_agent, shipped_agents
 from carshare_agents.scoring.result import Score
 from carshare_agents.scoring.score import score
+from carshare_env.support.old_names import keep_old_names
 
 __all__ = [
     "Oracle",
@@ -18,3 +19,12 @@ __all__ = [
     "score",
     "shipped_agents",
 ]
+
+keep_old_names(
+    __name__,
+    {
+        "learners": "learning",
+        "learners.pool_values": "network.pool_values",
+        "learners.slot_values": "bookings.slot_values",
+    },
+)

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike, NDArray
 from carshare_agents.priced_agent import PricedAgent
 from carshare_agents.table_agent import TableAgent
 from carshare_baselines import Solution, solve
-from carshare_env.task import Task, TaskSource, load_task
+from carshare_env.runtime.task import Task, TaskSource, load_task
 
 _SOLVER_OPTIONS = ("bands", "min_availability")
 

@@ -16,10 +16,10 @@ from stable_baselines3.sac.policies import SACPolicy
 from stable_baselines3.td3.policies import TD3Policy
 
 from carshare_agents.features import Features, features_of
-from carshare_agents.learners.rules import rules_of
+from carshare_agents.learning.rules import rules_of
 from carshare_agents.neural_agent import NeuralAgent
 from carshare_env import CarShareError, load_scenario
-from carshare_env.task import Task
+from carshare_env.runtime.task import Task
 
 # The best prices change most in the last few cars, a sliver of the observation's range.
 _FREE_SHARES = (0.02, 0.06, 0.2)

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 from carshare_agents.features import features_of
 from carshare_agents.priced_agent import PricedAgent, checked_array, rounded
 from carshare_env import CarShareError
-from carshare_env.task import Task
+from carshare_env.runtime.task import Task
 
 
 class NeuralAgent(PricedAgent):

@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from carshare_agents.references import best_policy, truth_of
+from carshare_agents.references import best_policy, optimal_values_of
+from carshare_baselines.optimal_values import MDP
 from carshare_baselines.solution import Floats
-from carshare_baselines.truth import MDP
 from carshare_env import CarShareError
-from carshare_env.task import Task, TaskSource, load_task
+from carshare_env.runtime.task import Task, TaskSource, load_task
 
 
 class Oracle:
@@ -17,7 +17,7 @@ class Oracle:
 
     def __init__(self, task: Task) -> None:
         self.task = task
-        self.truth = truth_of(task.scenario, task.price_levels)
+        self.truth = optimal_values_of(task.scenario, task.price_levels)
         self.step_loss = self.truth.step_losses
 
     def __reduce__(self) -> tuple[Any, ...]:

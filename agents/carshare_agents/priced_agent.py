@@ -11,8 +11,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from carshare_agents.oracles import as_observations
 from carshare_env import CarShareError
-from carshare_env.files import write_text
-from carshare_env.task import Task
+from carshare_env.runtime.task import Task
+from carshare_env.support.files import write_text
 
 FORMAT_VERSION = 1
 

@@ -6,14 +6,14 @@ import gymnasium
 import numpy as np
 from numpy.typing import NDArray
 
-from carshare_agents.adapters.layers import Env, changing_layers, names_of
-from carshare_agents.adapters.subprocesses import in_this_process, is_remote
 from carshare_agents.adapters.traces import passes_steps_on
+from carshare_agents.adapters.wrappers.layers import Env, changing_layers, names_of
+from carshare_agents.adapters.wrappers.subprocesses import in_this_process, is_remote
 from carshare_agents.oracles import Oracle, oracle
 from carshare_baselines.solution import Floats
 from carshare_env import CarShareError
-from carshare_env.task import Task, load_task
-from carshare_env.wrapping import cores_of, inner_envs
+from carshare_env.runtime.task import Task, load_task
+from carshare_env.support.wrapping import cores_of, inner_envs
 
 # Gymnasium has had it under this name since 1.0, and our vector env needs 1.1.
 _VectorWrapper: Any = getattr(gymnasium.vector, "VectorWrapper", object)

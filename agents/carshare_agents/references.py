@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 from carshare_baselines import Solution, optimal, single_fare
-from carshare_baselines.truth import Truth
+from carshare_baselines.optimal_values import OptimalValues
 from carshare_baselines.worlds import world_of
 
 # A benchmark solves each scenario once, and hands the answers to its runs.
@@ -33,5 +33,5 @@ def best_policy(scenario: Any, price_levels: int | None) -> Solution:
 
 
 @functools.lru_cache(maxsize=4)
-def truth_of(scenario: Any, price_levels: int | None) -> Truth:
+def optimal_values_of(scenario: Any, price_levels: int | None) -> OptimalValues:
     return world_of(scenario).truth(scenario, price_levels)

@@ -8,16 +8,16 @@ import zipfile
 from pathlib import Path
 from typing import Any
 
-from carshare_agents.adapters.model_zips import load_model
-from carshare_agents.learners.pool_values import PoolCostAgent
-from carshare_agents.learners.slot_values import SlotCostAgent
+from carshare_agents.adapters.models.model_zips import load_model
+from carshare_agents.bookings.slot_values import SlotCostAgent
+from carshare_agents.network.pool_values import PoolCostAgent
 from carshare_agents.neural_agent import NeuralAgent
 from carshare_agents.priced_agent import FORMAT_VERSION, PricedAgent
 from carshare_agents.table_agent import TableAgent
 from carshare_env import CarShareError
-from carshare_env.errors import known_name, unknown_name
-from carshare_env.files import read_text, shell_word
-from carshare_env.task import Task
+from carshare_env.runtime.task import Task
+from carshare_env.support.errors import known_name, unknown_name
+from carshare_env.support.files import read_text, shell_word
 
 AGENT_FILE = "agent.json"
 MODEL_FILE = "model.zip"

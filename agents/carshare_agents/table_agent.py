@@ -8,8 +8,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from carshare_agents.priced_agent import PricedAgent, rounded
 from carshare_env import CarShareError
-from carshare_env.loading import load_station
-from carshare_env.task import Task
+from carshare_env.runtime.loading import load_station
+from carshare_env.runtime.task import Task
 
 # Positions are observed in float32, which can fall just short of a row's start.
 _POSITION_SLACK = 2e-7

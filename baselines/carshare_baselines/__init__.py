@@ -19,7 +19,7 @@ from carshare_baselines.station.solvers import (
     two_fare,
 )
 from carshare_baselines.station.timeline import decision_times
-from carshare_env.moved import keep_old_names
+from carshare_env.support.old_names import keep_old_names
 
 __all__ = [
     "BASELINES",
@@ -48,4 +48,4 @@ __all__ = [
     "two_fare",
 ]
 
-keep_old_names(__name__, {"evaluation": "station.chains.evaluation"})
+keep_old_names(__name__, {"evaluation": "station.chains.evaluation", "truth": "optimal_values"})

@@ -3,7 +3,7 @@
 import math
 
 from carshare_env.engine.compiling import inlined
-from carshare_env.response import LinearResponse, LogitResponse, Response
+from carshare_env.scenarios.response import LinearResponse, LogitResponse, Response
 
 # 1 if logit, low or mean, high or scale, min_price, max_price, the gap between levels or 0.
 Curve = tuple[float, float, float, float, float, float]

@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy.optimize import minimize_scalar
 
-from carshare_baselines.quotes import Quotes
+from carshare_baselines.price_worth import Quotes
 from carshare_baselines.solution import Floats
 
 _GRID_POINTS = 25

@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 
 from carshare_baselines.network.limits import can_list, solving_work
+from carshare_baselines.network.optimal_values import network_of
 from carshare_baselines.network.parts import Part
 from carshare_baselines.network.solvers import value_flat
-from carshare_baselines.network.truth import network_of
 from carshare_baselines.registry import check_baseline, solve
 from carshare_baselines.solution import Solution, TooLargeError, reach_of
 from carshare_env import NetworkScenario
-from carshare_env.schema import MAX_CARS
+from carshare_env.scenarios.base import MAX_CARS
 
 # In the units of `solving_work`.
 _MAX_WORK, _SIMULATION_WORK = 1e10, 1.5e8

@@ -5,8 +5,8 @@ from typing import Any
 
 from carshare_baselines.solution import Solution
 from carshare_baselines.worlds import WORLDS, world_of
-from carshare_env.errors import CarShareError, WrongWorldError, known_name, unknown_name
-from carshare_env.loading import ScenarioSource, load_scenario
+from carshare_env.runtime.loading import ScenarioSource, load_scenario
+from carshare_env.support.errors import CarShareError, WrongWorldError, known_name, unknown_name
 
 # Programs run each of these on a station, so the other worlds' names stay out.
 BASELINES = tuple(WORLDS["station"].solvers)

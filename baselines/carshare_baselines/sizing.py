@@ -14,9 +14,9 @@ from carshare_baselines.registry import solve
 from carshare_baselines.station.fares.single import UnmetPromiseError
 from carshare_baselines.station.market import Market
 from carshare_env import CarShareError, NetworkScenario, Scenario, load_scenario
-from carshare_env.errors import whole_number
-from carshare_env.loading import ScenarioSource
-from carshare_env.schema import MAX_CARS
+from carshare_env.runtime.loading import ScenarioSource
+from carshare_env.scenarios.base import MAX_CARS
+from carshare_env.support.errors import whole_number
 
 _ROWS = 12
 

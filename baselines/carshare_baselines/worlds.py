@@ -4,24 +4,26 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from carshare_baselines.bookings import solvers as bookings
+from carshare_baselines.bookings.optimal_values import optimal_values_of as bookings_truth
 from carshare_baselines.bookings.simulation import settling_hours as bookings_settling_hours
-from carshare_baselines.bookings.truth import truth_of as bookings_truth
-from carshare_baselines.metering import Measure, rewards
 from carshare_baselines.network import solvers as network
+from carshare_baselines.network.optimal_values import optimal_values_of as network_truth
 from carshare_baselines.network.simulation import settling_hours as network_settling_hours
-from carshare_baselines.network.truth import truth_of as network_truth
+from carshare_baselines.optimal_values import OptimalValues
+from carshare_baselines.simulation.monte_carlo import Measure, rewards
 from carshare_baselines.solution import Pricing, Solution
+from carshare_baselines.station import optimal_values as station_truth
 from carshare_baselines.station import solvers as station
-from carshare_baselines.station import truth as station_truth
 from carshare_baselines.station.chains.evaluation import evaluate_prices
-from carshare_baselines.truth import Truth
 
 
 class World(NamedTuple):
     """Each function takes the scenario first, and most take the number of price levels next."""
 
     solvers: dict[str, Callable[..., Solution]]
-    truth: Callable[[Any, int | None], Truth]  # or raises, with the reason why there is none
+    truth: Callable[
+        [Any, int | None], OptimalValues
+    ]  # or raises, with the reason why there is none
     bound: Callable[[Any, int | None], float]  # for where there is no truth
     settling_hours: Callable[[Any], float]  # after which an empty start is forgotten
     value_flat: Callable[..., Solution]  # (scenario, price, seed=)
@@ -37,7 +39,7 @@ class World(NamedTuple):
 WORLDS = {
     "station": World(
         station.SOLVERS,
-        station_truth.truth_of,
+        station_truth.optimal_values_of,
         station_truth.bound_of,
         station_truth.settling_hours,
         evaluate_prices,

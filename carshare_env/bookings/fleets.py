@@ -10,7 +10,7 @@ from carshare_env.bookings import dynamics
 from carshare_env.engine.fleets import Fleets as AnyFleets
 from carshare_env.engine.segments import alias_tables, response_table
 from carshare_env.engine.stepping import kernels_of
-from carshare_env.rules import Rules
+from carshare_env.scenarios.rules import Rules
 
 # The hazard of a tick whose request is certain. No exponential draw reaches it.
 _CERTAIN = 40.0

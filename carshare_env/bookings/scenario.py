@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import BeforeValidator, Field, model_validator
 
-from carshare_env.response import Count, Frozen, Price
-from carshare_env.rules import MAX_EPISODE_HOURS
-from carshare_env.schema import AnyResponse, Cars, Hours, Rates, SegmentedScenario, named
+from carshare_env.scenarios.base import AnyResponse, Cars, Hours, Rates, SegmentedScenario, named
+from carshare_env.scenarios.response import Count, Frozen, Price
+from carshare_env.scenarios.rules import MAX_EPISODE_HOURS
 
 MAX_SEGMENTS = 100
 MAX_WINDOW = 2_000

@@ -1,55 +1,82 @@
 """What a step of many lanes gives."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Generic, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
+from carshare_env.support.types import Flags, Floats, Ints, Json
+
 INFO_KEYS = ("hours", "cars_on_hire", "price", "requests", "hires", "lost")
+Scalar = TypeVar("Scalar", bound=np.generic)
+
+
+class _Row(Generic[Scalar]):
+    """A named view of one row of a batch's arrays."""
+
+    def __init__(self, array: str, index: int) -> None:
+        self._array, self._index = array, index
+
+    def __get__(self, batch: "Batch", owner: type) -> NDArray[Scalar]:
+        return getattr(batch, self._array)[self._index]
 
 
 class Batch:
-    """One step's results, in new memory, so that nothing handed out ever changes."""
+    """One step's results, in new memory, so that nothing handed out ever changes.
+
+    Compiled code fills in three arrays, since it would take longer to unpack ten. Their rows have
+    the names below, and each has an entry for each lane. `ended` counts the episodes that are over.
+    """
 
     __slots__ = ("amounts", "counts", "ended", "flags", "observations")
 
+    reward = _Row[np.float64]("amounts", 0)
+    hours = _Row[np.float64]("amounts", 1)  # the clock after the step
+    price = _Row[np.float64]("amounts", 2)  # as posted
+    cars_on_hire = _Row[np.int64]("counts", 0)  # after the step
+    requests = _Row[np.int64]("counts", 1)
+    hires = _Row[np.int64]("counts", 2)
+    lost = _Row[np.int64]("counts", 3)  # requests that found no car
+    terminated = _Row[np.bool_]("flags", 0)
+    truncated = _Row[np.bool_]("flags", 1)
+    all_true = _Row[np.bool_]("flags", 2)  # the mask that Gymnasium wants beside each info key
+
     def __init__(self, lanes: int, observation_size: int) -> None:
         self.observations = np.empty((lanes, observation_size), np.float32)
-        self.amounts = np.empty((3, lanes))  # reward, hours, price
-        self.counts = np.empty((4, lanes), np.int64)  # cars on hire, requests, hires, lost
-        self.flags = np.empty((3, lanes), np.bool_)  # terminated, truncated, all true
+        self.amounts = np.empty((3, lanes))
+        self.counts = np.empty((4, lanes), np.int64)
+        self.flags = np.empty((3, lanes), np.bool_)
         self.ended = 0
 
     @property
-    def done(self) -> NDArray[np.bool_]:
-        return self.flags[0] | self.flags[1]
+    def done(self) -> Flags:
+        return self.terminated | self.truncated
 
     @classmethod
     def joined(cls, batches: Sequence["Batch"]) -> "Batch":
-        """Their observations, amounts and counts, side by side."""
+        """The lanes of all these batches, one batch after another."""
         whole = cls(0, 0)
         whole.observations = np.concatenate([each.observations for each in batches])
         whole.amounts = np.concatenate([each.amounts for each in batches], axis=1)
         whole.counts = np.concatenate([each.counts for each in batches], axis=1)
+        whole.flags = np.concatenate([each.flags for each in batches], axis=1)
         return whole
 
     def copy(self) -> "Batch":
-        """Its observations, amounts and counts, in memory of their own."""
         return Batch.joined([self])
 
-    def of_lanes(self, chosen: NDArray[Any]) -> "Batch":
-        """The observations, amounts and counts of the lanes that a mask or indices choose."""
+    def of_lanes(self, chosen: Flags | Ints) -> "Batch":
+        """The lanes that a mask or a list of indices chooses."""
         part = Batch(0, 0)
-        part.observations = self.observations[chosen]
+        part.observations, part.flags = self.observations[chosen], self.flags[:, chosen]
         part.amounts, part.counts = self.amounts[:, chosen], self.counts[:, chosen]
         return part
 
-    def info_columns(self) -> tuple[NDArray[Any], ...]:
+    def info_columns(self) -> tuple[Floats | Ints, ...]:
         """The values of INFO_KEYS."""
-        amounts, counts = self.amounts, self.counts
-        return amounts[1], counts[0], amounts[2], counts[1], counts[2], counts[3]
+        return self.hours, self.cars_on_hire, self.price, self.requests, self.hires, self.lost
 
-    def info_dicts(self) -> list[dict[str, Any]]:
+    def info_dicts(self) -> list[Json]:
         columns = (column.tolist() for column in self.info_columns())
         return [dict(zip(INFO_KEYS, row, strict=True)) for row in zip(*columns, strict=True)]

@@ -13,7 +13,7 @@ from typing import Any, TypeVar, cast
 import numba
 from numba.core.caching import FunctionCache
 
-from carshare_env.errors import CarShareError
+from carshare_env.support.errors import CarShareError
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 

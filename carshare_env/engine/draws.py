@@ -12,7 +12,7 @@ import numpy as np
 
 from carshare_env.engine.compiling import inlined
 from carshare_env.engine.memory import bits_of, float_of, floats_at
-from carshare_env.response import LinearResponse, LogitResponse, Response
+from carshare_env.scenarios.response import LinearResponse, LogitResponse, Response
 
 ALWAYS, LINEAR, LOGIT = range(3)
 STEP = np.uint64(0x9E3779B97F4A7C15)

@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 
 from carshare_env.engine.memory import TILE, TILE_LANES
 from carshare_env.engine.stepping import Kernels
-from carshare_env.errors import CarShareError, whole_number
-from carshare_env.rules import Rules
+from carshare_env.scenarios.rules import Rules
+from carshare_env.support.errors import CarShareError, whole_number
 
 MAX_LANES = 1_000_000
 MAX_BYTES = 4 * 2**30

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from carshare_env.engine import draws
 from carshare_env.engine.compiling import compiled, inlined
 from carshare_env.engine.memory import fields, floats_at, record_at
-from carshare_env.response import Response
+from carshare_env.scenarios.response import Response
 
 _RESPONSE = np.dtype(fields("i8", "kind") + fields("f8", "centre spread norm"), align=True)
 _response_at = record_at(_RESPONSE)

@@ -6,7 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 from carshare_env.engine.memory import TILE_LANES
-from carshare_env.errors import whole_number
+from carshare_env.support.errors import whole_number
 
 # Below this, starting a thread takes longer than the work it would take over.
 REQUESTS_PER_THREAD = 50_000

@@ -11,7 +11,7 @@ from carshare_env.engine.segments import alias_tables, response_table
 from carshare_env.engine.stepping import kernels_of
 from carshare_env.network import dynamics
 from carshare_env.network.layout import Layout
-from carshare_env.rules import Rules
+from carshare_env.scenarios.rules import Rules
 
 
 class Fleets(AnyFleets):

@@ -7,9 +7,17 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import BeforeValidator, Field, model_validator
 
-from carshare_env.errors import CarShareError, known_name
-from carshare_env.response import Frozen, Number, Price
-from carshare_env.schema import MAX_CARS, AnyResponse, Cars, Hours, Rates, SegmentedScenario, named
+from carshare_env.scenarios.base import (
+    MAX_CARS,
+    AnyResponse,
+    Cars,
+    Hours,
+    Rates,
+    SegmentedScenario,
+    named,
+)
+from carshare_env.scenarios.response import Frozen, Number, Price
+from carshare_env.support.errors import CarShareError, known_name
 
 MAX_POOLS = MAX_SEGMENTS = 5_000
 MAX_LISTED = 64

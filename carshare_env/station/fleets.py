@@ -9,7 +9,7 @@ from carshare_env.engine.draws import response_terms
 from carshare_env.engine.fleets import Fleets as AnyFleets
 from carshare_env.engine.returns import describe_calendar
 from carshare_env.engine.stepping import kernels_of
-from carshare_env.rules import Rules
+from carshare_env.scenarios.rules import Rules
 from carshare_env.station import dynamics
 
 

@@ -6,13 +6,13 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from pydantic import Field, model_validator
 
-from carshare_env.response import (
+from carshare_env.scenarios.base import AnyResponse, BaseScenario, Cars, Hours, Rates
+from carshare_env.scenarios.response import (
     Count,
     LinearResponse,
     Number,
     Price,
 )
-from carshare_env.schema import AnyResponse, BaseScenario, Cars, Hours, Rates
 
 
 class Scenario(BaseScenario):

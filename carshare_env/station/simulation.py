@@ -7,11 +7,11 @@ from numpy.typing import ArrayLike, NDArray
 
 from carshare_env.engine.fleets import MAX_REQUESTS_PER_CALL
 from carshare_env.engine.threads import run_on_threads, thread_count
-from carshare_env.errors import CarShareError, whole_number
-from carshare_env.rules import Rules
+from carshare_env.scenarios.rules import Rules
 from carshare_env.station.fleets import Fleets
 from carshare_env.station.scenario import Scenario
 from carshare_env.station.tables import play_table
+from carshare_env.support.errors import CarShareError, whole_number
 
 
 @dataclass(frozen=True)

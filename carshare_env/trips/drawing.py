@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from carshare_env.errors import CarShareError
-from carshare_env.files import atomic_path, refuse_existing
+from carshare_env.support.errors import CarShareError
+from carshare_env.support.files import atomic_path, refuse_existing
 from carshare_env.trips.findings import Findings
 from carshare_env.trips.scenario_file import printable
 

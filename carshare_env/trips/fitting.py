@@ -8,13 +8,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from carshare_env.errors import CarShareError, known_name, require_extra, whole_number
 from carshare_env.network.scenario import NetworkScenario, Segment
-from carshare_env.response import LinearResponse, Response
-from carshare_env.schema import MAX_CARS
+from carshare_env.scenarios.base import MAX_CARS
+from carshare_env.scenarios.response import LinearResponse, Response
 from carshare_env.station.scenario import Scenario
-from carshare_env.trips.reading.options import DAY, HOUR, ReadOptions, positive
-from carshare_env.trips.reading.tally import Tally
+from carshare_env.support.errors import CarShareError, known_name, require_extra, whole_number
+from carshare_env.trips.formats.options import DAY, HOUR, ReadOptions, positive
+from carshare_env.trips.reading.account import Account
 from carshare_env.trips.result import TripFit
 
 if TYPE_CHECKING:  # these need the `logs` extra
@@ -121,25 +121,25 @@ def fit_trips(
     )  # fmt: skip
     cars_at = {} if station is None else read_station_cars(cars, options)
 
-    tally = Tally()
-    log = read_log(_paths(files), options, tally)
-    cleaned = clean(log, tally, max_hire_hours, max_gap_days, since, until)
+    account = Account()
+    log = read_log(_paths(files), options, account)
+    cleaned = clean(log, account, max_hire_hours, max_gap_days, since, until)
     log = cleaned.log
     services: list[Service] = []
     too_few: dict[str, int] = {}
     if station is None:
-        exposure = find_exposure(cleaned, given.cars, given.members, CYCLES[cycle], tally)
+        exposure = find_exposure(cleaned, given.cars, given.members, CYCLES[cycle], account)
         hours = (log.end - log.start) / HOUR
     else:
-        services, too_few = find_services(cleaned, cars_at, CYCLES[cycle], max_gap_days, tally)
+        services, too_few = find_services(cleaned, cars_at, CYCLES[cycle], max_gap_days, account)
         exposure = joint_exposure(cleaned, services)
         hours = (log.end - log.start)[np.sort(np.concatenate([s.rows for s in services]))] / HOUR
-    paid = willingness.prices_paid(log, price, price_column is not None, tally)
-    will = willingness.settle_willingness(exposure, paid[exposure.hires], price, stated, tally)
+    paid = willingness.prices_paid(log, price, price_column is not None, account)
+    will = willingness.settle_willingness(exposure, paid[exposure.hires], price, stated, account)
     accepted = will.response.acceptance(paid)
-    demand = fit_demand(exposure, accepted[exposure.hires], CYCLES[cycle], period, tally)
-    lengths = fit_lengths(hours, tally, is_network=bool(services))
-    tally.note_missing_ends(len(hours))
+    demand = fit_demand(exposure, accepted[exposure.hires], CYCLES[cycle], period, account)
+    lengths = fit_lengths(hours, account, is_network=bool(services))
+    account.note_missing_ends(len(hours))
 
     keys = {**dict(given), "period_hours": demand.period_hours, "response": will.response}
     if max_price is None and isinstance(will.response, LinearResponse):
@@ -157,9 +157,9 @@ def fit_trips(
     return TripFit(
         scenario=scenario,
         files=log.files,
-        rows_read=tally.rows_read,
+        rows_read=account.rows_read,
         rows_used=len(hours),
-        left_out=tally.left_out,
+        left_out=account.left_out,
         begins=log.clock.text(cleaned.stretches[0][0]),
         ends=log.clock.text(cleaned.stretches[-1][1]),
         days=sum(last - first for first, last in cleaned.stretches) / DAY,
@@ -168,7 +168,7 @@ def fit_trips(
         demand=demand,
         lengths=lengths,
         willingness=will,
-        notes=list(tally.notes.values()),
+        notes=list(account.notes.values()),
         stations=tuple(stations),
         stations_left_out=too_few,
     )

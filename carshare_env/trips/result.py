@@ -5,7 +5,7 @@ import os
 from pathlib import Path
 from typing import Any
 
-from carshare_env.files import write_json, write_text
+from carshare_env.support.files import write_json, write_text
 from carshare_env.trips.drawing import draw_fit
 from carshare_env.trips.findings import Findings
 from carshare_env.trips.scenario_file import check_scenario_path, scenario_toml

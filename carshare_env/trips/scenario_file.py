@@ -7,9 +7,9 @@ from collections.abc import Sequence
 from pathlib import Path, PurePath
 from typing import TYPE_CHECKING
 
-from carshare_env.errors import CarShareError
-from carshare_env.files import refuse_existing
-from carshare_env.schema import FORMAT_VERSION
+from carshare_env.scenarios.base import FORMAT_VERSION
+from carshare_env.support.errors import CarShareError
+from carshare_env.support.files import refuse_existing
 from carshare_env.trips.findings import Findings
 
 if TYPE_CHECKING:  # this needs the `logs` extra

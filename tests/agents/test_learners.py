@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 from carshare_agents import load_agent, score
-from carshare_agents.learners.experience import Experience
+from carshare_agents.learning.experience import Experience
 from carshare_env import load_scenario
 from carshare_env.engine.fleets import Fleets
-from carshare_env.task import load_task
+from carshare_env.runtime.task import load_task
 from carshare_training.learning.recipe import Recipe
 from carshare_training.learning.training import train
 

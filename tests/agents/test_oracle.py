@@ -11,8 +11,8 @@ from scipy import sparse, stats
 from carshare_agents import RecordRegret, RecordRegretVector, baseline_agent, oracle, score
 from carshare_agents.scoring.loss_map import loss_map
 from carshare_env import CarShareError, load_scenario
+from carshare_env.runtime.task import load_task
 from carshare_env.sb3 import CarShareVecEnv
-from carshare_env.task import load_task
 
 SMALL = "CarShare/Small-v0"
 TINY_DAY = {"cars": 3, "arrival_rate": [6, 20, 3], "repeats": False}

@@ -8,13 +8,13 @@ import pytest
 from carshare_agents import oracle
 from carshare_baselines import size_fleet, solve
 from carshare_baselines.bookings import fluid
-from carshare_baselines.metering import plan_for
-from carshare_baselines.seeds import Purpose
+from carshare_baselines.optimal_values import check_mdp_size
+from carshare_baselines.simulation.monte_carlo import plan_for
+from carshare_baselines.simulation.seeds import Purpose
 from carshare_baselines.solution import TooLargeError
 from carshare_baselines.station.chains import birth_death
 from carshare_baselines.station.fares import bands_by_climbing
 from carshare_baselines.station.schedules import gradient
-from carshare_baselines.truth import check_mdp_size
 from carshare_env import load_scenario
 
 LINEAR = {"kind": "linear", "low": 8, "high": 16}

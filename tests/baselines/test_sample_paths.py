@@ -7,9 +7,9 @@ from carshare_baselines import Solution, solve
 from carshare_baselines.bookings import simulation as bookings
 from carshare_baselines.bookings.requests import requests_of
 from carshare_baselines.network import simulation as network
-from carshare_baselines.network.truth import network_of
-from carshare_baselines.sample_paths import PathAverages, simulated_solution
-from carshare_baselines.seeds import Purpose
+from carshare_baselines.network.optimal_values import network_of
+from carshare_baselines.simulation.sample_paths import PathAverages, simulated_solution
+from carshare_baselines.simulation.seeds import Purpose
 
 REQUESTS = 400_000
 

@@ -6,8 +6,8 @@ from pathlib import Path
 import pytest
 
 from carshare_env import CarShareError
-from carshare_env.drafts import draft_folder, write_together
-from carshare_env.files import atomic_path, refuse_existing, write_csv, write_text
+from carshare_env.support.file_sets import draft_folder, write_together
+from carshare_env.support.files import atomic_path, refuse_existing, write_csv, write_text
 
 
 def test_an_interrupted_write_keeps_the_old_file(tmp_path):

@@ -6,7 +6,7 @@ import pydantic
 import pytest
 
 from carshare_env import CarShareError, Scenario, load_scenario
-from carshare_env.loading import parse_setting
+from carshare_env.runtime.loading import parse_setting
 
 TOML = """# Mötley Car Club
 cars = 12

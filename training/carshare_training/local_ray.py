@@ -11,7 +11,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from carshare_env.errors import require_extra
+from carshare_env.support.errors import require_extra
 
 _HOME_KEY = "USERPROFILE" if os.name == "nt" else "HOME"
 # One for the whole process, since Ray goes on using the first that it reads.

@@ -15,7 +15,7 @@ from pathlib import Path
 from filelock import FileLock, Timeout
 
 from carshare_env import CarShareError
-from carshare_env.files import HOLDER_FILE, LOCK_FILE
+from carshare_env.support.files import HOLDER_FILE, LOCK_FILE
 
 
 class FolderInUseError(CarShareError):

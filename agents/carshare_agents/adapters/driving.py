@@ -10,19 +10,19 @@ import numpy as np
 from numpy.typing import NDArray
 
 from carshare_agents.adapters.batches import Nested, joined, one_row, picked
-from carshare_agents.adapters.layers import (
+from carshare_agents.adapters.policy import Policy
+from carshare_agents.adapters.wrappers.layers import (
     Env,
     action_masks_of,
     changing_layers,
     names_of,
     width_of,
 )
-from carshare_agents.adapters.policy import Policy
 from carshare_env import CarShareError
-from carshare_env.lanes import Lanes, SingleStep
-from carshare_env.renderer import Renderer
-from carshare_env.task import Task
-from carshare_env.wrapping import cores_of, layers_of
+from carshare_env.runtime.lanes import Lanes, SingleStep
+from carshare_env.runtime.renderer import Renderer
+from carshare_env.runtime.task import Task
+from carshare_env.support.wrapping import cores_of, layers_of
 
 
 class StandInLanes(Lanes):

@@ -12,7 +12,7 @@ from carshare_agents.adapters.policy import Policy
 from carshare_agents.adapters.probes import PROBES, probe_steps
 from carshare_baselines.solution import Floats
 from carshare_env import CarShareError
-from carshare_env.task import Task
+from carshare_env.runtime.task import Task
 
 _ALONE = list(range(100, PROBES, 67))
 _ASKED_TWICE = 100_000

@@ -8,7 +8,6 @@ import gymnasium
 import numpy as np
 from gymnasium import spaces
 
-from carshare_agents.adapters.as_trained import Setting
 from carshare_agents.adapters.batches import (
     Nested,
     arrays_in,
@@ -18,12 +17,13 @@ from carshare_agents.adapters.batches import (
     one_row,
     picked,
 )
-from carshare_agents.adapters.calls import Caller, described
-from carshare_agents.adapters.layers import Env, spaces_of
-from carshare_agents.adapters.lens import Lens
+from carshare_agents.adapters.models.calls import Caller, described
+from carshare_agents.adapters.setting import Setting
+from carshare_agents.adapters.wrappers.layers import Env, spaces_of
+from carshare_agents.adapters.wrappers.lens import Lens
 from carshare_env import CarShareError
-from carshare_env.actions import as_action_array
-from carshare_env.errors import warn_user
+from carshare_env.scenarios.actions import as_action_array
+from carshare_env.support.errors import warn_user
 
 _FAR_OUTSIDE = 1.5
 

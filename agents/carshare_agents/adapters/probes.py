@@ -6,9 +6,9 @@ import numpy as np
 
 from carshare_baselines.worlds import world_of
 from carshare_env.engine.batch import Batch
-from carshare_env.lanes import Lanes
-from carshare_env.rules import MAX_EPISODE_HOURS
-from carshare_env.task import Task
+from carshare_env.runtime.lanes import Lanes
+from carshare_env.runtime.task import Task
+from carshare_env.scenarios.rules import MAX_EPISODE_HOURS
 
 PROBES = 512
 _LANES, _MOST_STEPS = 16, 1000
@@ -29,8 +29,6 @@ def probe_steps(task: Task) -> Batch:
     while len(batches) < most and not batches[-1].ended:
         batches.append(lanes.step(actions))
     every = Batch.joined(batches)
-    usable = ~np.concatenate([batch.done for batch in batches])
-    usable[:_LANES] = True
-    rows = np.flatnonzero(usable)
-    rows = rows[np.argsort(every.amounts[1, rows], kind="stable")]
+    rows = np.flatnonzero(~every.done)
+    rows = rows[np.argsort(every.hours[rows], kind="stable")]
     return every.of_lanes(rows[np.linspace(0, len(rows) - 1, PROBES).astype(int)])

@@ -5,22 +5,22 @@ from dataclasses import dataclass
 from enum import Enum, auto
 from typing import Any
 
-from carshare_agents.adapters.as_trained import Setting, as_trained
-from carshare_agents.adapters.copies import copy_of
 from carshare_agents.adapters.driving import plug_in
-from carshare_agents.adapters.layers import (
+from carshare_agents.adapters.memoryless import Memoryless, NotATableError, is_repeatable
+from carshare_agents.adapters.policy import Policy
+from carshare_agents.adapters.setting import Setting, setting_for
+from carshare_agents.adapters.traces import Script, Trace, trace_alone, trace_through
+from carshare_agents.adapters.wrappers.copies import copy_of
+from carshare_agents.adapters.wrappers.layers import (
     changing_layers,
     names_of,
     spaces_of,
     width_of,
 )
-from carshare_agents.adapters.lens import Lens
-from carshare_agents.adapters.memoryless import Memoryless, NotATableError, is_repeatable
-from carshare_agents.adapters.policy import Policy
-from carshare_agents.adapters.traces import Script, Trace, trace_alone, trace_through
+from carshare_agents.adapters.wrappers.lens import Lens
 from carshare_env import CarShareError
-from carshare_env.task import Task
-from carshare_env.wrapping import inner_envs
+from carshare_env.runtime.task import Task
+from carshare_env.support.wrapping import inner_envs
 
 
 class Route(Enum):
@@ -75,7 +75,7 @@ def without_table(player: Player, deterministic: bool) -> Player:
 
 def plain_policy(agent: Any, task: Task) -> Policy:
     """The agent as a policy for the env's own observations, for callers that run no wrappers."""
-    with as_trained(agent, task) as setting:
+    with setting_for(agent, task) as setting:
         policy = _through_lens(setting, deterministic=True)
         if policy is not None and setting.layers:
             real = trace_through(setting.env, Policy(setting, deterministic=True))

@@ -6,12 +6,12 @@ from typing import Any
 import gymnasium
 import numpy as np
 
-from carshare_agents.adapters.layers import Env
+from carshare_agents.adapters.wrappers.layers import Env
 from carshare_env import CarShareError
-from carshare_env.errors import warn_user
-from carshare_env.schema import BaseScenario
-from carshare_env.task import Task
-from carshare_env.wrapping import cores_of, layers_of, library_class_of
+from carshare_env.runtime.task import Task
+from carshare_env.scenarios.base import BaseScenario
+from carshare_env.support.errors import warn_user
+from carshare_env.support.wrapping import cores_of, layers_of, library_class_of
 
 Space = gymnasium.Space[Any]
 _COUNTING_STEPS = {"TimeAwareObservation", "TimeFeatureWrapper"}

@@ -10,7 +10,6 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from carshare_agents.adapters.copies import borrowed
 from carshare_agents.adapters.driving import (
     StandInLanes,
     blaming_wrappers,
@@ -19,17 +18,18 @@ from carshare_agents.adapters.driving import (
     reset_env,
     step_env,
 )
-from carshare_agents.adapters.layers import Env, names_of, spaces_of, width_of
 from carshare_agents.adapters.memoryless import prices_differ
 from carshare_agents.adapters.policy import Policy
 from carshare_agents.adapters.probes import PROBES, probe_steps
 from carshare_agents.adapters.randomness import own_randomness
+from carshare_agents.adapters.wrappers.copies import borrowed
+from carshare_agents.adapters.wrappers.layers import Env, names_of, spaces_of, width_of
 from carshare_baselines.solution import Floats, Pricing
 from carshare_env.engine.batch import Batch
-from carshare_env.errors import warn_user
-from carshare_env.rules import MAX_EPISODE_HOURS
-from carshare_env.task import Task
-from carshare_env.wrapping import cores_of
+from carshare_env.runtime.task import Task
+from carshare_env.scenarios.rules import MAX_EPISODE_HOURS
+from carshare_env.support.errors import warn_user
+from carshare_env.support.wrapping import cores_of
 
 _DECISIONS, _FEWEST_STEPS = 192, 8
 
@@ -89,12 +89,11 @@ class _ScriptedLanes(StandInLanes):
         self._script.prices.append(prices)
         self._now = next(self._coming)
         batch = self._batch()
-        batch.amounts[2] = prices
+        batch.price[:] = prices
         return batch
 
     def _batch(self) -> Batch:
         batch = self._script.probes.of_lanes(self._now)
-        batch.flags = np.array([[False], [False], [True]]).repeat(self.count, axis=1)
         return batch
 
 

@@ -6,14 +6,14 @@ import gymnasium
 import numpy as np
 
 from carshare_agents.adapters.routes import plain_policy
-from carshare_agents.learners.rules import rules_of
-from carshare_agents.references import references, truth_of
+from carshare_agents.learning.rules import rules_of
+from carshare_agents.references import optimal_values_of, references
 from carshare_agents.scoring.result import Score
-from carshare_baselines.metering import Meter, Plan, Steps
+from carshare_baselines.simulation.monte_carlo import Meter, Plan, Steps
 from carshare_env import CarShareError
 from carshare_env.engine.batch import Batch
-from carshare_env.lanes import Lanes
-from carshare_env.task import Task
+from carshare_env.runtime.lanes import Lanes
+from carshare_env.runtime.task import Task
 
 YEAR_HOURS = 365 * 24.0
 MAX_STEPS = 50_000_000
@@ -35,7 +35,7 @@ def steps_in_year(task: Task) -> int:
         raise CarShareError(
             f"its year has {steps:,} steps, above the live track's limit of {MAX_STEPS:,}"
         )
-    truth_of(scenario, task.price_levels)
+    optimal_values_of(scenario, task.price_levels)
     return steps
 
 
@@ -47,7 +47,7 @@ class Year(Lanes):
         super().seed([seed])
         self.now, self.steps = super().restart(), 0
         self._truth, self._rows = (
-            truth_of(task.scenario, task.price_levels),
+            optimal_values_of(task.scenario, task.price_levels),
             list[tuple[Batch, Batch]](),
         )
         self._meter = Meter(Plan(0.0, YEAR_HOURS, 1, 1, seed), self._losses)
@@ -102,9 +102,7 @@ class Year(Lanes):
     def _account(self) -> None:
         before, after = map(Batch.joined, zip(*self._rows, strict=True))
         lanes = np.zeros(len(self._rows), int)
-        self._meter.add(
-            Steps(lanes, before.observations, before.amounts[1], before.counts[0], after)
-        )
+        self._meter.add(Steps(lanes, before.observations, before.hours, before.cars_on_hire, after))
         self._rows.clear()
 
     def _losses(self, steps: Steps) -> Any:
@@ -130,5 +128,5 @@ class LiveEnv(gymnasium.Env[Any, Any]):
 
     def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
         batch = self._year.step(action)
-        reward = batch.amounts[0, 0].item()
+        reward = batch.reward[0].item()
         return batch.observations[0].copy(), reward, False, bool(batch.ended), batch.info_dicts()[0]

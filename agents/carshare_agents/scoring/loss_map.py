@@ -5,14 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from carshare_agents.adapters.as_trained import as_trained
 from carshare_agents.adapters.randomness import own_randomness
 from carshare_agents.adapters.routes import choose_player
-from carshare_agents.references import truth_of
+from carshare_agents.adapters.setting import setting_for
+from carshare_agents.references import optimal_values_of
 from carshare_agents.scoring.rollouts import simulate
-from carshare_baselines.metering import Steps
+from carshare_baselines.simulation.monte_carlo import Steps
 from carshare_baselines.solution import Floats
-from carshare_env.task import Task
+from carshare_env.runtime.task import Task
 
 _STEPS = 300_000
 _MOST_TIMES, _MOST_COUNTS = 84, 101
@@ -32,7 +32,7 @@ def loss_map(
 ) -> LossMap:
     """Simulate the agent, and sort its losses. Raises `CarShareError` where there is no oracle."""
     scenario = task.scenario
-    truth = truth_of(scenario, task.price_levels)
+    truth = optimal_values_of(scenario, task.price_levels)
     stretch = (scenario.reprice_minutes or 60 * scenario.period_hours) / 60
     times = 1 if scenario.constant_demand else max(1, round(scenario.cycle_hours / stretch))
     times = next(times // n for n in range(1, times + 1) if times // n <= _MOST_TIMES)
@@ -45,6 +45,6 @@ def loss_map(
         np.add.at(totals, (rows, truth.crowding(steps.observations) // step), losses)
         return losses
 
-    with as_trained(agent, task, None, vecnormalize) as setting, own_randomness(seed):
+    with setting_for(agent, task, None, vecnormalize) as setting, own_randomness(seed):
         plan = simulate(choose_player(setting, deterministic), tally, _STEPS, seed).plan
     return LossMap(totals / (plan.hours * plan.lanes * plan.rounds), truth.crowding_label, step)

@@ -5,19 +5,19 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from carshare_agents.adapters.layers import width_of
 from carshare_agents.adapters.routes import Player, Route
+from carshare_agents.adapters.wrappers.layers import width_of
 from carshare_agents.baseline_agents import agent_of
-from carshare_agents.references import truth_of
+from carshare_agents.references import optimal_values_of
 from carshare_agents.scoring.wrapped_runs import run_wrapped
 from carshare_baselines import Solution
-from carshare_baselines.metering import (
+from carshare_baselines.simulation.monte_carlo import (
     Measure,
     Meter,
     plan_for,
     run_bare,
 )
-from carshare_baselines.seeds import Purpose
+from carshare_baselines.simulation.seeds import Purpose
 from carshare_baselines.solution import (
     TooLargeError,
     UnknownOptimumError,
@@ -25,7 +25,7 @@ from carshare_baselines.solution import (
     reach_of,
 )
 from carshare_baselines.worlds import world_of
-from carshare_env.wrapping import cores_of
+from carshare_env.support.wrapping import cores_of
 
 SCORE_STEPS = 1_000_000
 # Where Python is called for each lane, a step takes about this many times as long.
@@ -75,7 +75,7 @@ def estimate_value(player: Player, best: Solution, steps: float | None, seed: in
     """
     task = player.setting.task
     try:
-        truth = truth_of(task.scenario, task.price_levels)
+        truth = optimal_values_of(task.scenario, task.price_levels)
     except (UnknownOptimumError, TooLargeError):
         measure, offset = world_of(task.scenario).measure(task.scenario, task.price_levels)
         meter, reference = simulate(player, measure, steps, seed), agent_of(task, best)

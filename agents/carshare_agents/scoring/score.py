@@ -3,11 +3,11 @@
 import math
 from typing import Any
 
-from carshare_agents.adapters.as_trained import Setting, as_trained
 from carshare_agents.adapters.memoryless import NotATableError
 from carshare_agents.adapters.randomness import own_randomness
 from carshare_agents.adapters.routes import Player, choose_player, without_table
-from carshare_agents.adapters.subprocesses import in_this_process
+from carshare_agents.adapters.setting import Setting, setting_for
+from carshare_agents.adapters.wrappers.subprocesses import in_this_process
 from carshare_agents.baseline_agents import SolvedAgent, agent_of
 from carshare_agents.references import references
 from carshare_agents.scoring.result import Score
@@ -15,8 +15,8 @@ from carshare_agents.scoring.rollouts import Estimate, estimate_value
 from carshare_baselines import Solution
 from carshare_baselines.solution import reach_of
 from carshare_baselines.worlds import world_of
-from carshare_env.errors import warn_user, whole_number
-from carshare_env.task import Task, TaskSource, load_task
+from carshare_env.runtime.task import Task, TaskSource, load_task
+from carshare_env.support.errors import warn_user, whole_number
 
 
 def score(
@@ -45,13 +45,13 @@ def score(
     steps = None if steps is None else whole_number("steps", steps, 1)
     with in_this_process(env) as local_env:
         task = load_task(local_env, **env_keywords)
-        with as_trained(agent, task, local_env, vecnormalize) as setting:
+        with setting_for(agent, task, local_env, vecnormalize) as setting:
             return _report(task, _value(setting, deterministic, seed, steps, steps))
 
 
 def score_briefly(agent: Any, task: Task, steps: int) -> Score:
     """`score` for a learning curve. A price table is so quick to simulate that it is not cut."""
-    with as_trained(agent, task) as setting:
+    with setting_for(agent, task) as setting:
         return _report(task, _value(setting, True, 0, steps, table_steps=None))
 
 

@@ -6,16 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from carshare_agents.adapters.copies import borrowed, copy_of
 from carshare_agents.adapters.driving import StandInLanes, play, plug_in
-from carshare_agents.adapters.layers import names_of, width_of
 from carshare_agents.adapters.routes import Player, Route
 from carshare_agents.adapters.suitability import refuse_step_counters
-from carshare_baselines.metering import Meter, Steps
+from carshare_agents.adapters.wrappers.copies import borrowed, copy_of
+from carshare_agents.adapters.wrappers.layers import names_of, width_of
+from carshare_baselines.simulation.monte_carlo import Meter, Steps
 from carshare_env import CarShareError
 from carshare_env.engine.batch import Batch
-from carshare_env.lanes import Lanes
-from carshare_env.task import Task
+from carshare_env.runtime.lanes import Lanes
+from carshare_env.runtime.task import Task
 
 _ROWS_AT_ONCE = 8192
 
@@ -100,8 +100,10 @@ class _TappedLanes(StandInLanes):
     def step(self, actions: Any) -> Batch:
         batch, before = super().step(actions), self._last
         self._last, self._has_stepped = batch.copy(), True
-        hours = np.where(self._counted, before.amounts[1], -1.0)  # the meter skips early hours
-        self._tap.add(Steps(self._fleets, before.observations, hours, before.counts[0], self._last))
+        hours = np.where(self._counted, before.hours, -1.0)  # the meter skips early hours
+        self._tap.add(
+            Steps(self._fleets, before.observations, hours, before.cars_on_hire, self._last)
+        )
         if batch.ended:
             self._tap.running -= int((self._counted & batch.done).sum())
             self._counted = self._counted & ~batch.done

@@ -17,8 +17,8 @@ import numpy as np
 from carshare_baselines.bookings.pricing import CalendarPrices, SlotPrices
 from carshare_baselines.bookings.requests import Requests
 from carshare_baselines.curves import Curve, accepted, best_price
-from carshare_baselines.quotes import curve_in
-from carshare_baselines.settling import settle
+from carshare_baselines.fixed_point import settle
+from carshare_baselines.price_worth import curve_in
 from carshare_baselines.solution import Floats, Ints
 from carshare_env.engine.compiling import compiled, inlined
 

@@ -17,7 +17,7 @@ from carshare_baselines.bookings.fluid import solve_fluid
 from carshare_baselines.bookings.pricing import SlotPrices
 from carshare_baselines.bookings.requests import Requests
 from carshare_baselines.curves import accepted, best_price
-from carshare_baselines.quotes import curve_in
+from carshare_baselines.price_worth import curve_in
 from carshare_baselines.solution import Floats, Ints, TooLargeError
 from carshare_env.engine.compiling import compiled, inlined
 

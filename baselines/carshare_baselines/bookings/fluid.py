@@ -20,8 +20,8 @@ from scipy import sparse
 from scipy.optimize import linprog, minimize
 
 from carshare_baselines.bookings.requests import Requests
-from carshare_baselines.metering import Measure, Steps
-from carshare_baselines.quotes import Quotes
+from carshare_baselines.price_worth import Quotes
+from carshare_baselines.simulation.monte_carlo import Measure, Steps
 from carshare_baselines.solution import Floats, Ints, TooLargeError
 
 TOLERANCE = 1e-6

@@ -4,7 +4,7 @@ import functools
 
 import numpy as np
 
-from carshare_baselines.quotes import NO_OFFER, Quotes, offer_row
+from carshare_baselines.price_worth import NO_OFFER, Quotes, offer_row
 from carshare_baselines.solution import Floats, TooLargeError
 from carshare_env import BookingsScenario
 from carshare_env.bookings.layout import Layout, Request

@@ -8,9 +8,9 @@ import numpy as np
 from carshare_baselines.bookings.fluid import quotes_at, solve_fluid, without_luck
 from carshare_baselines.bookings.pricing import SlotPrices
 from carshare_baselines.bookings.requests import Requests
-from carshare_baselines.quotes import best_terms
-from carshare_baselines.sample_paths import PathAverages, Paths, WeightedRows, plan_paths
-from carshare_baselines.seeds import Purpose
+from carshare_baselines.price_worth import best_terms
+from carshare_baselines.simulation.sample_paths import PathAverages, Paths, WeightedRows, plan_paths
+from carshare_baselines.simulation.seeds import Purpose
 from carshare_baselines.solution import Floats, Ints
 from carshare_env import BookingsScenario
 from carshare_env.engine.compiling import compiled

@@ -6,16 +6,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from carshare_baselines import metering, sample_paths
 from carshare_baselines.bookings import simulation
 from carshare_baselines.bookings.calendars import Calendars, can_list, can_search
 from carshare_baselines.bookings.decomposition import decompose
 from carshare_baselines.bookings.fluid import solve_fluid, without_luck
+from carshare_baselines.bookings.optimal_values import optimal_values_of
 from carshare_baselines.bookings.pricing import CalendarPrices, SlotPrices
 from carshare_baselines.bookings.requests import Requests, requests_of
-from carshare_baselines.bookings.truth import truth_of
 from carshare_baselines.flat_search import best_single_price
-from carshare_baselines.seeds import Purpose
+from carshare_baselines.simulation import sample_paths
+from carshare_baselines.simulation.seeds import Purpose
 from carshare_baselines.solution import Floats, Pricing, Solution, TooLargeError
 from carshare_env import BookingsScenario
 from carshare_env.bookings.layout import Request
@@ -84,7 +84,7 @@ def optimal(
     """The optimum. With too many calendars to list, the best policy found, with the bound."""
     requests = requests_of(scenario, price_levels)
     if can_list(requests):
-        truth = truth_of(scenario, price_levels)
+        truth = optimal_values_of(scenario, price_levels)
         return replace(
             value(requests, truth.pricing, seed), revenue_per_hour=truth.gain, bound=truth.gain
         )
@@ -129,7 +129,7 @@ def bound_of(scenario: BookingsScenario, price_levels: int | None) -> float:
 
 def measure_of(
     scenario: BookingsScenario, price_levels: int | None
-) -> tuple[metering.Measure, float]:
+) -> tuple[monte_carlo.Measure, float]:
     return without_luck(requests_of(scenario, price_levels))
 
 

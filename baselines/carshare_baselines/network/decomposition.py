@@ -21,7 +21,7 @@ from carshare_baselines.network.optimum import greedy_prices, solve_part
 from carshare_baselines.network.parts import MUST_SERVE, Network, Part
 from carshare_baselines.network.pricing import ValuePrices
 from carshare_baselines.network.steady import Chain
-from carshare_baselines.quotes import Quotes
+from carshare_baselines.price_worth import Quotes
 from carshare_baselines.solution import Floats, Ints, TooLargeError
 
 # A larger pool is solved as if its hires had one length.

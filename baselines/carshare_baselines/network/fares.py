@@ -11,7 +11,7 @@ from carshare_baselines.flat_search import best_single_price
 from carshare_baselines.network.evaluation import evaluate, for_each
 from carshare_baselines.network.parts import Network, Part
 from carshare_baselines.network.steady import Chain
-from carshare_baselines.quotes import Quotes
+from carshare_baselines.price_worth import Quotes
 from carshare_baselines.solution import Floats
 
 _TRIED_PRICES = 401

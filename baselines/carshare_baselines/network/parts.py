@@ -13,7 +13,7 @@ import numpy as np
 from scipy.sparse import coo_matrix
 from scipy.sparse.csgraph import connected_components
 
-from carshare_baselines.quotes import NO_OFFER, offer_row
+from carshare_baselines.price_worth import NO_OFFER, offer_row
 from carshare_baselines.solution import Floats, Ints
 from carshare_env import NetworkScenario
 from carshare_env.engine.compiling import compiled, inlined

@@ -7,9 +7,9 @@ import numpy as np
 
 from carshare_baselines.network.evaluation import grid_rows
 from carshare_baselines.network.parts import Network, Part, state_number
-from carshare_baselines.quotes import NO_OFFER, Quotes, best_terms
+from carshare_baselines.optimal_values import Observations
+from carshare_baselines.price_worth import NO_OFFER, Quotes, best_terms
 from carshare_baselines.solution import Floats, Ints
-from carshare_baselines.truth import Observations
 from carshare_env.engine.compiling import compiled, inlined
 from carshare_env.network.layout import Request
 

@@ -7,9 +7,9 @@ import numpy as np
 
 from carshare_baselines.network.parts import Network
 from carshare_baselines.network.pricing import PriceTables, SegmentPrices, ValuePrices, posted_price
-from carshare_baselines.quotes import NO_OFFER, terms_at
-from carshare_baselines.sample_paths import PathAverages, Paths, WeightedRows, plan_paths
-from carshare_baselines.seeds import Purpose
+from carshare_baselines.price_worth import NO_OFFER, terms_at
+from carshare_baselines.simulation.sample_paths import PathAverages, Paths, WeightedRows, plan_paths
+from carshare_baselines.simulation.seeds import Purpose
 from carshare_baselines.solution import Floats, Ints
 from carshare_env import NetworkScenario
 from carshare_env.engine.compiling import compiled

@@ -7,14 +7,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from carshare_baselines import sample_paths
 from carshare_baselines.network import decomposition, fares, simulation
 from carshare_baselines.network.evaluation import Outcome, evaluate, for_each, grid_rows
 from carshare_baselines.network.limits import can_list, can_search, solving_work
+from carshare_baselines.network.optimal_values import network_of, optimal_values_of
 from carshare_baselines.network.parts import Network, Part
 from carshare_baselines.network.pricing import SegmentPrices, ValuePrices, requests_in
-from carshare_baselines.network.truth import network_of, truth_of
-from carshare_baselines.seeds import Purpose
+from carshare_baselines.simulation import sample_paths
+from carshare_baselines.simulation.seeds import Purpose
 from carshare_baselines.solution import Floats, Pricing, Solution, TooLargeError
 from carshare_env import NetworkScenario
 from carshare_env.network.layout import Request
@@ -65,7 +65,7 @@ def optimal(
             found = [_decomposed(network, seed), _alone(network, seed), *found]
         best = max(found, key=lambda solution: solution.revenue_per_hour)
         return replace(best, best_found=True, bound=bound_of(scenario, price_levels))
-    truth = truth_of(scenario, price_levels)
+    truth = optimal_values_of(scenario, price_levels)
     gain = sum(optimum.gain for optimum in truth.optima)
     solution = value(network, truth.pricing, seed)
     return replace(solution, revenue_per_hour=gain, bound=gain, method="exact", interval=None)

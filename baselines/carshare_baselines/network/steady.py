@@ -8,7 +8,7 @@ from scipy.sparse.linalg import LinearOperator, bicgstab, lgmres
 
 from carshare_baselines.loss_queue import hire_costs, stationary
 from carshare_baselines.network.parts import Demand, Moves, Part
-from carshare_baselines.quotes import terms_at
+from carshare_baselines.price_worth import terms_at
 from carshare_baselines.solution import Floats, TooLargeError
 from carshare_env.engine.compiling import compiled
 

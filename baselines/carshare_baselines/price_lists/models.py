@@ -10,12 +10,12 @@ from carshare_baselines.network import solvers
 from carshare_baselines.network.decomposition import alone_parts
 from carshare_baselines.network.evaluation import evaluate, for_each
 from carshare_baselines.network.limits import can_list
-from carshare_baselines.network.margins import price_worths
+from carshare_baselines.network.marginal_worth import price_worths
+from carshare_baselines.network.optimal_values import network_of
 from carshare_baselines.network.parts import Part
 from carshare_baselines.network.pricing import SegmentPrices
-from carshare_baselines.network.truth import network_of
 from carshare_baselines.price_lists.search import Model
-from carshare_baselines.seeds import Purpose
+from carshare_baselines.simulation.seeds import Purpose
 from carshare_baselines.solution import Floats, Solution
 from carshare_baselines.station.chains.birth_death import full_table
 from carshare_baselines.station.chains.evaluation import evaluate_prices

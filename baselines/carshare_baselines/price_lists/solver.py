@@ -11,8 +11,8 @@ from carshare_baselines.price_lists.search import best_prices
 from carshare_baselines.price_lists.timetable import Stretch, Timetable
 from carshare_baselines.solution import Floats, Solution
 from carshare_env import CarShareError
-from carshare_env.errors import whole_number
-from carshare_env.loading import ScenarioSource, load_scenario
+from carshare_env.runtime.loading import ScenarioSource, load_scenario
+from carshare_env.support.errors import whole_number
 
 MAX_RATES = 12
 _MOST_LEVELS = 2_000

@@ -23,8 +23,8 @@ from carshare_baselines.station.schedules.by_period import queue_fares
 from carshare_baselines.station.schedules.induction import best_table
 from carshare_baselines.station.timeline import decision_times, exponential_twin, period_starts
 from carshare_env import CarShareError, Scenario
-from carshare_env.errors import whole_number
-from carshare_env.loading import ScenarioSource, load_station
+from carshare_env.runtime.loading import ScenarioSource, load_station
+from carshare_env.support.errors import whole_number
 
 _MAX_ASKED = 50_000_000
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from carshare_baselines.solution import Floats, Ints, TooLargeError
 from carshare_env import Scenario
-from carshare_env.loading import load_station
+from carshare_env.runtime.loading import load_station
 
 MAX_DECISIONS = 50_000
 MAX_CELLS = 20_000_000

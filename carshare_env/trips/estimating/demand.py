@@ -5,12 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from carshare_env.errors import CarShareError
+from carshare_env.support.errors import CarShareError
 from carshare_env.trips.estimating.exposure import Exposure, Indices
 from carshare_env.trips.estimating.slots import uncensor
-from carshare_env.trips.reading.options import DAY, HOUR
-from carshare_env.trips.reading.stamps import Floats
-from carshare_env.trips.reading.tally import Tally, counted
+from carshare_env.trips.formats.options import DAY, HOUR
+from carshare_env.trips.formats.stamps import Floats
+from carshare_env.trips.reading.account import Account, counted
 
 CYCLES = {"day": DAY, "week": 7 * DAY}
 WEEKDAYS = ("Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun")
@@ -35,7 +35,7 @@ class Demand:
 
 
 def fit_demand(
-    exposure: Exposure, accepted: Floats, cycle: float, period: float, tally: Tally
+    exposure: Exposure, accepted: Floats, cycle: float, period: float, account: Account
 ) -> Demand:
     """`accepted` is, for each hire, the share of customers who would accept the price it paid.
 
@@ -89,7 +89,7 @@ def fit_demand(
     )
     if not known.all():
         labels = [demand.label(int(index)) for index in np.flatnonzero(~known)]
-        tally.note(
+        account.note(
             "unseen periods",
             f"The log shows almost no time with a car free in {counted(len(labels), 'period')} "
             f"({', '.join(labels[:6])}{', ...' if len(labels) > 6 else ''}), so it cannot show "
@@ -97,12 +97,12 @@ def fit_demand(
             "far too low.",
         )
     if np.median(hires[hires > 0]) < 10:
-        tally.note(
+        account.note(
             "few hires",
             "Most periods have fewer than 10 hires, so their rates are rough. "
             "Use a longer log or a larger --period-minutes.",
         )
-    _compare_days(exposure, (hires / np.maximum(plain_hours, 1e-9))[periods], cycle, tally)
+    _compare_days(exposure, (hires / np.maximum(plain_hours, 1e-9))[periods], cycle, account)
     return demand
 
 
@@ -112,7 +112,7 @@ def count_interval(total: Floats, weight: Floats) -> tuple[Floats, Floats]:
     return low * weight, special.gammaincinv(total / weight + 1, 0.975) * weight
 
 
-def _compare_days(exposure: Exposure, rates: Floats, cycle: float, tally: Tally) -> None:
+def _compare_days(exposure: Exposure, rates: Floats, cycle: float, account: Account) -> None:
     """Say so if whole days differ from the fitted cycle by much more than chance allows."""
     dates, days = np.unique(exposure.local // DAY, return_inverse=True)
     expected = np.bincount(days, rates * exposure.open / HOUR)
@@ -128,14 +128,14 @@ def _compare_days(exposure: Exposure, rates: Floats, cycle: float, tally: Tally)
     weekly = special.fdtrc(6, freedom, gained / 6 / max(spread / freedom, 1.0)) < 0.001
     if cycle == DAY and weekly and np.ptp(by_weekday) > 0.2:
         busy, quiet = int(by_weekday.argmax()), int(by_weekday.argmin())
-        tally.note(
+        account.note(
             "weekdays",
             f"Demand differs by weekday ({WEEKDAYS[busy]} {by_weekday[busy] - 1:+.0%}, "
             f"{WEEKDAYS[quiet]} {by_weekday[quiet] - 1:+.0%}). --cycle week fits that.",
         )
     excess = np.sqrt(max(spread / freedom - 1, 0.0) / expected.mean())
     if special.chdtrc(freedom, spread) < 0.001 and excess > 0.15:
-        tally.note(
+        account.note(
             "days vary",
             f"Demand varies from day to day by about {excess:.0%} beyond chance, as weather or "
             "growth would cause. The scenario has the average, so it understates sell-outs, and "

@@ -10,8 +10,8 @@ import numpy as np
 from scipy import optimize, special
 
 from carshare_env.trips.estimating.exposure import CELL, Exposure, Indices
-from carshare_env.trips.reading.options import DAY
-from carshare_env.trips.reading.stamps import Floats
+from carshare_env.trips.formats.options import DAY
+from carshare_env.trips.formats.stamps import Floats
 
 _MIN_VARIATION = 0.02
 _MIN_HIRES, _MIN_DAYS = 100, 7

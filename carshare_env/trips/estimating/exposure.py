@@ -9,12 +9,12 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from carshare_env.errors import CarShareError
+from carshare_env.support.errors import CarShareError
 from carshare_env.trips.estimating.slots import Slots, find_grid, find_slots
+from carshare_env.trips.formats.options import DAY
+from carshare_env.trips.formats.stamps import Floats
+from carshare_env.trips.reading.account import Account, counted
 from carshare_env.trips.reading.cleaning import Cleaned, Stretch
-from carshare_env.trips.reading.options import DAY
-from carshare_env.trips.reading.stamps import Floats
-from carshare_env.trips.reading.tally import Tally, counted
 
 Indices = NDArray[np.intp]
 
@@ -77,7 +77,7 @@ def find_occupancy(
     members: int | None,
     cycle: float,
     grid: tuple[float, float],
-    tally: Tally,
+    account: Account,
 ) -> Occupancy:
     log = cleaned.log
     slots = find_slots(log.start, log.end, *grid)
@@ -94,7 +94,7 @@ def find_occupancy(
     falls = np.concatenate([slots.ends, cleaned.earlier.end])
     events, on_hire, found = _occupancy(rises, falls, stretches)
     peak = int(on_hire.max())
-    fleet = _fleet(found[: len(starts)], np.bincount(on_hire[:-1], np.diff(events)), cars, tally)
+    fleet = _fleet(found[: len(starts)], np.bincount(on_hire[:-1], np.diff(events)), cars, account)
     if members and peak > members:
         raise CarShareError(
             f"the log has {peak:,} hires at once, more than --members {members}; raise --members"
@@ -118,7 +118,7 @@ def find_occupancy(
         settle = _settling_time(log.end - log.start, fleet)
         stretches = [(a + min(settle, max(b - a - cycle, 0.0) / 4), b) for a, b in stretches]
     elif (top := int(out.max())) < fleet and lengths[out == top].sum() > 0.03 * covered:
-        tally.note(
+        account.note(
             "ceiling",
             f"The log never has more than {counted(top, 'car')} on hire, yet has that many "
             f"{lengths[out == top].sum() / covered:.0%} of the time. If only that many were "
@@ -128,10 +128,10 @@ def find_occupancy(
 
 
 def find_exposure(
-    cleaned: Cleaned, cars: int, members: int | None, cycle: float, tally: Tally
+    cleaned: Cleaned, cars: int, members: int | None, cycle: float, account: Account
 ) -> Exposure:
     log = cleaned.log
-    seen = find_occupancy(cleaned, cars, members, cycle, find_grid(log.start), tally)
+    seen = find_occupancy(cleaned, cars, members, cycle, find_grid(log.start), account)
     slots, events, on_hire = seen.slots, seen.events, seen.on_hire[:-1]
     starts, found, fleet = slots.starts, seen.found, seen.fleet
     free = np.diff(events) * (on_hire < fleet)
@@ -167,7 +167,7 @@ def _occupancy(
     return times[order], on_hire, after[len(falls) + 2 :] - 1
 
 
-def _fleet(found: Indices, seconds: Floats | Indices, cars: int, tally: Tally) -> int:
+def _fleet(found: Indices, seconds: Floats | Indices, cars: int, account: Account) -> int:
     """The number on hire that means sold out. `seconds` is the time spent at each number.
 
     Stray rows can push a log above its fleet, but hiring still slows sharply at the true size.
@@ -176,7 +176,7 @@ def _fleet(found: Indices, seconds: Floats | Indices, cars: int, tally: Tally) -
     just_below = int((found == cars - 1).sum()) * seconds[cars:].sum()
     slows = over * seconds[cars - 1 : cars].sum() < _SLOWING * just_below
     if over > len(found) / 2 or (over > _OVER_FLEET_SHARE * len(found) and not slows):
-        tally.note(
+        account.note(
             "fleet",
             f"The log is of a larger fleet than --cars {cars}: it has up to {peak:,} hires at "
             f"once, and {over / len(found):.0%} began with {cars:,} or more already out. The "
@@ -185,7 +185,7 @@ def _fleet(found: Indices, seconds: Floats | Indices, cars: int, tally: Tally) -
         )
         return peak
     if over:
-        tally.note(
+        account.note(
             "fleet",
             f"The log has up to {peak:,} hires at once, more than --cars {cars}. Time with "
             f"{cars:,} or more out was taken as sold out, and {counted(over, 'hire')} that began "

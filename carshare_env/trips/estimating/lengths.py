@@ -4,8 +4,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from carshare_env.trips.reading.stamps import Floats
-from carshare_env.trips.reading.tally import Tally
+from carshare_env.trips.formats.stamps import Floats
+from carshare_env.trips.reading.account import Account
 
 _SHAPES = (0.01, 1e4)
 
@@ -19,7 +19,7 @@ class Lengths:
     hours: Floats = field(repr=False)
 
 
-def fit_lengths(hours: Floats, tally: Tally, is_network: bool = False) -> Lengths:
+def fit_lengths(hours: Floats, account: Account, is_network: bool = False) -> Lengths:
     """Match the mean and the variance.
 
     Maximum likelihood would hang on the logarithms of the shortest hires, which rounding and
@@ -37,7 +37,7 @@ def fit_lengths(hours: Floats, tally: Tally, is_network: bool = False) -> Length
             "demand the solvers plan for exponential hires, so go by a tariff's simulated "
             "figures."
         )
-        tally.note(
+        account.note(
             "not exponential",
             f"Hire lengths are far from exponential: their coefficient of variation is "
             f"{variation:.2f}, not 1. {outcome}",

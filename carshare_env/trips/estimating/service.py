@@ -5,16 +5,16 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from carshare_env.errors import CarShareError, unknown_name
 from carshare_env.network.scenario import MAX_POOLS
+from carshare_env.support.errors import CarShareError, unknown_name
 from carshare_env.trips.estimating.exposure import Indices, Occupancy, find_occupancy, most_at_once
 from carshare_env.trips.estimating.slots import find_grid
+from carshare_env.trips.formats.options import DAY
+from carshare_env.trips.formats.stamps import Floats
+from carshare_env.trips.reading.account import Account, counted, some_names
 from carshare_env.trips.reading.cleaning import GAP_DAYS, GAP_HIRES, Cleaned, Stretch
 from carshare_env.trips.reading.log import Log
-from carshare_env.trips.reading.options import DAY
-from carshare_env.trips.reading.stamps import Floats
 from carshare_env.trips.reading.stations import station_key
-from carshare_env.trips.reading.tally import Tally, counted, some_names
 
 FEWEST_HIRES = 10
 _MISSED_HIRES = 8  # a quiet start or end that should hold more is no chance
@@ -43,11 +43,11 @@ def find_services(
     cars: Mapping[str, int],
     cycle: float,
     max_gap_days: float | None,
-    tally: Tally,
+    account: Account,
 ) -> tuple[list[Service], dict[str, int]]:
     """The stations that can be fitted, and the hires of each one that shows too little."""
     log = cleaned.log
-    given, grid = _matched(cars, log.stations, tally), find_grid(log.start)
+    given, grid = _matched(cars, log.stations, account), find_grid(log.start)
     groups = [_by_station(each) for each in (log, cleaned.earlier, cleaned.lost)]
     if (count := sum(len(rows) >= FEWEST_HIRES for rows in groups[0])) > MAX_POOLS:
         raise CarShareError(
@@ -71,8 +71,8 @@ def find_services(
             f"none of the log's {counted(len(too_few), 'station')} has the {FEWEST_HIRES} hires "
             "that a fit needs; check that --station names the right column, or export more"
         )
-    tally.leave_out("at a station with too few hires", sum(too_few.values()))
-    _point_out(services, too_few, cleaned, tally)
+    account.leave_out("at a station with too few hires", sum(too_few.values()))
+    _point_out(services, too_few, cleaned, account)
     return services, too_few
 
 
@@ -81,14 +81,14 @@ def _by_station(log: Log) -> list[Indices]:
     return np.split(np.argsort(log.station, kind="stable"), np.cumsum(counts)[:-1])
 
 
-def _matched(cars: Mapping[str, int], stations: list[str], tally: Tally) -> dict[str, int]:
+def _matched(cars: Mapping[str, int], stations: list[str], account: Account) -> dict[str, int]:
     """`cars` by the log's own spelling."""
     known = {station_key(name): name for name in stations}
     unknown = [name for name in cars if station_key(name) not in known]
     if cars and len(unknown) == len(cars):
         raise CarShareError(f"--cars: {unknown_name('station', unknown[0], stations)!s:.300}")
     if unknown:
-        tally.note(
+        account.note(
             "unknown stations",
             f"--cars names {counted(len(unknown), 'station')} with no hires in the log: "
             f"{some_names(unknown)}. Check the spelling, or if it is garbled pass --encoding.",
@@ -140,14 +140,14 @@ def _watch(
     most = most_at_once(log.start, log.end)
     alone, fleet = replace(alone, stretches=spells), cars or most
     # The notes of a pooled fleet would name flags that mean something else here.
-    seen = find_occupancy(alone, fleet, None, cycle, grid, Tally())
+    seen = find_occupancy(alone, fleet, None, cycle, grid, Account())
     edges, watched, on_hire = pieces = _pieces(seen)
     free = watched * (on_hire < seen.fleet)
     # The hire that shows a station to have opened was bound to be there, so it is no evidence.
     inside = np.append(0, watched)[np.searchsorted(edges[:-1], seen.slots.starts, "left")] > 0
     hires = np.flatnonzero(inside & (seen.slots.starts <= edges[-1]) & (seen.found < seen.fleet))
     if grid[0]:  # demand is fitted with a slot's hires spread through it, but use is as booked
-        pieces = _pieces(find_occupancy(alone, fleet, None, cycle, (0.0, 0.0), Tally()))
+        pieces = _pieces(find_occupancy(alone, fleet, None, cycle, (0.0, 0.0), Account()))
     seconds, out = np.diff(pieces[0]) * pieces[1], np.minimum(pieces[2], fleet)
     use, sold_out = np.array([out / fleet, out == fleet]) @ seconds / max(seconds.sum(), 1.0)
     return Service(
@@ -166,11 +166,11 @@ def _pieces(seen: Occupancy) -> tuple[Floats, Floats, Indices]:
 
 
 def _point_out(
-    services: list[Service], too_few: dict[str, int], cleaned: Cleaned, tally: Tally
+    services: list[Service], too_few: dict[str, int], cleaned: Cleaned, account: Account
 ) -> None:
     def note(stations: list[str], text: str) -> None:
         if stations:
-            tally.note(text, text.replace("{}", some_names(stations)))
+            account.note(text, text.replace("{}", some_names(stations)))
 
     def seldom_full(service: Service) -> bool:
         found = service.occupancy.found

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
-from carshare_env.trips.reading.stamps import Floats
+from carshare_env.trips.formats.stamps import Floats
 
 _SLOT_SECONDS = (3600.0, 1800.0, 900.0, 600.0, 300.0)
 _ON_GRID_SHARE = 0.9

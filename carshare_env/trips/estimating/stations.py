@@ -8,10 +8,10 @@ from carshare_env.trips.estimating.demand import Demand, count_interval
 from carshare_env.trips.estimating.exposure import MONDAY, Exposure, cut_into_cells, most_at_once
 from carshare_env.trips.estimating.service import Service
 from carshare_env.trips.estimating.slots import uncensor
+from carshare_env.trips.formats.options import DAY, HOUR
+from carshare_env.trips.formats.stamps import Floats
 from carshare_env.trips.reading.cleaning import Cleaned
 from carshare_env.trips.reading.log import Log
-from carshare_env.trips.reading.options import DAY, HOUR
-from carshare_env.trips.reading.stamps import Floats
 
 # The whole log counts for as much as this many of a station's own hires.
 _PRIOR_HIRES_A_PERIOD = 5.0

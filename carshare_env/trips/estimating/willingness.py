@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from carshare_env.errors import CarShareError
-from carshare_env.loading import load_scenario, parse_setting
-from carshare_env.response import RESPONSES, LinearResponse, LogitResponse, Response
+from carshare_env.runtime.loading import load_scenario, parse_setting
+from carshare_env.scenarios.response import RESPONSES, LinearResponse, LogitResponse, Response
+from carshare_env.support.errors import CarShareError
 from carshare_env.trips.estimating.elasticity import Estimate, estimate_elasticity
 from carshare_env.trips.estimating.exposure import Exposure
+from carshare_env.trips.formats.stamps import Floats
+from carshare_env.trips.reading.account import Account, counted
 from carshare_env.trips.reading.log import Log
-from carshare_env.trips.reading.stamps import Floats
-from carshare_env.trips.reading.tally import Tally, counted
 
 # At 1, today's price would be the best if cars never ran out. So the default has no view of
 # its own on the level of prices, and any advice comes from the fleet's being scarce.
@@ -90,7 +90,7 @@ def read_response(source: ResponseSource, price: float) -> Response:
     return response
 
 
-def prices_paid(log: Log, price: float, chosen: bool, tally: Tally) -> Floats:
+def prices_paid(log: Log, price: float, chosen: bool, account: Account) -> Floats:
     """The hourly price of each hire. `chosen` says that the user named the price column."""
     today = np.full(len(log.start), price)
     given = log.price >= 0
@@ -109,7 +109,7 @@ def prices_paid(log: Log, price: float, chosen: bool, tally: Tally) -> Floats:
     if fault and chosen:
         raise CarShareError(f"the column {column!r} {fault}; it must hold the price per hour")
     if fault:
-        tally.note(
+        account.note(
             "price column",
             f"The column {column!r} was not used as the price per hour, as it {fault}.",
         )
@@ -118,7 +118,7 @@ def prices_paid(log: Log, price: float, chosen: bool, tally: Tally) -> Floats:
         return today
     given &= log.price <= 10 * usual
     if not given.all():
-        tally.note(
+        account.note(
             "price gaps",
             f"{counted(int((~given).sum()), 'hire')} had no believable price, and took that of the "
             "hire before.",
@@ -128,14 +128,14 @@ def prices_paid(log: Log, price: float, chosen: bool, tally: Tally) -> Floats:
 
 
 def settle_willingness(
-    exposure: Exposure, paid: Floats, price: float, stated: Response | None, tally: Tally
+    exposure: Exposure, paid: Floats, price: float, stated: Response | None, account: Account
 ) -> Willingness:
     """`paid` is the price of each hire that counts towards demand."""
     found = estimate_elasticity(exposure, paid, price) if np.ptp(paid) > 0 else None
     estimate = found if isinstance(found, Estimate) else None
     response, source = linear_response(price, DEFAULT_ELASTICITY), "default"
     if isinstance(found, str):
-        tally.note("estimate", f"The response was not estimated from the log's prices: {found}.")
+        account.note("estimate", f"The response was not estimated from the log's prices: {found}.")
     if estimate:
         low, high = estimate.interval
         sharp = high - estimate.elasticity < _MAX_RELATIVE_MARGIN * estimate.elasticity
@@ -145,12 +145,12 @@ def settle_willingness(
             why = (
                 "you stated a response" if stated else "it does not show clearly that demand falls"
             )
-            tally.note(
+            account.note(
                 "estimate",
                 f"The log's prices give an elasticity of {estimate.elasticity:.2f} (95% interval "
                 f"{low:.2f} to {high:.2f}). It was not used, as {why}.",
             )
-        tally.note(
+        account.note(
             "price bias",
             "If prices followed demand, rising in busy weeks or seasons, the estimate is biased: "
             "customers will seem to mind the price less than they do. Only prices changed for "

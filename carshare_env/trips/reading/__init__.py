@@ -1,1 +1,1 @@
-"""From the bytes of a log to clean hires."""
+"""From the rows of a log to clean hires."""

@@ -7,10 +7,10 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import NDArray
 
-from carshare_env.errors import CarShareError
+from carshare_env.support.errors import CarShareError
+from carshare_env.trips.formats.options import DAY, HOUR
+from carshare_env.trips.reading.account import Account, counted
 from carshare_env.trips.reading.log import Log, require_hires
-from carshare_env.trips.reading.options import DAY, HOUR
-from carshare_env.trips.reading.tally import Tally, counted
 
 Stretch = tuple[float, float]
 
@@ -30,7 +30,7 @@ class Cleaned:
 
 def clean(
     log: Log,
-    tally: Tally,
+    account: Account,
     max_hire_hours: float | None,
     max_gap_days: float | None,
     since: object,
@@ -41,25 +41,25 @@ def clean(
     if first >= last:
         raise CarShareError(f"--since {since} is after --until {until}; swap them")
     inside = (log.start >= first) & (log.start < last)
-    tally.leave_out("outside --since and --until", int((~inside).sum()))
-    require_hires(int(inside.sum()), tally)
+    account.leave_out("outside --since and --until", int((~inside).sum()))
+    require_hires(int(inside.sum()), account)
 
     hours = (log.end - log.start) / HOUR
     usual = float(np.quantile(hours[inside], 0.95, method="lower"))
     limit = max_hire_hours or max(24.0, float(np.ceil(_LOST_FACTOR * usual)))
     lost = hours > limit
-    tally.leave_out(f"longer than {limit:,g} h", int((lost & inside).sum()))
+    account.leave_out(f"longer than {limit:,g} h", int((lost & inside).sum()))
     used = inside & ~lost
-    require_hires(int(used.sum()), tally)
+    require_hires(int(used.sum()), account)
     if (lost & inside).any():
-        tally.note(
+        account.note(
             "lost",
             f"Hires longer than {limit:,g} h were taken for lost cars or unclosed bookings (the "
             f"longest is {hours[inside].max():,.0f} h). The mean hire is {hours[used].mean():.3f} "
             f"h without them and {hours[inside].mean():.3f} h with. "
             "--max-hire-hours moves the limit.",
         )
-    kept, stretches = _cover(log.only(used), tally, max_gap_days)
+    kept, stretches = _cover(log.only(used), account, max_gap_days)
     # A stated day extends the log's own span only as far as a gap within it could go.
     reach = (max_gap_days or GAP_DAYS) * DAY
     if since and stretches[0][0] - first <= reach:
@@ -85,15 +85,15 @@ def _day(flag: str, value: object) -> float:
     return (day - datetime.date(1970, 1, 1)).days * DAY
 
 
-def _cover(log: Log, tally: Tally, max_gap_days: float | None) -> tuple[Log, list[Stretch]]:
+def _cover(log: Log, account: Account, max_gap_days: float | None) -> tuple[Log, list[Stretch]]:
     """Cut the log at gaps too long to be a lull, and drop the odd hire that lies far outside."""
     cuts = np.flatnonzero(_breaks(log, max_gap_days)) + 1
     runs = np.split(np.arange(len(log.start)), cuts)
     few = min(max(3, len(log.start) // 1000), max(map(len, runs)) - 1)
     stray = np.concatenate([np.full(len(run), len(run) <= few) for run in runs])
     runs = [run for run in runs if len(run) > few]
-    tally.leave_out("far from the rest of the log", int(stray.sum()))
-    require_hires(int((~stray).sum()), tally)
+    account.leave_out("far from the rest of the log", int(stray.sum()))
+    require_hires(int((~stray).sum()), account)
 
     stretches = []
     for run in runs:
@@ -104,7 +104,7 @@ def _cover(log: Log, tally: Tally, max_gap_days: float | None) -> tuple[Log, lis
     if len(runs) > 1:
         gaps = [(a[1], b[0]) for a, b in pairwise(stretches)]
         start, end = max(gaps, key=lambda gap: gap[1] - gap[0])
-        tally.note(
+        account.note(
             "gaps",
             f"The log has {counted(len(gaps), 'long gap')} without trips, the longest from "
             f"{log.clock.text(start)} to {log.clock.text(end)}. Such time was taken as missing "

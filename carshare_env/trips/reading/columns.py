@@ -3,12 +3,12 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from carshare_env.errors import CarShareError
-from carshare_env.files import shell_word
-from carshare_env.trips.reading import names
-from carshare_env.trips.reading.header import Header
-from carshare_env.trips.reading.options import ReadOptions
-from carshare_env.trips.reading.stamps import kind_of
+from carshare_env.support.errors import CarShareError
+from carshare_env.support.files import shell_word
+from carshare_env.trips.formats import names
+from carshare_env.trips.formats.header import Header
+from carshare_env.trips.formats.options import ReadOptions
+from carshare_env.trips.formats.stamps import kind_of
 
 Moment = tuple[int, ...]  # one column, or a date column and a clock column
 

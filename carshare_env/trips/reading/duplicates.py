@@ -4,14 +4,14 @@ from collections.abc import Sequence
 
 import polars as pl
 
-from carshare_env.trips.reading.tally import Tally, counted
+from carshare_env.trips.reading.account import Account, counted
 
 _KEYS = ("start", "end", "station")
 _SAME_EXPORT_SHARE = 0.9
 
 
 def merge_exports(
-    exports: Sequence[tuple[pl.DataFrame, bool]], choice: str | None, tally: Tally
+    exports: Sequence[tuple[pl.DataFrame, bool]], choice: str | None, account: Account
 ) -> pl.DataFrame:
     """Join the hires of several exports, each given with whether it numbers its trips."""
     if choice == "keep":
@@ -25,14 +25,14 @@ def merge_exports(
             to_the_second = (part["start"] % 60 != 0).sum() > len(part) / 2
             too_many = to_the_second and len(part) - len(first) > max(2, len(part) / 200)
             if choice == "drop" or has_ids or too_many:
-                tally.leave_out("repeats an earlier row", len(part) - len(first))
+                account.leave_out("repeats an earlier row", len(part) - len(first))
                 part = first
             new = _not_in(merged, part)
             alike += len(new) - new["whole"].n_unique()
-            tally.leave_out("also in another export", len(part) - len(new))
+            account.leave_out("also in another export", len(part) - len(new))
             merged.append(new)
     if alike:
-        tally.note(
+        account.note(
             "alike",
             f"Rows that match another in every column were kept as separate hires "
             f"({counted(alike, 'row')}). If they are copies, pass --duplicates drop.",

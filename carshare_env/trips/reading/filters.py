@@ -8,23 +8,23 @@ from dataclasses import replace
 
 import polars as pl
 
-from carshare_env.errors import CarShareError
-from carshare_env.trips.reading import names
-from carshare_env.trips.reading.options import Condition
+from carshare_env.support.errors import CarShareError
+from carshare_env.trips.formats import names
+from carshare_env.trips.formats.options import Condition
+from carshare_env.trips.reading.account import Account, counted
 from carshare_env.trips.reading.table import Table
-from carshare_env.trips.reading.tally import Tally, counted
 
 _CANCELLED = re.compile(r"cancel|storn|annul|anulad|no.?show|avbest")
 _NUMBER = re.compile(r"-?\d+\.\d+(e0)?")
 
 
 def apply_filters(
-    tables: list[Table], conditions: Sequence[Condition], tally: Tally
+    tables: list[Table], conditions: Sequence[Condition], account: Account
 ) -> list[Table]:
     """A row must match one of the `=` values of each column, and none of the `!=` values."""
     named = {_key(condition.value) for condition in conditions}
     for condition in conditions:
-        _check_occurs(tables, condition, named, tally)
+        _check_occurs(tables, condition, named, account)
     kept = []
     for table in tables:
         values: dict[tuple[str, bool], set[str]] = {}
@@ -35,11 +35,11 @@ def apply_filters(
         for (column, keep), keys in values.items():
             matching = [value for value in frame[column].unique() if _key(value) in keys]
             frame = frame.filter(pl.col(column).is_in(matching) == keep)
-        tally.leave_out("excluded by --where", len(table.frame) - len(frame))
+        account.leave_out("excluded by --where", len(table.frame) - len(frame))
         kept.append(replace(table, frame=frame))
     if not any(len(table.frame) for table in kept):
         raise CarShareError("no row meets every --where condition; drop one of them")
-    _point_out_cancelled(kept, tally)
+    _point_out_cancelled(kept, account)
     return [table for table in kept if len(table.frame)]
 
 
@@ -49,7 +49,9 @@ def _key(value: str) -> str:
     return f"{float(key):.15g}" if _NUMBER.fullmatch(key) else key
 
 
-def _check_occurs(tables: list[Table], condition: Condition, named: set[str], tally: Tally) -> None:
+def _check_occurs(
+    tables: list[Table], condition: Condition, named: set[str], account: Account
+) -> None:
     """`named` holds the values of every condition."""
     seen: set[str] = set()
     for table in tables:
@@ -58,7 +60,7 @@ def _check_occurs(tables: list[Table], condition: Condition, named: set[str], ta
         )
     some = sorted(seen - {_key(condition.value)})[:2000]
     if _key(condition.value) in seen:
-        _point_out_spellings(condition, [value for value in some if value not in named], tally)
+        _point_out_spellings(condition, [value for value in some if value not in named], account)
         return
     near = difflib.get_close_matches(_key(condition.value), some, n=1, cutoff=0.8)
     mend = f"did you mean {near[0]!r}?" if near else f"it holds {str(some[:8])[1:-1]:.200}"
@@ -67,20 +69,20 @@ def _check_occurs(tables: list[Table], condition: Condition, named: set[str], ta
     fault = f"no row has {condition.value!r} in the column {condition.column!r}; {mend}"
     if condition.keep or (near and not re.search(r"\d", condition.value)):
         raise CarShareError(fault)
-    tally.note(f"where {condition}", f"--where left nothing out: {fault}")
+    account.note(f"where {condition}", f"--where left nothing out: {fault}")
 
 
-def _point_out_spellings(condition: Condition, others: list[str], tally: Tally) -> None:
+def _point_out_spellings(condition: Condition, others: list[str], account: Account) -> None:
     near = difflib.get_close_matches(_key(condition.value), others, cutoff=0.9)
     if near and not re.search(r"\d", condition.value):  # stations 11 and 12 are no misspelling
-        tally.note(
+        account.note(
             f"where {condition}",
             f"The column {condition.column!r} also holds {', '.join(map(repr, near))}, which "
             f"--where did not take for {condition.value!r}. If it is the same, add a --where.",
         )
 
 
-def _point_out_cancelled(tables: list[Table], tally: Tally) -> None:
+def _point_out_cancelled(tables: list[Table], account: Account) -> None:
     found: Counter[tuple[str, str]] = Counter()
     for table in tables:
         for index in table.statuses:
@@ -93,7 +95,7 @@ def _point_out_cancelled(tables: list[Table], tally: Tally) -> None:
         flags_text = " ".join(
             f"--where {name + '!=' + value!r}" for name, value in sorted(found)[:4]
         )
-        tally.note(
+        account.note(
             "cancelled",
             f"Bookings that look cancelled were kept ({counted(found.total(), 'row')}). "
             f"To leave them out, pass {flags_text}.",

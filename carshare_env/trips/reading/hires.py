@@ -4,16 +4,16 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from carshare_env.errors import CarShareError
-from carshare_env.trips.reading import names
-from carshare_env.trips.reading.amounts import read_durations, read_numbers
-from carshare_env.trips.reading.clock import may_span_a_change, to_utc
+from carshare_env.support.errors import CarShareError
+from carshare_env.trips.formats import names
+from carshare_env.trips.formats.amounts import read_durations, read_numbers
+from carshare_env.trips.formats.clock import may_span_a_change, to_utc
+from carshare_env.trips.formats.options import DAY, ReadOptions
+from carshare_env.trips.formats.stamps import Floats, Stamps, join_date_and_clock, tidy
+from carshare_env.trips.reading.account import NO_END, Account, counted
 from carshare_env.trips.reading.columns import Moment
-from carshare_env.trips.reading.options import DAY, ReadOptions
-from carshare_env.trips.reading.stamps import Floats, Stamps, join_date_and_clock, tidy
 from carshare_env.trips.reading.stations import station_key
 from carshare_env.trips.reading.table import Table
-from carshare_env.trips.reading.tally import NO_END, Tally, counted
 
 Mask = NDArray[np.bool_]
 
@@ -31,15 +31,15 @@ class TimedTable:
         self.date_texts = {text for stamps in self.stamps.values() for text in stamps.date_texts}
 
     def hires(
-        self, order: str, options: ReadOptions, tally: Tally
+        self, order: str, options: ReadOptions, account: Account
     ) -> tuple[pl.DataFrame, str | None]:
-        """The rows that describe a hire, and the price column's name. `tally` counts the rest."""
+        """The rows that describe a hire, and the price column's name. `account` counts the rest."""
         table, columns = self.table, self.table.columns
         written, offset = self._written(columns.start, order, options)
         start = _utc(written, offset, options.timezone)
         if columns.end:
             length = columns.end
-            end = self._ends(order, written, offset, start, options, tally)
+            end = self._ends(order, written, offset, start, options, account)
             no_end = self.stamps[length].missing
         else:
             assert columns.duration is not None
@@ -52,8 +52,8 @@ class TimedTable:
         no_start = self.stamps[columns.start].missing
         bad_start = np.isnan(start) & ~no_start & ~ragged
         bad_end = np.isnan(end) & ~no_end & ~np.isnan(start) & ~ragged
-        self._report(bad_start, columns.start, _STAMP_FORM, tally)
-        self._report(bad_end, length, _STAMP_FORM if columns.end else "a duration", tally)
+        self._report(bad_start, columns.start, _STAMP_FORM, account)
+        self._report(bad_end, length, _STAMP_FORM if columns.end else "a duration", account)
         if (end < start).sum() > max(2, (end > start).sum()):
             raise CarShareError(
                 f"most hires end before they start, going from {table.name(*columns.start)!r} to "
@@ -75,9 +75,9 @@ class TimedTable:
             ("ends as it starts", end == start),
             ("no station", no_station),
         ):
-            tally.leave_out(reason, int((usable & faulty).sum()))
+            account.leave_out(reason, int((usable & faulty).sum()))
             usable &= ~faulty
-        price, price_column = self._prices(options, tally)
+        price, price_column = self._prices(options, account)
         numbers = {"start": start, "end": end, "offset": offset, "price": price}
         frame = frame.with_columns(pl.Series(name, values) for name, values in numbers.items())
         return frame.filter(pl.Series(usable)), price_column
@@ -101,7 +101,7 @@ class TimedTable:
         start_offset: Floats,
         start: Floats,
         options: ReadOptions,
-        tally: Tally,
+        account: Account,
     ) -> Floats:
         columns, zone = self.table.columns, options.timezone
         assert columns.end is not None
@@ -112,7 +112,7 @@ class TimedTable:
             overnight = bare & (written < start_written)
             written += overnight * DAY
             offset = np.where(np.isnan(offset), start_offset, offset)
-            tally.note(
+            account.note(
                 "clock ends",
                 "The ends have no dates, so no hire can last a day or more. An end earlier than "
                 f"its start was put on the next day ({counted(int(overnight.sum()), 'row')}).",
@@ -128,14 +128,14 @@ class TimedTable:
             early = (end <= start) & (written != start_written) & np.isnan(offset)
             end[early] = to_utc(written[early], zone, "latest")
         elif (np.isnan(offset) & may_span_a_change(start, end)).any():
-            tally.note(
+            account.note(
                 "clock change",
                 "Some hires ran through a night on which clocks change in many countries. If they "
                 "did here, those hires are an hour off; pass --timezone, such as Europe/Oslo.",
             )
         return end
 
-    def _prices(self, options: ReadOptions, tally: Tally) -> tuple[Floats, str | None]:
+    def _prices(self, options: ReadOptions, account: Account) -> tuple[Floats, str | None]:
         table, found = self.table, {}
         for index in table.prices:
             try:
@@ -143,18 +143,18 @@ class TimedTable:
             except CarShareError as error:
                 if options.price_column:
                     raise
-                tally.note("price column", f"Prices were not used: {error}.")
+                account.note("price column", f"Prices were not used: {error}.")
                 continue
             if options.price_column:
                 bad = np.isnan(prices) & self._text((index,)).is_not_null().to_numpy()
-                self._report(bad, (index,), "a price", tally)
+                self._report(bad, (index,), "a price", account)
             if options.price_column or np.isfinite(prices).mean() > 0.5:
                 found[index] = prices
         hourly = [i for i in found if {"hour", "hourly", "h"} & set(names.words(table.name(i)))]
         choices = hourly or list(found)
         if len(choices) > 1:
             listed = ", ".join(repr(table.name(index)) for index in choices)
-            tally.note(
+            account.note(
                 "price column",
                 f"Prices were not used, as they could be in any of {listed}. "
                 "Name the price per hour with --price-column.",
@@ -163,7 +163,7 @@ class TimedTable:
             return np.full(len(table.frame), np.nan), None
         return found[choices[0]], table.name(choices[0])
 
-    def _report(self, bad: Mask, moment: Moment, expected: str, tally: Tally) -> None:
+    def _report(self, bad: Mask, moment: Moment, expected: str, account: Account) -> None:
         """A few unreadable cells are slips. Many are a form that is not understood."""
         if not bad.any():
             return
@@ -179,7 +179,7 @@ class TimedTable:
                 "the choice of columns, or leave such rows out with --where"
             )
         label = self.table.source.label
-        tally.note(
+        account.note(
             f"unreadable {name}", f"{label}: {cells} of {name!r} could not be read: {fault}."
         )
 

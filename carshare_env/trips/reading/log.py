@@ -8,18 +8,18 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from carshare_env.errors import CarShareError
-from carshare_env.trips.reading import dates, names
-from carshare_env.trips.reading.clock import Clock
+from carshare_env.support.errors import CarShareError
+from carshare_env.trips.formats import dates, names
+from carshare_env.trips.formats.clock import Clock
+from carshare_env.trips.formats.options import ReadOptions
+from carshare_env.trips.formats.sources import Source, open_sources
+from carshare_env.trips.formats.stamps import Floats
+from carshare_env.trips.reading.account import Account
 from carshare_env.trips.reading.duplicates import merge_exports
 from carshare_env.trips.reading.filters import apply_filters
 from carshare_env.trips.reading.hires import TimedTable
-from carshare_env.trips.reading.options import ReadOptions
-from carshare_env.trips.reading.sources import Source, open_sources
-from carshare_env.trips.reading.stamps import Floats
 from carshare_env.trips.reading.stations import number_stations, point_out_stations
 from carshare_env.trips.reading.table import Table, load_table
-from carshare_env.trips.reading.tally import Tally
 
 
 @dataclass(frozen=True)
@@ -40,25 +40,25 @@ class Log:
         return replace(self, **{name: getattr(self, name)[keep] for name in by_hire})
 
 
-def read_log(paths: Sequence[Path], options: ReadOptions, tally: Tally) -> Log:
-    tables = _load(open_sources(paths, options), options, tally)
-    timed = [TimedTable(table) for table in apply_filters(tables, options.conditions, tally)]
+def read_log(paths: Sequence[Path], options: ReadOptions, account: Account) -> Log:
+    tables = _load(open_sources(paths, options), options, account)
+    timed = [TimedTable(table) for table in apply_filters(tables, options.conditions, account)]
     if not options.station:
-        point_out_stations([table.table for table in timed], tally)
+        point_out_stations([table.table for table in timed], account)
     exports, files = [], []
     for table in timed:
         with _about(table.table.source):
             order = options.date_order or _date_order(table, timed)
             dates.refuse_half_converted(table.date_texts, order)
-            hires, price_column = table.hires(order, options, tally)
+            hires, price_column = table.hires(order, options, account)
         exports.append((hires, table.table.has_ids))
         files.append(_describe(table.table, price_column, options))
     del tables, timed, table
-    merged = merge_exports(exports, options.duplicates, tally).sort("start", "end", "price")
-    require_hires(len(merged), tally)
+    merged = merge_exports(exports, options.duplicates, account).sort("start", "end", "price")
+    require_hires(len(merged), account)
     start, end, price, offset = (merged[c].to_numpy() for c in ("start", "end", "price", "offset"))
     if not options.timezone and (offset == 0).all():
-        tally.note(
+        account.note(
             "utc",
             "The log's times are in UTC, and so are the scenario's hours. "
             "For local hours pass --timezone, such as --timezone Europe/Oslo.",
@@ -66,7 +66,7 @@ def read_log(paths: Sequence[Path], options: ReadOptions, tally: Tally) -> Log:
     elif not options.timezone and not np.isnan(offset[0]):
         minutes = round(abs(offset[0]) / 60)
         first = f"{'-' if offset[0] < 0 else '+'}{minutes // 60:02}:{minutes % 60:02}"
-        tally.note(
+        account.note(
             "offset",
             f"The scenario's hours are those of the log's own clock, which starts at UTC{first}. "
             "If the fleet keeps another, pass --timezone.",
@@ -78,16 +78,16 @@ def read_log(paths: Sequence[Path], options: ReadOptions, tally: Tally) -> Log:
     return Log(start, end, price, clock, files, spans, *stations or (np.zeros(len(start), int), []))
 
 
-def require_hires(count: int, tally: Tally) -> None:
+def require_hires(count: int, account: Account) -> None:
     if count < 2:
-        reasons = "".join(f"; {reason}: {rows:,}" for reason, rows in tally.left_out.items())
+        reasons = "".join(f"; {reason}: {rows:,}" for reason, rows in account.left_out.items())
         raise CarShareError(
-            f"the log has too few hires to fit (rows read: {tally.rows_read:,}{reasons}); "
+            f"the log has too few hires to fit (rows read: {account.rows_read:,}{reasons}); "
             "it needs at least a day of trips"
         )
 
 
-def _load(sources: list[Source], options: ReadOptions, tally: Tally) -> list[Table]:
+def _load(sources: list[Source], options: ReadOptions, account: Account) -> list[Table]:
     titles = [set(map(names.plain, source.header.columns)) for source in sources]
     shared = sorted(set.intersection(*titles))
     tables, empty = [], []
@@ -98,21 +98,21 @@ def _load(sources: list[Source], options: ReadOptions, tally: Tally) -> list[Tab
             empty.append(source.label)
         else:
             tables.append(table)
-            tally.rows_read += len(table.frame)
-            _point_out_other_times(table, tally)
+            account.rows_read += len(table.frame)
+            _point_out_other_times(table, account)
     if not tables:
         raise CarShareError(
             f"{', '.join(empty)}: has a header but no rows; export a period that has trips"
         )
     if empty:
-        tally.note("empty", f"No rows were found in {', '.join(empty)}.")
+        account.note("empty", f"No rows were found in {', '.join(empty)}.")
     return tables
 
 
-def _point_out_other_times(table: Table, tally: Tally) -> None:
+def _point_out_other_times(table: Table, account: Account) -> None:
     others = [repr(table.name(index)) for index in table.columns.passed_over]
     if len(others) > 1:
-        tally.note(
+        account.note(
             "other times",
             f"The columns {', '.join(others)} also hold times, and were not used. If they say when "
             "a car was taken, name them with --start and --end.",

@@ -6,12 +6,12 @@ import re
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 
-from carshare_env.errors import CarShareError, whole_number
-from carshare_env.schema import MAX_CARS
-from carshare_env.trips.reading import names
-from carshare_env.trips.reading.delimited import Rows
-from carshare_env.trips.reading.options import ReadOptions, listed
-from carshare_env.trips.reading.sources import small_tables
+from carshare_env.scenarios.base import MAX_CARS
+from carshare_env.support.errors import CarShareError, whole_number
+from carshare_env.trips.formats import names
+from carshare_env.trips.formats.delimited import Rows
+from carshare_env.trips.formats.options import ReadOptions, listed
+from carshare_env.trips.formats.sources import small_tables
 from carshare_env.trips.reading.stations import station_key
 
 _PAIR = re.compile(r"\s*(.+?)\s*[=:]\s*(\d{1,9})\s*(?:[,;]|$)\s*", re.DOTALL)

@@ -7,10 +7,10 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from carshare_env.files import shell_word
-from carshare_env.trips.reading import names
+from carshare_env.support.files import shell_word
+from carshare_env.trips.formats import names
+from carshare_env.trips.reading.account import Account
 from carshare_env.trips.reading.table import Table
-from carshare_env.trips.reading.tally import Tally
 
 _UNSEEN = "\u200b\ufeff\u00ad"
 _ALIKE = str.maketrans("‘’“”„", '\'\'"""', " " + _UNSEEN)
@@ -36,7 +36,7 @@ def number_stations(cells: pl.Series) -> tuple[NDArray[np.intp], list[str]]:
     return found.to_numpy().astype(np.intp), [spellings[k].most_common(1)[0][0] for k in numbers]
 
 
-def point_out_stations(tables: list[Table], tally: Tally) -> None:
+def point_out_stations(tables: list[Table], account: Account) -> None:
     """For a fit that pools all rows."""
     placed = [table for table in tables if table.station is not None]
     if not placed or placed[0].station is None:
@@ -47,7 +47,7 @@ def point_out_stations(tables: list[Table], tally: Tally) -> None:
         return
     if (count := len(set(map(station_key, distinct)) - {""})) > 1:
         column = placed[0].name(placed[0].station)
-        tally.note(
+        account.note(
             "stations",
             f"The column {column!r} seems to name {count:,} stations. They were pooled into one "
             "fleet, which hides the times when a single station is sold out. To fit each on its "

@@ -9,11 +9,11 @@ import numpy as np
 import polars as pl
 from numpy.typing import ArrayLike
 
-from carshare_env.errors import CarShareError
-from carshare_env.trips.reading import names
+from carshare_env.support.errors import CarShareError
+from carshare_env.trips.formats import names
+from carshare_env.trips.formats.options import ReadOptions
+from carshare_env.trips.formats.sources import Source
 from carshare_env.trips.reading.columns import Columns, choose_columns
-from carshare_env.trips.reading.options import ReadOptions
-from carshare_env.trips.reading.sources import Source
 
 _SAMPLE_BATCHES, _SAMPLE_ROWS = 4, 500
 

@@ -67,7 +67,7 @@ def test_without_the_optimum_a_score_has_intervals_that_hold_the_truth(
     agent = baseline_agent("single", scenario)
     exact = score(agent, scenario)
     monkeypatch.setattr(calendars, "MAX_VALUES", 0)
-    monkeypatch.setattr("carshare_baselines.sample_paths.VALUE_REQUESTS", 400_000)
+    monkeypatch.setattr("carshare_baselines.simulation.sample_paths.VALUE_REQUESTS", 400_000)
     monkeypatch.setattr("carshare_baselines.bookings.solvers._SCALING_STEPS", 20_000)
     result = score(agent, scenario, current_price=5, steps=200_000)  # a scenario not yet solved
     assert (result.method, result.best_found) == ("simulated", True)

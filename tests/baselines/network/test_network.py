@@ -130,7 +130,7 @@ def test_a_network_too_large_to_list_gets_the_best_found_and_a_bound(monkeypatch
     truth = optimal(scenario).revenue_per_hour
     monkeypatch.setattr(limits, "MAX_CELLS", 500)
     monkeypatch.setattr(decomposition, "_MAX_POOL_STATES", most_pool_states)
-    monkeypatch.setattr("carshare_baselines.sample_paths.VALUE_REQUESTS", 200_000)
+    monkeypatch.setattr("carshare_baselines.simulation.sample_paths.VALUE_REQUESTS", 200_000)
     monkeypatch.setattr("carshare_baselines.network.solvers._TUNING_STEPS", 20_000)
     found = optimal(load_scenario(scenario, opens_at=1 + (most_pool_states == 1)))  # not yet solved
     assert (found.best_found, found.method) == (True, "simulated")

@@ -9,8 +9,8 @@ import zipfile
 import pytest
 import xlsxwriter
 
-from carshare_env.trips.reading import delimited, sources
-from carshare_env.trips.reading.header import Header
+from carshare_env.trips.formats import delimited, sources
+from carshare_env.trips.formats.header import Header
 
 
 @pytest.mark.parametrize("separator", ",;\t|")
@@ -69,7 +69,7 @@ LAYOUTS = {
 @pytest.mark.parametrize("layout", LAYOUTS)
 @pytest.mark.parametrize("batch", [25, 5000])
 def test_layouts(fit, monkeypatch, same_as_clean, tmp_path, trips, layout, batch):
-    monkeypatch.setattr("carshare_env.trips.reading.delimited.BATCH_ROWS", batch)
+    monkeypatch.setattr("carshare_env.trips.formats.delimited.BATCH_ROWS", batch)
     lines = LAYOUTS[layout]("start,end", [f"{start},{end}" for start, end in trips])
     (tmp_path / "log.txt").write_text("\n".join(lines))
     same_as_clean(fit(tmp_path / "log.txt"))

@@ -13,8 +13,8 @@ import pytest
 from scipy import stats
 
 from carshare_agents import load_agent, oracle, score
-from carshare_env.files import write_json
-from carshare_env.task import load_task
+from carshare_env.runtime.task import load_task
+from carshare_env.support.files import write_json
 from carshare_training.benchmark.jobs import plan_jobs, run_job, with_references
 from carshare_training.benchmark.report import write_report
 from carshare_training.benchmark.summary import over_seeds, summarise

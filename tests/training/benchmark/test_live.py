@@ -6,7 +6,7 @@ import pytest
 
 from carshare_agents import baseline_agent, oracle, score
 from carshare_agents.scoring.live import YEAR_HOURS, LiveEnv, Year, YearOver
-from carshare_env.task import load_task
+from carshare_env.runtime.task import load_task
 from carshare_training.benchmark.live import live_recipe, live_year
 
 CLUB = load_task("club")

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import pytest
 
-from carshare_env.drafts import finish_publishing
+from carshare_env.support.file_sets import finish_publishing
 
 LOG = Path(__file__).parents[3] / "examples" / "club_trips.csv"
 # A command, and what makes its second result differ from its first.

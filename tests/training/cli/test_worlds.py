@@ -6,9 +6,9 @@ from pathlib import Path
 import pytest
 
 from carshare_agents import load_agent, score
-from carshare_agents.adapters.layers import changing_layers
+from carshare_agents.adapters.wrappers.layers import changing_layers
 from carshare_env import CarShareError
-from carshare_env.task import load_task
+from carshare_env.runtime.task import load_task
 from carshare_training.learning.models import build_env
 from carshare_training.learning.recipe import Recipe
 

@@ -4,7 +4,7 @@ import pytest
 import torch
 
 from carshare_env import CarShareError
-from carshare_env.task import load_task
+from carshare_env.runtime.task import load_task
 from carshare_training.learning.models import build_env, build_model
 from carshare_training.learning.recipe import Recipe
 

@@ -16,7 +16,7 @@ import numpy as np
 
 from carshare_agents import score
 from carshare_env import ENV_IDS, CarShareError
-from carshare_env.task import Task
+from carshare_env.runtime.task import Task
 from carshare_training.learning.curve import curve_point
 from carshare_training.learning.training import Trained
 

@@ -10,8 +10,8 @@ from typing import Any
 
 from carshare_agents.saved import AGENT_FILE
 from carshare_env import CarShareError
-from carshare_env.drafts import finish_publishing, publish
-from carshare_env.files import refuse_existing, write_csv, write_json
+from carshare_env.support.file_sets import finish_publishing, publish
+from carshare_env.support.files import refuse_existing, write_csv, write_json
 from carshare_training.benchmark.jobs import Job, Outcome
 from carshare_training.learning.recipe import meaning_of
 from carshare_training.learning.records import (

@@ -16,8 +16,8 @@ from carshare_agents.scoring.live import steps_in_year
 from carshare_baselines import Solution
 from carshare_baselines.registry import ALL_BASELINES, check_baseline
 from carshare_env import CarShareError
-from carshare_env.errors import WrongWorldError, unknown_name
-from carshare_env.task import Task
+from carshare_env.runtime.task import Task
+from carshare_env.support.errors import WrongWorldError, unknown_name
 from carshare_training.benchmark.factories import load_factory, run_factory
 from carshare_training.benchmark.live import live_recipe, live_year
 from carshare_training.learning.recipe import ALGORITHMS, Recipe

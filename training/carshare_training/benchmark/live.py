@@ -9,7 +9,7 @@ from typing import Any
 from carshare_agents import baseline_agent
 from carshare_agents.scoring.live import LiveEnv, Year, YearOver, steps_in_year
 from carshare_env import CarShareError
-from carshare_env.task import Task
+from carshare_env.runtime.task import Task
 from carshare_training.benchmark.factories import load_factory, seed_everything
 from carshare_training.hyperparams.live import live_settings
 from carshare_training.learning.curve import curve_point

@@ -10,8 +10,8 @@ from matplotlib.figure import Figure
 
 from carshare_agents import load_agent
 from carshare_agents.saved import AGENT_FILE
-from carshare_env.drafts import draft_folder
-from carshare_env.files import write_text
+from carshare_env.support.file_sets import draft_folder
+from carshare_env.support.files import write_text
 from carshare_training.benchmark.folder import (
     PAGE_FILE,
     Record,

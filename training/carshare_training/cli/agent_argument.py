@@ -8,7 +8,7 @@ import typer
 from carshare_training.cli.options import ENV_HELP, task_from
 
 if TYPE_CHECKING:
-    from carshare_env.task import Task
+    from carshare_env.runtime.task import Task
 
 Agent = Annotated[
     str,
@@ -32,7 +32,7 @@ def resolve_agent(
     from carshare_agents.saved import MODEL_FILE, is_stored, load_run_model
     from carshare_baselines.registry import ALL_BASELINES
     from carshare_env import CarShareError
-    from carshare_env.errors import unknown_name
+    from carshare_env.support.errors import unknown_name
 
     is_baseline = name.lower() in ALL_BASELINES and not is_stored(Path(name))
     names = [*ALL_BASELINES, *shipped_agents()]

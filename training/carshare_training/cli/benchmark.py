@@ -70,7 +70,7 @@ def benchmark(
     as_json: AsJson = False,
 ) -> None:
     """Run agents on scenarios over many seeds, and write tables, plots and a page."""
-    from carshare_env.errors import known_name, require_extra
+    from carshare_env.support.errors import known_name, require_extra
     from carshare_env.worlds import PRESETS, WORLDS
     from carshare_training.benchmark.jobs import plan_jobs
     from carshare_training.locks import locked

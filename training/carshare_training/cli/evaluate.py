@@ -40,7 +40,7 @@ def evaluate(
     """Give an agent's revenue and regret: exactly where it can be, or else with an interval."""
     from carshare_agents import score
     from carshare_env import CarShareError
-    from carshare_env.files import refuse_existing
+    from carshare_env.support.files import refuse_existing
 
     if plot is not None:
         refuse_existing(plot, overwrite)

@@ -129,8 +129,8 @@ def fit(
 ) -> None:
     """Fit a scenario to a log of trips."""
     from carshare_env import CarShareError
-    from carshare_env.drafts import write_together
-    from carshare_env.files import shell_word
+    from carshare_env.support.file_sets import write_together
+    from carshare_env.support.files import shell_word
     from carshare_env.trips import fit_trips
     from carshare_env.trips.drawing import check_picture_path
     from carshare_env.trips.scenario_file import check_scenario_path

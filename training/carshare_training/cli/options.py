@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 if TYPE_CHECKING:
-    from carshare_env.task import Task
+    from carshare_env.runtime.task import Task
 
 
 def count(text: str) -> int:
@@ -39,12 +39,12 @@ Params = Annotated[
 
 
 def parse_settings(settings: list[str] | None) -> dict[str, Any]:
-    from carshare_env.loading import parse_setting
+    from carshare_env.runtime.loading import parse_setting
 
     return dict(map(parse_setting, settings or []))
 
 
 def task_from(env: "str | Task", settings: list[str] | None) -> "Task":
-    from carshare_env.task import load_task
+    from carshare_env.runtime.task import load_task
 
     return load_task(env, **parse_settings(settings))

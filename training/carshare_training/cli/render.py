@@ -23,9 +23,9 @@ def render(
 ) -> None:
     """Write a GIF of an agent's day. For more or less than a day, set episode_hours."""
     from carshare_env import CarShareError
-    from carshare_env.files import refuse_existing
     from carshare_env.rendering.history import day_hours
-    from carshare_env.task import load_task
+    from carshare_env.runtime.task import load_task
+    from carshare_env.support.files import refuse_existing
     from carshare_training.reports.animation import write_gif
 
     if out.suffix.lower() != ".gif":

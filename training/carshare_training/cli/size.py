@@ -52,7 +52,7 @@ def size(
     from carshare_baselines import size_fleet
     from carshare_baselines.registry import ALL_BASELINES
     from carshare_env import CarShareError
-    from carshare_env.errors import known_name
+    from carshare_env.support.errors import known_name
     from carshare_training.club.pool_report import draw_pools, print_pools
 
     method = known_name("baseline", method, ALL_BASELINES)
@@ -134,7 +134,7 @@ def _draw(sizing: "Sizing", cost: float | None, path: Path) -> None:
     from matplotlib.figure import Figure
     from matplotlib.ticker import MaxNLocator, PercentFormatter
 
-    from carshare_env.files import atomic_path
+    from carshare_env.support.files import atomic_path
 
     def curve(field: str) -> tuple[list[int], list[float]]:
         return [row.cars for row in sizing.sizes], [getattr(row, field) for row in sizing.sizes]

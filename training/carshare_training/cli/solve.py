@@ -11,7 +11,7 @@ from carshare_training.reports.terminal import print_json, print_table, progress
 
 if TYPE_CHECKING:
     from carshare_baselines import Solution
-    from carshare_env.task import Task
+    from carshare_env.runtime.task import Task
     from carshare_training.club.comparison import Comparison
 
 DESCRIPTIONS = {
@@ -66,7 +66,7 @@ def solve(
     from carshare_baselines import PriceList
     from carshare_baselines.registry import check_baseline
     from carshare_env import CarShareError
-    from carshare_env.files import write_csv
+    from carshare_env.support.files import write_csv
     from carshare_training.club.comparison import PRICE_LIST, compare
     from carshare_training.club.price_list_text import PriceListText
     from carshare_training.club.segment_text import SegmentText
@@ -115,7 +115,7 @@ def solver_options(seed: int, bands: int | None, min_availability: float | None)
 
 def check_output(path: Path, overwrite: bool) -> None:
     from carshare_env import CarShareError
-    from carshare_env.files import refuse_existing
+    from carshare_env.support.files import refuse_existing
 
     if path.is_dir():
         raise CarShareError(f"{path} is a folder; give the name of a file")

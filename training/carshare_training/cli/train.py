@@ -49,7 +49,7 @@ def train(
 ) -> None:
     """Train an agent into a run folder, and report its regret."""
     from carshare_env import CarShareError
-    from carshare_env.errors import known_name
+    from carshare_env.support.errors import known_name
     from carshare_training.learning.recipe import ALGORITHMS, Recipe
     from carshare_training.learning.runs import RUN_FILE, start_run
     from carshare_training.locks import locked, locked_or_new

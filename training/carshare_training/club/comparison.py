@@ -8,7 +8,7 @@ from typing import Any
 from carshare_baselines import Gain, Solution, baselines_for, price_list, simulated_gain, solve
 from carshare_baselines.solution import TooLargeError, reach_of
 from carshare_baselines.worlds import world_of
-from carshare_env.task import Task
+from carshare_env.runtime.task import Task
 
 PRICE_LIST = "price_list"
 _BY_OCCUPANCY = ("single", "two", "banded", "multi")

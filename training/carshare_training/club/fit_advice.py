@@ -7,16 +7,16 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from carshare_baselines import optimal, price_list, single_fare
+from carshare_baselines.network.optimal_values import network_of
 from carshare_baselines.network.pricing import SegmentPrices, ValuePrices
 from carshare_baselines.network.solvers import value, value_flat
-from carshare_baselines.network.truth import network_of
 from carshare_baselines.price_lists.timetable import Stretch
-from carshare_baselines.seeds import Purpose
+from carshare_baselines.simulation.seeds import Purpose
 from carshare_baselines.solution import Floats, Solution, TooLargeError, confidence_interval
 from carshare_baselines.station.chains.sampling import draw_sample
 from carshare_baselines.worlds import world_of
 from carshare_env import NetworkScenario, Scenario, load_scenario
-from carshare_env.response import LinearResponse, LogitResponse, Response
+from carshare_env.scenarios.response import LinearResponse, LogitResponse, Response
 from carshare_env.trips import TripFit
 from carshare_env.trips.estimating.willingness import elasticity_at, linear_response
 from carshare_training.club.comparison import share_of_gain

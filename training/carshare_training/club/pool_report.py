@@ -4,7 +4,7 @@ import warnings
 from pathlib import Path
 
 from carshare_baselines import Sizing
-from carshare_env.files import atomic_path
+from carshare_env.support.files import atomic_path
 from carshare_env.trips.drawing import MISSING_LETTERS, station_label
 from carshare_env.trips.scenario_file import printable
 from carshare_training.club.amounts import money

@@ -5,7 +5,7 @@ rl-zoo3 reads the Stable-Baselines3 ones with `--conf-file carshare_training.hyp
 
 from typing import Any
 
-from carshare_env.registration import env_id
+from carshare_env.runtime.registration import env_id
 from carshare_env.worlds import PRESETS, WORLDS
 
 Settings = dict[str, Any]

@@ -3,9 +3,9 @@
 from typing import Any
 
 from carshare_agents import Score
-from carshare_agents.adapters.layers import changing_layers
+from carshare_agents.adapters.wrappers.layers import changing_layers
 from carshare_agents.scoring.score import score_briefly
-from carshare_env.task import Task
+from carshare_env.runtime.task import Task
 
 CURVE_COLUMNS = ("steps", "revenue_per_hour", "regret", "gap_closed", "method")
 LOGGED_FIGURES = ("regret", "gap_closed", "revenue_per_hour")

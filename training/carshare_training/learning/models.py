@@ -12,8 +12,8 @@ from stable_baselines3.common.noise import NormalActionNoise
 from stable_baselines3.common.vec_env import DummyVecEnv, VecEnv, VecNormalize
 
 from carshare_env import CarShareError
-from carshare_env.errors import unknown_name
 from carshare_env.sb3 import CarShareVecEnv
+from carshare_env.support.errors import unknown_name
 from carshare_training.learning.policies import imported
 from carshare_training.learning.recipe import Recipe
 

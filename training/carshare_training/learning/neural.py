@@ -16,7 +16,7 @@ from stable_baselines3.common.off_policy_algorithm import OffPolicyAlgorithm
 from stable_baselines3.common.vec_env import VecEnv
 
 from carshare_env import CarShareError
-from carshare_env.files import atomic_path
+from carshare_env.support.files import atomic_path
 from carshare_training.learning.curve import steps_between_points
 from carshare_training.learning.models import algorithm_of, build_env, build_model, seed_model
 from carshare_training.learning.recipe import Recipe

@@ -3,9 +3,9 @@
 import importlib
 from typing import Any
 
-from carshare_agents.learners.rules import rules_of
+from carshare_agents.learning.rules import rules_of
 from carshare_env import CarShareError, load_scenario
-from carshare_env.task import Task
+from carshare_env.runtime.task import Task
 from carshare_training.hyperparams import Settings, with_layout
 
 _NETWORKS = "carshare_agents.networks."

@@ -8,9 +8,9 @@ from dataclasses import dataclass
 from typing import Any
 
 from carshare_env import CarShareError, load_scenario
-from carshare_env.errors import WrongWorldError, known_name, unknown_name, whole_number
-from carshare_env.registration import PRICE_LEVELS, env_id
-from carshare_env.task import Task, load_task
+from carshare_env.runtime.registration import PRICE_LEVELS, env_id
+from carshare_env.runtime.task import Task, load_task
+from carshare_env.support.errors import WrongWorldError, known_name, unknown_name, whole_number
 from carshare_env.worlds import PRESETS, world_of
 from carshare_training.learning.policies import tied_to_task, untie_from_preset
 

@@ -7,7 +7,7 @@ from typing import Any
 from pydantic import BaseModel, ConfigDict, ValidationError
 
 from carshare_env import CarShareError
-from carshare_env.files import read_text
+from carshare_env.support.files import read_text
 
 FORMAT_VERSION = 1
 _MAX_BYTES = 500_000_000

@@ -5,8 +5,8 @@ from typing import Any
 
 from stable_baselines3.common.callbacks import BaseCallback
 
-from carshare_env.errors import whole_number
-from carshare_env.task import TaskSource, load_task
+from carshare_env.runtime.task import TaskSource, load_task
+from carshare_env.support.errors import whole_number
 from carshare_training.learning.curve import LOGGED_FIGURES, score_point
 
 

@@ -10,8 +10,8 @@ from carshare_agents.priced_agent import PricedAgent
 from carshare_agents.references import references
 from carshare_agents.saved import AGENT_FILE, MODEL_FILE, RUN_FILE
 from carshare_env import CarShareError
-from carshare_env.drafts import draft_folder, finish_publishing, publish
-from carshare_env.files import atomic_path, is_vacant, shell_word, write_csv, write_json
+from carshare_env.support.file_sets import draft_folder, finish_publishing, publish
+from carshare_env.support.files import atomic_path, is_vacant, shell_word, write_csv, write_json
 from carshare_training.learning.curve import CURVE_COLUMNS
 from carshare_training.learning.recipe import Recipe
 from carshare_training.learning.records import FORMAT_VERSION, TrainingRecord, read_record

@@ -9,17 +9,17 @@ from pathlib import Path
 from typing import Any
 
 from carshare_agents import Score, score
-from carshare_agents.learners.estimate import learn_estimate
-from carshare_agents.learners.experience import Experience
-from carshare_agents.learners.opportunity import learn_opportunity
-from carshare_agents.learners.pool_values import PoolCostAgent
-from carshare_agents.learners.slot_values import SlotCostAgent
-from carshare_agents.learners.tabular import learn_tabular
-from carshare_agents.learners.thompson import learn_thompson
+from carshare_agents.bookings.slot_values import SlotCostAgent
+from carshare_agents.learning.experience import Experience
+from carshare_agents.learning.opportunity import learn_opportunity
+from carshare_agents.network.pool_values import PoolCostAgent
 from carshare_agents.priced_agent import PricedAgent
-from carshare_env.errors import require_extra
-from carshare_env.lanes import Lanes
-from carshare_env.task import Task
+from carshare_agents.station.estimate import learn_estimate
+from carshare_agents.station.tabular import learn_tabular
+from carshare_agents.station.thompson import learn_thompson
+from carshare_env.runtime.lanes import Lanes
+from carshare_env.runtime.task import Task
+from carshare_env.support.errors import require_extra
 from carshare_training.learning.curve import (
     LOGGED_FIGURES,
     quick_to_score,

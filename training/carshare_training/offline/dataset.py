@@ -15,10 +15,10 @@ import gymnasium
 from gymnasium.envs.registration import EnvSpec
 
 from carshare_env import ENV_IDS, CarShareError
-from carshare_env.drafts import finish_publishing, publish
-from carshare_env.errors import require_extra
-from carshare_env.files import is_vacant, refuse_existing, writing
-from carshare_env.task import Task, load_task
+from carshare_env.runtime.task import Task, load_task
+from carshare_env.support.errors import require_extra
+from carshare_env.support.file_sets import finish_publishing, publish
+from carshare_env.support.files import is_vacant, refuse_existing, writing
 from carshare_training.locks import locked
 
 FORMAT_VERSION = 1

@@ -11,8 +11,8 @@ from carshare_agents.adapters.policy import Policy
 from carshare_agents.adapters.routes import plain_policy
 from carshare_env import CarShareError
 from carshare_env.engine.batch import INFO_KEYS
-from carshare_env.lanes import Lanes
-from carshare_env.task import Task
+from carshare_env.runtime.lanes import Lanes
+from carshare_env.runtime.task import Task
 
 MAX_EPISODE_STEPS = 1_000_000
 _STEPS_IN_MEMORY = 1_000_000
@@ -80,7 +80,7 @@ def _play(
 
     actions = np.stack(taken)
     observations = np.stack([batch.observations for batch in batches])
-    rewards = np.stack([batch.amounts[0] for batch in batches[1:]])
+    rewards = np.stack([batch.reward for batch in batches[1:]])
     ends = np.stack([batch.flags[:2] for batch in batches[1:]])
     columns = zip(*(batch.info_columns() for batch in batches), strict=True)
     infos = {key: np.stack(column) for key, column in zip(INFO_KEYS, columns, strict=True)}

@@ -7,9 +7,9 @@ import numpy as np
 
 from carshare_agents.references import references
 from carshare_baselines import Solution
-from carshare_baselines.metering import Meter, Plan, rewards, run_bare
+from carshare_baselines.simulation.monte_carlo import Meter, Plan, rewards, run_bare
+from carshare_env.runtime.task import Task
 from carshare_env.station.simulation import simulate
-from carshare_env.task import Task
 from carshare_training.offline.episodes import random_actions
 
 _REQUESTS = 20_000_000

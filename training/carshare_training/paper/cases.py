@@ -8,7 +8,7 @@ import numpy as np
 from carshare_baselines import Solution, solve
 from carshare_baselines.solution import Floats
 from carshare_env import Scenario, load_scenario
-from carshare_env.response import AlwaysResponse
+from carshare_env.scenarios.response import AlwaysResponse
 from carshare_training.paper.exhibit import Row
 
 CARS = 100

@@ -4,8 +4,8 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
-from carshare_env.drafts import draft_folder, finish_publishing
-from carshare_env.files import refuse_existing, write_csv, write_json, write_text
+from carshare_env.support.file_sets import draft_folder, finish_publishing
+from carshare_env.support.files import refuse_existing, write_csv, write_json, write_text
 from carshare_training.learning.runs import package_versions
 from carshare_training.paper.catalogue import EXHIBITS
 from carshare_training.paper.exhibit import Exhibit

@@ -10,8 +10,8 @@ from PIL import Image
 
 from carshare_agents.adapters.routes import plain_policy
 from carshare_env.env import CarShareEnv
-from carshare_env.files import atomic_path
-from carshare_env.task import Task
+from carshare_env.runtime.task import Task
+from carshare_env.support.files import atomic_path
 
 LAST_FRAME_MILLISECONDS = 2000
 _COLOURS = 64

@@ -9,7 +9,7 @@ from matplotlib.ticker import MaxNLocator
 from carshare_agents import Score
 from carshare_agents.scoring.loss_map import LossMap, loss_map
 from carshare_baselines.solution import TooLargeError, UnknownOptimumError
-from carshare_env.task import Task
+from carshare_env.runtime.task import Task
 from carshare_training.reports.plots import label_time, plain_text, prices_figure
 
 

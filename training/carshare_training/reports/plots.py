@@ -12,7 +12,7 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from carshare_agents.references import references
 from carshare_agents.table_agent import TableAgent
-from carshare_env.files import atomic_path
+from carshare_env.support.files import atomic_path
 
 Curve = Sequence[Mapping[str, Any]]
 REGRET_FLOOR = 1e-6

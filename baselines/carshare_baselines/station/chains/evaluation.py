@@ -20,7 +20,7 @@ from carshare_baselines.station.chains.sampling import simulated_solution, valui
 from carshare_baselines.station.chains.transient import MAX_WORK, Passage
 from carshare_baselines.station.timeline import MAX_CELLS, build_timeline
 from carshare_env import CarShareError, Scenario
-from carshare_env.loading import ScenarioSource, load_station
+from carshare_env.runtime.loading import ScenarioSource, load_station
 
 
 @dataclass(frozen=True)

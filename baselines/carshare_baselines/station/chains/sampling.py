@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from carshare_baselines.seeds import Purpose, first_fleet_seed
+from carshare_baselines.simulation.seeds import Purpose, first_fleet_seed
 from carshare_baselines.solution import Floats, Solution, TooLargeError, confidence_interval
 from carshare_env import Scenario
-from carshare_env.rules import MAX_EPISODE_HOURS
+from carshare_env.scenarios.rules import MAX_EPISODE_HOURS
 from carshare_env.station.simulation import Totals, simulate
 
 VALUE_EVENTS = 1e7

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from carshare_baselines.seeds import Purpose
+from carshare_baselines.simulation.seeds import Purpose
 from carshare_baselines.solution import Floats, TooLargeError
 from carshare_baselines.station.chains.birth_death import full_table
 from carshare_baselines.station.chains.sampling import draw_sample

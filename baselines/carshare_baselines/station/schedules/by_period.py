@@ -21,7 +21,7 @@ from carshare_baselines.station.market import Market
 from carshare_baselines.station.schedules.gradient import best_period_fares, searchable_passage
 from carshare_baselines.station.schedules.milp import milp_fares
 from carshare_baselines.station.timeline import MAX_CELLS, exponential_twin, period_starts
-from carshare_env.loading import ScenarioSource, load_station
+from carshare_env.runtime.loading import ScenarioSource, load_station
 
 _MAX_DISTINCT_RATES = 10_000  # a year of hours fits
 

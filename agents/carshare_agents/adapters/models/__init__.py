@@ -1,0 +1,1 @@
+"""Loading and calling the models of other libraries."""

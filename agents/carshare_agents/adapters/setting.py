@@ -1,0 +1,126 @@
+"""Finding the env through which an agent is to act: the one passed, or else the model's own."""
+
+import sys
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+from carshare_agents.adapters import suitability
+from carshare_agents.adapters.models.calls import takes_masks
+from carshare_agents.adapters.models.normalisers import normaliser_for
+from carshare_agents.adapters.wrappers.copies import borrowed
+from carshare_agents.adapters.wrappers.layers import (
+    Env,
+    changing_layers,
+    gives_masks,
+    is_normaliser,
+    is_our_core,
+    spaces_of,
+)
+from carshare_agents.adapters.wrappers.subprocesses import in_this_process
+from carshare_env import CarShareError
+from carshare_env.runtime.task import Task
+from carshare_env.support.errors import warn_user
+from carshare_env.support.wrapping import cores_of
+
+
+@dataclass(frozen=True)
+class Setting:
+    """An agent, and all that lies between it and the fleets of `task`.
+
+    Attributes:
+        env: The user's env, borrowed; or None if the agent came without one.
+        layers: The layers of `env` that may change what the agent sees or does.
+        normaliser: A `VecNormalize` that goes outside `env`, or None.
+        uses_masks: Whether the agent is to be given the env's action masks.
+    """
+
+    agent: Any
+    task: Task
+    env: Env | None
+    layers: list[Env]
+    normaliser: Any
+    uses_masks: bool
+
+    @property
+    def has_wrapper_code(self) -> bool:
+        """Whether any layer is more than a `VecNormalize`, whose effect is known and quick."""
+        return not all(map(is_normaliser, self.layers))
+
+
+@contextmanager
+def setting_for(
+    agent: Any, task: Task, env: Env = None, vecnormalize: Any = None
+) -> Iterator[Setting]:
+    """Yield the agent's setting, and then leave the agent and the envs as they were.
+
+    The agent acts through `env` if that has wrappers that matter, and otherwise through its own.
+
+    Raises:
+        CarShareError: The agent does not fit the task, or lacks wrappers that it was trained with.
+    """
+    if getattr(agent, "__name__", None) == "predict":
+        agent = getattr(agent, "__self__", agent)  # or it would act with its exploration noise
+    with ExitStack() as undo:
+        undo.enter_context(_keeping_modes(agent))
+        own_env = getattr(agent, "get_env", lambda: None)()
+        passed = env if any(map(is_our_core, cores_of(env))) else None
+        if passed is not None:
+            suitability.check_one_scenario(passed)
+            suitability.check_time_limits(passed, task, may_refuse=True)
+        env = passed
+        if own_env is not None and not _matters(passed, agent):
+            own_env = undo.enter_context(in_this_process(own_env, task))
+            if passed is None or _matters(own_env, agent):
+                env = own_env
+                suitability.check_time_limits(env, task, may_refuse=False)
+        suitability.check_scenario(agent, own_env, task)
+        env = None if env is None else undo.enter_context(borrowed(env))
+        yield _setting_of(agent, task, env, vecnormalize)
+
+
+def _matters(env: Env, agent: Any) -> bool:
+    return bool(changing_layers(env)) or (takes_masks(agent) and gives_masks(env))
+
+
+def _setting_of(agent: Any, task: Task, env: Env, vecnormalize: Any) -> Setting:
+    layers = changing_layers(env)
+    observed, acted = spaces_of(env) if layers else (task.observation_space(), task.action_space())
+    suitability.check_spaces(agent, observed, acted, task, is_wrapped=bool(layers))
+    uses_masks = takes_masks(agent) and gives_masks(env)
+    if layers or uses_masks:
+        suitability.check_cores(env, task)
+    elif env is not None and spaces_of(env) != (observed, acted):
+        env = None  # keywords have made another task of it, and it has no wrapper to keep
+
+    normaliser = None
+    if not any(map(is_normaliser, layers)):
+        normaliser = normaliser_for(agent, vecnormalize, task.scenario.cars)
+    elif vecnormalize is not None:
+        raise CarShareError("the env has a VecNormalize already; leave vecnormalize out")
+    if normaliser is not None and normaliser.observation_space.shape != observed.shape:
+        raise CarShareError(
+            f"the VecNormalize is for {normaliser.observation_space}, not {observed}"
+        )
+    if not layers and normaliser is None and vecnormalize is None:
+        suitability.check_last_observations(agent)
+    if takes_masks(agent) and not uses_masks:
+        warn_user(
+            "this agent takes action masks, and no env gives any, so every action is allowed; "
+            "pass score the env with its masks"
+        )
+    return Setting(agent, task, env, layers, normaliser, uses_masks)
+
+
+@contextmanager
+def _keeping_modes(agent: Any) -> Iterator[None]:
+    """Stable-Baselines3's `predict` takes a model's networks out of training mode."""
+    torch, network = sys.modules.get("torch"), getattr(agent, "policy", agent)
+    parts = network.modules() if torch and isinstance(network, torch.nn.Module) else []
+    in_training = [part for part in parts if getattr(part, "training", False)]
+    try:
+        yield
+    finally:
+        for part in in_training:
+            part.training = True

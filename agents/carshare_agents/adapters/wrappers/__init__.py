@@ -1,0 +1,1 @@
+"""Looking into, copying and standing in for the wrappers of a user's env."""

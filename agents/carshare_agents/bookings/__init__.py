@@ -1,0 +1,1 @@
+"""What a learner may know of bookings, and how it learns opportunity costs there."""

@@ -1,0 +1,78 @@
+"""A calendar's value after a decision, as a sum over its slots, learnt by policy iteration."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from carshare_agents.bookings.slot_sales import SlotSales, knots_for, quote_slots
+from carshare_agents.learning.responses import Responses
+from carshare_agents.priced_agent import PricedAgent, checked_array, rounded
+from carshare_baselines.solution import Floats, Ints
+from carshare_env import CarShareError
+from carshare_env.bookings.layout import Layout
+from carshare_env.engine.batch import Batch
+from carshare_env.runtime.task import Task
+
+
+class SlotCostAgent(PricedAgent):
+    """Prices by learnt `offers`, and `costs` by knot of the cycle, slot ahead and cars booked."""
+
+    def __init__(
+        self,
+        task: Task,
+        offers: ArrayLike,
+        costs: ArrayLike,
+        about: Mapping[str, Any] | None = None,
+    ) -> None:
+        super().__init__(task, about)
+        if task.scenario.world != "bookings":
+            raise CarShareError("this agent is for a fleet that is booked ahead")
+        self._layout = layout = Layout(task.scenario)
+        self.offers = checked_array("offers", offers, (layout.segments, 7))
+        knots = max(1, len(costs) // layout.slots) * layout.slots  # type: ignore[arg-type]
+        self.costs = checked_array("costs", costs, (knots, layout.window, layout.cars))
+
+    def prices(self, observations: NDArray[Any]) -> ArrayLike:
+        request = self._layout.read(observations)
+        return quote_slots(self._layout, request, self.offers, self.costs)[1]
+
+    def stored(self) -> dict[str, Any]:
+        # Three figures of the top price keep the file small.
+        decimals = 3 - int(np.floor(np.log10(self.task.scenario.max_price or 1.0)))
+        costs = self.costs.round(decimals) + 0.0
+        return {"kind": "slot costs", "offers": rounded(self.offers), "costs": costs.tolist()}
+
+
+class SlotValues:
+    def __init__(self, rules: Task, lanes: int) -> None:
+        self.rules, self.layout = rules, Layout(rules.scenario)
+        layout = self.layout
+        self.fixed_prices, self.offers = (
+            np.full(layout.segments, np.nan),
+            np.ones((layout.segments, 7)),
+        )
+        self.sales = SlotSales(layout, np.zeros((knots_for(layout), layout.window, layout.cars)))
+
+    def take(self, responses: Responses) -> None:
+        self.offers = responses.offers()
+
+    def see(self, now: Batch, rate: float) -> tuple[Ints, Floats]:
+        """The offer made in each lane, and its best price."""
+        self._request, self._rate, self._clock = (
+            self.layout.read(now.observations),
+            rate,
+            now.hours,
+        )
+        return quote_slots(self.layout, self._request, self.offers, self.sales.costs)
+
+    def saw(self, batch: Batch) -> None:
+        if self._rate:
+            slots = np.array((self._clock, batch.hours)) / self.rules.scenario.slot_hours
+            self.sales.add(self._request, self.offers, *slots)
+
+    def end_round(self, rate: float) -> SlotCostAgent:
+        if rate:
+            self.sales.improve(min(rate, 1.0))
+        return SlotCostAgent(self.rules, self.offers, self.sales.costs)

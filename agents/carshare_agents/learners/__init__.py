@@ -1,1 +1,0 @@
-"""Learners that need no torch. They see the world only through `Experience`."""

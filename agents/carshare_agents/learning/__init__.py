@@ -1,0 +1,1 @@
+"""What the learners that need no torch share."""

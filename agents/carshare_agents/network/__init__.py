@@ -1,0 +1,1 @@
+"""What a learner may know of a network, and how it learns opportunity costs there."""

@@ -1,0 +1,98 @@
+"""What the optimal policy of any world knows of each observation."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+from carshare_baselines.price_worth import Quotes
+from carshare_baselines.solution import Floats, Ints, TooLargeError, count_text
+
+MAX_MDP_ENTRIES = 50_000_000
+Observations = NDArray[Any]
+
+
+@dataclass(frozen=True, eq=False)
+class MDP:
+    """A discrete env as matrices, for one env step.
+
+    Attributes:
+        observations: What the agent sees in each state, as (states, observation size).
+        transitions: A sparse (states, states) matrix for each action.
+        rewards: The mean reward of a step, as (states, actions).
+        initial: The chance that an episode starts in each state.
+        terminal: The states at closing time. They lead to themselves, and earn nothing.
+    """
+
+    observations: NDArray[np.float32]
+    transitions: list[sparse.csr_matrix]
+    rewards: Floats
+    initial: Floats
+    terminal: NDArray[np.bool_]
+
+
+def check_mdp_size(states: int, entries: float) -> None:
+    if entries > MAX_MDP_ENTRIES:
+        raise TooLargeError(
+            f"this model has {count_text(states)} states, and its matrices could hold "
+            f"{count_text(entries)} entries, above the limit of {MAX_MDP_ENTRIES:,}; use fewer "
+            "cars or price levels"
+        )
+
+
+class OptimalValues:
+    """Works in prices. Unless a world says otherwise, a step is one request."""
+
+    # What `crowding` counts, and the most that it can be, for the axis of a picture.
+    crowding_label: str
+    most_crowded: int
+
+    def quotes(self, observations: Observations) -> Quotes:
+        raise NotImplementedError
+
+    def fleet_values(self, observations: Observations) -> Floats:
+        """The optimal relative value if the request were not there."""
+        raise NotImplementedError
+
+    def crowding(self, observations: Observations) -> Ints:
+        raise NotImplementedError
+
+    def mdp(self, prices: Floats) -> MDP:
+        """The model in which action a posts `prices[a]`."""
+        raise NotImplementedError
+
+    def best_prices(self, observations: Observations) -> Floats:
+        return self.quotes(observations).best_prices()
+
+    def losses(self, observations: Observations, prices: Floats) -> Floats:
+        quotes = self.quotes(observations)
+        return quotes.worth(quotes.best_prices()) - quotes.worth(prices)
+
+    def values(self, observations: Observations) -> Floats:
+        quotes = self.quotes(observations)
+        return self.fleet_values(observations) + quotes.worth(quotes.best_prices())
+
+    def step_losses(self, observations: Observations, prices: Floats, requests: Any) -> Floats:
+        """Of steps that were taken. An episode without a request still has a step."""
+        return self.losses(observations, prices) * (requests > 0)
+
+
+def request_mdp(
+    observations: Observations,
+    terms: list[tuple[Floats, Floats]],
+    kept: Any,
+    hired: Any,
+    initial: Floats,
+) -> MDP:
+    """`terms` holds each action's `Quotes.terms`. The next state's chances are in a row of `kept`
+    if no hire starts, and in a row of `hired` if one does.
+    """
+    kept, hired = sparse.csr_matrix(kept), sparse.csr_matrix(hired)
+    transitions = [
+        sparse.csr_matrix(sparse.diags(1 - shares) @ kept + sparse.diags(shares) @ hired)
+        for shares, _ in terms
+    ]
+    rewards = np.column_stack([shares * revenues for shares, revenues in terms])
+    return MDP(observations, transitions, rewards, initial, np.zeros(len(initial), bool))

@@ -1,0 +1,1 @@
+"""Valuing a policy by Monte Carlo, where no chain will do."""

@@ -1,0 +1,180 @@
+"""Measuring a policy in the env itself: independent fleets, each after a warm-up."""
+
+import math
+from collections.abc import Callable
+from fractions import Fraction
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from carshare_baselines.optimal_values import OptimalValues
+from carshare_baselines.simulation.seeds import Purpose, first_fleet_seed
+from carshare_baselines.solution import (
+    Floats,
+    TooLargeError,
+)
+from carshare_env.engine.batch import Batch
+from carshare_env.runtime.lanes import Lanes
+from carshare_env.runtime.task import Task
+from carshare_env.scenarios.rules import MAX_EPISODE_HOURS
+
+_FEWEST_LANES, _MOST_LANES = 32, 4096
+_MAX_OBSERVED = 1e11  # numbers, over all steps
+# The same, for a run that is longer than was asked for because its fleets must settle. It has few
+# lanes, so a step costs at least as much as this many numbers.
+_MAX_OBSERVED_UNASKED, _LEAST_STEP = 2e10, 800
+_MAX_REQUESTS = 1e8
+
+
+class Steps(NamedTuple):
+    """A batch of steps: the lane of each, what was before it, and what it gave."""
+
+    lanes: Any
+    observations: NDArray[np.float32]
+    hours: Floats
+    on_hire: Any
+    batch: Batch
+
+    def losses(self, truth: OptimalValues) -> Floats:
+        return truth.step_losses(self.observations, self.batch.price, self.batch.requests)
+
+
+# What to add up: an amount for each step.
+Measure = Callable[[Steps], Floats]
+
+
+def rewards(steps: Steps) -> Floats:
+    return steps.batch.reward
+
+
+class Plan(NamedTuple):
+    """`rounds` batches of `lanes` fleets. Each runs from empty, and counts after its warm-up."""
+
+    warmup: float
+    hours: float
+    lanes: int
+    rounds: int
+    first_seed: int
+
+    def seeds(self, round_: int) -> range:
+        first = self.first_seed + round_ * self.lanes
+        return range(first, first + self.lanes)
+
+
+def plan_for(
+    scenario: Any,
+    settling_hours: float,
+    steps: float,
+    seed: int,
+    purpose: Purpose,
+    most_lanes: int = _MOST_LANES,
+) -> Plan:
+    """About `steps` steps, or the fewest that give an interval, in whole cycles and intervals."""
+    first_seed = first_fleet_seed(seed, purpose)
+    interval = (scenario.reprice_minutes or 0.0) / 60
+    per_hour = max(1 / interval if interval else scenario.mean_rate, 1e-9)
+    all_hours = min(steps / per_hour, _MAX_REQUESTS / max(scenario.mean_rate, 1e-9))
+    most_lanes = max(1, min(most_lanes, 2**18 // scenario.observation_size, 2**25 // scenario.cars))
+    if not scenario.repeats:
+        fleets = int(
+            np.clip(all_hours / scenario.cycle_hours, _FEWEST_LANES, steps + _FEWEST_LANES)
+        )
+        _check_length(scenario, fleets * scenario.cycle_hours * per_hour, steps)
+        lanes = min(fleets, most_lanes)
+        return Plan(0.0, scenario.cycle_hours, lanes, -(-fleets // lanes), first_seed)
+
+    units = [0.0 if scenario.constant_demand else scenario.cycle_hours, interval]
+    if all(units):
+        # Decisions and demand meet again only after some cycles, and part of those would mislead.
+        ratio = Fraction(interval / units[0]).limit_denominator(1000)
+        units[0] *= ratio.numerator if math.isclose(ratio, interval / units[0]) else 1
+
+    def whole(hours: float) -> float:
+        for unit in filter(None, units):
+            hours = unit * math.ceil(hours / unit - 1e-9)
+        return hours
+
+    warmup = whole(settling_hours)
+    fleets = int(np.clip(all_hours / (5 * warmup), _FEWEST_LANES, max(most_lanes, _FEWEST_LANES)))
+    hours = whole(
+        min(max(all_hours / fleets - warmup, warmup), 1000 * warmup, MAX_EPISODE_HOURS / 2)
+    )
+    if warmup + hours > MAX_EPISODE_HOURS:
+        raise TooLargeError(
+            f"this has no exact answer, and a simulation would need {warmup + hours:,.0f} hours, "
+            "more than an episode may last; use shorter hires"
+        )
+    _check_length(scenario, fleets * (warmup + hours) * per_hour, steps)
+    lanes = min(fleets, most_lanes)
+    return Plan(warmup, hours, lanes, -(-fleets // lanes), first_seed)
+
+
+def _check_length(scenario: Any, taken: float, asked: float) -> None:
+    size = scenario.observation_size
+    if taken * max(size, 100) > _MAX_OBSERVED:
+        mend = "use less demand, shorter hires or fewer steps"
+    elif taken > 2 * asked and taken * max(size, _LEAST_STEP) > _MAX_OBSERVED_UNASKED:
+        mend = "use less demand or shorter hires, or ask for that many steps"
+    else:
+        return
+    raise TooLargeError(
+        f"this has no exact answer, and simulating it would take {taken:.1e} steps; {mend}"
+    )
+
+
+class Meter:
+    """Each fleet's total of a `Measure` after the warm-up, and how full the fleets were."""
+
+    def __init__(self, plan: Plan, measure: Measure) -> None:
+        self.plan, self._measure = plan, measure
+        self._totals = np.zeros(plan.lanes * plan.rounds)
+        self._asked = self._lost = self._car_hours = self._hours = 0.0
+
+    def add(self, steps: Steps) -> None:
+        plan, batch = self.plan, steps.batch
+        counted = steps.hours >= plan.warmup * (1 - 1e-9)
+        if not counted.any():
+            return
+        # A fleet whose episode is over stands still, and must not count.
+        counted &= steps.hours < (plan.warmup + plan.hours) * (1 - 1e-12)
+        if not counted.all():
+            batch = batch.of_lanes(counted)
+            steps = Steps._make([*(part[counted] for part in steps[:-1]), batch])
+        np.add.at(self._totals, steps.lanes, self._measure(steps))
+        span = batch.hours - steps.hours
+        self._car_hours += 0.5 * (span * (steps.on_hire + batch.cars_on_hire)).sum()
+        self._hours += span.sum()
+        self._asked += batch.requests.sum()
+        self._lost += batch.lost.sum()
+
+    @property
+    def per_hour(self) -> Floats:
+        return self._totals / self.plan.hours
+
+    @property
+    def availability(self) -> float:
+        """The share of requests that found a car."""
+        return float(1 - self._lost / max(self._asked, 1))
+
+    @property
+    def on_hire(self) -> float:
+        return float(self._car_hours / self._hours) if self._hours else 0.0
+
+
+def run_bare(task: Task, meter: Meter, act: Callable[[Any, bool], Any]) -> Meter:
+    """Follow the meter's plan with `act(observations, starting)`, which gives actions."""
+    plan = meter.plan
+    # Booking each hire's mean length has the same expectation, and less noise.
+    lanes = Lanes(
+        Task(task.scenario, task.price_levels, plan.warmup + plan.hours, "expected"), plan.lanes
+    )
+    for round_ in range(plan.rounds):
+        lanes.seed(plan.seeds(round_))
+        fleets = np.arange(plan.lanes) + round_ * plan.lanes
+        batch, starting = lanes.restart(), True
+        while batch.ended < plan.lanes:
+            before, batch = batch, lanes.step(act(batch.observations, starting))
+            meter.add(Steps(fleets, before.observations, before.hours, before.cars_on_hire, batch))
+            starting = False
+    return meter

@@ -1,0 +1,205 @@
+"""The station's optimal values, for each timing."""
+
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.optimize import minimize_scalar
+
+from carshare_baselines.curves import Curve, accepted, best_price
+from carshare_baselines.loss_queue import hire_costs
+from carshare_baselines.optimal_values import (
+    MDP,
+    Observations,
+    OptimalValues,
+    check_mdp_size,
+    request_mdp,
+)
+from carshare_baselines.price_worth import Quotes
+from carshare_baselines.solution import Floats, Ints, UnknownOptimumError
+from carshare_baselines.station.chains.birth_death import best_prices, free_shares
+from carshare_baselines.station.held_optimal_values import HeldOptimalValues
+from carshare_baselines.station.market import Market
+from carshare_baselines.station.schedules.induction import induce, sweep_requests
+from carshare_baselines.station.timeline import exponential_twin
+from carshare_env import CarShareError, Scenario
+from carshare_env.engine.compiling import compiled
+
+_BOUND_STEPS = 20_000
+
+
+def optimal_values_of(scenario: Scenario, price_levels: int | None) -> OptimalValues:
+    cause = None
+    if scenario.hire_elasticity:
+        cause = "price changes a hire's length, so the cars on hire do not describe the state"
+    elif scenario.hire_shape != 1:
+        cause = "hires are not exponential, so the cars on hire do not describe the state"
+    elif exponential_twin(scenario) != scenario:
+        cause = "reprice_minutes does not divide the cycle, so there are too many decisions to list"
+    if cause:
+        raise UnknownOptimumError(f"the optimum is not known, since {cause}")
+    market = Market(scenario, price_levels)
+    return (
+        RequestOptimalValues(market)
+        if scenario.reprice_minutes is None
+        else HeldOptimalValues(market)
+    )
+
+
+def bound_of(scenario: Scenario, _price_levels: int | None) -> float:
+    """No policy earns more per hour, since on average no more cars are out than there are.
+
+    For any rent θ ≥ 0 on a car, revenue is at most θ·cars + max over p of busy(p)·(p − θ)⁺, so the
+    figure holds wherever the search for θ stops. Busy cars fall with the price, so pairing each
+    price of a grid with the cars busy at the one before errs upward.
+    """
+    prices = np.linspace(scenario.min_price, scenario.max_price, _BOUND_STEPS + 1)
+    busy = scenario.mean_rate * scenario.acceptance(prices) * scenario.hire_hours(prices)
+
+    def ceiling(rent: float) -> float:
+        return rent * scenario.max_on_hire + max(
+            float((busy[:-1] * (prices[1:] - rent)).max()), 0.0
+        )
+
+    if not scenario.repeats:  # a closing day is paid for later hours too, so its cars set no limit
+        return ceiling(0.0)
+    return min(float(minimize_scalar(ceiling, bounds=(0, prices[-1])).fun), ceiling(0.0))
+
+
+def settling_hours(scenario: Scenario) -> float:
+    # Hires that vary more take longer to forget the empty start.
+    hires = 10 * scenario.mean_hire_hours * max(1.0, 1 / scenario.hire_shape)
+    return max(hires, (scenario.reprice_minutes or 0.0) / 6)
+
+
+class RequestOptimalValues(OptimalValues):
+    """Under changing demand, values are interpolated between the times of a fine grid."""
+
+    crowding_label = "cars on hire"
+
+    def __init__(self, market: Market) -> None:
+        self.scenario = scenario = market.scenario
+        self.free, hours = free_shares(scenario), scenario.mean_hire_hours
+        self.most_crowded = scenario.max_on_hire
+        self.offers = np.array([(*market.curve, 0.0)])
+        self._constants = (
+            market.curve,
+            hours,
+            scenario.cars,
+            scenario.constant_demand,
+            scenario.repeats,
+        )
+        # By cars on hire: the share not driving, and under constant demand the cost and best worth.
+        self.terms = np.column_stack((self.free, 0 * self.free, 0 * self.free))
+        if scenario.constant_demand:
+            loads = scenario.mean_rate * hours * self.free
+            prices = np.append(best_prices(market.curve, loads, 0.0), 0.0)
+            births = loads * scenario.acceptance(prices)
+            costs = hours * hire_costs(births, births * prices, 0)
+            self.table = np.tile(np.append(0.0, -np.cumsum(costs[:-1])), (2, 1))
+            self.terms[:, 1] = costs
+            self.terms[:, 2] = scenario.acceptance(prices) * (prices * hours - costs)
+            return
+        *_, passage, values = induce(market)
+        line, prices = passage.timeline, np.zeros((1, passage.size))
+        self.table = np.tile(values, (len(line.hours) + 1, 1))
+        for row in reversed(range(len(line.hours))):
+            stretch = (line.hours[row : row + 1], line.rates[row : row + 1], np.zeros(1, np.int64))
+            fleet = (market.curve, hours, passage.free, passage.deaths)
+            self.table[row] = sweep_requests(self.table[row + 1], prices, *fleet, *stretch)
+        if scenario.repeats:
+            self.table -= np.linspace(self.table[0, 0], self.table[-1, 0], len(self.table))[:, None]
+
+    def crowding(self, observations: Observations) -> Ints:
+        on_hire = np.rint(observations[:, 0].astype(float) * self.scenario.cars).astype(np.int64)
+        return np.minimum(on_hire, len(self.free) - 1)
+
+    def _values_at(self, observations: Observations, on_hire: Ints) -> Floats:
+        if self.scenario.constant_demand:
+            return self.table[0, on_hire]
+        place = observations[:, 1].astype(float) * (len(self.table) - 1)
+        row = np.minimum(place.astype(np.int64), len(self.table) - 2)
+        before = self.table[row, on_hire]
+        return before + (place - row) * (self.table[row + 1, on_hire] - before)
+
+    def fleet_values(self, observations: Observations) -> Floats:
+        return self._values_at(observations, self.crowding(observations))
+
+    def quotes(self, observations: Observations) -> Quotes:
+        on_hire, top = self.crowding(observations), len(self.free) - 1
+        costs = self._values_at(observations, on_hire)
+        costs = costs - self._values_at(observations, np.minimum(on_hire + 1, top))
+        is_open = on_hire < top
+        if not self.scenario.repeats:
+            is_open &= observations[:, 1] < 1
+        hours = np.full(len(costs), self.scenario.mean_hire_hours)
+        return Quotes(self.offers, is_open - 1, hours, costs)
+
+    def losses(self, observations: Observations, prices: Floats) -> Floats:
+        return self.step_losses(observations, prices, np.ones(len(prices), np.int64))
+
+    def step_losses(self, observations: Observations, prices: Floats, requests: Any) -> Floats:
+        # One compiled call, since the env's own step takes only microseconds.
+        return _losses(observations, prices, requests, self.table, self.terms, *self._constants)
+
+    def values(self, observations: Observations) -> Floats:
+        fleet = self.fleet_values(observations)
+        return (
+            fleet + (super().values(observations) - fleet) * self.free[self.crowding(observations)]
+        )
+
+    def mdp(self, prices: Floats) -> MDP:
+        scenario, size = self.scenario, len(self.free)
+        if not (scenario.constant_demand and scenario.mean_rate):
+            raise CarShareError(
+                "a price for each request has a finite model only under constant demand above 0; "
+                "set reprice_minutes"
+            )
+        check_mdp_size(size, size * size * len(prices) / 2)
+        on_hire = np.arange(size)
+        observations = np.column_stack((on_hire * (1 / scenario.cars), 0 * on_hire)).astype(
+            np.float32
+        )
+        # Until the next request, cars only come back.
+        request_first = 1 / (1 + on_hire / (scenario.mean_hire_hours * scenario.mean_rate))
+        waited = np.diag(request_first)
+        for cars in range(1, size):
+            waited[cars] += (1 - request_first[cars]) * waited[cars - 1]
+        quotes = self.quotes(observations)
+        terms: Any = [(self.free * shares, paid) for shares, paid in map(quotes.terms, prices)]
+        following = sparse.csr_matrix(waited)
+        hired = following[np.minimum(on_hire + 1, size - 1)]
+        return request_mdp(observations, terms, following, hired, waited[0])
+
+
+@compiled
+def _losses(
+    observations: Any,
+    prices: Floats,
+    requests: Any,
+    table: Floats,
+    terms: Floats,
+    curve: Curve,
+    hours: float,
+    cars: int,
+    is_steady: bool,
+    repeats: bool,
+) -> Floats:
+    losses, top, rows = np.empty(len(prices)), len(terms) - 1, len(table) - 1
+    for i in range(len(prices)):
+        on_hire = np.uint64(min(int(np.float64(observations[i, 0]) * cars + 0.5), top))
+        weight, cost, best = (
+            terms[on_hire, 0] * (requests[i] > 0),
+            terms[on_hire, 1],
+            terms[on_hire, 2],
+        )
+        if not is_steady and weight:
+            place = np.float64(observations[i, 1]) * rows
+            row, more = min(int(place), rows - 1), on_hire + np.uint64(1)
+            cost = table[row, on_hire] - table[row, more]
+            cost += (place - row) * (table[row + 1, on_hire] - table[row + 1, more] - cost)
+            price = best_price(curve, cost / hours)
+            best = accepted(curve, price) * (price * hours - cost)
+            weight *= repeats or place < rows
+        losses[i] = weight * (best - accepted(curve, prices[i]) * (prices[i] * hours - cost))
+    return losses

@@ -1,0 +1,199 @@
+"""What the scenarios of all worlds share: their checks, their prices and their clock."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import AfterValidator, BeforeValidator, Field, ValidationError, model_validator
+
+from carshare_env.scenarios.response import RESPONSES, Count, Frozen, Number, Response
+from carshare_env.scenarios.stored_order import order_of
+from carshare_env.support.errors import CarShareError, known_name, unknown_name, whole_number
+
+FORMAT_VERSION = 1
+MAX_CARS = 1_000_000
+MAX_PERIODS = 20_000
+MAX_RATE = 1e8
+MAX_RATES = 2_000_000
+MAX_PRICE_LEVELS = 10_001
+Hours = Annotated[Number, Field(ge=1e-4, le=1e5)]
+Cars = Annotated[Count, Field(ge=1, le=MAX_CARS)]
+
+
+def _checked_rates(value: Any) -> float | tuple[float, ...]:
+    try:
+        rates = np.asarray(value)
+        if rates.dtype.kind not in "iufU" or rates.ndim > 1:
+            raise ValueError
+        rates = rates.astype(float)
+    except ValueError:
+        raise ValueError("must be a number, or a list with one number per period") from None
+    if not 1 <= rates.size <= MAX_PERIODS:
+        raise ValueError(f"must have 1 to {MAX_PERIODS:,} periods, not {rates.size:,}")
+    for index in np.flatnonzero(~((rates >= 0) & (rates <= MAX_RATE)))[:1]:
+        where = f" (period {index + 1})" if rates.ndim else ""
+        raise ValueError(
+            f"must be from 0 to {MAX_RATE:,.0f} requests per hour, not {rates.flat[index]:g}{where}"
+        )
+    return tuple(rates.tolist()) if rates.ndim else float(rates)
+
+
+def _response_keys(value: Any) -> Any:
+    if isinstance(value, Response):
+        return value
+    keys = {"kind": value} if isinstance(value, str) else value
+    if not isinstance(keys, Mapping) or "kind" not in keys:
+        raise ValueError('needs a kind, as in {kind="logit", mean=8, scale=2}')
+    return {**keys, "kind": known_name("response kind", keys["kind"], RESPONSES)}
+
+
+Rates = Annotated[float | tuple[float, ...], BeforeValidator(_checked_rates)]
+AnyResponse = Annotated[Response, Field(discriminator="kind"), BeforeValidator(_response_keys)]
+
+
+class BaseScenario(Frozen):
+    """A fleet, its demand and the prices that it may post."""
+
+    world: ClassVar[str]
+    usual_episode_hours: ClassVar[float] = 24.0
+    # The keys of each part, by the key of the scenario that holds such parts.
+    part_keys: ClassVar[dict[str, list[str]]] = {}
+
+    if TYPE_CHECKING:  # each world has these, as keys or as properties
+
+        def __getattr__(self, name: str) -> Any: ...
+
+    def __init__(self, /, **keys: Any) -> None:
+        try:
+            super().__init__(**keys)
+        except ValidationError as error:
+            raise _one_line(error, type(self)) from None
+
+    @model_validator(mode="after")
+    def _check_price_range(self) -> "BaseScenario":
+        if self.min_price > self.max_price:
+            raise ValueError(
+                f"min_price ({self.min_price:g}) is above max_price ({self.max_price:g}); "
+                "lower the one or raise the other"
+            )
+        return self
+
+    @property
+    def rates(self) -> NDArray[np.float64]:
+        """Requests per hour in each period."""
+        raise NotImplementedError
+
+    @property
+    def mean_rate(self) -> float:
+        return float(self.rates.mean())
+
+    @property
+    def cycle_hours(self) -> float:
+        """Length of the day, or of one cycle."""
+        return len(self.rates) * self.period_hours
+
+    @property
+    def default_episode_hours(self) -> float:
+        # An episode shorter than the cycle would never show its later periods.
+        whole = 0.0 if self.constant_demand else self.cycle_hours
+        return max(self.usual_episode_hours, whole) if self.repeats else whole
+
+    @property
+    def max_starting_cars(self) -> int:
+        """The most cars on hire that `reset` may ask for."""
+        return 0
+
+    def price_grid(self, levels: int) -> NDArray[np.float64]:
+        """The prices of a discrete env with this many levels."""
+        levels = whole_number("price_levels", levels, 2, MAX_PRICE_LEVELS)
+        return np.linspace(self.min_price, self.max_price, levels)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Every key and the format version, ready for JSON and for `load_scenario`."""
+        return {"format_version": FORMAT_VERSION, **self.model_dump(mode="json")}
+
+
+class SegmentedScenario(BaseScenario):
+    """A scenario whose customers come in named `segments`, each request with its own price."""
+
+    repeats: ClassVar[bool] = True
+    reprice_minutes: ClassVar[None] = None
+
+    @model_validator(mode="after")
+    def _check_cycles(self) -> "SegmentedScenario":
+        lengths = {
+            len(segment.arrival_rate): name
+            for name, segment in self.segments.items()
+            if isinstance(segment.arrival_rate, tuple)
+        }
+        if len(lengths) > 1:
+            (first, one), (second, other), *_ = lengths.items()
+            raise ValueError(
+                f"the arrival_rate of {one!r} has {first} entries and that of {other!r} has "
+                f"{second}; give every segment a cycle of the same length, or one number"
+            )
+        if max(lengths, default=1) * len(self.segments) > MAX_RATES:
+            raise ValueError(f"the segments may hold {MAX_RATES:,} rates in all; use fewer periods")
+        return self
+
+    @property
+    def segment_rates(self) -> NDArray[np.float64]:
+        """`arrival_rate` by period and segment."""
+        rates = [np.atleast_1d(segment.arrival_rate) for segment in self.segments.values()]
+        return np.column_stack(np.broadcast_arrays(*rates)) + 0.0
+
+    def to_dict(self) -> dict[str, Any]:
+        keys = {"format_version": FORMAT_VERSION, "world": self.world, **super().to_dict()}
+        return {**keys, "order": order_of(keys)}
+
+    # The order of names lays out the observation, and dicts compare without it.
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, type(self)) and self.model_dump_json() == other.model_dump_json()
+
+    def __hash__(self) -> int:
+        return hash(self.model_dump_json())
+
+
+def named(limit: int) -> AfterValidator:
+    """The check of a table of 1 to `limit` named parts."""
+
+    def check(parts: dict[str, Any]) -> dict[str, Any]:
+        if not parts:
+            raise ValueError("is empty; list at least one")
+        if len(parts) > limit:
+            raise ValueError(f"has {len(parts):,} entries, above the limit of {limit:,}")
+        if not all(name.strip() for name in parts):
+            raise ValueError("has an entry with no name")
+        return parts
+
+    return AfterValidator(check)
+
+
+def _one_line(error: ValidationError, scenario: type[BaseScenario]) -> CarShareError:
+    # A misspelt key also shows as a missing one; the misspelling is the cause.
+    fault = min(error.errors(), key=lambda fault: fault["type"] != "extra_forbidden")
+    path = [str(part) for part in fault["loc"]]
+    kind, known = "scenario key", list(scenario.model_fields)
+    if len(path) > 1 and path[0] in scenario.part_keys:
+        kind, known = f"key of {'.'.join(path[:2])}", scenario.part_keys[path[0]]
+    for place in range(2 if path and path[0] in scenario.part_keys else 0, len(path) - 1):
+        if path[place] == "response" and path[place + 1] in RESPONSES:
+            kind, known = "response key", list(RESPONSES[path.pop(place + 1)].model_fields)
+            break
+    key = ".".join(path)
+    if fault["type"] == "extra_forbidden":
+        return unknown_name(kind, path[-1], known)
+    if fault["type"] == "missing":
+        return CarShareError(f"{key} is missing; add it to the scenario")
+    if fault["type"] == "value_error":
+        cause = fault["ctx"]["error"]
+        if isinstance(cause, CarShareError):
+            return cause
+        return CarShareError(f"{key} {cause}".strip())
+    if fault["type"] in ("dict_type", "model_type"):
+        return CarShareError(
+            f"{key} must be a table of keys and values, not {fault['input']!r:.60}"
+        )
+    rule = fault["msg"].replace("Input should", "must").split(", ")[0]
+    return CarShareError(f"{key} {rule}, not {fault['input']!r:.60}")

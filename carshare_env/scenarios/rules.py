@@ -1,0 +1,83 @@
+"""A scenario as an agent meets it: the actions, the episode and the reward."""
+
+import functools
+import math
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any
+
+import numpy as np
+from gymnasium import spaces
+from numpy.typing import ArrayLike, NDArray
+
+from carshare_env.scenarios.actions import read_actions
+from carshare_env.support.errors import CarShareError, known_name
+
+MAX_EPISODE_HOURS = 1e7
+REWARDS = ("realized", "expected")
+
+
+@dataclass(frozen=True)
+class Rules:
+    """All that a world's simulator is told. `scenario` may be of any world."""
+
+    scenario: Any
+    price_levels: int | None
+    episode_hours: float
+    reward: str
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "reward", known_name("reward", self.reward, REWARDS))
+        hours = self.episode_hours
+        if isinstance(hours, bool) or not (
+            isinstance(hours, Real) and 0 < float(hours) <= MAX_EPISODE_HOURS
+        ):
+            raise CarShareError(
+                f"episode_hours must be above 0 and at most {MAX_EPISODE_HOURS:,.0f}, not {hours!r}"
+            )
+        longest = math.inf if self.scenario.repeats else self.scenario.cycle_hours
+        object.__setattr__(self, "episode_hours", min(float(hours), longest))
+
+    @property
+    def ends_at_closing(self) -> bool:
+        """Whether episodes are terminated, rather than truncated."""
+        return not self.scenario.repeats and self.episode_hours >= self.scenario.cycle_hours
+
+    @property
+    def mean_episode_steps(self) -> float:
+        """The steps of an episode: exactly if prices are held, and otherwise on average."""
+        scenario = self.scenario
+        if scenario.reprice_minutes:
+            return math.ceil(self.episode_hours * 60 / scenario.reprice_minutes - 1e-9)
+        cycles, rest = divmod(self.episode_hours, scenario.cycle_hours)
+        starts = scenario.period_hours * np.arange(len(rates := scenario.rates))
+        hours = cycles * scenario.period_hours + np.clip(rest - starts, 0, scenario.period_hours)
+        return max(1.0, float(rates @ hours))
+
+    @functools.cached_property
+    def observation_size(self) -> int:
+        return self.scenario.observation_size
+
+    def observation_space(self) -> spaces.Box:
+        return spaces.Box(0.0, 1.0, (self.observation_size,), np.float32)
+
+    def action_space(self) -> spaces.Space[Any]:
+        if self.price_levels is None:
+            return spaces.Box(-1.0, 1.0, (1,), np.float32)
+        return spaces.Discrete(self.price_levels)
+
+    def prices_of(self, actions: Any, count: int) -> NDArray[np.float64]:
+        """The prices that a batch of `count` actions post."""
+        values = read_actions(actions, count, self.price_levels)
+        if self.price_levels is not None:
+            return self.scenario.price_grid(self.price_levels)[values.astype(np.intp)]
+        low, high = self.scenario.min_price, self.scenario.max_price
+        return np.clip(low + (values.clip(-1, 1) + 1.0) * (0.5 * (high - low)), low, high)
+
+    def actions_for(self, prices: ArrayLike) -> NDArray[Any]:
+        """The batch of actions that post `prices`, or the nearest levels."""
+        low, high = self.scenario.min_price, self.scenario.max_price
+        share = np.clip((np.ravel(prices) - low) / ((high - low) or 1.0), 0.0, 1.0)
+        if self.price_levels is None:
+            return (2.0 * share - 1.0).astype(np.float32)[:, None]
+        return np.rint(share * (self.price_levels - 1)).astype(np.int64)

@@ -1,0 +1,1 @@
+"""The forms that a log comes in: encodings, delimiters, workbooks, dates and numbers."""

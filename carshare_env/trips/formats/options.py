@@ -1,0 +1,117 @@
+"""What a user can say about how a log is to be read."""
+
+import math
+import zoneinfo
+from collections.abc import Sequence
+from dataclasses import dataclass
+from numbers import Real
+
+from carshare_env.support.errors import CarShareError, known_name
+
+DATE_ORDERS = ("dmy", "mdy", "ymd")
+UNIT_SECONDS = {"ms": 0.001, "seconds": 1.0, "minutes": 60.0, "hours": 3600.0, "days": 86400.0}
+HOUR = 3600.0
+DAY = 86400.0
+
+
+@dataclass(frozen=True)
+class Condition:
+    column: str
+    value: str
+    keep: bool
+
+    def __str__(self) -> str:
+        return f"{self.column}{'=' if self.keep else '!='}{self.value}"
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    """Each field is the `carshare fit` flag of the same name; see docs/trip-logs.md."""
+
+    start: str | None = None
+    end: str | None = None
+    duration: str | None = None
+    duration_unit: str | None = None
+    price_column: str | None = None
+    where: Sequence[str] | str = ()
+    date_order: str | None = None
+    timezone: str | None = None
+    utc: bool = False
+    decimal: str | None = None
+    encoding: str | None = None
+    sheet: Sequence[str] | str = ()
+    duplicates: str | None = None
+    station: str | None = None
+
+    def __post_init__(self) -> None:
+        for name in ("start", "end", "duration", "price_column", "station"):
+            object.__setattr__(self, name, getattr(self, name) and _typed(getattr(self, name)))
+        if self.station is not None and not self.station.strip():
+            raise CarShareError("--station needs the name of a column")
+        if self.end and self.duration:
+            raise CarShareError("--end and --duration both give a hire's length; pass only one")
+        if self.price_column and self.price_column.strip().lower() == "none":
+            object.__setattr__(self, "price_column", "none")
+        for name, known in (
+            ("duration_unit", UNIT_SECONDS),
+            ("date_order", DATE_ORDERS),
+            ("decimal", ("point", "comma")),
+            ("duplicates", ("drop", "keep")),
+        ):
+            if (value := getattr(self, name)) is not None:
+                flag = "--" + name.replace("_", "-")
+                object.__setattr__(self, name, known_name(flag, value, known))
+        if self.timezone is not None:
+            zones = {zone.lower(): zone for zone in zoneinfo.available_timezones()}
+            if str(self.timezone).strip().lower() not in zones:
+                raise CarShareError(
+                    f"unknown time zone {self.timezone!r}; give a name such as Europe/Oslo"
+                )
+            object.__setattr__(self, "timezone", zones[self.timezone.strip().lower()])
+        if self.encoding is not None:
+            try:
+                "a".encode(self.encoding).decode(self.encoding, "replace")
+            except (LookupError, ValueError):
+                raise CarShareError(
+                    f"unknown encoding {self.encoding!r}; give a name such as utf-8 or cp1252"
+                ) from None
+
+    @property
+    def conditions(self) -> list[Condition]:
+        conditions = []
+        for text in listed(self.where):
+            column, equals, value = text.partition("=")
+            if not equals or not column.removesuffix("!").strip():
+                raise CarShareError(
+                    f"--where {text!r} is not of the form column=value or column!=value"
+                )
+            keep = not column.endswith("!")
+            conditions.append(Condition(column.removesuffix("!").strip(), value.strip(), keep))
+        return conditions
+
+    @property
+    def sheets(self) -> list[str]:
+        return listed(self.sheet)
+
+    @property
+    def named_columns(self) -> list[str]:
+        given = (self.start, self.end, self.duration, self.price_column, self.station)
+        parts = [part for name in given if name for part in name.split("+")]
+        return parts + [condition.column for condition in self.conditions]
+
+
+def positive(flag: str, value: object, infinite: bool = False) -> float:
+    """`value` as a float, refused unless it is above zero and of a sensible size."""
+    number = float(value) if isinstance(value, Real) and not isinstance(value, bool) else math.nan
+    if 1e-6 <= number <= 1e9 or (infinite and number > 0):
+        return number
+    raise CarShareError(f"{flag} must be a number from 0.000001 to 1,000,000,000, not {value!r}")
+
+
+def listed(values: Sequence[str] | str | None) -> list[str]:
+    return list(map(_typed, [values] if isinstance(values, str) else values or ()))
+
+
+def _typed(value: object) -> str:
+    """An argument as it was typed. Under an ASCII locale, other letters arrive as escaped bytes."""
+    return str(value).encode("utf-8", "surrogateescape").decode("utf-8", "replace")

@@ -1,0 +1,38 @@
+"""The account of a fit: rows left out and why, and what the user should know."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+NO_END = "no end"
+
+
+@dataclass
+class Account:
+    rows_read: int = 0
+    left_out: dict[str, int] = field(default_factory=dict)
+    notes: dict[str, str] = field(default_factory=dict)  # by topic, so that each is said once
+
+    def leave_out(self, reason: str, rows: int) -> None:
+        if rows:
+            self.left_out[reason] = self.left_out.get(reason, 0) + int(rows)
+
+    def note(self, topic: str, text: str) -> None:
+        self.notes.setdefault(topic, text)
+
+    def note_missing_ends(self, used: int) -> None:
+        missing = self.left_out.get(NO_END, 0)
+        if missing > 0.02 * (used + missing):
+            self.note(
+                NO_END,
+                f"{missing / (used + missing):.0%} of bookings have no end. If they were real "
+                "hires and not cancellations, demand and sell-outs are understated.",
+            )
+
+
+def some_names(names: Sequence[str], most: int = 8) -> str:
+    more = f" and {len(names) - most:,} more" if len(names) > most else ""
+    return ", ".join(f"{name!r:.60}" for name in names[:most]) + more
+
+
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
