@@ -15,6 +15,7 @@ from carshare_baselines.bookings.pricing import CalendarPrices, SlotPrices
 from carshare_baselines.bookings.requests import Requests, requests_of
 from carshare_baselines.flat_search import best_single_price
 from carshare_baselines.simulation import sample_paths
+from carshare_baselines.simulation.monte_carlo import Measure
 from carshare_baselines.simulation.seeds import Purpose
 from carshare_baselines.solution import Floats, Pricing, Solution, TooLargeError
 from carshare_env import BookingsScenario
@@ -129,7 +130,7 @@ def bound_of(scenario: BookingsScenario, price_levels: int | None) -> float:
 
 def measure_of(
     scenario: BookingsScenario, price_levels: int | None
-) -> tuple[monte_carlo.Measure, float]:
+) -> tuple[Measure, float]:
     return without_luck(requests_of(scenario, price_levels))
 
 
