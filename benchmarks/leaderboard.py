@@ -67,7 +67,7 @@ def main(final: Path, live: Path) -> None:
             name = row["scenario"].capitalize()
             if folder is live:
                 panels.setdefault(f"{name}, live", []).append(row)
-            elif row["scenario"] not in WORLDS["station"].presets.PRESETS:
+            elif row["scenario"] not in WORLDS["station"].presets:
                 panels.setdefault(name, []).append(row)
     draw(panels)
 

@@ -6,11 +6,11 @@ Importing the package registers the `CarShare/...` ids.
 from carshare_env.bookings.scenario import BookingsScenario
 from carshare_env.network.scenario import NetworkScenario
 from carshare_env.runtime.loading import load_scenario
-from carshare_env.runtime.registration import ENV_IDS, register_envs
 from carshare_env.runtime.task import actions_to_prices, prices_to_actions
 from carshare_env.station.scenario import Scenario
 from carshare_env.support.errors import CarShareError
 from carshare_env.support.old_names import keep_old_names, moved_into
+from carshare_env.worlds import ENV_IDS
 
 __all__ = [
     "ENV_IDS",
@@ -23,7 +23,6 @@ __all__ = [
     "prices_to_actions",
 ]
 
-register_envs()
 keep_old_names(
     __name__,
     {

@@ -1,45 +1,59 @@
-"""The table of worlds, and all their presets."""
+"""The worlds by name, their presets, and the env ids that those give."""
 
-from typing import Any, NamedTuple
+import importlib
+from typing import Any
 
-from carshare_env.bookings import fleets as bookings_fleets
-from carshare_env.bookings import presets as bookings_presets
-from carshare_env.bookings.scenario import BookingsScenario
-from carshare_env.engine.fleets import Fleets
-from carshare_env.network import fleets as network_fleets
-from carshare_env.network import presets as network_presets
-from carshare_env.network.scenario import NetworkScenario
+import gymnasium
+
 from carshare_env.scenarios.base import BaseScenario
-from carshare_env.station import fleets as station_fleets
-from carshare_env.station import presets as station_presets
-from carshare_env.station.scenario import Scenario
+from carshare_env.support.types import Json
+from carshare_env.world import World
+
+_BUILT_IN = ("station", "network", "bookings")  # each is a folder, with a world.py
+PRICE_LEVELS = 21  # of a discrete id
+
+WORLDS: dict[str, World[Any]] = {}
+PRESETS: dict[str, Json] = {}
 
 
-class World(NamedTuple):
-    scenario: type[BaseScenario]
-    fleets: type[Fleets]
-    presets: Any  # a module with PRESETS and EPISODE_HOURS
-    picture: str  # a module with `draw`, imported for the first frame
-
-
-WORLDS = {
-    "station": World(
-        Scenario, station_fleets.Fleets, station_presets, "carshare_env.station.picture"
-    ),
-    "network": World(
-        NetworkScenario, network_fleets.Fleets, network_presets, "carshare_env.network.picture"
-    ),
-    "bookings": World(
-        BookingsScenario, bookings_fleets.Fleets, bookings_presets, "carshare_env.bookings.picture"
-    ),
-}
-PRESETS: dict[str, dict[str, Any]] = {
-    name: keys for world in WORLDS.values() for name, keys in world.presets.PRESETS.items()
-}
-EPISODE_HOURS: dict[str, float] = {
-    name: hours for world in WORLDS.values() for name, hours in world.presets.EPISODE_HOURS.items()
-}
-
-
-def world_of(scenario: BaseScenario) -> World:
+def world_of(scenario: BaseScenario) -> World[Any]:
     return WORLDS[scenario.world]
+
+
+def register_world(world: World[Any]) -> None:
+    """Make a world's scenarios loadable, and give Gymnasium the ids of its presets."""
+    WORLDS[world.scenario_type.world] = world
+    PRESETS.update(world.presets)
+    for preset in world.presets:
+        keywords: Json = {"scenario": preset}
+        if preset in world.episode_hours:
+            keywords["episode_hours"] = world.episode_hours[preset]
+        _register_id(env_id(preset), keywords)
+        _register_id(env_id(preset, discrete=True), {**keywords, "price_levels": PRICE_LEVELS})
+
+
+def env_id(preset: str, discrete: bool = False) -> str:
+    return f"CarShare/{preset.capitalize()}{'Discrete' if discrete else ''}-v0"
+
+
+def env_ids() -> tuple[str, ...]:
+    """The ids of all the worlds registered so far."""
+    return tuple(env_id(preset, discrete) for preset in PRESETS for discrete in (False, True))
+
+
+def _register_id(name: str, keywords: Json) -> None:
+    if name not in gymnasium.registry:
+        gymnasium.register(
+            name,
+            entry_point="carshare_env.env:CarShareEnv",
+            vector_entry_point="carshare_env.vector_env:CarShareVectorEnv",
+            kwargs=keywords,
+            # The env checks order and actions itself, and each wrapper would slow a step.
+            order_enforce=False,
+            disable_env_checker=True,
+        )
+
+
+for _name in _BUILT_IN:
+    register_world(importlib.import_module(f"carshare_env.{_name}.world").WORLD)
+ENV_IDS = env_ids()

@@ -15,8 +15,8 @@ from stable_baselines3.dqn.policies import DQNPolicy
 from stable_baselines3.sac.policies import SACPolicy
 from stable_baselines3.td3.policies import TD3Policy
 
-from carshare_agents.features import Features, features_of
-from carshare_agents.learning.rules import rules_of
+from carshare_agents.learning.features import Features
+from carshare_agents.learning.worlds import rules_of, world_of
 from carshare_agents.neural_agent import NeuralAgent
 from carshare_env import CarShareError, load_scenario
 from carshare_env.runtime.task import Task
@@ -71,14 +71,15 @@ class RequestFeatures(BaseFeaturesExtractor):
         scenario = load_scenario(layout)
         if observation_space.shape != (scenario.observation_size,):
             raise CarShareError(f"the policy's layout does not fit {observation_space}")
-        own, more = features_of(scenario)(np.zeros((1, scenario.observation_size), np.float32))
+        features = world_of(scenario).features(scenario, np)
+        own, more = features(np.zeros((1, scenario.observation_size), np.float32))
         super().__init__(observation_space, own.shape[1] + more.shape[1])
         self.actor_dim, self.scenario = own.shape[1], scenario
         self._features: Features | None = None
 
     def forward(self, observations: torch.Tensor) -> torch.Tensor:
         if self._features is None:
-            self._features = features_of(self.scenario, torch)
+            self._features = world_of(self.scenario).features(self.scenario, torch)
         return torch.cat(self._features(observations.cpu()), dim=1).to(observations.device)
 
     def __getstate__(self) -> dict[str, Any]:

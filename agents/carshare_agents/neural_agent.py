@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from carshare_agents.features import features_of
+from carshare_agents.learning.worlds import world_of
 from carshare_agents.priced_agent import PricedAgent, checked_array, rounded
 from carshare_env import CarShareError
 from carshare_env.runtime.task import Task
@@ -19,7 +19,8 @@ class NeuralAgent(PricedAgent):
         self, task: Task, layers: Sequence[Any], about: Mapping[str, Any] | None = None
     ) -> None:
         super().__init__(task, about)
-        self._features, self.layers = features_of(task.scenario), []
+        self._features = world_of(task.scenario).features(task.scenario, np)
+        self.layers = []
         width = self._features(np.zeros((1, task.observation_size), np.float32))[0].shape[1]
         for layer in layers:
             shape = (width + 1, width := len(layer[0]))

@@ -56,4 +56,3 @@ def _city(districts: int = 10) -> dict[str, Any]:
 
 
 PRESETS: dict[str, dict[str, Any]] = {"mixed": _MIXED, "hubs": _HUBS, "city": _city()}
-EPISODE_HOURS: dict[str, float] = {}

@@ -10,10 +10,12 @@ from pydantic import BeforeValidator, Field, model_validator
 from carshare_env.scenarios.base import (
     MAX_CARS,
     AnyResponse,
+    BaseScenario,
     Cars,
     Hours,
     Rates,
     SegmentedScenario,
+    check_same_names,
     named,
 )
 from carshare_env.scenarios.response import Frozen, Number, Price
@@ -104,3 +106,23 @@ class NetworkScenario(SegmentedScenario):
     @property
     def observation_size(self) -> int:
         return len(self.hire_kinds) + len(self.segments) + len(self.pools) + 1
+
+    def check_same_layout(self, other: BaseScenario) -> None:
+        super().check_same_layout(other)
+        check_same_names("pools", list(self.pools), list(other.pools))
+        given = other.places_of_hires()
+        for (pool, segment), place in self.places_of_hires().items():
+            if given.get((pool, segment), place) != place:
+                raise CarShareError(
+                    f"the env shows the hires of {segment!r} in {pool!r} at another place than the "
+                    "agent knows; keep the order of the segments' mean_hire_hours"
+                )
+
+    def places_of_hires(self) -> dict[tuple[str, str], int]:
+        """By pool and segment, the entry of the observation that counts those hires."""
+        places = {kind: place for place, kind in enumerate(self.hire_kinds)}
+        return {
+            (pool, name): places[pool, segment.mean_hire_hours]
+            for name, segment in self.segments.items()
+            for pool in segment.pools
+        }

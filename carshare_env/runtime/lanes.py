@@ -28,7 +28,7 @@ class Lanes:
 
     def __init__(self, task: Task, count: int, threads: int | None = None) -> None:
         self.task, self._asked_threads = task, threads
-        self.fleets = world_of(task.scenario).fleets(task, count)
+        self.fleets = world_of(task.scenario).fleets_type(task, count)
         self.count = self.fleets.lanes
         self.threads = thread_count(threads, self.count, self.fleets.requests_per_step)
         first_seed = secrets.randbits(96)

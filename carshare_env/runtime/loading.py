@@ -9,14 +9,13 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from carshare_env.runtime.registration import env_id
-from carshare_env.scenarios.base import FORMAT_VERSION, BaseScenario
+from carshare_env.scenarios.base import DEFAULT_WORLD, FORMAT_VERSION, BaseScenario
 from carshare_env.scenarios.response import Frozen
 from carshare_env.scenarios.stored_order import in_meant_order
 from carshare_env.station.scenario import Scenario
 from carshare_env.support.errors import CarShareError, known_name, unknown_name
 from carshare_env.support.files import read_text
-from carshare_env.worlds import PRESETS, WORLDS
+from carshare_env.worlds import PRESETS, WORLDS, env_id
 
 if sys.version_info >= (3, 11):
     import tomllib
@@ -95,7 +94,9 @@ def _build(base: Mapping[str, Any], overrides: Mapping[str, Any]) -> BaseScenari
     if "world" not in keys and "segments" in keys:
         world = "network" if "pools" in keys else "bookings"
         raise CarShareError(f'a station has no segments; add world = "{world}" to the scenario')
-    return WORLDS[known_name("world", keys.pop("world", "station"), WORLDS)].scenario(**keys)
+    return WORLDS[known_name("world", keys.pop("world", DEFAULT_WORLD), WORLDS)].scenario_type(
+        **keys
+    )
 
 
 def _with_inner(keys: Mapping[str, Any], path: str, value: Any) -> dict[str, Any]:

@@ -1,6 +1,5 @@
 """What an env with a render mode tells of its steps, and asks for its frames."""
 
-import importlib
 from typing import Any
 
 import gymnasium
@@ -96,7 +95,7 @@ class Renderer:
 def _picture(history: History) -> Any:
     from carshare_env.rendering.picture import picture_frame
 
-    return picture_frame(history, importlib.import_module(world_of(history.scenario).picture).draw)
+    return picture_frame(history, world_of(history.scenario).draw)
 
 
 def warn_of_no_mode() -> None:

@@ -10,21 +10,12 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from carshare_env.runtime.loading import ScenarioSource, load_scenario
-from carshare_env.runtime.registration import ENV_IDS
 from carshare_env.scenarios.actions import as_action_array
 from carshare_env.scenarios.rules import Rules
 from carshare_env.scenarios.stored_order import has_lost_order, in_stored_order
 from carshare_env.support.errors import CarShareError, unknown_name
 from carshare_env.support.wrapping import cores_of
-from carshare_env.worlds import WORLDS
-
-_SCENARIO_KEYS = dict.fromkeys(
-    [
-        *(key for world in WORLDS.values() for key in world.scenario.model_fields),
-        "world",
-        "format_version",
-    ]
-)
+from carshare_env.worlds import WORLDS, env_ids
 
 
 class Task(Rules):
@@ -39,15 +30,17 @@ class Task(Rules):
         reward: str = "realized",
         **scenario_keys: Any,
     ) -> "Task":
+        types = [world.scenario_type for world in WORLDS.values()]
+        known = [*(key for each in types for key in each.model_fields), "world", "format_version"]
         for key in scenario_keys:
-            if key not in _SCENARIO_KEYS and "." not in key:
-                known = [*_SCENARIO_KEYS, *cls.__dataclass_fields__, "render_mode"]
-                raise unknown_name("key", key, known)
-        world = load_scenario({} if scenario is None else scenario, **scenario_keys)
+            if key not in known and "." not in key:
+                offered = [*known, *cls.__dataclass_fields__, "render_mode"]
+                raise unknown_name("key", key, dict.fromkeys(offered))
+        loaded = load_scenario({} if scenario is None else scenario, **scenario_keys)
         if price_levels is not None:
-            price_levels = len(world.price_grid(price_levels))
-        hours = world.default_episode_hours if episode_hours is None else episode_hours
-        return cls(world, price_levels, hours, reward)
+            price_levels = len(loaded.price_grid(price_levels))
+        hours = loaded.default_episode_hours if episode_hours is None else episode_hours
+        return cls(loaded, price_levels, hours, reward)
 
     @classmethod
     def from_stored(cls, keywords: Mapping[str, Any]) -> "Task":
@@ -97,13 +90,13 @@ def load_task(source: TaskSource, /, **keywords: Any) -> Task:
 
 def _registered_id(name: str) -> str | None:
     """The id meant by `CarShare/DayDiscrete-v0`, `daydiscrete` and the forms between."""
-    ids = {known.lower(): known for known in ENV_IDS}
+    ids = {known.lower(): known for known in env_ids()}
     full = name.strip().lower().removeprefix("carshare_env:")
     short = full.removeprefix("carshare/").removesuffix("-v0")
     if known_id := ids.get(f"carshare/{short}-v0"):
         return known_id
     if full.startswith("carshare/") and "." not in full and not os.path.isfile(name):
-        raise unknown_name("env id", name, ENV_IDS)
+        raise unknown_name("env id", name, ids.values())
     return None
 
 

@@ -12,6 +12,7 @@ from carshare_env.scenarios.stored_order import order_of
 from carshare_env.support.errors import CarShareError, known_name, unknown_name, whole_number
 
 FORMAT_VERSION = 1
+DEFAULT_WORLD = "station"  # of a scenario that names none
 MAX_CARS = 1_000_000
 MAX_PERIODS = 20_000
 MAX_RATE = 1e8
@@ -53,14 +54,19 @@ AnyResponse = Annotated[Response, Field(discriminator="kind"), BeforeValidator(_
 
 
 class BaseScenario(Frozen):
-    """A fleet, its demand and the prices that it may post."""
+    """A fleet, its demand and the prices that it may post.
+
+    Each world's subclass has these, as keys, constants or properties: `cars`, `min_price`,
+    `max_price`, `current_price`, `rates`, `period_hours`, `opens_at`, `repeats`,
+    `constant_demand`, `reprice_minutes` and `observation_size`. docs/scenarios.md explains them.
+    """
 
     world: ClassVar[str]
     usual_episode_hours: ClassVar[float] = 24.0
     # The keys of each part, by the key of the scenario that holds such parts.
     part_keys: ClassVar[dict[str, list[str]]] = {}
 
-    if TYPE_CHECKING:  # each world has these, as keys or as properties
+    if TYPE_CHECKING:  # pydantic would take these for keys, and some worlds work them out
 
         def __getattr__(self, name: str) -> Any: ...
 
@@ -111,7 +117,16 @@ class BaseScenario(Frozen):
 
     def to_dict(self) -> dict[str, Any]:
         """Every key and the format version, ready for JSON and for `load_scenario`."""
-        return {"format_version": FORMAT_VERSION, **self.model_dump(mode="json")}
+        world = {} if self.world == DEFAULT_WORLD else {"world": self.world}
+        return {"format_version": FORMAT_VERSION, **world, **self.model_dump(mode="json")}
+
+    def check_same_layout(self, other: "BaseScenario") -> None:
+        """Refuse a scenario whose observations have this one's size, but another meaning.
+
+        The message speaks of an agent that was made for this scenario, and an env of the other.
+        """
+        if other.world != self.world:
+            raise CarShareError(f"the agent is for the {self.world} world, not {other.world}")
 
 
 class SegmentedScenario(BaseScenario):
@@ -144,8 +159,12 @@ class SegmentedScenario(BaseScenario):
         return np.column_stack(np.broadcast_arrays(*rates)) + 0.0
 
     def to_dict(self) -> dict[str, Any]:
-        keys = {"format_version": FORMAT_VERSION, "world": self.world, **super().to_dict()}
+        keys = super().to_dict()
         return {**keys, "order": order_of(keys)}
+
+    def check_same_layout(self, other: BaseScenario) -> None:
+        super().check_same_layout(other)
+        check_same_names("segments", list(self.segments), list(other.segments))
 
     # The order of names lays out the observation, and dicts compare without it.
     def __eq__(self, other: object) -> bool:
@@ -153,6 +172,15 @@ class SegmentedScenario(BaseScenario):
 
     def __hash__(self) -> int:
         return hash(self.model_dump_json())
+
+
+def check_same_names(kind: str, known: list[str], given: list[str]) -> None:
+    if known != given:
+        fault = "in another order" if sorted(known) == sorted(given) else "by other names"
+        raise CarShareError(
+            f"the env has its {kind} {fault} than the agent, which knows {known!s:.200}; "
+            "list them in the scenario as the agent knows them"
+        )
 
 
 def named(limit: int) -> AfterValidator:

@@ -7,9 +7,8 @@ import gymnasium
 import numpy as np
 
 from carshare_agents.adapters.wrappers.layers import Env
-from carshare_env import CarShareError
+from carshare_env import CarShareError, load_scenario
 from carshare_env.runtime.task import Task
-from carshare_env.scenarios.base import BaseScenario
 from carshare_env.support.errors import warn_user
 from carshare_env.support.wrapping import cores_of, layers_of, library_class_of
 
@@ -109,41 +108,10 @@ def check_scenario(agent: Any, own_env: Env, task: Task) -> None:
     own = next((each.scenario for each in tasks if isinstance(each, Task)), None)
     features = getattr(getattr(agent, "policy", agent), "features_extractor_kwargs", None)
     layout = own or (features or {}).get("layout")
-    if layout is not None:
-        _check_names(Task.build(layout).scenario, task.scenario)
+    # Where the sizes differ, the spaces say so more plainly.
+    if layout and (known := load_scenario(layout)).observation_size == task.observation_size:
+        known.check_same_layout(task.scenario)
     if own is not None:
         ranges = [f"{each.min_price:g} to {each.max_price:g}" for each in (own, task.scenario)]
         if ranges[0] != ranges[1]:
             warn_user("Its prices, made for {}, are stretched over {}.".format(*ranges))
-
-
-def _check_names(own: BaseScenario, asked: BaseScenario) -> None:
-    """Each entry of the observation must mean to the agent what it means in the env."""
-    if own.observation_size != asked.observation_size:
-        return  # the spaces say so more plainly
-    for key in ("pools", "segments"):
-        known, given = (list(getattr(each, key, ())) for each in (own, asked))
-        if known != given:
-            fault = "in another order" if sorted(known) == sorted(given) else "by other names"
-            raise CarShareError(
-                f"the env has its {key} {fault} than the agent, which knows {known!s:.200}; "
-                "list them in the scenario as the agent knows them"
-            )
-    if hasattr(own, "hire_kinds"):
-        known_kinds, given_kinds = _kinds_of_hire(own), _kinds_of_hire(asked)
-        for (pool, segment), kind in known_kinds.items():
-            if given_kinds.get((pool, segment), kind) != kind:
-                raise CarShareError(
-                    f"the env shows the hires of {segment!r} in {pool!r} at another place than the "
-                    "agent knows; keep the order of the segments' mean_hire_hours"
-                )
-
-
-def _kinds_of_hire(network: BaseScenario) -> dict[tuple[str, str], int]:
-    """By pool and segment, the entry of the observation that counts those hires."""
-    places = {kind: place for place, kind in enumerate(network.hire_kinds)}
-    return {
-        (pool, name): places[pool, segment.mean_hire_hours]
-        for name, segment in network.segments.items()
-        for pool in segment.pools
-    }

@@ -7,10 +7,10 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from carshare_agents.bookings.slot_sales import SlotSales, knots_for, quote_slots
-from carshare_agents.learning.responses import Responses
+from carshare_agents.learning.responses import OFFER_COLUMNS, Responses
 from carshare_agents.priced_agent import PricedAgent, checked_array, rounded
 from carshare_baselines.solution import Floats, Ints
-from carshare_env import CarShareError
+from carshare_env import BookingsScenario, CarShareError
 from carshare_env.bookings.layout import Layout
 from carshare_env.engine.batch import Batch
 from carshare_env.runtime.task import Task
@@ -27,10 +27,10 @@ class SlotCostAgent(PricedAgent):
         about: Mapping[str, Any] | None = None,
     ) -> None:
         super().__init__(task, about)
-        if task.scenario.world != "bookings":
+        if not isinstance(task.scenario, BookingsScenario):
             raise CarShareError("this agent is for a fleet that is booked ahead")
         self._layout = layout = Layout(task.scenario)
-        self.offers = checked_array("offers", offers, (layout.segments, 7))
+        self.offers = checked_array("offers", offers, (layout.segments, OFFER_COLUMNS))
         knots = max(1, len(costs) // layout.slots) * layout.slots  # type: ignore[arg-type]
         self.costs = checked_array("costs", costs, (knots, layout.window, layout.cars))
 
@@ -46,33 +46,29 @@ class SlotCostAgent(PricedAgent):
 
 
 class SlotValues:
-    def __init__(self, rules: Task, lanes: int) -> None:
+    """The `CostLearner` of a booked fleet. Each segment is an offer."""
+
+    def __init__(self, rules: Task) -> None:
         self.rules, self.layout = rules, Layout(rules.scenario)
         layout = self.layout
-        self.fixed_prices, self.offers = (
-            np.full(layout.segments, np.nan),
-            np.ones((layout.segments, 7)),
-        )
+        self.fixed_prices = np.full(layout.segments, np.nan)
+        self.offers = np.ones((layout.segments, OFFER_COLUMNS))
         self.sales = SlotSales(layout, np.zeros((knots_for(layout), layout.window, layout.cars)))
 
-    def take(self, responses: Responses) -> None:
+    def use_responses(self, responses: Responses) -> None:
         self.offers = responses.offers()
 
-    def see(self, now: Batch, rate: float) -> tuple[Ints, Floats]:
-        """The offer made in each lane, and its best price."""
-        self._request, self._rate, self._clock = (
-            self.layout.read(now.observations),
-            rate,
-            now.hours,
-        )
+    def best_prices(self, now: Batch, learning_rate: float) -> tuple[Ints, Floats]:
+        self._request = self.layout.read(now.observations)
+        self._rate, self._clock = learning_rate, now.hours
         return quote_slots(self.layout, self._request, self.offers, self.sales.costs)
 
-    def saw(self, batch: Batch) -> None:
+    def learn_from(self, outcome: Batch) -> None:
         if self._rate:
-            slots = np.array((self._clock, batch.hours)) / self.rules.scenario.slot_hours
+            slots = np.array((self._clock, outcome.hours)) / self.rules.scenario.slot_hours
             self.sales.add(self._request, self.offers, *slots)
 
-    def end_round(self, rate: float) -> SlotCostAgent:
-        if rate:
-            self.sales.improve(min(rate, 1.0))
+    def end_round(self, learning_rate: float) -> SlotCostAgent:
+        if learning_rate:
+            self.sales.improve(min(learning_rate, 1.0))
         return SlotCostAgent(self.rules, self.offers, self.sales.costs)

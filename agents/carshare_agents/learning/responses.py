@@ -12,6 +12,7 @@ from carshare_env.engine.compiling import compiled
 from carshare_env.runtime.task import Task
 from carshare_env.scenarios.response import RESPONSES, LinearResponse
 
+OFFER_COLUMNS = 7  # of an `offer_row`, as saved agents store it
 _BINS = 32
 _FEWEST_OFFERS = 30
 

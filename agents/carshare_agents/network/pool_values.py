@@ -1,18 +1,18 @@
 """A network's value after a decision, as a sum of small tables, learnt by temporal differences."""
 
 import itertools
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Iterable, Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from carshare_agents.learning.responses import Responses
+from carshare_agents.learning.responses import OFFER_COLUMNS, Responses
 from carshare_agents.priced_agent import PricedAgent, checked_array, rounded
 from carshare_baselines.network.parts import Network, Part
 from carshare_baselines.price_worth import NO_OFFER, best_terms
 from carshare_baselines.solution import Floats, Ints
-from carshare_env import CarShareError
+from carshare_env import CarShareError, NetworkScenario
 from carshare_env.engine.batch import Batch
 from carshare_env.engine.compiling import compiled, inlined
 from carshare_env.network.layout import Request
@@ -20,6 +20,28 @@ from carshare_env.runtime.task import Task
 
 _ALL_PAIRS, _ALL_TRIPLES = 8, 5  # kinds of hire in a part
 _MAX_JOINT_CELLS, _MAX_PHASES, _MAX_WEIGHTS = 2_000, 48, 20_000_000
+
+
+class _Index(NamedTuple):
+    """What compiled code needs to find a request's cells."""
+
+    first_offer: Ints  # by segment
+    offer_pool: Ints
+    raised: Ints  # by offer, the two counts that its hire raises
+    segment_part: Ints
+    first_term: Ints  # by part
+    terms: Ints
+
+
+class _Step(NamedTuple):
+    """One step of every lane, as `_learn` needs it."""
+
+    rows: Ints  # the offer that was made
+    targets: Floats
+    clock: Floats
+    hires: Ints
+    learning_rate: float
+    shares: Floats  # by table, its share of each correction
 
 
 class _Tables:
@@ -30,7 +52,7 @@ class _Tables:
     """
 
     def __init__(self, rules: Task) -> None:
-        if rules.scenario.world != "network":
+        if not isinstance(rules.scenario, NetworkScenario):
             raise CarShareError("this agent is for a network")
         network = Network(rules.scenario, None)
         self.layout = layout = network.layout
@@ -59,8 +81,14 @@ class _Tables:
                 f"the tables would hold over {_MAX_WEIGHTS:,} values; use another algorithm"
             )
         raised = np.column_stack((layout.offer_kind, totals[layout.offer_kind]))
-        listed = (layout.first_offer, layout.offer_pool, raised)
-        self.model: Any = (*listed, self.segment_part, np.array(firsts), np.array(terms, np.int64))
+        self.model = _Index(
+            layout.first_offer,
+            layout.offer_pool,
+            raised,
+            self.segment_part,
+            np.array(firsts),
+            np.array(terms, np.int64),
+        )
 
     def read(self, observations: NDArray[Any]) -> Request:
         """The request, with every count in `on_hire`."""
@@ -77,7 +105,7 @@ def _terms_of(part: Part, totals: Ints) -> list[tuple[int, ...]]:
     offered = np.split(part.kinds[part.demand.offer_kind], part.first_offer[1:-1])
     lists = [kinds] if len(kinds) <= _ALL_PAIRS else [each.tolist() for each in offered]
 
-    def pairs(groups: Any) -> set[tuple[int, ...]]:
+    def pairs(groups: Iterable[list[int]]) -> set[tuple[int, ...]]:
         return {pair for each in groups for pair in itertools.combinations(sorted(set(each)), 2)}
 
     # Where a customer is sent depends on how full the pools are, whoever has their cars.
@@ -101,7 +129,9 @@ class PoolCostAgent(PricedAgent):
     ) -> None:
         super().__init__(task, about)
         self._tables = tables = _Tables(task)
-        self.offers = checked_array("offers", offers, (len(tables.layout.offer_pool), 7))
+        self.offers = checked_array(
+            "offers", offers, (len(tables.layout.offer_pool), OFFER_COLUMNS)
+        )
         self.hours = checked_array("hours", hours, (tables.layout.segments,))
         self.weights = checked_array("weights", weights, tables.shape)
 
@@ -115,46 +145,48 @@ class PoolCostAgent(PricedAgent):
 
 
 class PoolValues:
-    """Each part of the network learns from its own requests, so the others add no noise.
+    """The `CostLearner` of a network.
 
+    Each part of the network learns from its own requests, so the others add no noise.
     Between two of them, τ hours apart, the value V after the first decision moves toward
     V(state that the second finds) + its best worth − gain·τ.
     """
 
     def __init__(self, rules: Task, lanes: int) -> None:
         self.rules, self.tables = rules, _Tables(rules)
-        layout, parts = self.tables.layout, len(self.tables.model[4]) - 1
+        layout, parts = self.tables.layout, len(self.tables.model.first_term) - 1
         self.fixed_prices = layout.fixed_price[layout.offer_segment]
-        self.offers, self.hours = np.ones((len(self.fixed_prices), 7)), np.ones(layout.segments)
+        self.offers, self.hours = (
+            np.ones((len(self.fixed_prices), OFFER_COLUMNS)),
+            np.ones(layout.segments),
+        )
         self.weights, self.gains = np.zeros(self.tables.shape), np.zeros((parts, 2))
         self._mean, self._summed, self._steps = self.weights, 0 * self.weights, 0
-        self._cells = np.zeros((lanes, len(self.tables.model[5])), np.int32)
-        firsts, terms = self.tables.model[4:]
+        self._cells = np.zeros((lanes, len(self.tables.model.terms)), np.int32)
+        firsts, terms = self.tables.model.first_term, self.tables.model.terms
         # Small tables take most of each step: they generalise, and pass on far-off costs soonest.
         shares = 1 / np.diff(terms[:, 0], append=self.tables.shape[1])
         self._shares = shares / np.repeat(np.add.reduceat(shares, firsts[:-1]), np.diff(firsts))
         self._clocks = np.full((lanes, parts), np.nan)
 
-    def take(self, responses: Responses) -> None:
+    def use_responses(self, responses: Responses) -> None:
         self.offers, self.hours = (
             responses.offers(),
             responses.hire_hours(self.tables.layout.offer_segment),
         )
 
-    def see(self, now: Batch, rate: float) -> tuple[Ints, Floats]:
-        """The offer made in each lane, and its best price."""
-        self._request, self._rate, self._clock = (
-            self.tables.read(now.observations),
-            rate,
-            now.hours,
-        )
+    def best_prices(self, now: Batch, learning_rate: float) -> tuple[Ints, Floats]:
+        self._request = self.tables.read(now.observations)
+        self._rate, self._clock = learning_rate, now.hours
         self._rows, prices, self._targets = _quote(
             self._request, self.tables.model, self.offers, self.hours, self.weights
         )
         return self._rows, prices
 
-    def saw(self, batch: Batch) -> None:
-        step = (self._rows, self._targets, self._clock, batch.hires, self._rate, self._shares)
+    def learn_from(self, outcome: Batch) -> None:
+        step = _Step(
+            self._rows, self._targets, self._clock, outcome.hires, self._rate, self._shares
+        )
         _learn(
             self._request,
             self.tables.model,
@@ -164,12 +196,12 @@ class PoolValues:
             self._cells,
             self._clocks,
         )
-        if batch.ended:
-            self._clocks[batch.done] = np.nan
+        if outcome.ended:
+            self._clocks[outcome.done] = np.nan
         self._summed += self.weights
         self._steps += 1
 
-    def end_round(self, rate: float) -> PoolCostAgent:
+    def end_round(self, learning_rate: float) -> PoolCostAgent:
         """The agent has the mean of recent weights, which is steadier than the last."""
         self._mean = 0.6 * self._mean + 0.4 * self._summed / self._steps
         self._summed, self._steps = 0 * self.weights, 0
@@ -177,7 +209,9 @@ class PoolValues:
 
 
 @inlined
-def _cell(terms: Ints, term: int, on_hire: Ints, lane: int, hired: Any) -> tuple[int, int]:
+def _cell(
+    terms: Ints, term: int, on_hire: Ints, lane: int, hired: tuple[int, int]
+) -> tuple[int, int]:
     """A table's cell, and how far a hire that raises the two counts `hired` would move it."""
     cell, move = terms[term, 0], 0
     for column in (1, 3, 5):
@@ -190,7 +224,7 @@ def _cell(terms: Ints, term: int, on_hire: Ints, lane: int, hired: Any) -> tuple
 @compiled
 def _quote(
     request: Request,
-    model: Any,
+    model: _Index,
     offers: Floats,
     hours: Floats,
     weights: Floats,
@@ -222,11 +256,11 @@ def _quote(
 @compiled
 def _learn(
     request: Request,
-    model: Any,
-    step: Any,
+    model: _Index,
+    step: _Step,
     weights: Floats,
     gains: Floats,
-    cells: Any,
+    cells: NDArray[np.int32],
     clocks: Floats,
 ) -> None:
     on_hire, segments, _, positions = request

@@ -6,7 +6,7 @@ import gymnasium
 import numpy as np
 
 from carshare_agents.adapters.routes import plain_policy
-from carshare_agents.learning.rules import rules_of
+from carshare_agents.learning.worlds import rules_of
 from carshare_agents.references import optimal_values_of, references
 from carshare_agents.scoring.result import Score
 from carshare_baselines.simulation.monte_carlo import Meter, Plan, Steps

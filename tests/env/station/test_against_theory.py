@@ -12,7 +12,7 @@ from carshare_env.station.simulation import simulate
 from carshare_env.worlds import WORLDS
 
 LANES = 1024
-CASES = {name: {} for name in WORLDS["station"].presets.PRESETS} | {
+CASES = {name: {} for name in WORLDS["station"].presets} | {
     "small, one car": {"cars": 1, "arrival_rate": 3},
     "small, few members": {"members": 5},
     "small, held": {"reprice_minutes": 30},

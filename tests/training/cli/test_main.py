@@ -10,7 +10,7 @@ from pathlib import Path
 
 import pytest
 
-from carshare_env import files
+from carshare_env.support import files
 from carshare_training.cli import COMMANDS, main
 from carshare_training.club import comparison
 from carshare_training.learning.runs import resume_command

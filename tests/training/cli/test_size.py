@@ -13,7 +13,7 @@ from carshare_env import load_scenario
 from carshare_env.worlds import WORLDS
 from carshare_training.cli import main
 
-PRESETS = WORLDS["station"].presets.PRESETS
+PRESETS = WORLDS["station"].presets
 
 
 @pytest.fixture

@@ -51,7 +51,7 @@ def test_the_table_compares_the_baselines_and_advises_a_tariff(solve):
     assert "Advised tariff (banded)" in printed and re.search(r"98 to 99 +0\.828", printed)
 
 
-@pytest.mark.parametrize("preset", WORLDS["station"].presets.PRESETS)
+@pytest.mark.parametrize("preset", WORLDS["station"].presets)
 def test_on_every_preset_the_csv_earns_what_was_promised(preset, solve):
     found = solve(f"{preset} --json --csv tariff.csv")
     earned = {name: each["revenue_per_hour"] for name, each in found["baselines"].items()}

@@ -79,7 +79,7 @@ def benchmark(
         require_extra("ray", "ray")
     track = known_name("track", track, _LEARNERS)
     out = out or Path("runs/live" if track == "live" else "runs/benchmark")
-    usual = _LIVE_PRESETS if track == "live" else WORLDS["station"].presets.PRESETS
+    usual = _LIVE_PRESETS if track == "live" else WORLDS["station"].presets
     names = [name.lower() if name.lower() in PRESETS else name for name in _listed(envs)]
     jobs = plan_jobs(
         _listed(agents) or _LEARNERS[track],

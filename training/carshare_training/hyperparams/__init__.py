@@ -5,8 +5,7 @@ rl-zoo3 reads the Stable-Baselines3 ones with `--conf-file carshare_training.hyp
 
 from typing import Any
 
-from carshare_env.runtime.registration import env_id
-from carshare_env.worlds import PRESETS, WORLDS
+from carshare_env.worlds import PRESETS, WORLDS, env_id
 
 Settings = dict[str, Any]
 
@@ -58,7 +57,7 @@ def by_env_id(held: Settings, per_request: Settings, **changes: Settings) -> dic
             **({} if "reprice_minutes" in keys else per_request),
             **changes.get(preset, {}),
         }
-        for preset, keys in WORLDS["station"].presets.PRESETS.items()
+        for preset, keys in WORLDS["station"].presets.items()
         for discrete in (False, True)
     }
 

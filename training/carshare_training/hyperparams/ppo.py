@@ -1,6 +1,6 @@
 """Settings for PPO."""
 
-from carshare_env.runtime.registration import env_id
+from carshare_env.worlds import env_id
 from carshare_training.hyperparams import (
     AVERAGE_REWARD,
     CENTRED_REWARD,

@@ -3,7 +3,7 @@
 import importlib
 from typing import Any
 
-from carshare_agents.learning.rules import rules_of
+from carshare_agents.learning.worlds import rules_of
 from carshare_env import CarShareError, load_scenario
 from carshare_env.runtime.task import Task
 from carshare_training.hyperparams import Settings, with_layout

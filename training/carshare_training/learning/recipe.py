@@ -7,11 +7,11 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from carshare_env import CarShareError, load_scenario
-from carshare_env.runtime.registration import PRICE_LEVELS, env_id
+from carshare_agents.learning.worlds import world_of as learning_world
+from carshare_env import CarShareError, Scenario, load_scenario
 from carshare_env.runtime.task import Task, load_task
 from carshare_env.support.errors import WrongWorldError, known_name, unknown_name, whole_number
-from carshare_env.worlds import PRESETS, world_of
+from carshare_env.worlds import PRESETS, PRICE_LEVELS, env_id, world_of
 from carshare_training.learning.policies import tied_to_task, untie_from_preset
 
 NEURAL = ("ppo", "a2c", "sac", "td3", "dqn")
@@ -45,11 +45,14 @@ class Recipe:
             raise CarShareError(f"{algo} needs continuous prices; use an id without Discrete")
         if algo == "dqn" and not task.price_levels:
             task = load_task(task, price_levels=PRICE_LEVELS)
+        if algo not in (*NEURAL, *learning_world(task.scenario).learners):
+            raise WrongWorldError(
+                f"{algo} does not apply to the {task.scenario.world} world; try ppo"
+            )
         tuned = importlib.import_module(f"carshare_training.hyperparams.{algo}").hyperparams
         preset = _similar_preset(task)
         if (similar_id := env_id(preset, bool(task.price_levels))) not in tuned:
-            world = task.scenario.world
-            raise WrongWorldError(f"{algo} does not apply to the {world} world; try ppo")
+            raise WrongWorldError(f"{algo} has no settings for {similar_id}, or for any like it")
         settings = copy.deepcopy(tuned[similar_id])
         untie_from_preset(settings, task, keeps_policy="policy" not in (overrides or {}))
         for key, value in (overrides or {}).items():
@@ -102,13 +105,14 @@ def _similar_preset(task: Task) -> str:
     for name in PRESETS:
         if load_scenario(name) == scenario:
             return name
-    if scenario.world != "station":
-        presets = world_of(scenario).presets.PRESETS
+    if not isinstance(scenario, Scenario):
+        presets = world_of(scenario).presets
         return min(
             presets,
             key=lambda name: abs(
                 math.log(load_scenario(name).observation_size / task.observation_size)
             ),
+            default=scenario.world,
         )
     small = scenario.cars <= _SMALL_FLEET
     if scenario.reprice_minutes is not None:

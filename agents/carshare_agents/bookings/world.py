@@ -1,0 +1,34 @@
+"""A fleet that is booked ahead, as the learners see it."""
+
+from carshare_agents.bookings.features import features_of
+from carshare_agents.bookings.slot_values import SlotValues
+from carshare_agents.learning.features import ArrayModule, Features
+from carshare_agents.learning.world import CostLearner, World
+from carshare_env import BookingsScenario
+from carshare_env.runtime.task import Task
+from carshare_env.support.types import Json
+
+
+class BookingsWorld(World[BookingsScenario]):
+    name = "bookings"
+    learners = ("opportunity",)
+
+    def known_keys(self, scenario: BookingsScenario) -> Json:
+        blank = {
+            "arrival_rate": [0] * len(scenario.segment_rates),
+            "lead": [0] * (scenario.window - 1) + [1],  # which keeps the window
+            "length": [1],
+            "response": "always",
+        }
+        segments = dict.fromkeys(scenario.segments, blank)
+        known = {"cars", "slot_hours", "ticks_per_slot", "min_price", "max_price"}
+        return {**scenario.model_dump(include=known), "segments": segments}
+
+    def features(self, scenario: BookingsScenario, xp: ArrayModule) -> Features:
+        return features_of(scenario, xp)
+
+    def cost_learner(self, rules: Task, lanes: int) -> CostLearner:
+        return SlotValues(rules)
+
+
+WORLD = BookingsWorld()

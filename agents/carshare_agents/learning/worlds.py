@@ -1,0 +1,33 @@
+"""The worlds by name, as the learners see them."""
+
+import importlib
+from typing import Any
+
+from carshare_agents.learning.world import World
+from carshare_env.runtime.task import Task
+from carshare_env.scenarios.base import BaseScenario
+from carshare_env.support.errors import WrongWorldError
+
+_BUILT_IN = ("station", "network", "bookings")  # each is a folder, with a world.py
+
+WORLDS: dict[str, World[Any]] = {}
+
+
+def register_world(world: World[Any]) -> None:
+    WORLDS[world.name] = world
+
+
+def world_of(scenario: BaseScenario) -> World[Any]:
+    if scenario.world not in WORLDS:
+        raise WrongWorldError(f"no learner knows the {scenario.world} world")
+    return WORLDS[scenario.world]
+
+
+def rules_of(task: Task) -> Task:
+    """The task without its demand, response and hires: the fleet, the tariff and the clock."""
+    keys = {"world": task.scenario.world, **world_of(task.scenario).known_keys(task.scenario)}
+    return Task.build(keys, task.price_levels, task.episode_hours, task.reward)
+
+
+for _name in _BUILT_IN:
+    register_world(importlib.import_module(f"carshare_agents.{_name}.world").WORLD)

@@ -1,0 +1,40 @@
+"""A network, as the learners see it."""
+
+from carshare_agents.learning.features import ArrayModule, Features
+from carshare_agents.learning.world import CostLearner, World, blank_rates
+from carshare_agents.network.features import features_of
+from carshare_agents.network.pool_values import PoolValues
+from carshare_env import NetworkScenario
+from carshare_env.runtime.task import Task
+from carshare_env.support.types import Json
+
+
+class NetworkWorld(World[NetworkScenario]):
+    name = "network"
+    learners = ("opportunity",)
+
+    def known_keys(self, scenario: NetworkScenario) -> Json:
+        # The lists of pools, and the order of the hire lengths, lay out the observation.
+        lengths = sorted({segment.mean_hire_hours for segment in scenario.segments.values()})
+        rates = blank_rates(scenario)
+        segments = {
+            name: {
+                "arrival_rate": rates,
+                "mean_hire_hours": 1 + lengths.index(segment.mean_hire_hours),
+                "response": "always",
+                "pools": list(segment.pools),
+                "fixed_price": segment.fixed_price,
+            }
+            for name, segment in scenario.segments.items()
+        }
+        known = {"pools", "period_hours", "min_price", "max_price"}
+        return {**scenario.model_dump(include=known), "segments": segments}
+
+    def features(self, scenario: NetworkScenario, xp: ArrayModule) -> Features:
+        return features_of(scenario, xp)
+
+    def cost_learner(self, rules: Task, lanes: int) -> CostLearner:
+        return PoolValues(rules, lanes)
+
+
+WORLD = NetworkWorld()

@@ -1,0 +1,22 @@
+"""A station, as the learners see it."""
+
+from carshare_agents.learning.features import ArrayModule, Features
+from carshare_agents.learning.world import World, blank_rates
+from carshare_agents.station.features import features_of
+from carshare_env import Scenario
+from carshare_env.support.types import Json
+
+
+class StationWorld(World[Scenario]):
+    name = "station"
+    learners = ("tabular", "estimate", "thompson")
+
+    def known_keys(self, scenario: Scenario) -> Json:
+        known = {"cars", "period_hours", "repeats", "reprice_minutes", "min_price", "max_price"}
+        return {**scenario.model_dump(include=known), "arrival_rate": blank_rates(scenario)}
+
+    def features(self, scenario: Scenario, xp: ArrayModule) -> Features:
+        return features_of(scenario, xp)
+
+
+WORLD = StationWorld()
