@@ -25,12 +25,14 @@ from carshare_env.engine.memory import (
     tile_of,
     world_record,
 )
+from carshare_env.engine.payments import fee_of, payment
 from carshare_env.engine.returns import calendar_of
 
 WORLD = world_record(
     fields("f8", "tick_hours share_per_car"),
     fields("i8", "window ticks segments starts lengths last_slot last_tick"),
     fields("i8", "gaps_address starts_address lengths_address responses_address origins_address"),
+    fields("i8", "fees_address"),
 )
 REQUEST = np.dtype(fields("i4", "segment start stop cycle_slot"), align=True)
 world_at, _request_at = record_at(WORLD), record_at(REQUEST)
@@ -73,7 +75,7 @@ def step_tile(world: Any, first: int, count: int) -> None:
         for slot in range(request.start, request.stop):
             _booked(calendar)[slot] += 1
         hours = (request.stop - request.start) * world.period_hours
-        tile.reward[column] = tile.price[column] * hours
+        tile.reward[column] = payment(tile.price[column], hours, fee_of(world, request.segment))
 
     segments.draw_next(tile, 0, count)
     crossing = 0

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from carshare_env.bookings import dynamics
 from carshare_env.engine.fleets import Fleets as AnyFleets
+from carshare_env.engine.payments import fee_tables
 from carshare_env.engine.segments import alias_tables, response_table
 from carshare_env.engine.stepping import kernels_of
 from carshare_env.scenarios.rules import Rules
@@ -49,4 +50,5 @@ class Fleets(AnyFleets):
             "origins": origins,
             "lengths": alias_tables(lengths),
             "responses": response_table(segment.response for segment in segments),
+            **fee_tables(scenario.segment_fees),
         }

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from pydantic import BeforeValidator, Field, model_validator
 
 from carshare_env.scenarios.base import AnyResponse, Cars, Hours, Rates, SegmentedScenario, named
-from carshare_env.scenarios.response import Count, Frozen, Price
+from carshare_env.scenarios.response import Count, Fee, Frozen, Price
 from carshare_env.scenarios.rules import MAX_EPISODE_HOURS
 
 MAX_SEGMENTS = 100
@@ -48,6 +48,7 @@ class Segment(Frozen):
     lead: Weights
     length: Weights
     response: AnyResponse
+    fee_per_hire: Fee = 0.0
 
     @property
     def lead_chances(self) -> NDArray[np.float64]:

@@ -24,12 +24,13 @@ from carshare_env.engine.memory import (
     tile_of,
     world_record,
 )
+from carshare_env.engine.payments import fee_of, payment
 from carshare_env.engine.stepping import cycle_position
 
 WORLD = world_record(
     fields("i8", "pools kinds segments longest_list"),
     fields("i8", "request_offset free_offset out_offset leaves_offset"),
-    fields("i8", "mix_address responses_address offers_address"),
+    fields("i8", "mix_address responses_address offers_address fees_address"),
     fields("i8", "pool_cars_address kind_pool_address kind_share_address"),
 )
 # A row for each segment, padded with its last. The fixed price is negative if there is none.
@@ -109,7 +110,8 @@ def _start_hire(world: Any, tile: Any, column: int, calendar: int) -> None:
     offer = _offer_at(world.offers_address + _OFFER_BYTES * request.offer)
     length = -offer.hours * draws.log(tile.length_draw[column])
     price = tile.price[column] if offer.fixed_price < 0 else offer.fixed_price
-    tile.reward[column] = price * (offer.hours if world.expected_reward else length)
+    hours = offer.hours if world.expected_reward else length
+    tile.reward[column] = payment(price, hours, fee_of(world, request.segment))
     on_hire = tile.on_hire[column]
     leaf = returns.leaf_for_next(world, calendar, on_hire)
     slots_at(calendar + world.leaves_offset)[leaf] = offer.kind

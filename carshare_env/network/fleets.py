@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from carshare_env.engine.fleets import Fleets as AnyFleets
+from carshare_env.engine.payments import fee_tables
 from carshare_env.engine.returns import describe_calendar
 from carshare_env.engine.segments import alias_tables, response_table
 from carshare_env.engine.stepping import kernels_of
@@ -39,4 +40,5 @@ class Fleets(AnyFleets):
             "pool_cars": layout.pool_cars.astype(np.int32),
             "kind_pool": layout.kind_pool.astype(np.int32),
             "kind_share": 1 / layout.pool_cars[layout.kind_pool],
+            **fee_tables(scenario.segment_fees),
         }

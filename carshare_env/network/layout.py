@@ -34,6 +34,7 @@ class Layout:
         self.kind_hours = np.array([hours for _, hours in kinds])
         self.hire_hours = np.array([segment.mean_hire_hours for segment in segments])
         self.fixed_price = np.array([segment.fixed_price for segment in segments], float)  # or NaN
+        self.fee = scenario.segment_fees
         self.first_offer = np.cumsum([0, *(len(segment.pools) for segment in segments)])
         self.offer_segment = np.repeat(np.arange(self.segments), np.diff(self.first_offer))
         self.offer_kind = np.array(

@@ -18,7 +18,7 @@ from carshare_env.scenarios.base import (
     check_same_names,
     named,
 )
-from carshare_env.scenarios.response import Frozen, Number, Price
+from carshare_env.scenarios.response import Fee, Frozen, Number, Price
 from carshare_env.support.errors import CarShareError, known_name
 
 MAX_POOLS = MAX_SEGMENTS = 5_000
@@ -39,6 +39,7 @@ class Segment(Frozen):
     response: AnyResponse
     pools: Annotated[dict[str, Price], BeforeValidator(_with_no_bother), named(MAX_LISTED)]
     fixed_price: Price | None = None
+    fee_per_hire: Fee = 0.0
 
 
 class NetworkScenario(SegmentedScenario):

@@ -158,6 +158,11 @@ class SegmentedScenario(BaseScenario):
         rates = [np.atleast_1d(segment.arrival_rate) for segment in self.segments.values()]
         return np.column_stack(np.broadcast_arrays(*rates)) + 0.0
 
+    @property
+    def segment_fees(self) -> NDArray[np.float64]:
+        """`fee_per_hire` by segment."""
+        return np.array([segment.fee_per_hire for segment in self.segments.values()])
+
     def to_dict(self) -> dict[str, Any]:
         keys = super().to_dict()
         return {**keys, "order": order_of(keys)}

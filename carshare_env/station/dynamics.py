@@ -10,7 +10,7 @@ from carshare_env.engine.stepping import cycle_position
 from carshare_env.station import events
 
 WORLD = world_record(
-    fields("f8", "reprice_hours members mean_hire_hours hire_shape hire_elasticity"),
+    fields("f8", "reprice_hours members mean_hire_hours hire_shape hire_elasticity fee_per_hire"),
     fields("f8", "response_centre response_spread logit_norm share_per_car"),
     fields("i8", "response"),
 )

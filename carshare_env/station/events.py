@@ -8,6 +8,7 @@ import numpy as np
 from carshare_env.engine import draws, returns
 from carshare_env.engine.compiling import inlined, subroutine
 from carshare_env.engine.memory import TILE_LANES, bit, clear_counts, floats_at, lowest_bit, tile_of
+from carshare_env.engine.payments import payment
 from carshare_env.station import customers
 
 
@@ -205,4 +206,4 @@ def _hire_terms(world: Any, tile: Any, index: int, price: float) -> tuple[float,
     """The length and the reward of a drawn customer's hire."""
     mean = customers.mean_length(world, price)
     length = mean * customers.relative_length(world, tile, index)
-    return length, price * (mean if world.expected_reward else length)
+    return length, payment(price, mean if world.expected_reward else length, world.fee_per_hire)

@@ -19,7 +19,7 @@ class Fleets(AnyFleets):
     def describe(self, task: Rules, world: NDArray[Any]) -> dict[str, NDArray[Any]]:
         scenario = task.scenario
         describe_calendar(world, scenario.cars)
-        for key in ("mean_hire_hours", "hire_shape", "hire_elasticity"):
+        for key in ("mean_hire_hours", "hire_shape", "hire_elasticity", "fee_per_hire"):
             world[key] = getattr(scenario, key)
         world["members"] = scenario.members or math.inf
         world["reprice_hours"] = (scenario.reprice_minutes or 0.0) / 60

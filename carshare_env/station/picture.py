@@ -50,5 +50,8 @@ def _draw_cars(canvas: Canvas, on_hire: int, cars: int) -> None:
 def _fluid_revenue_rate(scenario: Scenario) -> float:
     """About the most that an hour can earn, which keeps the revenue axis still between frames."""
     prices = scenario.price_grid(51)
-    wanted = np.outer(scenario.rates, scenario.acceptance(prices) * scenario.hire_hours(prices))
-    return float((prices * np.minimum(wanted, scenario.max_on_hire)).max(axis=1).mean())
+    hours = np.maximum(scenario.hire_hours(prices), 1e-9)
+    hires = np.minimum(
+        np.outer(scenario.rates, scenario.acceptance(prices)), scenario.max_on_hire / hours
+    )
+    return max(float((hires * (prices * hours + scenario.fee_per_hire)).max(axis=1).mean()), 0.0)

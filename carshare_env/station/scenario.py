@@ -9,6 +9,7 @@ from pydantic import Field, model_validator
 from carshare_env.scenarios.base import AnyResponse, BaseScenario, Cars, Hours, Rates
 from carshare_env.scenarios.response import (
     Count,
+    Fee,
     LinearResponse,
     Number,
     Price,
@@ -35,6 +36,7 @@ class Scenario(BaseScenario):
     max_price: Price = 1.0
     reprice_minutes: Annotated[Number, Field(ge=0.01, le=6e6)] | None = None
     current_price: Price | None = None
+    fee_per_hire: Fee = 0.0
 
     @model_validator(mode="after")
     def _check_elasticity(self) -> "Scenario":

@@ -7,7 +7,6 @@ policy iteration. Costs are per hour, and are interpolated between even knots of
 """
 
 import math
-from typing import Any
 
 import numpy as np
 
@@ -29,10 +28,13 @@ def knots_for(layout: Layout) -> int:
 
 
 def quote_slots(
-    layout: Layout, request: Request, offers: Floats, costs: Floats
+    layout: Layout, request: Request, offers: Floats, fees: Floats, costs: Floats
 ) -> tuple[Ints, Floats]:
-    """The segment of each request that fits, or NO_OFFER, and its best price."""
-    return _quote(*request, offers, costs, layout.slots, layout.ticks)
+    """The segment of each request that fits, or NO_OFFER, and its best price.
+
+    `fees` is each segment's fee over the hours of a slot, which is the unit of `costs`.
+    """
+    return _quote(request, offers, fees, costs, layout.slots, layout.ticks)
 
 
 class SlotSales:
@@ -42,14 +44,17 @@ class SlotSales:
         self.layout, self.costs = layout, costs
         # From each knot to the next: the chances of a sale and what it pays, and the times passed.
         self._sales, self._passed = np.zeros((*costs.shape, 2)), np.zeros(len(costs))
-        self._rates: Any = None
+        self._rates: Floats | None = None
 
-    def add(self, request: Request, offers: Floats, before: Floats, after: Floats) -> None:
+    def add(
+        self, request: Request, offers: Floats, fees: Floats, before: Floats, after: Floats
+    ) -> None:
         """`before` and `after` are the clocks of this request and the next, in slots."""
         layout = self.layout
         _add(
-            *request,
+            request,
             offers,
+            fees,
             self.costs,
             layout.slots,
             layout.ticks,
@@ -87,20 +92,17 @@ def _cost(costs: Floats, place: tuple[int, int, int, float], ahead: int, booked:
 
 @compiled
 def _quote(
-    booked: Ints,
-    start: Ints,
-    length: Ints,
-    segment: Ints,
-    tick: Ints,
-    slot: Ints,
+    request: Request,
     offers: Floats,
+    fees: Floats,
     costs: Floats,
     slots: int,
     ticks: int,
 ) -> tuple[Ints, Floats]:
+    booked, start, length, segment, tick, slot = request
     rows, prices, cars = segment.copy(), np.empty(len(start)), costs.shape[2]
     for i in range(len(start)):
-        place, total = _place(costs, slots, ticks, slot[i], tick[i]), 0.0
+        place, total = _place(costs, slots, ticks, slot[i], tick[i]), -fees[segment[i]]
         for ahead in range(start[i], start[i] + length[i]):
             if booked[i, ahead] >= cars:
                 rows[i] = NO_OFFER
@@ -111,13 +113,9 @@ def _quote(
 
 @compiled
 def _add(
-    booked: Ints,
-    start: Ints,
-    length: Ints,
-    segment: Ints,
-    tick: Ints,
-    slot: Ints,
+    request: Request,
     offers: Floats,
+    fees: Floats,
     costs: Floats,
     slots: int,
     ticks: int,
@@ -126,12 +124,13 @@ def _add(
     sales: Floats,
     passed: Floats,
 ) -> None:
+    booked, start, length, segment, tick, slot = request
     cars, each = costs.shape[2], len(costs) // slots
     for i in range(len(start)):
         first, last = before[i] * each, after[i] * each
         for knot in range(int(first), math.ceil(last)):
             passed[knot % len(costs)] += min(last, knot + 1) - max(first, knot)
-        place, total, full = _place(costs, slots, ticks, slot[i], tick[i]), 0.0, 0
+        place, total, full = _place(costs, slots, ticks, slot[i], tick[i]), -fees[segment[i]], 0
         for ahead in range(start[i], start[i] + length[i]):
             full += booked[i, ahead] >= cars
             total += _cost(costs, place, ahead, min(booked[i, ahead], cars - 1))

@@ -36,7 +36,7 @@ class SlotCostAgent(PricedAgent):
 
     def prices(self, observations: NDArray[Any]) -> ArrayLike:
         request = self._layout.read(observations)
-        return quote_slots(self._layout, request, self.offers, self.costs)[1]
+        return quote_slots(self._layout, request, self.offers, _fees_of(self.task), self.costs)[1]
 
     def stored(self) -> dict[str, Any]:
         # Three figures of the top price keep the file small.
@@ -50,7 +50,7 @@ class SlotValues:
 
     def __init__(self, rules: Task) -> None:
         self.rules, self.layout = rules, Layout(rules.scenario)
-        layout = self.layout
+        layout, self._fees = self.layout, _fees_of(rules)
         self.fixed_prices = np.full(layout.segments, np.nan)
         self.offers = np.ones((layout.segments, OFFER_COLUMNS))
         self.sales = SlotSales(layout, np.zeros((knots_for(layout), layout.window, layout.cars)))
@@ -61,14 +61,19 @@ class SlotValues:
     def best_prices(self, now: Batch, learning_rate: float) -> tuple[Ints, Floats]:
         self._request = self.layout.read(now.observations)
         self._rate, self._clock = learning_rate, now.hours
-        return quote_slots(self.layout, self._request, self.offers, self.sales.costs)
+        return quote_slots(self.layout, self._request, self.offers, self._fees, self.sales.costs)
 
     def learn_from(self, outcome: Batch) -> None:
         if self._rate:
             slots = np.array((self._clock, outcome.hours)) / self.rules.scenario.slot_hours
-            self.sales.add(self._request, self.offers, *slots)
+            self.sales.add(self._request, self.offers, self._fees, *slots)
 
     def end_round(self, learning_rate: float) -> SlotCostAgent:
         if learning_rate:
             self.sales.improve(min(learning_rate, 1.0))
         return SlotCostAgent(self.rules, self.offers, self.sales.costs)
+
+
+def _fees_of(task: Task) -> Floats:
+    """Each segment's fee, in the unit of the costs."""
+    return task.scenario.segment_fees / task.scenario.slot_hours

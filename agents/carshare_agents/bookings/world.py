@@ -20,7 +20,10 @@ class BookingsWorld(World[BookingsScenario]):
             "length": [1],
             "response": "always",
         }
-        segments = dict.fromkeys(scenario.segments, blank)
+        segments = {
+            name: {**blank, "fee_per_hire": segment.fee_per_hire}
+            for name, segment in scenario.segments.items()
+        }
         known = {"cars", "slot_hours", "ticks_per_slot", "min_price", "max_price"}
         return {**scenario.model_dump(include=known), "segments": segments}
 

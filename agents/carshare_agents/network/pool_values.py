@@ -17,6 +17,7 @@ from carshare_env.engine.batch import Batch
 from carshare_env.engine.compiling import compiled, inlined
 from carshare_env.network.layout import Request
 from carshare_env.runtime.task import Task
+from carshare_env.support.types import Json
 
 _ALL_PAIRS, _ALL_TRIPLES = 8, 5  # kinds of hire in a part
 _MAX_JOINT_CELLS, _MAX_PHASES, _MAX_WEIGHTS = 2_000, 48, 20_000_000
@@ -27,6 +28,7 @@ class _Index(NamedTuple):
 
     first_offer: Ints  # by segment
     offer_pool: Ints
+    fee: Floats  # by segment
     raised: Ints  # by offer, the two counts that its hire raises
     segment_part: Ints
     first_term: Ints  # by part
@@ -84,6 +86,7 @@ class _Tables:
         self.model = _Index(
             layout.first_offer,
             layout.offer_pool,
+            layout.fee,
             raised,
             self.segment_part,
             np.array(firsts),
@@ -135,6 +138,9 @@ class PoolCostAgent(PricedAgent):
         self.hours = checked_array("hours", hours, (tables.layout.segments,))
         self.weights = checked_array("weights", weights, tables.shape)
 
+    def __setstate__(self, state: Json) -> None:
+        vars(self).update(state, _tables=_Tables(state["task"]))  # an older pickle's are outdated
+
     def prices(self, observations: NDArray[Any]) -> ArrayLike:
         request = self._tables.read(observations)
         return _quote(request, self._tables.model, self.offers, self.hours, self.weights)[1]
@@ -170,10 +176,8 @@ class PoolValues:
         self._clocks = np.full((lanes, parts), np.nan)
 
     def use_responses(self, responses: Responses) -> None:
-        self.offers, self.hours = (
-            responses.offers(),
-            responses.hire_hours(self.tables.layout.offer_segment),
-        )
+        layout, self.offers = self.tables.layout, responses.offers()
+        self.hours = responses.hire_hours(layout.offer_segment, layout.fee)
 
     def best_prices(self, now: Batch, learning_rate: float) -> tuple[Ints, Floats]:
         self._request = self.tables.read(now.observations)
@@ -231,7 +235,7 @@ def _quote(
 ) -> tuple[Ints, Floats, Floats]:
     """Each request's offer, its best price, and its part's value with that price's worth."""
     on_hire, segments, pools, positions = request
-    first_offer, offer_pool, raised, segment_part, firsts, terms = model
+    first_offer, offer_pool, fee, raised, segment_part, firsts, terms = model
     count, last = len(segments), weights.shape[1] - 1
     rows, prices, targets = np.full(count, NO_OFFER), np.zeros(count), np.zeros(count)
     for lane in range(count):
@@ -247,6 +251,7 @@ def _quote(
                 weights[phase, np.uint64(cell)] - weights[phase, np.uint64(min(cell + move, last))]
             )
         if rows[lane] >= 0:
+            cost -= fee[segment]
             prices[lane], share = best_terms(offers, rows[lane], cost / hours[segment])
             value += share * (prices[lane] * hours[segment] - cost)
         targets[lane] = value
@@ -264,7 +269,7 @@ def _learn(
     clocks: Floats,
 ) -> None:
     on_hire, segments, _, positions = request
-    raised, segment_part, firsts, terms = model[2:]
+    _, _, _, raised, segment_part, firsts, terms = model
     rows, targets, clock, hires, rate, shares = step
     flat, phases = weights.reshape(-1), len(weights)
     for lane in range(len(segments)):

@@ -24,6 +24,7 @@ class NetworkWorld(World[NetworkScenario]):
                 "response": "always",
                 "pools": list(segment.pools),
                 "fixed_price": segment.fixed_price,
+                "fee_per_hire": segment.fee_per_hire,
             }
             for name, segment in scenario.segments.items()
         }

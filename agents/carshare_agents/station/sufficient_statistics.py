@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from carshare_agents.learning.experience import Experience, Rollout
+from carshare_agents.learning.hire_lengths import mean_hire_hours
 from carshare_agents.learning.response_fit import fit_response
 from carshare_env import Scenario, load_scenario
 
@@ -42,11 +43,13 @@ class StationStatistics:
             (self.offer_occupancy, offers * occupancy),
         ):
             total += np.bincount(cell, amount.ravel(), len(total))
-        # A reward is price times duration, so a free hire says nothing of its length.
-        paid = self.prices > 0
-        self.paid_hires += np.bincount(level, rollout.hires.ravel(), levels) * paid
-        revenue = np.bincount(level, rollout.reward.ravel(), levels)
-        self.hire_hours += revenue / np.where(paid, self.prices, 1.0)
+        hires, revenue = (
+            np.bincount(level, each.ravel(), levels).astype(float)
+            for each in (rollout.hires, rollout.reward)
+        )
+        lengths = mean_hire_hours(revenue, hires, hires * self.prices, self.rules.fee_per_hire)
+        self.paid_hires += hires * np.isfinite(lengths)  # a free hire says nothing of its length
+        self.hire_hours += hires * np.nan_to_num(lengths)
 
     def _add_demand(self, rollout: Rollout) -> None:
         start, end = rollout.hours.ravel(), rollout.next_hours.ravel()

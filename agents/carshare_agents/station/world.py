@@ -13,6 +13,7 @@ class StationWorld(World[Scenario]):
 
     def known_keys(self, scenario: Scenario) -> Json:
         known = {"cars", "period_hours", "repeats", "reprice_minutes", "min_price", "max_price"}
+        known.add("fee_per_hire")
         return {**scenario.model_dump(include=known), "arrival_rate": blank_rates(scenario)}
 
     def features(self, scenario: Scenario, xp: ArrayModule) -> Features:

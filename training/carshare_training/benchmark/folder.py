@@ -68,7 +68,7 @@ def prepare_folder(folder: Path, jobs: Sequence[Job], overwrite: bool) -> tuple[
     if (own := track_of(folder)) != track:
         raise CarShareError(f"{folder} holds the {own} track; choose another --out")
     asked, place = _described(jobs), folder / _NEXT
-    plan = hashlib.sha256(json.dumps(_without_order(asked)).encode()).hexdigest()
+    plan = hashlib.sha256(json.dumps(_as_first_described(asked)).encode()).hexdigest()
     # An empty folder, which is not published, says what the waiting runs were asked for.
     mark = place / plan[:16]
     replaced = _replaced(folder, asked, overwrite or mark.exists())
@@ -93,12 +93,14 @@ def _described(jobs: Sequence[Job]) -> list[Record]:
     return list(json.loads(json.dumps([job.describe() for job in jobs])))
 
 
-def _without_order(asked: Sequence[Record]) -> Any:
-    """As an earlier release described these runs, so that its unfinished work is still found."""
+def _as_first_described(asked: Sequence[Record]) -> list[Record]:
+    """Without the keys added since, so that an earlier release's unfinished work is found."""
 
     def strip(keys: Record) -> Record:
-        is_scenario = "format_version" in keys
-        return {key: value for key, value in keys.items() if key != "order" or not is_scenario}
+        added = {"order"} if "format_version" in keys else set()
+        if keys.get("fee_per_hire") == 0:
+            added.add("fee_per_hire")
+        return {key: value for key, value in keys.items() if key not in added}
 
     return json.loads(json.dumps(asked), object_hook=strip)
 
