@@ -128,9 +128,7 @@ def bound_of(scenario: BookingsScenario, price_levels: int | None) -> float:
         return solve_fluid(requests).bound
 
 
-def measure_of(
-    scenario: BookingsScenario, price_levels: int | None
-) -> tuple[Measure, float]:
+def measure_of(scenario: BookingsScenario, price_levels: int | None) -> tuple[Measure, float]:
     return without_luck(requests_of(scenario, price_levels))
 
 

@@ -12,6 +12,7 @@ from carshare_baselines.price_worth import NO_OFFER, Quotes, best_terms
 from carshare_baselines.solution import Floats, Ints
 from carshare_env.engine.compiling import compiled, inlined
 from carshare_env.network.layout import Request
+from carshare_env.support.types import Json
 
 
 class PriceTables(NamedTuple):
@@ -39,6 +40,10 @@ class SegmentPrices:
         self.layout = network.layout
         self.prices = np.atleast_2d(prices) + np.zeros(self.layout.segments)
         self.tables = PriceTables(posted=np.ascontiguousarray(self.prices))
+
+    def __setstate__(self, state: Json) -> None:
+        """Older pickles hold no `tables`."""
+        vars(self).update(state, tables=PriceTables(posted=np.ascontiguousarray(state["prices"])))
 
     def __call__(self, observations: Observations) -> Floats:
         first = self.layout.kinds
@@ -78,6 +83,18 @@ class ValuePrices:
             axes=np.concatenate([group.axes for group in groups]),
             values=np.concatenate([table.ravel() for table in values]),
         )
+
+    def __setstate__(self, state: Json) -> None:
+        """Older pickles hold the parts of `tables` as attributes, and the groups by pool."""
+        if "tables" not in state:
+            layout = state["layout"]
+            parts = ("scales", "starts", "kinds", "axes", "values")
+            state["tables"] = PriceTables(
+                hire_hours=layout.hire_hours,
+                kind_group=state.pop("_pool_group")[layout.kind_pool],
+                **{name: state.pop(f"_{name}") for name in parts},
+            )
+        vars(self).update(state)
 
     def __call__(self, observations: Observations) -> Floats:
         return self.quotes(self.layout.read(observations)).best_prices()
