@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from carshare_agents import load_agent
 from carshare_agents.saved import SHIPPED_FOLDER
-from carshare_baselines.registry import ALL_BASELINES
+from carshare_baselines.worlds import ALL_BASELINES
 from carshare_env.worlds import WORLDS
 from carshare_training.benchmark.folder import read_records, run_folder
 from carshare_training.benchmark.summary import cells, summarise

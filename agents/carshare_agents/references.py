@@ -3,18 +3,18 @@
 import functools
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
-from typing import Any
 
 from carshare_baselines import Solution, optimal, single_fare
 from carshare_baselines.optimal_values import OptimalValues
 from carshare_baselines.worlds import world_of
+from carshare_env.scenarios.base import BaseScenario
 
 # A benchmark solves each scenario once, and hands the answers to its runs.
-FOUND_ELSEWHERE: dict[tuple[Any, int | None], tuple[Solution, Solution]] = {}
+FOUND_ELSEWHERE: dict[tuple[BaseScenario, int | None], tuple[Solution, Solution]] = {}
 
 
 @functools.lru_cache(maxsize=8)
-def references(scenario: Any, price_levels: int | None) -> tuple[Solution, Solution]:
+def references(scenario: BaseScenario, price_levels: int | None) -> tuple[Solution, Solution]:
     """The best flat fare, and the optimum or the best policy found, with its bound."""
     if known := FOUND_ELSEWHERE.get((scenario, price_levels)):
         return known
@@ -28,10 +28,10 @@ def references(scenario: Any, price_levels: int | None) -> tuple[Solution, Solut
 
 
 @functools.lru_cache(maxsize=8)
-def best_policy(scenario: Any, price_levels: int | None) -> Solution:
+def best_policy(scenario: BaseScenario, price_levels: int | None) -> Solution:
     return optimal(scenario, price_levels=price_levels)
 
 
 @functools.lru_cache(maxsize=4)
-def optimal_values_of(scenario: Any, price_levels: int | None) -> OptimalValues:
-    return world_of(scenario).truth(scenario, price_levels)
+def optimal_values_of(scenario: BaseScenario, price_levels: int | None) -> OptimalValues:
+    return world_of(scenario).optimal_values(scenario, price_levels)

@@ -1,10 +1,16 @@
 """The mathematics of carshare-env: value a price table, and find the best one."""
 
-from carshare_baselines.pool_sizing import PoolSize
 from carshare_baselines.price_lists.solver import PriceList, price_list
-from carshare_baselines.registry import BASELINES, baselines_for, optimal, single_fare, solve
-from carshare_baselines.sizing import FleetSize, Sizing, size_fleet
-from carshare_baselines.solution import Solution
+from carshare_baselines.registry import (
+    BASELINES,
+    baselines_for,
+    optimal,
+    single_fare,
+    size_fleet,
+    solve,
+)
+from carshare_baselines.sizing import FleetSize, PoolSize, Sizing
+from carshare_baselines.solution import PriceTable, Solution
 from carshare_baselines.station.chains.evaluation import Gain, evaluate_prices, simulated_gain
 from carshare_baselines.station.schedules.by_period import (
     milp_schedule,
@@ -19,7 +25,9 @@ from carshare_baselines.station.solvers import (
     two_fare,
 )
 from carshare_baselines.station.timeline import decision_times
-from carshare_env.support.old_names import keep_old_names
+from carshare_baselines.world import World
+from carshare_baselines.worlds import register_world
+from carshare_env.support.old_names import keep_old_names, moved_into
 
 __all__ = [
     "BASELINES",
@@ -27,8 +35,10 @@ __all__ = [
     "Gain",
     "PoolSize",
     "PriceList",
+    "PriceTable",
     "Sizing",
     "Solution",
+    "World",
     "banded_fare",
     "baselines_for",
     "decision_times",
@@ -39,6 +49,7 @@ __all__ = [
     "period_fare",
     "price_list",
     "queue_schedule",
+    "register_world",
     "simulated_gain",
     "simulated_schedule",
     "simulated_tariff",
@@ -48,4 +59,12 @@ __all__ = [
     "two_fare",
 ]
 
-keep_old_names(__name__, {"evaluation": "station.chains.evaluation", "truth": "optimal_values"})
+keep_old_names(
+    __name__,
+    {
+        "evaluation": "station.chains.evaluation",
+        "pool_sizing": "sizing",
+        "truth": "optimal_values",
+        **moved_into("network.chains", "optimum"),
+    },
+)

@@ -5,7 +5,8 @@ from typing import TypeVar
 
 import numpy as np
 
-from carshare_baselines.solution import Floats, TooLargeError
+from carshare_baselines.solution import TooLargeError
+from carshare_env.support.types import Floats
 
 Result = TypeVar("Result")
 _MAX_PASSES = 600

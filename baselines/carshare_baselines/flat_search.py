@@ -7,7 +7,7 @@ import numpy as np
 from scipy.optimize import minimize_scalar
 
 from carshare_baselines.price_worth import Quotes
-from carshare_baselines.solution import Floats
+from carshare_env.support.types import Floats
 
 _GRID_POINTS = 25
 _LOGIT_REACH = 12.0

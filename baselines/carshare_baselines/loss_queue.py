@@ -8,8 +8,8 @@ import math
 
 import numpy as np
 
-from carshare_baselines.solution import Floats
 from carshare_env.engine.compiling import compiled
+from carshare_env.support.types import Floats
 
 
 @compiled

@@ -8,10 +8,10 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from carshare_baselines.price_worth import Quotes
-from carshare_baselines.solution import Floats, Ints, TooLargeError, count_text
+from carshare_baselines.solution import TooLargeError, count_text
+from carshare_env.support.types import Floats, Ints, Observations
 
 MAX_MDP_ENTRIES = 50_000_000
-Observations = NDArray[Any]
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from carshare_baselines.curves import Curve, accepted, best_price, curve_of
-from carshare_baselines.solution import Floats, Ints
 from carshare_env.engine.compiling import compiled, inlined
 from carshare_env.scenarios.response import Response
+from carshare_env.support.types import Floats, Ints
 
 NO_OFFER = -1
 

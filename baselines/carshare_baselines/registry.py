@@ -1,16 +1,22 @@
-"""The baselines by name, in any world."""
+"""The entry points that serve every world: its baselines by name, and sizing."""
 
 import inspect
+import math
+from collections.abc import Callable, Iterable
+from numbers import Real
 from typing import Any
 
+from carshare_baselines.sizing import Sizing, SizingRequest
 from carshare_baselines.solution import Solution
-from carshare_baselines.worlds import WORLDS, world_of
+from carshare_baselines.station.world import StationWorld
+from carshare_baselines.world import Solver
+from carshare_baselines.worlds import ALL_BASELINES, WORLDS, world_of
 from carshare_env.runtime.loading import ScenarioSource, load_scenario
+from carshare_env.scenarios.base import BaseScenario
 from carshare_env.support.errors import CarShareError, WrongWorldError, known_name, unknown_name
 
 # Programs run each of these on a station, so the other worlds' names stay out.
-BASELINES = tuple(WORLDS["station"].solvers)
-ALL_BASELINES = tuple(dict.fromkeys(name for world in WORLDS.values() for name in world.solvers))
+BASELINES = tuple(StationWorld.solvers)
 
 
 def baselines_for(scenario: ScenarioSource) -> tuple[str, ...]:
@@ -18,7 +24,7 @@ def baselines_for(scenario: ScenarioSource) -> tuple[str, ...]:
     return tuple(world_of(load_scenario(scenario)).solvers)
 
 
-def check_baseline(name: str, scenario: Any) -> str:
+def check_baseline(name: str, scenario: BaseScenario) -> str:
     """The baseline that `name` means, refused unless it applies to the scenario."""
     name, own = known_name("baseline", name, ALL_BASELINES), baselines_for(scenario)
     if name not in own:
@@ -36,11 +42,12 @@ def solve(
     name, solvers = check_baseline(name, scenario), world_of(scenario).solvers
     for option in options:
         takers = [other for other in solvers if option in _options(solvers[other])]
-        if not takers and any(
-            option in _options(each) for each in WORLDS["station"].solvers.values()
-        ):
-            raise CarShareError(f"{option} is for a station, not the {scenario.world} world")
         if not takers:
+            for other in WORLDS.values():
+                if any(option in _options(each) for each in other.solvers.values()):
+                    raise CarShareError(
+                        f"{option} is for a {other.name}, not the {scenario.world} world"
+                    )
             raise unknown_name("option", option, _options(solvers[name]))
         if name not in takers:
             raise CarShareError(f"{name} takes no {option}; that is for {', '.join(takers)}")
@@ -69,6 +76,36 @@ def optimal(
     return _in_any_world("optimal", scenario, price_levels, min_availability, seed)
 
 
+def size_fleet(
+    scenario: ScenarioSource,
+    sizes: Iterable[int] | None = None,
+    *,
+    cost: float | None = None,
+    baseline: str = "single",
+    progress: Callable[[float, float], None] | None = None,
+    **options: Any,
+) -> Sizing:
+    """Solve `baseline` for each of `sizes`, by default a dozen up to twice the present fleet.
+
+    Demand stays as it is. With a `cost` per car-hour, the most profitable size is added.
+    `progress` is told the fleets solved and about how many there will be. `options` go to `solve`.
+    A network takes no `sizes`: each pool is tried with one car more and one fewer.
+    """
+    scenario = load_scenario(scenario)
+    if cost is not None and not (isinstance(cost, Real) and 0 < cost < math.inf):
+        raise CarShareError(f"cost must be an amount per car-hour above 0, not {cost!r}")
+    baseline = check_baseline(baseline, scenario)
+    request = SizingRequest(
+        sizes,
+        cost,
+        baseline,
+        options,
+        solve=lambda fleet: solve(baseline, fleet, **options),
+        progress=progress or (lambda *_: None),
+    )
+    return world_of(scenario).size_fleet(scenario, request)
+
+
 def _in_any_world(
     name: str, scenario: ScenarioSource, price_levels: int | None, promise: float | None, seed: int
 ) -> Solution:
@@ -76,5 +113,5 @@ def _in_any_world(
     return solve(name, scenario, price_levels=price_levels, seed=seed, **options)
 
 
-def _options(solver: Any) -> list[str]:
+def _options(solver: Solver) -> list[str]:
     return list(inspect.signature(solver).parameters)[1:]

@@ -1,19 +1,20 @@
-"""What every baseline returns."""
+"""`Solution`, which every baseline returns: a policy and what it earns."""
 
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any, Literal, NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.special import stdtrit
 
-from carshare_env import CarShareError
+from carshare_env import CarShareError, Scenario
+from carshare_env.support.types import Floats, Ints, Observations
 
-Floats = NDArray[np.float64]
-Ints = NDArray[np.int64]
-Pricing = Callable[[NDArray[Any]], Floats]
+# A policy without memory: from (count, observation size) observations to (count,) prices.
+Pricing = Callable[[Observations], Floats]
+# Positions are observed in float32, which can fall just short of a row's start.
+_POSITION_SLACK = 2e-7
 
 
 class Averages(NamedTuple):
@@ -25,8 +26,33 @@ class Averages(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
+class PriceTable:
+    """A station's policy, which looks its price up by the time and the cars on hire.
+
+    Attributes:
+        table: The prices, as (rows, cars + 1).
+        times: The hours into the day or cycle at which each row takes over, as (rows,).
+        cycle_hours: The length of that day or cycle.
+    """
+
+    table: Floats
+    times: Floats
+    cycle_hours: float
+
+    def rows(self, observations: Observations) -> Ints:
+        """The row of `table` that is in force at each observation."""
+        hours = (observations[:, 1].astype(float) + _POSITION_SLACK) * self.cycle_hours
+        return self.times.searchsorted(hours, side="right") - 1
+
+    def __call__(self, observations: Observations) -> Floats:
+        cars = self.table.shape[1] - 1
+        on_hire = np.rint(observations[:, 0].astype(float) * cars).astype(np.intp)
+        return self.table[self.rows(observations), on_hire]
+
+
+@dataclass(frozen=True, eq=False)
 class Solution:
-    """A price table and what it earns.
+    """A `policy` and what it earns. A station's is given as a table, any other as a function.
 
     Attributes:
         table: The price for 0 to `cars` cars on hire, with a leading time axis where prices
@@ -41,6 +67,7 @@ class Solution:
         bound: A proven ceiling on what any policy earns per hour, if this method gives one.
         pricing: Outside the station, the function from a batch of observations to their prices.
             `table` then holds only each segment's price in an empty fleet.
+        cycle_hours: The length of the day or cycle that `times` divides.
     """
 
     table: Floats
@@ -53,6 +80,7 @@ class Solution:
     best_found: bool = False
     bound: float | None = None
     pricing: Pricing | None = field(default=None, repr=False)
+    cycle_hours: float | None = field(default=None, repr=False, kw_only=True)
 
     def __post_init__(self) -> None:
         self.table.setflags(write=False)
@@ -60,19 +88,34 @@ class Solution:
             self.times.setflags(write=False)
 
     @property
+    def policy(self) -> Pricing:
+        """The function from a batch of observations to prices. A station's is a `PriceTable`."""
+        if self.pricing is not None:
+            return self.pricing
+        if self.times is None:
+            return PriceTable(np.atleast_2d(self.table), np.zeros(1), 1.0)
+        if self.cycle_hours is None:
+            raise CarShareError("a solution with times needs its cycle_hours to give a policy")
+        return PriceTable(self.table, self.times, self.cycle_hours)
+
+    @property
     def prices(self) -> Floats:
         """The price for 0 to `cars` − 1 cars on hire, or outside the station for each segment."""
         return self.table if self.pricing else self.table[..., :-1]
 
 
-def exact_solution(table: Floats, times: Floats | None, averages: Averages) -> Solution:
-    cars = table.shape[-1] - 1
+def exact_solution(
+    scenario: Scenario, table: Floats, times: Floats | None, averages: Averages
+) -> Solution:
+    """A station's price table with the averages of its chain, less any rounding out of range."""
+    cars = scenario.cars
     return Solution(
         table,
         times,
         revenue_per_hour=max(float(averages.revenue), 0.0),
         availability=min(max(1.0 - float(averages.full), 0.0), 1.0),
         cars_available=float(min(max(cars - averages.on_hire, 0.0), cars)),
+        cycle_hours=scenario.cycle_hours,
     )
 
 

@@ -1,68 +1,36 @@
-"""The table of worlds: what the mathematics offers for each."""
+"""The worlds whose mathematics is known, by name. A built-in world adds itself to the last line."""
 
-from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any
 
-from carshare_baselines.bookings import solvers as bookings
-from carshare_baselines.bookings.optimal_values import optimal_values_of as bookings_truth
-from carshare_baselines.bookings.simulation import settling_hours as bookings_settling_hours
-from carshare_baselines.network import solvers as network
-from carshare_baselines.network.optimal_values import optimal_values_of as network_truth
-from carshare_baselines.network.simulation import settling_hours as network_settling_hours
-from carshare_baselines.optimal_values import OptimalValues
-from carshare_baselines.simulation.monte_carlo import Measure, rewards
-from carshare_baselines.solution import Pricing, Solution
-from carshare_baselines.station import optimal_values as station_truth
-from carshare_baselines.station import solvers as station
-from carshare_baselines.station.chains.evaluation import evaluate_prices
+from carshare_baselines.bookings.world import BookingsWorld
+from carshare_baselines.network.world import NetworkWorld
+from carshare_baselines.station.world import StationWorld
+from carshare_baselines.world import World
+from carshare_env.scenarios.base import BaseScenario
+from carshare_env.support.errors import CarShareError
+
+WORLDS: dict[str, World[Any]] = {}
+# The names of the baselines of all worlds. It grows in place, so importers see later worlds.
+ALL_BASELINES: list[str] = []
 
 
-class World(NamedTuple):
-    """Each function takes the scenario first, and most take the number of price levels next."""
-
-    solvers: dict[str, Callable[..., Solution]]
-    truth: Callable[
-        [Any, int | None], OptimalValues
-    ]  # or raises, with the reason why there is none
-    bound: Callable[[Any, int | None], float]  # for where there is no truth
-    settling_hours: Callable[[Any], float]  # after which an empty start is forgotten
-    value_flat: Callable[..., Solution]  # (scenario, price, seed=)
-    # What a memoryless policy earns, given the seed and the steps of any simulation.
-    # None if the states cannot be listed.
-    value_any: Callable[[Any, int | None, Pricing, int, int | None], Solution | None] = lambda *_: (
-        None
-    )
-    # A measure of revenue in simulations, and the revenue per hour that it leaves out.
-    measure: Callable[[Any, int | None], tuple[Measure, float]] = lambda *_: (rewards, 0.0)
+def register_world(world: World[Any]) -> None:
+    """Let scenarios whose `world` is `world.name` be solved, and agents be scored on them."""
+    if missing := {"single", "optimal"} - set(world.solvers):
+        raise CarShareError(f"the {world.name} world needs a solver called {min(missing)!r}")
+    WORLDS[world.name] = world
+    ALL_BASELINES.extend([name for name in world.solvers if name not in ALL_BASELINES])
 
 
-WORLDS = {
-    "station": World(
-        station.SOLVERS,
-        station_truth.optimal_values_of,
-        station_truth.bound_of,
-        station_truth.settling_hours,
-        evaluate_prices,
-        station.value_any,
-    ),
-    "network": World(
-        network.SOLVERS,
-        network_truth,
-        network.bound_of,
-        network_settling_hours,
-        network.value_flat,
-        network.value_any,
-    ),
-    "bookings": World(
-        bookings.SOLVERS,
-        bookings_truth,
-        bookings.bound_of,
-        bookings_settling_hours,
-        bookings.value_flat,
-        measure=bookings.measure_of,
-    ),
-}
-
-
-def world_of(scenario: Any) -> World:
+def world_of(scenario: BaseScenario) -> World[Any]:
+    """The mathematics of this scenario's world."""
+    if scenario.world not in WORLDS:
+        raise CarShareError(
+            f"the {scenario.world} world has no solvers; hand its World to "
+            "carshare_baselines.register_world"
+        )
     return WORLDS[scenario.world]
+
+
+for _built_in in (StationWorld(), NetworkWorld(), BookingsWorld()):
+    register_world(_built_in)

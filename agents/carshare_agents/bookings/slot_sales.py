@@ -11,9 +11,10 @@ import math
 import numpy as np
 
 from carshare_baselines.price_worth import NO_OFFER, best_terms
-from carshare_baselines.solution import Floats, Ints, TooLargeError
+from carshare_baselines.solution import TooLargeError
 from carshare_env.bookings.layout import Layout, Request
 from carshare_env.engine.compiling import compiled, inlined
+from carshare_env.support.types import Floats, Ints
 
 _FEW_COSTS, _MAX_COSTS, _MOST_KNOTS = 150_000, 10_000_000, 8
 

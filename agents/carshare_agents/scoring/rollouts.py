@@ -70,14 +70,16 @@ def simulate(player: Player, measure: Measure, steps: float | None, seed: int) -
 
 
 def estimate_value(player: Player, best: Solution, steps: float | None, seed: int) -> Estimate:
-    """By the agent's losses, whose sum per hour is its shortfall. Without an oracle, the best
-    policy found serves the same customers, and the two are compared fleet by fleet.
+    """Estimate what the agent earns per hour, as the revenue of `best` less a simulated shortfall.
+
+    With an oracle, the shortfall is the agent's losses per hour. Without one, `best` serves the
+    same customers, and the two are compared fleet by fleet.
     """
     task = player.setting.task
     try:
         truth = optimal_values_of(task.scenario, task.price_levels)
     except (UnknownOptimumError, TooLargeError):
-        measure, offset = world_of(task.scenario).measure(task.scenario, task.price_levels)
+        measure, offset = world_of(task.scenario).revenue_measure(task.scenario, task.price_levels)
         meter, reference = simulate(player, measure, steps, seed), agent_of(task, best)
         paired = run_bare(
             task, Meter(meter.plan, measure), lambda seen, _: reference.predict(seen)[0]
@@ -94,5 +96,9 @@ def estimate_value(player: Player, best: Solution, steps: float | None, seed: in
     reach = math.hypot((high - low) / 2, reach_of(best))
     free = task.scenario.cars - meter.on_hire
     return Estimate(
-        revenue, (revenue - reach, revenue + reach), (low, high), meter.availability, free
+        revenue_per_hour=revenue,
+        interval=(revenue - reach, revenue + reach),
+        shortfall=(low, high),
+        availability=meter.availability,
+        cars_available=free,
     )

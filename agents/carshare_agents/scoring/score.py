@@ -46,13 +46,15 @@ def score(
     with in_this_process(env) as local_env:
         task = load_task(local_env, **env_keywords)
         with setting_for(agent, task, local_env, vecnormalize) as setting:
-            return _report(task, _value(setting, deterministic, seed, steps, steps))
+            return _report(task, _value(setting, deterministic, seed, steps, table_steps=steps))
 
 
 def score_briefly(agent: Any, task: Task, steps: int) -> Score:
     """`score` for a learning curve. A price table is so quick to simulate that it is not cut."""
     with setting_for(agent, task) as setting:
-        return _report(task, _value(setting, True, 0, steps, table_steps=None))
+        return _report(
+            task, _value(setting, deterministic=True, seed=0, steps=steps, table_steps=None)
+        )
 
 
 def _value(
@@ -68,8 +70,8 @@ def _value(
         best = references(scenario, price_levels)[1]
         if value is None and player.pricing is not None:
             try:
-                value_any = world_of(scenario).value_any
-                value = value_any(scenario, price_levels, player.pricing, seed, table_steps)
+                value_policy = world_of(scenario).value_policy
+                value = value_policy(scenario, price_levels, player.pricing, seed, table_steps)
             except NotATableError:
                 player = without_table(player, deterministic)
         value = value or estimate_value(player, best, steps, seed)
@@ -91,7 +93,7 @@ def _warn_unless_it_samples(player: Player) -> None:
 def _report(task: Task, value: Solution | Estimate) -> Score:
     flat, best = references(task.scenario, task.price_levels)
     optimum, table = float(best.revenue_per_hour), None
-    shortfall: Any = None
+    shortfall: tuple[float, ...] | None = None
     if isinstance(value, Estimate):
         shortfall = value.shortfall
     else:
@@ -110,8 +112,9 @@ def _report(task: Task, value: Solution | Estimate) -> Score:
         best_found=best.best_found,
         policy=table,
         bound=best.bound,
-        regret_interval=shortfall
-        and (shortfall[0] / (optimum or 1), shortfall[1] / (optimum or 1)),
+        regret_interval=(shortfall[0] / (optimum or 1), shortfall[1] / (optimum or 1))
+        if shortfall
+        else None,
     )
 
 

@@ -19,8 +19,8 @@ from carshare_baselines.bookings.requests import Requests
 from carshare_baselines.curves import Curve, accepted, best_price
 from carshare_baselines.fixed_point import settle
 from carshare_baselines.price_worth import curve_in
-from carshare_baselines.solution import Floats, Ints
 from carshare_env.engine.compiling import compiled, inlined
+from carshare_env.support.types import Floats, Ints
 
 MAX_VALUES = 40_000_000  # calendars × ticks in the cycle
 _MAX_WORK = 1.5e9

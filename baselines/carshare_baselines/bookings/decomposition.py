@@ -18,8 +18,9 @@ from carshare_baselines.bookings.pricing import SlotPrices
 from carshare_baselines.bookings.requests import Requests
 from carshare_baselines.curves import accepted, best_price
 from carshare_baselines.price_worth import curve_in
-from carshare_baselines.solution import Floats, Ints, TooLargeError
+from carshare_baselines.solution import TooLargeError
 from carshare_env.engine.compiling import compiled, inlined
+from carshare_env.support.types import Floats, Ints
 
 MAX_WORK = 5e9  # slots × ticks × cars × (types of request, once for each slot that they cover)
 _LOGIT_WORK = 10  # a logit's best price takes this many times as long as a line's

@@ -22,7 +22,8 @@ from scipy.optimize import linprog, minimize
 from carshare_baselines.bookings.requests import Requests
 from carshare_baselines.price_worth import Quotes
 from carshare_baselines.simulation.monte_carlo import Measure, Steps
-from carshare_baselines.solution import Floats, Ints, TooLargeError
+from carshare_baselines.solution import TooLargeError
+from carshare_env.support.types import Floats, Ints
 
 TOLERANCE = 1e-6
 MAX_HIRE_TYPES = 2_000_000
@@ -188,12 +189,12 @@ def without_luck(requests: Requests) -> tuple[Measure, float]:
 
     def measure(steps: Steps) -> Floats:
         request = layout.read(steps.observations)
-        (reward, _, price), (_, asks, hires, lost) = steps.batch.amounts, steps.batch.counts
+        batch = steps.batch
         first = request.slot + 1 + request.start
         quotes = quotes_at(requests, rents, first, request.segment, request.length)
-        shares, revenues = quotes.terms(price)
-        luck = (hires - shares * (asks - lost)) * (revenues - quotes.costs)
-        return reward - luck - asks * quotes.worth(quotes.best_prices())
+        shares, revenues = quotes.terms(batch.price)
+        luck = (batch.hires - shares * (batch.requests - batch.lost)) * (revenues - quotes.costs)
+        return batch.reward - luck - batch.requests * quotes.worth(quotes.best_prices())
 
     demand = MeanDemand(requests)
     every = quotes_at(requests, rents, demand.first, demand.segment, demand.length)

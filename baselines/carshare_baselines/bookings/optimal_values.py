@@ -7,17 +7,12 @@ from scipy import sparse
 
 from carshare_baselines.bookings.calendars import Calendars, can_list
 from carshare_baselines.bookings.requests import requests_of
-from carshare_baselines.optimal_values import (
-    MDP,
-    Observations,
-    OptimalValues,
-    check_mdp_size,
-    request_mdp,
-)
+from carshare_baselines.optimal_values import MDP, OptimalValues, check_mdp_size, request_mdp
 from carshare_baselines.price_worth import Quotes
-from carshare_baselines.solution import Floats, Ints, TooLargeError
+from carshare_baselines.solution import TooLargeError
 from carshare_env import BookingsScenario, CarShareError
 from carshare_env.bookings.layout import Request
+from carshare_env.support.types import Floats, Ints, Observations
 
 
 class BookingsOptimalValues(OptimalValues):

@@ -6,11 +6,10 @@ from typing import Any
 import numpy as np
 
 from carshare_baselines.bookings.requests import Requests
-from carshare_baselines.optimal_values import Observations
 from carshare_baselines.price_worth import Quotes
-from carshare_baselines.solution import Floats, Ints
 from carshare_env.bookings.layout import Request
 from carshare_env.engine.compiling import compiled
+from carshare_env.support.types import Floats, Ints, Observations
 
 
 class SlotPrices:

@@ -5,9 +5,10 @@ import functools
 import numpy as np
 
 from carshare_baselines.price_worth import NO_OFFER, Quotes, offer_row
-from carshare_baselines.solution import Floats, TooLargeError
+from carshare_baselines.solution import TooLargeError
 from carshare_env import BookingsScenario
 from carshare_env.bookings.layout import Layout, Request
+from carshare_env.support.types import Floats
 
 _MAX_CHANCES = 30_000_000
 

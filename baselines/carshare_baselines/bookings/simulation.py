@@ -11,9 +11,9 @@ from carshare_baselines.bookings.requests import Requests
 from carshare_baselines.price_worth import best_terms
 from carshare_baselines.simulation.sample_paths import PathAverages, Paths, WeightedRows, plan_paths
 from carshare_baselines.simulation.seeds import Purpose
-from carshare_baselines.solution import Floats, Ints
 from carshare_env import BookingsScenario
 from carshare_env.engine.compiling import compiled
+from carshare_env.support.types import Floats, Ints
 
 # Each of these takes about as long as the rest of a request.
 _SLOTS_OF_HIRE, _TICKS_DRAWN = 100, 5

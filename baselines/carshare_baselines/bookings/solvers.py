@@ -1,7 +1,6 @@
 """The baselines of a booked fleet. Each takes `price_levels`, and a `seed` for any simulation."""
 
 import functools
-from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -9,17 +8,17 @@ import numpy as np
 from carshare_baselines.bookings import simulation
 from carshare_baselines.bookings.calendars import Calendars, can_list, can_search
 from carshare_baselines.bookings.decomposition import decompose
-from carshare_baselines.bookings.fluid import solve_fluid, without_luck
+from carshare_baselines.bookings.fluid import solve_fluid
 from carshare_baselines.bookings.optimal_values import optimal_values_of
 from carshare_baselines.bookings.pricing import CalendarPrices, SlotPrices
 from carshare_baselines.bookings.requests import Requests, requests_of
 from carshare_baselines.flat_search import best_single_price
 from carshare_baselines.simulation import sample_paths
-from carshare_baselines.simulation.monte_carlo import Measure
 from carshare_baselines.simulation.seeds import Purpose
-from carshare_baselines.solution import Floats, Pricing, Solution, TooLargeError
+from carshare_baselines.solution import Pricing, Solution, TooLargeError
 from carshare_env import BookingsScenario
 from carshare_env.bookings.layout import Request
+from carshare_env.support.types import Floats
 
 _TUNING_STEPS = 100_000
 _SCALES, _SCALING_STEPS = (1.0, 1.12, 1.24), 300_000
@@ -85,9 +84,9 @@ def optimal(
     """The optimum. With too many calendars to list, the best policy found, with the bound."""
     requests = requests_of(scenario, price_levels)
     if can_list(requests):
-        truth = optimal_values_of(scenario, price_levels)
+        values = optimal_values_of(scenario, price_levels)
         return replace(
-            value(requests, truth.pricing, seed), revenue_per_hour=truth.gain, bound=truth.gain
+            value(requests, values.pricing, seed), revenue_per_hour=values.gain, bound=values.gain
         )
     _check_valuable(requests)
     try:
@@ -115,21 +114,12 @@ def _scaled(requests: Requests, pricing: SlotPrices, seed: int) -> SlotPrices:
     return SlotPrices(requests, scales[np.polyval(parabola, scales).argmax()] * pricing.costs)
 
 
-SOLVERS: dict[str, Callable[..., Solution]] = {
-    solver.__name__: solver for solver in (single, fluid, decomposed, optimal)
-}
-
-
 def bound_of(scenario: BookingsScenario, price_levels: int | None) -> float:
     requests = requests_of(scenario, price_levels)
     try:
         return _decomposition(requests)[1]
     except TooLargeError:
         return solve_fluid(requests).bound
-
-
-def measure_of(scenario: BookingsScenario, price_levels: int | None) -> tuple[Measure, float]:
-    return without_luck(requests_of(scenario, price_levels))
 
 
 def value_flat(scenario: BookingsScenario, price: float, seed: int = 0) -> Solution:

@@ -16,13 +16,14 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.optimize import minimize, minimize_scalar
 
-from carshare_baselines.network.limits import MAX_WORK, can_list, can_search, solving_work
-from carshare_baselines.network.optimum import greedy_prices, solve_part
+from carshare_baselines.network.chains.limits import MAX_WORK, can_list, can_search, solving_work
+from carshare_baselines.network.chains.optimum import greedy_prices, solve_part
+from carshare_baselines.network.chains.steady import Chain
 from carshare_baselines.network.parts import MUST_SERVE, Network, Part
 from carshare_baselines.network.pricing import ValuePrices
-from carshare_baselines.network.steady import Chain
 from carshare_baselines.price_worth import Quotes
-from carshare_baselines.solution import Floats, Ints, TooLargeError
+from carshare_baselines.solution import TooLargeError
+from carshare_env.support.types import Floats, Ints
 
 # A larger pool is solved as if its hires had one length.
 _MAX_POOL_STATES = 50_000

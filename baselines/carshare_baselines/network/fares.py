@@ -8,11 +8,11 @@ import numpy as np
 from scipy.optimize import minimize
 
 from carshare_baselines.flat_search import best_single_price
-from carshare_baselines.network.evaluation import evaluate, for_each
+from carshare_baselines.network.chains.evaluation import evaluate, for_each
+from carshare_baselines.network.chains.steady import Chain
 from carshare_baselines.network.parts import Network, Part
-from carshare_baselines.network.steady import Chain
 from carshare_baselines.price_worth import Quotes
-from carshare_baselines.solution import Floats
+from carshare_env.support.types import Floats
 
 _TRIED_PRICES = 401
 _MAX_ROUNDS = 60

@@ -5,21 +5,16 @@ import functools
 import numpy as np
 from scipy import sparse
 
-from carshare_baselines.network.evaluation import for_each
-from carshare_baselines.network.limits import can_list
-from carshare_baselines.network.optimum import solve_part
+from carshare_baselines.network.chains.evaluation import for_each
+from carshare_baselines.network.chains.limits import can_list
+from carshare_baselines.network.chains.optimum import solve_part
 from carshare_baselines.network.parts import Network
 from carshare_baselines.network.pricing import ValuePrices, requests_in
-from carshare_baselines.optimal_values import (
-    MDP,
-    Observations,
-    OptimalValues,
-    check_mdp_size,
-    request_mdp,
-)
+from carshare_baselines.optimal_values import MDP, OptimalValues, check_mdp_size, request_mdp
 from carshare_baselines.price_worth import Quotes
-from carshare_baselines.solution import Floats, Ints, TooLargeError, count_text
+from carshare_baselines.solution import TooLargeError, count_text
 from carshare_env import CarShareError, NetworkScenario
+from carshare_env.support.types import Floats, Ints, Observations
 
 network_of = functools.lru_cache(maxsize=4)(Network)
 

@@ -14,10 +14,10 @@ from scipy.sparse import coo_matrix
 from scipy.sparse.csgraph import connected_components
 
 from carshare_baselines.price_worth import NO_OFFER, offer_row
-from carshare_baselines.solution import Floats, Ints
 from carshare_env import NetworkScenario
 from carshare_env.engine.compiling import compiled, inlined
 from carshare_env.network.layout import Layout
+from carshare_env.support.types import Floats, Ints
 
 # The columns of `Part.axes`: the kind's pool, its cars, its later kinds, and its stride.
 POOL, CARS, LATER, STRIDE = range(4)

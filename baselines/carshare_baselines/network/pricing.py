@@ -5,14 +5,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from carshare_baselines.network.evaluation import grid_rows
+from carshare_baselines.network.chains.evaluation import grid_rows
 from carshare_baselines.network.parts import Network, Part, state_number
-from carshare_baselines.optimal_values import Observations
 from carshare_baselines.price_worth import NO_OFFER, Quotes, best_terms
-from carshare_baselines.solution import Floats, Ints
 from carshare_env.engine.compiling import compiled, inlined
 from carshare_env.network.layout import Request
-from carshare_env.support.types import Json
+from carshare_env.support.types import Floats, Ints, Json, Observations
 
 
 class PriceTables(NamedTuple):

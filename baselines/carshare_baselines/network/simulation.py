@@ -10,9 +10,9 @@ from carshare_baselines.network.pricing import PriceTables, SegmentPrices, Value
 from carshare_baselines.price_worth import NO_OFFER, terms_at
 from carshare_baselines.simulation.sample_paths import PathAverages, Paths, WeightedRows, plan_paths
 from carshare_baselines.simulation.seeds import Purpose
-from carshare_baselines.solution import Floats, Ints
 from carshare_env import NetworkScenario
 from carshare_env.engine.compiling import compiled
+from carshare_env.support.types import Floats, Ints
 
 
 class Customers(NamedTuple):

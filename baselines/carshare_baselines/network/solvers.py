@@ -1,23 +1,23 @@
 """The network's baselines. Each takes `price_levels`, and a `seed` for any simulation."""
 
 import functools
-from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
 from carshare_baselines.network import decomposition, fares, simulation
-from carshare_baselines.network.evaluation import Outcome, evaluate, for_each, grid_rows
-from carshare_baselines.network.limits import can_list, can_search, solving_work
+from carshare_baselines.network.chains.evaluation import Outcome, evaluate, for_each, grid_rows
+from carshare_baselines.network.chains.limits import can_list, can_search, solving_work
 from carshare_baselines.network.optimal_values import network_of, optimal_values_of
 from carshare_baselines.network.parts import Network, Part
 from carshare_baselines.network.pricing import SegmentPrices, ValuePrices, requests_in
 from carshare_baselines.simulation import sample_paths
 from carshare_baselines.simulation.seeds import Purpose
-from carshare_baselines.solution import Floats, Pricing, Solution, TooLargeError
+from carshare_baselines.solution import Pricing, Solution, TooLargeError
 from carshare_env import NetworkScenario
 from carshare_env.network.layout import Request
+from carshare_env.support.types import Floats
 
 # Prices in a table by time, state and segment. A larger policy is simulated.
 MAX_TABLE = 40_000_000
@@ -65,15 +65,10 @@ def optimal(
             found = [_decomposed(network, seed), _alone(network, seed), *found]
         best = max(found, key=lambda solution: solution.revenue_per_hour)
         return replace(best, best_found=True, bound=bound_of(scenario, price_levels))
-    truth = optimal_values_of(scenario, price_levels)
-    gain = sum(optimum.gain for optimum in truth.optima)
-    solution = value(network, truth.pricing, seed)
+    values = optimal_values_of(scenario, price_levels)
+    gain = sum(optimum.gain for optimum in values.optima)
+    solution = value(network, values.pricing, seed)
     return replace(solution, revenue_per_hour=gain, bound=gain, method="exact", interval=None)
-
-
-SOLVERS: dict[str, Callable[..., Solution]] = {
-    solver.__name__: solver for solver in (single, static, alone, decomposed, optimal)
-}
 
 
 def bound_of(scenario: NetworkScenario, price_levels: int | None) -> float:
@@ -106,18 +101,11 @@ def value(network: Network, pricing: SegmentPrices | ValuePrices, seed: int) -> 
     )
 
 
-def value_any(
-    scenario: NetworkScenario,
-    price_levels: int | None,
-    pricing: Pricing,
-    _seed: int,
-    _steps: int | None,
-) -> Solution | None:
+def value_policy(network: Network, pricing: Pricing) -> Solution | None:
     """What any memoryless policy earns, by asking it in every state. None if there are too many.
 
     It may look across parts, so the whole network is one chain.
     """
-    network = network_of(scenario, price_levels)
     whole = (
         network.parts[0]
         if len(network.parts) == 1

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from carshare_baselines.solution import Floats, Ints
+from carshare_env.support.types import Floats, Ints
 
 _MOST_PERMUTED = 5
 _ALTERNATIONS = 3

@@ -7,37 +7,24 @@ with the present list's neighbours, until none earns more. There is no proof tha
 
 from collections.abc import Callable, Iterator
 from itertools import combinations, product
-from typing import NamedTuple
 
 import numpy as np
 
 from carshare_baselines.price_lists.proposals import Draft, proposals, with_best_hours
 from carshare_baselines.price_lists.timetable import Timetable
-from carshare_baselines.solution import Floats, Solution
-
-Revenue = Callable[[Floats], float]  # per hour, of a price for each period
+from carshare_baselines.world import PriceListModel, Revenue
+from carshare_env.support.types import Floats
 
 _BETTER = 1 + 1e-9
+_FEWEST_TRIALS, _MOST_TRIALS = 8, 200  # lists valued in a round
 _FIRST_TRIALS = 6
 _FLAT_TRIALS = 9
 _CLOSE_CALLS = 3
 _TRIALS_FOR_A_RUNNER_UP = 60
 
 
-class Model(NamedTuple):
-    """What the search needs of a world. Each function takes a price for each period."""
-
-    flat_price: float  # the best, before rounding
-    revenue: Revenue
-    # By period and each of some other prices: their worth at the present opportunity costs.
-    worth: Callable[[Floats, Floats], Floats]
-    trials: int  # the most lists to value in a round
-    simulated_revenue: Revenue | None  # where `revenue` is that of a simpler scenario
-    value: Callable[[Floats], Solution]
-
-
-def best_prices(model: Model, timetable: Timetable, levels: Floats, bands: int) -> Floats:
-    """By kind of day and slot."""
+def best_prices(model: PriceListModel, timetable: Timetable, levels: Floats, bands: int) -> Floats:
+    """The best list found of `bands` rates among `levels`, as (kinds of day, slots)."""
 
     def remembered(revenue: Revenue) -> Callable[[Draft], float]:
         known: dict[bytes, float] = {}
@@ -50,9 +37,10 @@ def best_prices(model: Model, timetable: Timetable, levels: Floats, bands: int) 
         return earned
 
     earned, top = remembered(model.revenue), len(levels) - 1
+    trials = int(np.clip(model.trials, _FEWEST_TRIALS, _MOST_TRIALS))
     above = int(np.searchsorted(levels, model.flat_price))
     flats = {max(above - 1, 0), min(above, top)}
-    if model.trials > _FLAT_TRIALS:  # rounding can favour another peak
+    if trials > _FLAT_TRIALS:  # rounding can favour another peak
         flats |= set(np.linspace(0, top, _FLAT_TRIALS).astype(int).tolist())
     one_band = np.zeros((timetable.kinds, timetable.slots), np.int64)
     best = max((Draft(np.full(bands, flat), one_band) for flat in sorted(flats)), key=earned)
@@ -61,7 +49,7 @@ def best_prices(model: Model, timetable: Timetable, levels: Floats, bands: int) 
         def worth(draft: Draft) -> Floats:
             return timetable.by_slot(model.worth(timetable.by_period(levels[draft.levels]), levels))
 
-        best = _climb(best, earned, worth, model.trials)
+        best = _climb(best, earned, worth, trials)
     best = _tune_rates(best, earned, top, 1)
     if model.simulated_revenue:
         stride = 1 << max(int(best.rates.max()) // 8, 1).bit_length() - 1

@@ -6,13 +6,14 @@ from numbers import Real
 
 import numpy as np
 
-from carshare_baselines.price_lists.models import MODELS
 from carshare_baselines.price_lists.search import best_prices
 from carshare_baselines.price_lists.timetable import Stretch, Timetable
-from carshare_baselines.solution import Floats, Solution
+from carshare_baselines.solution import Solution
+from carshare_baselines.worlds import world_of
 from carshare_env import CarShareError
 from carshare_env.runtime.loading import ScenarioSource, load_scenario
 from carshare_env.support.errors import whole_number
+from carshare_env.support.types import Floats
 
 MAX_RATES = 12
 _MOST_LEVELS = 2_000
@@ -41,10 +42,6 @@ def price_list(
     weekend, at hours of its own. On a network all segments share the list.
     """
     scenario = load_scenario(scenario)
-    if scenario.world not in MODELS:
-        raise CarShareError(
-            f"a price list is for a station or a network, not the {scenario.world} world"
-        )
     bands = whole_number("the number of rates in a price list", bands, 1, MAX_RATES)
     if round_to is not None and not (isinstance(round_to, Real) and 1e-6 <= round_to < math.inf):
         raise CarShareError(f"round_to must be a step such as 0.25, not {round_to!r}")
@@ -56,8 +53,8 @@ def price_list(
             f"no multiple of {round_to:g} lies between min_price ({low:g}) and max_price "
             f"({high:g}); round to a smaller step"
         )
+    model = world_of(scenario).price_list_model(scenario, whole_number("seed", seed, 0))
     timetable = Timetable(scenario)
-    model = MODELS[scenario.world](scenario, whole_number("seed", seed, 0))
     if price_levels is None:
         levels = _multiples(round_to or _round_step(model.flat_price), low, high, model.flat_price)
     else:

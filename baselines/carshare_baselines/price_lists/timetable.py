@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from carshare_baselines.solution import Floats, Ints
 from carshare_env import CarShareError
+from carshare_env.support.types import Floats, Ints
 
 _MOST_SLOTS = 96
 _SATURDAY = 5

@@ -10,14 +10,13 @@ from numpy.typing import NDArray
 
 from carshare_baselines.optimal_values import OptimalValues
 from carshare_baselines.simulation.seeds import Purpose, first_fleet_seed
-from carshare_baselines.solution import (
-    Floats,
-    TooLargeError,
-)
+from carshare_baselines.solution import Solution, TooLargeError, confidence_interval
 from carshare_env.engine.batch import Batch
 from carshare_env.runtime.lanes import Lanes
 from carshare_env.runtime.task import Task
+from carshare_env.scenarios.base import BaseScenario
 from carshare_env.scenarios.rules import MAX_EPISODE_HOURS
+from carshare_env.support.types import Floats
 
 _FEWEST_LANES, _MOST_LANES = 32, 4096
 _MAX_OBSERVED = 1e11  # numbers, over all steps
@@ -25,6 +24,7 @@ _MAX_OBSERVED = 1e11  # numbers, over all steps
 # lanes, so a step costs at least as much as this many numbers.
 _MAX_OBSERVED_UNASKED, _LEAST_STEP = 2e10, 800
 _MAX_REQUESTS = 1e8
+_FLAT_PRICE_STEPS = 2e6
 
 
 class Steps(NamedTuple):
@@ -36,8 +36,8 @@ class Steps(NamedTuple):
     on_hire: Any
     batch: Batch
 
-    def losses(self, truth: OptimalValues) -> Floats:
-        return truth.step_losses(self.observations, self.batch.price, self.batch.requests)
+    def losses(self, optimal: OptimalValues) -> Floats:
+        return optimal.step_losses(self.observations, self.batch.price, self.batch.requests)
 
 
 # What to add up: an amount for each step.
@@ -178,3 +178,24 @@ def run_bare(task: Task, meter: Meter, act: Callable[[Any, bool], Any]) -> Meter
             meter.add(Steps(fleets, before.observations, before.hours, before.cars_on_hire, batch))
             starting = False
     return meter
+
+
+def simulate_flat_price(
+    scenario: BaseScenario, price: float, settling_hours: float, seed: int
+) -> Solution:
+    """What one price earns in the env of any world."""
+    fixed = scenario.model_copy(update={"min_price": price, "max_price": price})
+    plan = plan_for(fixed, settling_hours, _FLAT_PRICE_STEPS, seed, Purpose.VALUING)
+    actions = np.zeros((plan.lanes, 1), np.float32)
+    task = Task(fixed, None, plan.hours, "expected")
+    meter = run_bare(task, Meter(plan, rewards), lambda *_: actions)
+    return Solution(
+        np.array([price]),
+        None,
+        revenue_per_hour=float(meter.per_hour.mean()),
+        availability=meter.availability,
+        cars_available=scenario.cars - meter.on_hire,
+        method="simulated",
+        interval=confidence_interval(meter.per_hour),
+        pricing=lambda observations: np.full(len(observations), price),
+    )

@@ -13,14 +13,8 @@ from typing import NamedTuple
 import numpy as np
 
 from carshare_baselines.simulation.seeds import Purpose, first_fleet_seed
-from carshare_baselines.solution import (
-    Floats,
-    Ints,
-    Pricing,
-    Solution,
-    TooLargeError,
-    confidence_interval,
-)
+from carshare_baselines.solution import Pricing, Solution, TooLargeError, confidence_interval
+from carshare_env.support.types import Floats, Ints
 
 VALUE_REQUESTS = 4_000_000
 MAX_PATH_REQUESTS = 1_000_000  # in one fleet's shortest run

@@ -6,8 +6,8 @@ import numpy as np
 from scipy import sparse
 from scipy.linalg import expm
 
-from carshare_baselines.optimal_values import MDP, Observations, OptimalValues, check_mdp_size
-from carshare_baselines.solution import Floats, Ints, TooLargeError
+from carshare_baselines.optimal_values import MDP, OptimalValues, check_mdp_size
+from carshare_baselines.solution import PriceTable, TooLargeError
 from carshare_baselines.station.chains.holding import (
     chebyshev_nodes,
     interpolate,
@@ -18,6 +18,7 @@ from carshare_baselines.station.market import Market
 from carshare_baselines.station.schedules.induction import induce
 from carshare_baselines.station.timeline import MAX_CELLS
 from carshare_env.engine.compiling import compiled
+from carshare_env.support.types import Floats, Ints, Observations
 
 
 class HeldOptimalValues(OptimalValues):
@@ -64,10 +65,8 @@ class HeldOptimalValues(OptimalValues):
 
     def _read(self, observations: Observations) -> tuple[Ints, Ints, Any]:
         """The row, the cars on hire, and whether the day is still open."""
-        position = observations[:, 1].astype(float)
-        # Positions are observed in float32, which can fall just short of a row's start.
-        rows = self.times.searchsorted((position + 2e-7) * self.scenario.cycle_hours, "right") - 1
-        return rows, self.crowding(observations), self.scenario.repeats | (position < 1)
+        rows = PriceTable(self.table, self.times, self.scenario.cycle_hours).rows(observations)
+        return rows, self.crowding(observations), self.scenario.repeats | (observations[:, 1] < 1)
 
     def _worth(self, rows: Ints, on_hire: Ints, prices: Floats) -> Floats:
         shares = self.scenario.acceptance(prices)

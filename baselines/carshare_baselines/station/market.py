@@ -6,10 +6,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from carshare_baselines.curves import Curve, best_price, curve_of
-from carshare_baselines.solution import Floats
 from carshare_env import Scenario
 from carshare_env.engine.compiling import compiled
 from carshare_env.scenarios.response import LinearResponse, LogitResponse
+from carshare_env.support.types import Floats
 
 # Fewer than one customer in 10^19 accepts a price this many scales above a logit's mean.
 _LOGIT_REACH = 45.0

@@ -1,75 +1,20 @@
-"""The station's optimal values, for each timing."""
+"""The station's optimal values when each request has its own price."""
 
 from typing import Any
 
 import numpy as np
 from scipy import sparse
-from scipy.optimize import minimize_scalar
 
 from carshare_baselines.curves import Curve, accepted, best_price
 from carshare_baselines.loss_queue import hire_costs
-from carshare_baselines.optimal_values import (
-    MDP,
-    Observations,
-    OptimalValues,
-    check_mdp_size,
-    request_mdp,
-)
+from carshare_baselines.optimal_values import MDP, OptimalValues, check_mdp_size, request_mdp
 from carshare_baselines.price_worth import Quotes
-from carshare_baselines.solution import Floats, Ints, UnknownOptimumError
 from carshare_baselines.station.chains.birth_death import best_prices, free_shares
-from carshare_baselines.station.held_optimal_values import HeldOptimalValues
 from carshare_baselines.station.market import Market
 from carshare_baselines.station.schedules.induction import induce, sweep_requests
-from carshare_baselines.station.timeline import exponential_twin
-from carshare_env import CarShareError, Scenario
+from carshare_env import CarShareError
 from carshare_env.engine.compiling import compiled
-
-_BOUND_STEPS = 20_000
-
-
-def optimal_values_of(scenario: Scenario, price_levels: int | None) -> OptimalValues:
-    cause = None
-    if scenario.hire_elasticity:
-        cause = "price changes a hire's length, so the cars on hire do not describe the state"
-    elif scenario.hire_shape != 1:
-        cause = "hires are not exponential, so the cars on hire do not describe the state"
-    elif exponential_twin(scenario) != scenario:
-        cause = "reprice_minutes does not divide the cycle, so there are too many decisions to list"
-    if cause:
-        raise UnknownOptimumError(f"the optimum is not known, since {cause}")
-    market = Market(scenario, price_levels)
-    return (
-        RequestOptimalValues(market)
-        if scenario.reprice_minutes is None
-        else HeldOptimalValues(market)
-    )
-
-
-def bound_of(scenario: Scenario, _price_levels: int | None) -> float:
-    """No policy earns more per hour, since on average no more cars are out than there are.
-
-    For any rent θ ≥ 0 on a car, revenue is at most θ·cars + max over p of busy(p)·(p − θ)⁺, so the
-    figure holds wherever the search for θ stops. Busy cars fall with the price, so pairing each
-    price of a grid with the cars busy at the one before errs upward.
-    """
-    prices = np.linspace(scenario.min_price, scenario.max_price, _BOUND_STEPS + 1)
-    busy = scenario.mean_rate * scenario.acceptance(prices) * scenario.hire_hours(prices)
-
-    def ceiling(rent: float) -> float:
-        return rent * scenario.max_on_hire + max(
-            float((busy[:-1] * (prices[1:] - rent)).max()), 0.0
-        )
-
-    if not scenario.repeats:  # a closing day is paid for later hours too, so its cars set no limit
-        return ceiling(0.0)
-    return min(float(minimize_scalar(ceiling, bounds=(0, prices[-1])).fun), ceiling(0.0))
-
-
-def settling_hours(scenario: Scenario) -> float:
-    # Hires that vary more take longer to forget the empty start.
-    hires = 10 * scenario.mean_hire_hours * max(1.0, 1 / scenario.hire_shape)
-    return max(hires, (scenario.reprice_minutes or 0.0) / 6)
+from carshare_env.support.types import Floats, Ints, Observations
 
 
 class RequestOptimalValues(OptimalValues):

@@ -4,29 +4,26 @@ Each takes `price_levels` for the prices of a discrete env, and a `seed` for any
 `min_availability` is the least share of time for which a car must be free.
 """
 
-from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 from numbers import Real
 
 import numpy as np
 
-from carshare_baselines.solution import Floats, Pricing, Solution, TooLargeError, exact_solution
+from carshare_baselines.solution import Solution, TooLargeError, exact_solution
 from carshare_baselines.station.chains.birth_death import full_table, steady_averages
-from carshare_baselines.station.chains.evaluation import evaluate_prices, value_table
+from carshare_baselines.station.chains.evaluation import evaluate_prices
 from carshare_baselines.station.fares.by_occupancy import MAX_BANDS, best_tariff, starting_tariff
 from carshare_baselines.station.fares.by_simulation import tune_shape, tune_tariff
 from carshare_baselines.station.fares.single import best_flat, steady_twin
 from carshare_baselines.station.market import Market
-from carshare_baselines.station.schedules import by_period
 from carshare_baselines.station.schedules.by_period import queue_fares
 from carshare_baselines.station.schedules.induction import best_table
-from carshare_baselines.station.timeline import decision_times, exponential_twin, period_starts
+from carshare_baselines.station.timeline import exponential_twin, period_starts
 from carshare_env import CarShareError, Scenario
 from carshare_env.runtime.loading import ScenarioSource, load_station
 from carshare_env.support.errors import whole_number
-
-_MAX_ASKED = 50_000_000
+from carshare_env.support.types import Floats
 
 
 def single_fare(
@@ -137,38 +134,6 @@ def _optimal(
     return _best_found(scenario, table, start[1], seed)
 
 
-SOLVERS: dict[str, Callable[..., Solution]] = {
-    "single": single_fare,
-    "two": two_fare,
-    "banded": banded_fare,
-    "multi": multi_fare,
-    "optimal": optimal,
-    "queue": by_period.queue_schedule,
-    "simulated": by_period.simulated_schedule,
-    "milp": by_period.milp_schedule,
-    "period": by_period.period_fare,
-    "simulated_tariff": simulated_tariff,
-}
-
-
-def value_any(
-    scenario: Scenario, _price_levels: int | None, pricing: Pricing, seed: int, steps: int | None
-) -> Solution | None:
-    """What a memoryless policy earns, as a table of its prices. None if that would be too large."""
-    times = decision_times(scenario)
-    asked = np.zeros(1) if times is None else times
-    if (scenario.cars + 1) * len(asked) > _MAX_ASKED:
-        return None
-    if times is not None and scenario.reprice_minutes is None:
-        asked = times + 0.5 * np.diff(times, append=scenario.cycle_hours)
-    shares = np.arange(scenario.cars + 1) / scenario.cars
-    grid = np.stack(np.meshgrid(shares, asked / scenario.cycle_hours), axis=-1)
-    observations = grid.reshape(-1, 2).astype(np.float32)
-    batches = np.array_split(observations, -(-len(observations) // 16_384))
-    table = np.concatenate([pricing(batch) for batch in batches]).reshape(len(asked), -1)
-    return value_table(scenario, table, times, seed, steps)
-
-
 def _tariff(
     scenario: Scenario,
     bands: int | None,
@@ -182,7 +147,7 @@ def _tariff(
     prices, best_found = best_tariff(market, bands, max_full, seed)
     table = full_table(scenario, prices)
     if is_steady and not (best_found or scenario.hire_elasticity):
-        return exact_solution(table, None, steady_averages(scenario, table))
+        return exact_solution(scenario, table, None, steady_averages(scenario, table))
     return replace(evaluate_prices(scenario, table, seed=seed), best_found=best_found)
 
 

@@ -6,9 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from carshare_baselines.solution import Floats, Ints, TooLargeError
+from carshare_baselines.solution import TooLargeError
 from carshare_env import Scenario
 from carshare_env.runtime.loading import load_station
+from carshare_env.support.types import Floats, Ints
 
 MAX_DECISIONS = 50_000
 MAX_CELLS = 20_000_000

@@ -30,7 +30,7 @@ def resolve_agent(
 ) -> tuple[Any, "Task"]:
     from carshare_agents import baseline_agent, load_agent, shipped_agents
     from carshare_agents.saved import MODEL_FILE, is_stored, load_run_model
-    from carshare_baselines.registry import ALL_BASELINES
+    from carshare_baselines.worlds import ALL_BASELINES
     from carshare_env import CarShareError
     from carshare_env.support.errors import unknown_name
 

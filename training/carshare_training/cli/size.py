@@ -50,7 +50,7 @@ def size(
     from dataclasses import asdict
 
     from carshare_baselines import size_fleet
-    from carshare_baselines.registry import ALL_BASELINES
+    from carshare_baselines.worlds import ALL_BASELINES
     from carshare_env import CarShareError
     from carshare_env.support.errors import known_name
     from carshare_training.club.pool_report import draw_pools, print_pools

@@ -9,9 +9,10 @@ import numpy as np
 
 from carshare_baselines.curves import Curve, accepted, best_price
 from carshare_baselines.loss_queue import hire_costs, stationary
-from carshare_baselines.solution import Averages, Floats, TooLargeError
+from carshare_baselines.solution import Averages, TooLargeError
 from carshare_env import Scenario
 from carshare_env.engine.compiling import compiled
+from carshare_env.support.types import Floats
 
 _MAX_IMPROVEMENTS = 500
 _PRICE_TOLERANCE = 1e-11

@@ -8,7 +8,6 @@ from numpy.typing import ArrayLike
 
 from carshare_baselines.solution import (
     Averages,
-    Floats,
     Solution,
     TooLargeError,
     confidence_interval,
@@ -21,6 +20,7 @@ from carshare_baselines.station.chains.transient import MAX_WORK, Passage
 from carshare_baselines.station.timeline import MAX_CELLS, build_timeline
 from carshare_env import CarShareError, Scenario
 from carshare_env.runtime.loading import ScenarioSource, load_station
+from carshare_env.support.types import Floats
 
 
 @dataclass(frozen=True)
@@ -59,7 +59,7 @@ def value_table(
     with suppress(TooLargeError):
         averages = exact_averages(scenario, table, starts)
         if averages is not None:
-            return exact_solution(table, starts, averages)
+            return exact_solution(scenario, table, starts, averages)
     return simulated_solution(scenario, table, starts, seed, steps)
 
 

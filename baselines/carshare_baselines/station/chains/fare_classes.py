@@ -12,12 +12,13 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import LinearOperator, bicgstab, gmres, splu
 
-from carshare_baselines.solution import Averages, Floats, Ints, TooLargeError
+from carshare_baselines.solution import Averages, TooLargeError
 from carshare_baselines.station.chains.birth_death import free_shares
 from carshare_baselines.station.chains.tariff import Model, Tariff, Worth
 from carshare_baselines.station.market import Market
 from carshare_env import Scenario
 from carshare_env.engine.compiling import compiled
+from carshare_env.support.types import Floats, Ints
 
 MAX_STATES = 210_000
 # A search solves the chain some hundreds of times.

@@ -11,9 +11,9 @@ import math
 import numpy as np
 
 from carshare_baselines.curves import Curve, accepted
-from carshare_baselines.solution import Floats
 from carshare_baselines.station.chains.uniformisation import pull, push, scaled
 from carshare_env.engine.compiling import compiled
+from carshare_env.support.types import Floats
 
 _GOLDEN = (math.sqrt(5) - 1) / 2
 _GOLDEN_STEPS = 36

@@ -7,10 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from carshare_baselines.simulation.seeds import Purpose, first_fleet_seed
-from carshare_baselines.solution import Floats, Solution, TooLargeError, confidence_interval
+from carshare_baselines.solution import Solution, TooLargeError, confidence_interval
 from carshare_env import Scenario
 from carshare_env.scenarios.rules import MAX_EPISODE_HOURS
 from carshare_env.station.simulation import Totals, simulate
+from carshare_env.support.types import Floats
 
 VALUE_EVENTS = 1e7
 _MAX_EVENTS = 1e9
@@ -117,6 +118,7 @@ def simulated_solution(
         cars_available=max(0.0, scenario.cars - float(totals.car_hours.mean()) / hours),
         method="simulated",
         interval=confidence_interval(revenues),
+        cycle_hours=scenario.cycle_hours,
     )
 
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from carshare_baselines.solution import Floats, Ints
+from carshare_env.support.types import Floats, Ints
 
 
 class Tariff(NamedTuple):

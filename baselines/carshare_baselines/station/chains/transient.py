@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, gmres
 
-from carshare_baselines.solution import Averages, Floats, Ints, TooLargeError
+from carshare_baselines.solution import Averages, TooLargeError
 from carshare_baselines.station.chains.birth_death import free_shares
 from carshare_baselines.station.chains.holding import (
     node_count,
@@ -17,6 +17,7 @@ from carshare_baselines.station.chains.uniformisation import pull, push, scaled
 from carshare_baselines.station.timeline import Timeline
 from carshare_env import Scenario
 from carshare_env.engine.compiling import compiled
+from carshare_env.support.types import Floats, Ints
 
 # Work is counted in updates of one state at one jump. This much takes about a minute.
 MAX_WORK = 1e11

@@ -12,8 +12,8 @@ import math
 
 import numpy as np
 
-from carshare_baselines.solution import Floats
 from carshare_env.engine.compiling import compiled, inlined
+from carshare_env.support.types import Floats
 
 # Added at every jump: arithmetic on the subnormal numbers that would arise is very slow.
 _FLOOR = 1e-250

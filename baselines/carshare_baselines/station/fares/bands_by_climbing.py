@@ -6,10 +6,10 @@ import numpy as np
 from scipy.optimize import minimize
 
 from carshare_baselines.loss_queue import hire_costs, stationary
-from carshare_baselines.solution import Floats
 from carshare_baselines.station.chains.birth_death import free_shares
 from carshare_baselines.station.chains.tariff import Model, Tariff, Worth
 from carshare_baselines.station.market import Market
+from carshare_env.support.types import Floats
 
 # A change must earn this share more to count, so that rounding cannot keep a search going.
 _GAIN = 1e-11

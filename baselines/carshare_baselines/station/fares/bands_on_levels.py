@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from carshare_baselines.solution import Floats, Ints
 from carshare_env.engine.compiling import compiled
+from carshare_env.support.types import Floats, Ints
 
 _BISECTIONS = 48
 

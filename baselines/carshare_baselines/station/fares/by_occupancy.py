@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from carshare_baselines.loss_queue import stationary
-from carshare_baselines.solution import Floats, Ints, TooLargeError
+from carshare_baselines.solution import TooLargeError
 from carshare_baselines.station.chains.birth_death import (
     best_prices,
     free_shares,
@@ -24,6 +24,7 @@ from carshare_baselines.station.fares.bands_on_levels import best_bands
 from carshare_baselines.station.fares.by_simulation import tune_tariff
 from carshare_baselines.station.fares.single import best_flat
 from carshare_baselines.station.market import Market
+from carshare_env.support.types import Floats, Ints
 
 MAX_BANDS = 20
 _SIMULATED_BANDS = 4

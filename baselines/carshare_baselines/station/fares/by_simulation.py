@@ -7,11 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from carshare_baselines.simulation.seeds import Purpose
-from carshare_baselines.solution import Floats, TooLargeError
+from carshare_baselines.solution import TooLargeError
 from carshare_baselines.station.chains.birth_death import full_table
 from carshare_baselines.station.chains.sampling import draw_sample
 from carshare_baselines.station.chains.tariff import Tariff
 from carshare_baselines.station.market import Market
+from carshare_env.support.types import Floats
 
 # The width of each round's probes, in steps.
 _ROUNDS = (1.5, 1.0, 1.0)

@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from carshare_baselines.solution import Floats, Solution, TooLargeError
+from carshare_baselines.solution import Solution, TooLargeError
 from carshare_baselines.station.chains.evaluation import evaluate_prices
 from carshare_baselines.station.fares.by_simulation import (
     check_knob_count,
@@ -22,6 +22,7 @@ from carshare_baselines.station.schedules.gradient import best_period_fares, sea
 from carshare_baselines.station.schedules.milp import milp_fares
 from carshare_baselines.station.timeline import MAX_CELLS, exponential_twin, period_starts
 from carshare_env.runtime.loading import ScenarioSource, load_station
+from carshare_env.support.types import Floats
 
 _MAX_DISTINCT_RATES = 10_000  # a year of hours fits
 

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.optimize import minimize
 
-from carshare_baselines.solution import Floats, Ints, TooLargeError
+from carshare_baselines.solution import TooLargeError
 from carshare_baselines.station.chains.transient import MAX_WORK, Passage, pull_all
 from carshare_baselines.station.chains.uniformisation import pull, push, scaled
 from carshare_baselines.station.fares.bands_by_climbing import climb_levels, is_peak
@@ -11,6 +11,7 @@ from carshare_baselines.station.market import Market
 from carshare_baselines.station.timeline import build_timeline, period_starts
 from carshare_env import Scenario
 from carshare_env.engine.compiling import compiled
+from carshare_env.support.types import Floats, Ints
 
 # A search costs about this many valuations.
 _PASSES = 150

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from carshare_baselines.curves import Curve, accepted, best_price
-from carshare_baselines.solution import Floats, Ints, TooLargeError
+from carshare_baselines.solution import TooLargeError
 from carshare_baselines.station.chains.birth_death import full_table
 from carshare_baselines.station.chains.holding import best_held_prices, chebyshev_nodes, pull_held
 from carshare_baselines.station.chains.transient import MAX_WORK, Passage
@@ -13,6 +13,7 @@ from carshare_baselines.station.chains.uniformisation import pull
 from carshare_baselines.station.market import Market
 from carshare_baselines.station.timeline import MAX_CELLS, build_timeline, decision_times
 from carshare_env.engine.compiling import compiled
+from carshare_env.support.types import Floats, Ints
 
 _MAX_SWEEPS = 60
 _GAIN_TOLERANCE = 1e-9

@@ -11,8 +11,9 @@ import numpy as np
 from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint, OptimizeResult, milp
 
-from carshare_baselines.solution import Floats, TooLargeError
+from carshare_baselines.solution import TooLargeError
 from carshare_baselines.station.market import Market
+from carshare_env.support.types import Floats
 
 _PRICE_POINTS = 51
 _MAX_CHOICES = 20_000

@@ -1,51 +1,35 @@
 """Where in a network one more car earns most, and where one fewer costs least."""
 
 import math
-from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
-from carshare_baselines.network.limits import can_list, solving_work
+from carshare_baselines.network.chains.limits import can_list, solving_work
 from carshare_baselines.network.optimal_values import network_of
 from carshare_baselines.network.parts import Part
 from carshare_baselines.network.solvers import value_flat
-from carshare_baselines.registry import check_baseline, solve
-from carshare_baselines.solution import Solution, TooLargeError, reach_of
-from carshare_env import NetworkScenario
+from carshare_baselines.sizing import FleetSize, PoolSize, Sizing, SizingRequest
+from carshare_baselines.solution import TooLargeError, reach_of
+from carshare_env import CarShareError, NetworkScenario
 from carshare_env.scenarios.base import MAX_CARS
+from carshare_env.support.types import Json
 
 # In the units of `solving_work`.
 _MAX_WORK, _SIMULATION_WORK = 1e10, 1.5e8
 
 
-@dataclass(frozen=True)
-class PoolSize:
-    """What the network gains per hour with one more car in a pool, and loses with one fewer.
-
-    `margin` is half the width of a 95% interval on either figure, or 0 if they are exact.
-    """
-
-    pool: str
-    cars: int
-    next_car_worth: float
-    last_car_worth: float
-    margin: float
-
-
-def size_pools(
-    scenario: NetworkScenario,
-    baseline: str,
-    progress: Callable[[float, float], None] | None,
-    options: dict[str, Any],
-) -> tuple[Solution, tuple[PoolSize, ...]]:
+def size_network(scenario: NetworkScenario, request: SizingRequest) -> Sizing:
     """The network as it is, and its pools from the one where a car adds most.
 
     Only the part that holds a pool is solved again. The single price is the whole network's, and
     so is kept.
     """
-    baseline = check_baseline(baseline, scenario)
+    if request.sizes is not None:
+        raise CarShareError(
+            "a network is sized a car at a time, so give no sizes; to start from another "
+            "fleet, set pools.NAME"
+        )
+    baseline = request.baseline
     network = network_of(scenario, None)
     if any(part.pool_cars.sum() == MAX_CARS for part in network.parts):
         raise TooLargeError(f"sizing adds a car, so it needs a fleet of fewer than {MAX_CARS:,}")
@@ -54,11 +38,11 @@ def size_pools(
             "sizing solves the linked pools twice again for each pool, which would take too long "
             "here; use the single price, or size a district of fewer pools"
         )
-    whole = solve(baseline, scenario, **options)
+    whole = request.solve(scenario)
     pools, segments = list(scenario.pools), list(scenario.segments.items())
     posted = whole.prices[np.isnan(network.layout.fixed_price)]
 
-    def earned(cars: dict[str, int], own: dict[str, Any]) -> tuple[float, float]:
+    def earned(cars: dict[str, int], own: Json) -> tuple[float, float]:
         if not (cars := {pool: count for pool, count in cars.items() if count}):
             return 0.0, 0.0
         served = {
@@ -69,9 +53,9 @@ def size_pools(
         part = NetworkScenario(**{**dict(scenario), "pools": cars, "segments": served})
         if baseline == "single":
             price = float(posted[0]) if len(posted) else scenario.min_price
-            found = value_flat(part, price, options.get("seed", 0))
+            found = value_flat(part, price, request.options.get("seed", 0))
         else:
-            found = solve(baseline, part, **options)
+            found = request.solve(part)
         return found.revenue_per_hour, reach_of(found)
 
     rows: list[PoolSize] = []
@@ -81,14 +65,22 @@ def size_pools(
         own = dict(segments[index] for index in part.segments)
         now, reach = earned(cars, own)
         for name, count in cars.items():
-            if progress:
-                progress(len(rows), len(pools))
+            request.progress(len(rows), len(pools))
             more, fewer = (earned({**cars, name: count + change}, own) for change in (1, -1))
             margin = math.hypot(reach, max(more[1], fewer[1]))
             rows.append(PoolSize(name, count, more[0] - now, now - fewer[0], margin))
-    if progress:
-        progress(len(rows), len(pools))
-    return whole, tuple(sorted(rows, key=lambda row: -row.next_car_worth))
+    request.progress(len(rows), len(pools))
+    rows.sort(key=lambda row: -row.next_car_worth)
+    revenue, cost = whole.revenue_per_hour, request.cost
+    present = FleetSize(
+        scenario.cars,
+        revenue,
+        whole.availability,
+        next_car_worth=rows[0].next_car_worth,
+        profit_per_hour=None if cost is None else revenue - cost * scenario.cars,
+        method=whole.method,
+    )
+    return Sizing((present,), best_cars=None, pools=tuple(rows))
 
 
 def _sizing_work(part: Part, baseline: str) -> float:

@@ -8,11 +8,11 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 
 from carshare_baselines.fixed_point import settle
+from carshare_baselines.network.chains.steady import Chain, find_flows
 from carshare_baselines.network.parts import Demand, Moves, Part
-from carshare_baselines.network.steady import Chain, find_flows
-from carshare_baselines.solution import Floats
 from carshare_env.engine.compiling import compiled
 from carshare_env.engine.threads import usable_cores
+from carshare_env.support.types import Floats
 
 Result = TypeVar("Result")
 

@@ -15,12 +15,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from carshare_baselines.fixed_point import settle
-from carshare_baselines.network.evaluation import grid_rows
+from carshare_baselines.network.chains.evaluation import grid_rows
+from carshare_baselines.network.chains.steady import Chain
 from carshare_baselines.network.parts import Demand, Moves, Part
-from carshare_baselines.network.steady import Chain
 from carshare_baselines.price_worth import best_terms
-from carshare_baselines.solution import Floats, TooLargeError
+from carshare_baselines.solution import TooLargeError
 from carshare_env.engine.compiling import compiled
+from carshare_env.support.types import Floats
 
 _GAIN_TOLERANCE = 1e-9
 _MAX_IMPROVEMENTS = 100

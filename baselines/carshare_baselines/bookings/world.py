@@ -1,0 +1,42 @@
+"""Bookings as a `World`: one fleet, whose slots of time are sold ahead."""
+
+from types import MappingProxyType
+
+from carshare_baselines.bookings import simulation, solvers
+from carshare_baselines.bookings.fluid import without_luck
+from carshare_baselines.bookings.optimal_values import optimal_values_of
+from carshare_baselines.bookings.requests import requests_of
+from carshare_baselines.optimal_values import OptimalValues
+from carshare_baselines.simulation.monte_carlo import Measure
+from carshare_baselines.solution import Solution
+from carshare_baselines.world import World
+from carshare_env import BookingsScenario
+
+
+class BookingsWorld(World[BookingsScenario]):
+    name = "bookings"
+    solvers = MappingProxyType(
+        {
+            "single": solvers.single,
+            "fluid": solvers.fluid,
+            "decomposed": solvers.decomposed,
+            "optimal": solvers.optimal,
+        }
+    )
+
+    def settling_hours(self, scenario: BookingsScenario) -> float:
+        return simulation.settling_hours(scenario)
+
+    def optimal_values(self, scenario: BookingsScenario, price_levels: int | None) -> OptimalValues:
+        return optimal_values_of(scenario, price_levels)
+
+    def bound(self, scenario: BookingsScenario, price_levels: int | None) -> float:
+        return solvers.bound_of(scenario, price_levels)
+
+    def value_flat(self, scenario: BookingsScenario, price: float, seed: int = 0) -> Solution:
+        return solvers.value_flat(scenario, price, seed)
+
+    def revenue_measure(
+        self, scenario: BookingsScenario, price_levels: int | None
+    ) -> tuple[Measure, float]:
+        return without_luck(requests_of(scenario, price_levels))
