@@ -1,13 +1,11 @@
 """The single Gymnasium environment."""
 
 import sys
-from collections.abc import Mapping
 from typing import Any
 
 import gymnasium
 import numpy as np
 from gymnasium.error import ResetNeeded
-from numpy.typing import NDArray
 
 from carshare_env.runtime.lanes import Lanes
 from carshare_env.runtime.loading import ScenarioSource
@@ -17,12 +15,13 @@ from carshare_env.runtime.specs import PortableSpec
 from carshare_env.runtime.task import Task
 from carshare_env.scenarios.actions import read_actions
 from carshare_env.support.errors import whole_number
+from carshare_env.support.types import Json, JsonView, Observations, Space
 from carshare_env.support.wrapping import layers_of, pickle_without_watchers
 
 _FLOAT32 = np.dtype(np.float32)
 
 
-class CarShareEnv(PortableSpec, FollowsGenerator, gymnasium.Env[NDArray[np.float32], Any]):  # type: ignore[misc]
+class CarShareEnv(PortableSpec, FollowsGenerator, gymnasium.Env[Observations, Any]):  # type: ignore[misc]
     """Post the hourly price of a round-trip car-sharing fleet.
 
     A step is one request, or one repricing interval if the scenario has `reprice_minutes`.
@@ -37,8 +36,8 @@ class CarShareEnv(PortableSpec, FollowsGenerator, gymnasium.Env[NDArray[np.float
     show the request: docs/network.md and docs/bookings.md list their entries.
 
     ## Rewards
-    Price times duration of each hire, booked when it starts. With `reward="expected"`, the mean
-    duration takes the place of the drawn one.
+    Price × hours + `fee_per_hire` for each hire, paid when it starts. With `reward="expected"`,
+    the mean length takes the place of the drawn one.
 
     ## Starting State
     An empty fleet, or for a station `reset(options={"cars_on_hire": k})`. Where each request is
@@ -55,7 +54,7 @@ class CarShareEnv(PortableSpec, FollowsGenerator, gymnasium.Env[NDArray[np.float
     scenario key.
     """
 
-    metadata: dict[str, Any] = {  # noqa: RUF012
+    metadata: Json = {  # noqa: RUF012
         "render_modes": list(RENDER_MODES),
         "render_fps": RENDER_FPS,
     }
@@ -70,7 +69,7 @@ class CarShareEnv(PortableSpec, FollowsGenerator, gymnasium.Env[NDArray[np.float
         **scenario_keys: Any,
     ) -> None:
         self.task = Task.build(scenario, price_levels, episode_hours, reward, **scenario_keys)
-        self.observation_space: gymnasium.Space[Any] = self.task.observation_space()
+        self.observation_space: Space = self.task.observation_space()
         self.action_space = self.task.action_space()
         self.render_mode = render_mode
         self._renderer = None if render_mode is None else Renderer(render_mode)
@@ -84,10 +83,10 @@ class CarShareEnv(PortableSpec, FollowsGenerator, gymnasium.Env[NDArray[np.float
         self._levels = self.task.price_levels
         self._end, self._closes = self.task.episode_hours, self.task.ends_at_closing
 
-    def __getstate__(self) -> dict[str, Any]:
+    def __getstate__(self) -> Json:
         return {key: value for key, value in vars(self).items() if key != "_step_single"}
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
+    def __setstate__(self, state: Json) -> None:
         super().__setstate__(state)
         self._keep_at_hand()
 
@@ -96,8 +95,8 @@ class CarShareEnv(PortableSpec, FollowsGenerator, gymnasium.Env[NDArray[np.float
         return self.task.scenario
 
     def reset(
-        self, *, seed: int | None = None, options: Mapping[str, Any] | None = None
-    ) -> tuple[NDArray[np.float32], dict[str, Any]]:
+        self, *, seed: int | None = None, options: JsonView | None = None
+    ) -> tuple[Observations, Json]:
         task, on_hire = self._lanes.read_options(options)
         seed = None if seed is None else whole_number("seed", seed, 0)
         self._lanes, self.task = self._lanes.with_task(task), task
@@ -109,7 +108,7 @@ class CarShareEnv(PortableSpec, FollowsGenerator, gymnasium.Env[NDArray[np.float
             self._renderer.note_restart(self.task, batch)
         return batch.observations[0], batch.info_dicts()[0]
 
-    def step(self, action: Any) -> tuple[NDArray[np.float32], float, bool, bool, dict[str, Any]]:
+    def step(self, action: Any) -> tuple[Observations, float, bool, bool, Json]:
         if not self._running:
             raise ResetNeeded("the episode has not begun or is over; call reset() before step()")
         # The usual forms of a valid action skip the general reader, which costs several steps.

@@ -7,7 +7,7 @@ from typing import Any
 import gymnasium
 import numpy as np
 from gymnasium.error import ResetNeeded
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices, VecEnvStepReturn
 
 from carshare_env.engine.batch import Batch
@@ -15,6 +15,7 @@ from carshare_env.runtime.lanes import Lanes
 from carshare_env.runtime.renderer import RENDER_FPS, Renderer
 from carshare_env.runtime.task import TaskSource, load_task
 from carshare_env.support.errors import CarShareError
+from carshare_env.support.types import Floats, Json, Observations
 
 __all__ = ["CarShareVecEnv"]
 
@@ -24,16 +25,32 @@ _ONE_MORE_STEP = np.array([[0.0], [1.0]])  # to each lane's return and length
 class CarShareVecEnv(VecEnv):
     """`n_envs` fleets stepped in one compiled call, with the results of a `DummyVecEnv`.
 
+    ## Action Space
+    That of `CarShareEnv`. A step takes an action for each fleet.
+
+    ## Observation Space
+    That of `CarShareEnv`. A step gives a row for each fleet.
+
+    ## Rewards
+    One for each fleet, as in `CarShareEnv`, in float32.
+
+    ## Starting State
+    After `seed(s)`, fleet i starts as a single env does after `reset(seed=s + i)`.
+
+    ## Episode End
+    A fleet whose episode ends starts again within the same step. Its last info holds
+    `terminal_observation`, and the `episode` entry from which Stable-Baselines3 logs returns.
+
+    ## Arguments
     `env` is an env id or any scenario source, and further keywords are those of `gym.make`.
-    A dict of info costs more than a lane's step: `with_info=False` leaves out the env's own keys.
-    With `oracle=carshare_agents.oracle`, `info["regret"]` is each step's loss. An episode's last
-    info has the `episode` entry from which Stable-Baselines3 logs `ep_rew_mean`.
+    `with_info=False` leaves the env's own keys out of each info, which saves time.
+    With `oracle=carshare_agents.oracle`, `info["regret"]` is each step's loss.
     """
 
     # Older pickles lack these.
     _oracle: Any = None
     _coming: Lanes | None = None
-    _totals: Any = None
+    _totals: Floats | None = None  # each lane's return and length so far
 
     def __init__(
         self,
@@ -51,16 +68,16 @@ class CarShareVecEnv(VecEnv):
         mode = self.render_mode
         self._renderer = None if mode is None else Renderer(mode, self._lanes.count)
         self._with_info = with_info
-        self._actions: Any = None
+        self._actions: ArrayLike = []
         self._begun = False
         self._oracle = oracle
         self._judge = oracle and oracle(self.task)
         super().__init__(self._lanes.count, self.task.observation_space(), self.task.action_space())
-        self.metadata: dict[str, Any] = {**self.metadata, "render_fps": RENDER_FPS}
+        self.metadata: Json = {**self.metadata, "render_fps": RENDER_FPS}
         if seed is not None:
             self.seed(seed)
 
-    def reset(self) -> NDArray[np.float32]:
+    def reset(self) -> Observations:
         lanes, first = self._coming or self._lanes, self._options[0] or {}
         if any((each or {}).get("scenario") != first.get("scenario") for each in self._options):
             raise CarShareError("all lanes share one scenario; give each the same change")
@@ -99,7 +116,7 @@ class CarShareVecEnv(VecEnv):
             self._judge = self._oracle and self._oracle(lanes.task)
             self._lanes, self.task = lanes, lanes.task
 
-    def step_async(self, actions: Any) -> None:
+    def step_async(self, actions: ArrayLike) -> None:
         self._actions = actions
 
     def step_wait(self) -> VecEnvStepReturn:
@@ -173,13 +190,13 @@ class CarShareVecEnv(VecEnv):
 
     def env_is_wrapped(
         self,
-        wrapper_class: type[gymnasium.Wrapper[Any, Any, Any, Any]],
+        wrapper_class: type[gymnasium.Wrapper],
         indices: VecEnvIndices = None,
     ) -> list[bool]:
         return [False for _ in self._get_indices(indices)]
 
 
-def _infos_of(batch: Batch) -> list[dict[str, Any]]:
+def _infos_of(batch: Batch) -> list[Json]:
     """Spelt out because it runs at every step, where `Batch.info_dicts` is much slower."""
     columns = [column.tolist() for column in batch.info_columns()]
     return [

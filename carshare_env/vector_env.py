@@ -1,6 +1,6 @@
 """The native Gymnasium vector environment, for Gymnasium 1.1 and later."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from numbers import Integral
 from typing import Any
 
@@ -8,7 +8,7 @@ import gymnasium
 import numpy as np
 from gymnasium.error import ResetNeeded
 from gymnasium.vector.utils import batch_space
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike
 
 from carshare_env.engine.batch import INFO_KEYS, Batch
 from carshare_env.runtime.lanes import Lanes
@@ -17,6 +17,7 @@ from carshare_env.runtime.seeding import FollowsGenerator
 from carshare_env.runtime.specs import PortableSpec
 from carshare_env.runtime.task import Task
 from carshare_env.support.errors import CarShareError, unknown_name, whole_number
+from carshare_env.support.types import Flags, Json, JsonView, Observations, VectorStep
 
 try:
     from gymnasium.vector import AutoresetMode
@@ -27,15 +28,31 @@ except ImportError:
     ) from None
 
 
-class CarShareVectorEnv(PortableSpec, FollowsGenerator, gymnasium.vector.VectorEnv[Any, Any, Any]):  # type: ignore[misc]
-    """`num_envs` copies of `CarShareEnv`, stepped in one compiled call.
+class CarShareVectorEnv(PortableSpec, FollowsGenerator, gymnasium.vector.VectorEnv):  # type: ignore[misc]
+    """`num_envs` copies of `CarShareEnv`, called lanes, stepped in one compiled call.
 
-    It takes that env's arguments, `autoreset_mode` (an `AutoresetMode` or its name), and
-    `threads` (by default as many as the batch can keep busy; results never depend on it).
-    Lane i after `reset(seed=s)` equals a single env after `reset(seed=s + i)`.
+    ## Action Space
+    An action of `CarShareEnv` for each lane.
+
+    ## Observation Space
+    `Box(0, 1, (num_envs, n), float32)`: a row for each lane.
+
+    ## Rewards
+    One for each lane, as in `CarShareEnv`.
+
+    ## Starting State
+    Lane i after `reset(seed=s)` equals a single env after `reset(seed=s + i)`. The option
+    `reset_mask` restarts only some lanes.
+
+    ## Episode End
+    Each lane ends as a single env does, and starts again as `autoreset_mode` says.
+
+    ## Arguments
+    Those of `CarShareEnv`, and `num_envs`. `autoreset_mode` is an `AutoresetMode` or its name.
+    `threads` is by default as many as the batch can keep busy, and results never depend on it.
     """
 
-    metadata: dict[str, Any] = {  # noqa: RUF012
+    metadata: Json = {  # noqa: RUF012
         "render_modes": list(RENDER_MODES),
         "render_fps": RENDER_FPS,
         "autoreset_mode": AutoresetMode.NEXT_STEP,
@@ -65,15 +82,15 @@ class CarShareVectorEnv(PortableSpec, FollowsGenerator, gymnasium.vector.VectorE
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
         # The lanes that need a reset, or None if none does.
-        self._waiting: NDArray[np.bool_] | None = None
+        self._waiting: Flags | None = None
         self._begun, self._followed = False, None
 
     def reset(
         self,
         *,
         seed: int | Sequence[int | None] | None = None,
-        options: Mapping[str, Any] | None = None,
-    ) -> tuple[NDArray[np.float32], dict[str, Any]]:
+        options: JsonView | None = None,
+    ) -> tuple[Observations, Json]:
         options = dict(options or {})
         chosen = np.array(options.pop("reset_mask", np.ones(self.num_envs, bool)))
         if chosen.dtype != bool or chosen.shape != (self.num_envs,):
@@ -92,7 +109,7 @@ class CarShareVectorEnv(PortableSpec, FollowsGenerator, gymnasium.vector.VectorE
         self._begun = True
         return batch.observations, _info_of(batch, chosen)
 
-    def step(self, actions: Any) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
+    def step(self, actions: ArrayLike) -> VectorStep:
         if not self._begun:
             raise ResetNeeded("call reset() before step()")
         if self._waiting is not None and self.autoreset_mode is AutoresetMode.DISABLED:
@@ -105,6 +122,7 @@ class CarShareVectorEnv(PortableSpec, FollowsGenerator, gymnasium.vector.VectorE
             self._renderer.note_steps(batch)
         if batch.ended:
             return self._step_with_ends(batch)
+        # By position, in the order of `Batch`: its named views are too slow for every step.
         amounts, counts, flags = batch.amounts, batch.counts, batch.flags
         every = flags[2]
         info = {
@@ -128,13 +146,13 @@ class CarShareVectorEnv(PortableSpec, FollowsGenerator, gymnasium.vector.VectorE
         if self._renderer is not None:
             self._renderer.close()
 
-    def _restart(self, chosen: NDArray[np.bool_], on_hire: int = 0) -> Batch:
+    def _restart(self, chosen: Flags, on_hire: int = 0) -> Batch:
         batch = self._lanes.restart(chosen, on_hire)
         if self._renderer is not None:
             self._renderer.note_restart(self.task, batch, chosen)
         return batch
 
-    def _step_with_ends(self, batch: Batch) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
+    def _step_with_ends(self, batch: Batch) -> VectorStep:
         if self.autoreset_mode is AutoresetMode.SAME_STEP:
             done = batch.done
             shown = self._restart(done)
@@ -152,7 +170,7 @@ class CarShareVectorEnv(PortableSpec, FollowsGenerator, gymnasium.vector.VectorE
             shown, info = batch, _info_of(batch)
         return shown.observations, batch.reward, batch.terminated, batch.truncated, info
 
-    def _seed(self, lanes: Lanes, seed: Any, chosen: NDArray[np.bool_]) -> None:
+    def _seed(self, lanes: Lanes, seed: Any, chosen: Flags) -> None:
         if hasattr(seed, "__len__") and not isinstance(seed, Integral):
             lanes.seed(seed, chosen)
             self._episode_seed(None)
@@ -164,9 +182,9 @@ class CarShareVectorEnv(PortableSpec, FollowsGenerator, gymnasium.vector.VectorE
             lanes.seed(range(first, first + self.num_envs), chosen)
 
 
-def _info_of(batch: Batch, chosen: NDArray[np.bool_] | None = None) -> dict[str, Any]:
+def _info_of(batch: Batch, chosen: Flags | None = None) -> Json:
     """Gymnasium's batched info: zero where a lane is not chosen, and a mask for each key."""
-    info: dict[str, Any] = {}
+    info: Json = {}
     mask = batch.all_true if chosen is None else chosen.copy()
     for key, column in zip(INFO_KEYS, batch.info_columns(), strict=True):
         info[key], info[f"_{key}"] = column if chosen is None else column * chosen, mask

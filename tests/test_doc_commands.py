@@ -27,7 +27,8 @@ _NEEDS = {"rl_zoo3": "rl_zoo3", " logs/": "rl_zoo3", "cleanrl": "rl_zoo3", " rec
 def commands_of(page):
     text = page.read_text(encoding="utf-8")
     shown = "\n".join(block or inline for block, inline in _SHOWN.findall(text))
-    lines = shown.replace("\\\n", "").splitlines()
+    # A command that a page shows twice runs once.
+    lines = dict.fromkeys(re.sub(r" +#.*", "", shown.replace("\\\n", "")).splitlines())
     return [line for line in lines if line and not line.startswith(_SET_UP) and "NAME" not in line]
 
 

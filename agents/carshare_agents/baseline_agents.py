@@ -2,12 +2,14 @@
 
 from typing import Any
 
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from carshare_agents.priced_agent import PricedAgent
 from carshare_agents.table_agent import TableAgent
 from carshare_baselines import Solution, solve
+from carshare_baselines.solution import PriceTable
 from carshare_env.runtime.task import Task, TaskSource, load_task
+from carshare_env.support.types import Json, Observations
 
 _SOLVER_OPTIONS = ("bands", "min_availability")
 
@@ -15,22 +17,22 @@ _SOLVER_OPTIONS = ("bands", "min_availability")
 class SolvedAgent(PricedAgent):
     """Posts the prices of a `solution` that no table by occupancy and time can hold."""
 
-    def __init__(self, task: Task, solution: Solution, about: dict[str, Any] | None = None) -> None:
+    def __init__(self, task: Task, solution: Solution, about: Json | None = None) -> None:
         super().__init__(task, about)
         self.solution = solution
 
-    def prices(self, observations: NDArray[Any]) -> ArrayLike:
-        assert self.solution.pricing is not None
-        return self.solution.pricing(observations)
+    def prices(self, observations: Observations) -> ArrayLike:
+        return self.solution.policy(observations)
 
 
-def agent_of(task: Task, solution: Solution, about: dict[str, Any] | None = None) -> Any:
-    if solution.pricing is None:
+def agent_of(task: Task, solution: Solution, about: Json | None = None) -> PricedAgent:
+    """The agent that posts the prices of a solution."""
+    if isinstance(solution.policy, PriceTable):
         return TableAgent(task, solution.table, solution.times, about)
     return SolvedAgent(task, solution, about)
 
 
-def baseline_agent(name: str, env: TaskSource, **keywords: Any) -> Any:
+def baseline_agent(name: str, env: TaskSource, **keywords: Any) -> PricedAgent:
     """The agent that posts the prices of one of `carshare_baselines.baselines_for(scenario)`.
 
     Keywords are those of `gym.make`, and the solvers' `bands` and `min_availability`.

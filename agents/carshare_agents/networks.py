@@ -6,11 +6,11 @@ Saved models name these classes and rely on these exact features: add new ones, 
 import math
 from typing import Any
 
-import gymnasium
 import numpy as np
 import torch
 from stable_baselines3.common.policies import ActorCriticPolicy
 from stable_baselines3.common.torch_layers import BaseFeaturesExtractor, create_mlp
+from stable_baselines3.common.type_aliases import PyTorchObs, Schedule
 from stable_baselines3.dqn.policies import DQNPolicy
 from stable_baselines3.sac.policies import SACPolicy
 from stable_baselines3.td3.policies import TD3Policy
@@ -19,7 +19,9 @@ from carshare_agents.learning.features import Features
 from carshare_agents.learning.worlds import rules_of, world_of
 from carshare_agents.neural_agent import NeuralAgent
 from carshare_env import CarShareError, load_scenario
+from carshare_env.runtime.loading import ScenarioSource
 from carshare_env.runtime.task import Task
+from carshare_env.support.types import Json, Space
 
 # The best prices change most in the last few cars, a sliver of the observation's range.
 _FREE_SHARES = (0.02, 0.06, 0.2)
@@ -30,7 +32,7 @@ _FEW_FEATURES = 150
 class FleetFeatures(BaseFeaturesExtractor):
     """The observation centred on 0, nearness to a full fleet at three scales, and daily waves."""
 
-    def __init__(self, observation_space: gymnasium.Space[Any]) -> None:
+    def __init__(self, observation_space: Space) -> None:
         super().__init__(observation_space, 2 + len(_FREE_SHARES) + 2 * len(_HARMONICS))
         self._decays = torch.nn.Parameter(1 / torch.tensor(_FREE_SHARES), requires_grad=False)
         self._angles = torch.nn.Parameter(math.tau * torch.tensor(_HARMONICS), requires_grad=False)
@@ -67,7 +69,7 @@ class FleetDQNPolicy(_WithFleetFeatures, DQNPolicy):
 class RequestFeatures(BaseFeaturesExtractor):
     """The features of a request in any world. `layout` is any scenario with its layout."""
 
-    def __init__(self, observation_space: gymnasium.Space[Any], layout: Any) -> None:
+    def __init__(self, observation_space: Space, layout: ScenarioSource) -> None:
         scenario = load_scenario(layout)
         if observation_space.shape != (scenario.observation_size,):
             raise CarShareError(f"the policy's layout does not fit {observation_space}")
@@ -82,7 +84,7 @@ class RequestFeatures(BaseFeaturesExtractor):
             self._features = world_of(self.scenario).features(self.scenario, torch)
         return torch.cat(self._features(observations.cpu()), dim=1).to(observations.device)
 
-    def __getstate__(self) -> dict[str, Any]:
+    def __getstate__(self) -> Json:
         return {**vars(self), "_features": None}
 
 
@@ -129,12 +131,14 @@ class RequestActorCriticPolicy(_WithRequestFeatures, ActorCriticPolicy):
         actor_dim: Any = self.features_extractor.actor_dim
         self.mlp_extractor = _SplitLayers(actor_dim, self.features_dim, sizes)  # type: ignore[assignment]
 
-    def _build(self, lr_schedule: Any) -> None:
+    def _build(self, lr_schedule: Schedule) -> None:
         super()._build(lr_schedule)
         # A random first slope would tell the actor that a hire frees cars, or costs a fortune.
         torch.nn.init.zeros_(self.value_net.weight)
 
-    def evaluate_actions(self, obs: Any, actions: torch.Tensor) -> tuple[Any, Any, Any]:
+    def evaluate_actions(
+        self, obs: PyTorchObs, actions: torch.Tensor
+    ) -> tuple[torch.Tensor, torch.Tensor, torch.Tensor | None]:
         """The critic learns only how states differ, and not the level that they share.
 
         When all fleets fill or empty together, an error in the level would bend the slopes, and

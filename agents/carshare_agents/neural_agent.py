@@ -1,6 +1,6 @@
 """A trained actor that needs only NumPy."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -10,14 +10,13 @@ from carshare_agents.learning.worlds import world_of
 from carshare_agents.priced_agent import PricedAgent, checked_array, rounded
 from carshare_env import CarShareError
 from carshare_env.runtime.task import Task
+from carshare_env.support.types import Json, JsonView, Observations
 
 
 class NeuralAgent(PricedAgent):
     """`layers` are weights with the biases as a last row, and a ReLU after all but the last."""
 
-    def __init__(
-        self, task: Task, layers: Sequence[Any], about: Mapping[str, Any] | None = None
-    ) -> None:
+    def __init__(self, task: Task, layers: Sequence[Any], about: JsonView | None = None) -> None:
         super().__init__(task, about)
         self._features = world_of(task.scenario).features(task.scenario, np)
         self.layers = []
@@ -28,15 +27,17 @@ class NeuralAgent(PricedAgent):
         if width != (task.price_levels or 1):
             raise CarShareError("its last layer does not fit the actions")
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(
+        self,
+    ) -> tuple[type["NeuralAgent"], tuple[Task, list[NDArray[np.float32]], Json]]:
         return NeuralAgent, (self.task, self.layers, self.about)
 
-    def prices(self, observations: NDArray[Any]) -> ArrayLike:
+    def prices(self, observations: Observations) -> ArrayLike:
         signal = self._features(observations)[0]
         for depth, layer in enumerate(self.layers):
             signal = (np.maximum(signal, 0) if depth else signal) @ layer[:-1] + layer[-1]
         actions = signal.argmax(axis=1) if self.task.price_levels else signal
         return self.task.prices_of(actions, len(actions))
 
-    def stored(self) -> dict[str, Any]:
+    def stored(self) -> Json:
         return {"kind": "neural", "layers": [rounded(layer, 7) for layer in self.layers]}

@@ -3,13 +3,13 @@
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from carshare_agents.references import best_policy, optimal_values_of
 from carshare_baselines.optimal_values import MDP
-from carshare_baselines.solution import Floats
 from carshare_env import CarShareError
 from carshare_env.runtime.task import Task, TaskSource, load_task
+from carshare_env.support.types import Actions, Floats, Observations
 
 
 class Oracle:
@@ -20,7 +20,7 @@ class Oracle:
         self.truth = optimal_values_of(task.scenario, task.price_levels)
         self.step_loss = self.truth.step_losses
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[type["Oracle"], tuple[Task]]:
         return Oracle, (self.task,)  # the values can be large, and are found again
 
     @property
@@ -28,12 +28,12 @@ class Oracle:
         """The optimum: over one day from empty if the day closes, and otherwise in the long run."""
         return best_policy(self.task.scenario, self.task.price_levels).revenue_per_hour
 
-    def best_action(self, observations: ArrayLike) -> NDArray[Any]:
+    def best_action(self, observations: ArrayLike) -> Actions:
         """The optimal actions, in the form that the env takes."""
         actions = self.task.actions_for(self.truth.best_prices(self._checked(observations)))
         return _like(observations, actions)
 
-    def loss(self, observations: ArrayLike, actions: Any) -> Floats:
+    def loss(self, observations: ArrayLike, actions: ArrayLike) -> Floats:
         """The expected future revenue that each action gives up, against the best action."""
         seen = self._checked(observations)
         return _like(observations, self.truth.losses(seen, self.task.prices_of(actions, len(seen))))
@@ -52,7 +52,7 @@ class Oracle:
             )
         return self.truth.mdp(self.task.scenario.price_grid(self.task.price_levels))
 
-    def _checked(self, observations: Any) -> NDArray[np.float32]:
+    def _checked(self, observations: ArrayLike) -> Observations:
         seen = as_observations(observations, self.task.observation_size)
         if seen.size and not 0 <= seen.min() <= seen.max() <= 1:
             raise CarShareError(
@@ -70,7 +70,7 @@ def oracle(env: TaskSource, **env_keywords: Any) -> Oracle:
     return Oracle(load_task(env, **env_keywords))
 
 
-def as_observations(observations: Any, size: int) -> NDArray[np.float32]:
+def as_observations(observations: Any, size: int) -> Observations:
     """One observation or a batch of them, as a checked batch."""
     if hasattr(observations, "detach"):
         observations = observations.detach().cpu()
@@ -85,5 +85,5 @@ def as_observations(observations: Any, size: int) -> NDArray[np.float32]:
     return np.ascontiguousarray(seen.reshape(-1, size))
 
 
-def _like(observations: Any, answers: Any) -> Any:
+def _like(observations: ArrayLike, answers: Any) -> Any:
     return answers if np.ndim(observations) == 2 else answers[0]

@@ -2,17 +2,17 @@
 
 import json
 import os
-from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from carshare_agents.oracles import as_observations
 from carshare_env import CarShareError
 from carshare_env.runtime.task import Task
 from carshare_env.support.files import write_text
+from carshare_env.support.types import Actions, Floats, Json, JsonView, Observations
 
 FORMAT_VERSION = 1
 
@@ -23,25 +23,26 @@ class PricedAgent:
     `about` says where the agent came from.
     """
 
-    def __init__(self, task: Task, about: Mapping[str, Any] | None = None) -> None:
+    def __init__(self, task: Task, about: JsonView | None = None) -> None:
         self.task, self.about = task, dict(about or {})
         self.observation_space = task.observation_space()
         self.action_space = task.action_space()
 
-    def prices(self, observations: NDArray[Any]) -> ArrayLike:
+    def prices(self, observations: Observations) -> ArrayLike:
+        """The price per hour to post for each observation."""
         raise NotImplementedError
 
-    def stored(self) -> dict[str, Any]:
+    def stored(self) -> Json:
         """What its file holds beside the task."""
         raise CarShareError("this agent is not stored, but solved again by baseline_agent")
 
     def predict(
         self,
         observation: ArrayLike,
-        state: Any = None,
-        episode_start: Any = None,
+        state: None = None,
+        episode_start: ArrayLike | None = None,
         deterministic: bool = True,
-    ) -> tuple[NDArray[Any], None]:
+    ) -> tuple[Actions, None]:
         """Act on one observation or a batch, as a Stable-Baselines3 model does."""
         seen = as_observations(observation, self.task.observation_size).clip(0, 1)
         actions = self.task.actions_for(self.prices(seen))
@@ -60,7 +61,7 @@ def rounded(numbers: Any, digits: int = 8) -> Any:
     return float(f"{numbers:.{digits}g}")
 
 
-def checked_array(name: str, numbers: Any, shape: tuple[int, ...]) -> NDArray[np.float64]:
+def checked_array(name: str, numbers: ArrayLike, shape: tuple[int, ...]) -> Floats:
     """Compiled code trusts the shape, so a file's word for it is not enough."""
     array = np.array(numbers, dtype=float)
     if array.shape != shape or not np.isfinite(array).all():

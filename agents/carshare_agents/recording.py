@@ -1,18 +1,18 @@
 """Wrappers that add each step's loss to `info`."""
 
-from typing import Any
+from typing import Any, SupportsFloat
 
 import gymnasium
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike
 
 from carshare_agents.adapters.traces import passes_steps_on
 from carshare_agents.adapters.wrappers.layers import Env, changing_layers, names_of
 from carshare_agents.adapters.wrappers.subprocesses import in_this_process, is_remote
 from carshare_agents.oracles import Oracle, oracle
-from carshare_baselines.solution import Floats
 from carshare_env import CarShareError
 from carshare_env.runtime.task import Task, load_task
+from carshare_env.support.types import Floats, GymEnv, Ints, Json, Observations, VectorStep
 from carshare_env.support.wrapping import cores_of, inner_envs
 
 # Gymnasium has had it under this name since 1.0, and our vector env needs 1.1.
@@ -41,23 +41,25 @@ def _tasks_beneath(env: Env) -> list[Task]:
     return [load_task(core) for core in cores_of(env)]
 
 
-class RecordRegret(gymnasium.Wrapper[Any, Any, Any, Any], gymnasium.utils.RecordConstructorArgs):
+class RecordRegret(gymnasium.Wrapper, gymnasium.utils.RecordConstructorArgs):
     """Adds `info["regret"]`: this step's loss, in money. Other wrappers go outside."""
 
-    def __init__(self, env: gymnasium.Env[Any, Any]) -> None:
+    def __init__(self, env: GymEnv) -> None:
         gymnasium.utils.RecordConstructorArgs.__init__(self)
         super().__init__(env)
         _check_layers(env)
         self.oracle = oracle(env)
 
-    def reset(self, *, seed: int | None = None, options: Any = None) -> tuple[Any, dict[str, Any]]:
+    def reset(
+        self, *, seed: int | None = None, options: Json | None = None
+    ) -> tuple[Observations, Json]:
         observation, info = self.env.reset(seed=seed, options=options)
         if (task := load_task(self.env)) is not self.oracle.task:
             self.oracle = oracle(task)
         self._seen, self._over = observation[None].copy(), False
         return observation, info
 
-    def step(self, action: Any) -> tuple[Any, Any, bool, bool, dict[str, Any]]:
+    def step(self, action: ArrayLike) -> tuple[Observations, SupportsFloat, bool, bool, Json]:
         observation, reward, terminated, truncated, info = self.env.step(action)
         price, requests = np.array([info["price"]]), np.array([info["requests"]])
         loss = self.oracle.step_loss(self._seen, price, requests).item()
@@ -73,7 +75,7 @@ class RecordRegretVector(_VectorWrapper):
     Each lane is judged by the oracle of its own scenario. `oracle` is that of the first.
     """
 
-    def __init__(self, env: Any) -> None:
+    def __init__(self, env: Env) -> None:
         super().__init__(env)
         _check_layers(env)
         self._find_oracles()
@@ -83,14 +85,16 @@ class RecordRegretVector(_VectorWrapper):
         self._every.setflags(write=False)
         self._over = ~self._every
 
-    def reset(self, *, seed: Any = None, options: Any = None) -> tuple[Any, dict[str, Any]]:
+    def reset(
+        self, *, seed: int | list[int | None] | None = None, options: Json | None = None
+    ) -> tuple[Observations, Json]:
         chosen = (options or {}).get("reset_mask", self._every)
         observations, info = self.env.reset(seed=seed, options=options)
         self._find_oracles()
         self._seen, self._over = observations.copy(), self._over & ~np.asarray(chosen)
         return observations, info
 
-    def step(self, actions: Any) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
+    def step(self, actions: ArrayLike) -> VectorStep:
         observations, rewards, terminated, truncated, info = self.env.step(actions)
         prices, requests, final = info["price"], info["requests"], info.get("final_info")
         if final is not None:
@@ -114,7 +118,7 @@ class RecordRegretVector(_VectorWrapper):
         self._oracles = [(Oracle(task), np.array(lanes)) for task, lanes in lanes_of.items()]
         self.oracle = self._oracles[0][0]
 
-    def _losses(self, prices: Floats, requests: NDArray[np.int64]) -> Floats:
+    def _losses(self, prices: Floats, requests: Ints) -> Floats:
         if len(self._oracles) == 1:
             return self.oracle.step_loss(self._seen, prices, requests)
         losses = np.empty(len(prices))

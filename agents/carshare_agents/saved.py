@@ -18,12 +18,13 @@ from carshare_env import CarShareError
 from carshare_env.runtime.task import Task
 from carshare_env.support.errors import known_name, unknown_name
 from carshare_env.support.files import read_text, shell_word
+from carshare_env.support.types import Json
 
 AGENT_FILE = "agent.json"
 MODEL_FILE = "model.zip"
 RUN_FILE = "run.json"
 _MAX_FILE_BYTES = 500_000_000
-_KINDS: dict[str, Any] = {
+_KINDS: Json = {
     "table": TableAgent,
     "neural": NeuralAgent,
     "pool costs": PoolCostAgent,

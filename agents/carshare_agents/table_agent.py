@@ -1,18 +1,14 @@
 """An agent that looks its price up by occupancy and time."""
 
-from collections.abc import Mapping
-from typing import Any
-
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from carshare_agents.priced_agent import PricedAgent, rounded
+from carshare_baselines.solution import PriceTable
 from carshare_env import CarShareError
 from carshare_env.runtime.loading import load_station
 from carshare_env.runtime.task import Task
-
-# Positions are observed in float32, which can fall just short of a row's start.
-_POSITION_SLACK = 2e-7
+from carshare_env.support.types import Json, JsonView, Observations
 
 
 class TableAgent(PricedAgent):
@@ -26,7 +22,7 @@ class TableAgent(PricedAgent):
         task: Task,
         table: ArrayLike,
         times: ArrayLike | None = None,
-        about: Mapping[str, Any] | None = None,
+        about: JsonView | None = None,
     ) -> None:
         super().__init__(task, about)
         self.table = np.atleast_2d(np.array(table, dtype=float))
@@ -37,12 +33,8 @@ class TableAgent(PricedAgent):
         if self.times.ndim != 1 or self.times[0] != 0 or not (np.diff(self.times) > 0).all():
             raise CarShareError("the table's times must rise from 0")
 
-    def prices(self, observations: NDArray[Any]) -> ArrayLike:
-        share, position = observations.astype(float).T
-        scenario = self.task.scenario
-        hours = (position + _POSITION_SLACK) * scenario.cycle_hours
-        rows = self.times.searchsorted(hours, side="right") - 1
-        return self.table[rows, np.rint(share * scenario.cars).astype(np.intp)]
+    def prices(self, observations: Observations) -> ArrayLike:
+        return PriceTable(self.table, self.times, self.task.scenario.cycle_hours)(observations)
 
-    def stored(self) -> dict[str, Any]:
+    def stored(self) -> Json:
         return {"times": self.times.tolist(), "table": rounded(self.table)}

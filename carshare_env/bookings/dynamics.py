@@ -7,14 +7,16 @@ are skipped by inverting the cumulative hazard.
 """
 
 import math
-from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from carshare_env.engine import draws, segments
 from carshare_env.engine.compiling import inlined, subroutine
 from carshare_env.engine.memory import (
     TILE_LANES,
+    Tile,
+    WorldRecord,
     bit,
     clear_counts,
     fields,
@@ -27,6 +29,7 @@ from carshare_env.engine.memory import (
 )
 from carshare_env.engine.payments import fee_of, payment
 from carshare_env.engine.returns import calendar_of
+from carshare_env.support.types import Observations
 
 WORLD = world_record(
     fields("f8", "tick_hours share_per_car"),
@@ -40,7 +43,7 @@ _REQUEST_BYTES = REQUEST.itemsize
 
 
 @subroutine
-def start_episode(world: Any, lane: int, _on_hire: int) -> None:
+def start_episode(world: WorldRecord, lane: int, _on_hire: int) -> None:
     tile, column, calendar = tile_of(world, lane), lane % TILE_LANES, calendar_of(world, lane)
     for slot in range(world.window):
         _booked(calendar)[slot] = 0
@@ -56,7 +59,7 @@ def start_episode(world: Any, lane: int, _on_hire: int) -> None:
 
 
 @subroutine
-def step_tile(world: Any, first: int, count: int) -> None:
+def step_tile(world: WorldRecord, first: int, count: int) -> None:
     tile, end = tile_of(world, first), world.episode_hours
     hiring = 0
     for column in range(count):
@@ -95,12 +98,12 @@ def step_tile(world: Any, first: int, count: int) -> None:
 
 
 @inlined
-def _booked(calendar: int) -> Any:
+def _booked(calendar: int) -> NDArray[np.int32]:
     return slots_at(calendar + _REQUEST_BYTES)
 
 
 @inlined
-def _skip_ticks(world: Any, tile: Any, column: int, calendar: int) -> None:
+def _skip_ticks(world: WorldRecord, tile: Tile, column: int, calendar: int) -> None:
     """Move to the next request, or to the episode's end, turning the calendar as slots pass."""
     request, booked = _request_at(calendar), _booked(calendar)
     hazard, tick = tile.gap_draw[column], tile.arrival[column] + 1.0
@@ -122,14 +125,14 @@ def _skip_ticks(world: Any, tile: Any, column: int, calendar: int) -> None:
 
 
 @inlined
-def _set_clock(world: Any, tile: Any, column: int) -> None:
+def _set_clock(world: WorldRecord, tile: Tile, column: int) -> None:
     hours = tile.period[column] * world.period_hours + tile.arrival[column] * world.tick_hours
     over = tile.arrival[column] >= tile.period_end[column]
     tile.clock[column] = world.episode_hours if over else hours
 
 
 @inlined
-def _make_request(world: Any, tile: Any, column: int, calendar: int) -> None:
+def _make_request(world: WorldRecord, tile: Tile, column: int, calendar: int) -> None:
     request, booked = _request_at(calendar), _booked(calendar)
     drawn = segments.pick(
         world.starts_address, request.cycle_slot, world.starts, tile.member_draw[column]
@@ -146,7 +149,7 @@ def _make_request(world: Any, tile: Any, column: int, calendar: int) -> None:
 
 
 @inlined
-def observe(world: Any, first: int, count: int, observations: Any) -> None:
+def observe(world: WorldRecord, first: int, count: int, observations: Observations) -> None:
     tile, size, window = tile_of(world, first), world.observation_size, world.window
     share, lengths = world.share_per_car, world.lengths
     for place in range(count * size):

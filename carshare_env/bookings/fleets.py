@@ -1,13 +1,13 @@
 """A booked fleet in the simulator's memory."""
 
 import math
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from carshare_env.bookings import dynamics
 from carshare_env.engine.fleets import Fleets as AnyFleets
+from carshare_env.engine.memory import Records
 from carshare_env.engine.payments import fee_tables
 from carshare_env.engine.segments import alias_tables, response_table
 from carshare_env.engine.stepping import kernels_of
@@ -20,7 +20,7 @@ _CERTAIN = 40.0
 class Fleets(AnyFleets):
     record, kernels = dynamics.WORLD, kernels_of(dynamics)
 
-    def describe(self, task: Rules, world: NDArray[Any]) -> dict[str, NDArray[Any]]:
+    def describe(self, task: Rules, world: Records) -> dict[str, NDArray[np.generic]]:
         scenario = task.scenario
         ticks, lengths = scenario.ticks_per_slot, scenario.length_chances
         world["tick_hours"] = tick_hours = scenario.slot_hours / ticks

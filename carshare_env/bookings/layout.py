@@ -1,15 +1,13 @@
 """What the observations of a booked fleet say."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from carshare_env.bookings.scenario import BookingsScenario
 from carshare_env.engine.compiling import compiled
 from carshare_env.engine.segments import last_marked
-
-Ints = NDArray[np.int64]
+from carshare_env.support.types import Ints, Observations
 
 
 class Request(NamedTuple):
@@ -28,12 +26,12 @@ class Layout:
         self.cars, self.window, self.ticks = scenario.cars, scenario.window, scenario.ticks_per_slot
         self.slots, self.segments = scenario.segment_rates.shape
 
-    def read(self, observations: NDArray[Any]) -> Request:
+    def read(self, observations: Observations) -> Request:
         seen = np.ascontiguousarray(observations, np.float32)
         booked, columns = _read(seen, self.cars, self.window, self.segments, self.ticks, self.slots)
         return Request(booked, *columns)
 
-    def observe(self, request: Request) -> NDArray[np.float32]:
+    def observe(self, request: Request) -> Observations:
         """The inverse of `read`."""
         ahead = np.arange(self.window) - request.start[:, None]
         columns = (
@@ -48,7 +46,7 @@ class Layout:
 
 @compiled
 def _read(
-    observations: Any, cars: int, window: int, segments: int, ticks: int, slots: int
+    observations: Observations, cars: int, window: int, segments: int, ticks: int, slots: int
 ) -> tuple[Ints, Ints]:
     count = len(observations)
     booked, columns = np.empty((count, window), np.int64), np.empty((5, count), np.int64)

@@ -1,7 +1,9 @@
 """The booked fleets behind the registered env ids. Their demand is made up."""
 
 import math
-from typing import Any
+from collections.abc import Sequence
+
+from carshare_env.support.types import Json
 
 # From midnight, as a share of a segment's usual rate.
 _DAY = [
@@ -14,14 +16,16 @@ def _week(weekday: float, weekend: float) -> list[float]:
     return [round(rate * share, 6) for rate in [weekday] * 5 + [weekend] * 2 for share in _DAY]
 
 
-def _segment(rates: Any, lead: Any, length: Any, low: float, high: float) -> dict[str, Any]:
+def _segment(
+    rates: Sequence[float], lead: Sequence[float], length: Sequence[float], low: float, high: float
+) -> Json:
     response = {"kind": "linear", "low": low, "high": high}
     return {"arrival_rate": rates, "lead": lead, "length": length, "response": response}
 
 
 _SHORT_NOTICE = [round(math.exp(-hours / 3), 6) for hours in range(12)]
 
-PRESETS: dict[str, dict[str, Any]] = {
+PRESETS: dict[str, Json] = {
     "vans": {
         "world": "bookings",
         "cars": 5,

@@ -14,12 +14,13 @@ import numba
 from numba.core.caching import FunctionCache
 
 from carshare_env.support.errors import CarShareError
+from carshare_env.support.types import Json
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _IMPORT = re.compile(r"^from (carshare_\S+) import (.*)", re.MULTILINE)
-_OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True}
-_INTERNAL: dict[str, Any] = {**_OPTIONS, "no_cpython_wrapper": True, "_nrt": False}
+_OPTIONS: Json = {"error_model": "numpy", "no_cfunc_wrapper": True}
+_INTERNAL: Json = {**_OPTIONS, "no_cpython_wrapper": True, "_nrt": False}
 
 
 def compiled(function: Function) -> Function:

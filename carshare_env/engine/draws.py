@@ -6,12 +6,11 @@ drawn at once, across lanes or along time.
 """
 
 import math
-from typing import Any
 
 import numpy as np
 
 from carshare_env.engine.compiling import inlined
-from carshare_env.engine.memory import bits_of, float_of, floats_at
+from carshare_env.engine.memory import Tile, WorldRecord, bits_of, float_of, floats_at
 from carshare_env.scenarios.response import LinearResponse, LogitResponse, Response
 
 ALWAYS, LINEAR, LOGIT = range(3)
@@ -30,19 +29,19 @@ def response_terms(response: Response) -> tuple[int, float, float, float]:
 
 
 @inlined
-def mix(value: Any) -> Any:
+def mix(value: np.uint64) -> np.uint64:
     value = (value ^ (value >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     value = (value ^ (value >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
     return value ^ (value >> np.uint64(31))
 
 
 @inlined
-def upper_uniform(hashed: Any) -> float:
+def upper_uniform(hashed: np.uint64) -> float:
     return lower_uniform(hashed >> np.uint64(32))
 
 
 @inlined
-def lower_uniform(hashed: Any) -> float:
+def lower_uniform(hashed: np.uint64) -> float:
     """Uniform on (0, 1), from 32 bits."""
     return (float(np.int64(hashed & np.uint64(0xFFFFFFFF))) + 0.5) * 2.0**-32
 
@@ -61,7 +60,7 @@ def log(value: float) -> float:
 
 
 @inlined
-def gamma_draw(key: Any, shape: float) -> float:
+def gamma_draw(key: np.uint64, shape: float) -> float:
     """A gamma variate of scale 1, by the method of Marsaglia and Tsang (2000)."""
     centre = (shape if shape >= 1.0 else shape + 1.0) - 1 / 3
     while True:
@@ -79,7 +78,7 @@ def gamma_draw(key: Any, shape: float) -> float:
 
 
 @inlined
-def next_episode_key(tile: Any, column: int) -> Any:
+def next_episode_key(tile: Tile, column: int) -> np.uint64:
     """Move a lane's stream of customers on to its next episode, and give that episode's key."""
     tile.seed_key[column] += STEP
     key = mix(tile.seed_key[column])
@@ -88,14 +87,16 @@ def next_episode_key(tile: Any, column: int) -> Any:
 
 
 @inlined
-def enter_period(world: Any, tile: Any, column: int, period: int) -> None:
+def enter_period(world: WorldRecord, tile: Tile, column: int, period: int) -> None:
     tile.period[column] = period
     tile.mean_gap[column] = 1.0 / floats_at(world.rates_address)[period % world.periods]
     tile.period_end[column] = min((period + 1) * world.period_hours, world.episode_hours)
 
 
 @inlined
-def next_arrival(world: Any, tile: Any, column: int, after: float, gap_draw: float) -> float:
+def next_arrival(
+    world: WorldRecord, tile: Tile, column: int, after: float, gap_draw: float
+) -> float:
     """Invert the cumulative rate, so a gap carries across periods. Infinite past the episode."""
     while True:
         arrival = after + gap_draw * tile.mean_gap[column]

@@ -3,15 +3,16 @@
 import hashlib
 import math
 from collections.abc import Sequence
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
 
-from carshare_env.engine.memory import TILE, TILE_LANES
+from carshare_env.engine.memory import TILE, TILE_LANES, Records
 from carshare_env.engine.stepping import Kernels
 from carshare_env.scenarios.rules import Rules
 from carshare_env.support.errors import CarShareError, whole_number
+from carshare_env.support.types import Json
 
 MAX_LANES = 1_000_000
 MAX_BYTES = 4 * 2**30
@@ -24,7 +25,7 @@ class Fleets:
     A world gives its WORLD `record`, its `kernels` and `describe`.
     """
 
-    record: ClassVar[np.dtype[Any]]
+    record: ClassVar[np.dtype[np.void]]
     kernels: ClassVar[Kernels]
 
     def __init__(self, task: Rules, lanes: int) -> None:
@@ -52,7 +53,7 @@ class Fleets:
         self._calendars = _aligned(lanes * calendar_bytes)
         self._link()
 
-    def describe(self, task: Rules, world: NDArray[Any]) -> dict[str, NDArray[Any]]:
+    def describe(self, task: Rules, world: Records) -> dict[str, NDArray[np.generic]]:
         """Fill in the world's own fields. Each array returned is linked as NAME_address."""
         raise NotImplementedError
 
@@ -70,7 +71,7 @@ class Fleets:
                 key = int.from_bytes(hashlib.blake2b(digits, digest_size=8).digest(), "little")
                 keys[divmod(lane, TILE_LANES)] = key
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
+    def __setstate__(self, state: Json) -> None:
         # Older pickles have no tables, and other fields in another order.
         self.__dict__.update({"_tables": {}, **state})
         self._world = np.zeros(1, self.record)
@@ -95,7 +96,7 @@ def _aligned(size: int) -> NDArray[np.uint8]:
     return memory[-memory.ctypes.data % 64 :][:size]
 
 
-def _shared_description(task: Rules, record: np.dtype[Any]) -> NDArray[Any]:
+def _shared_description(task: Rules, record: np.dtype[np.void]) -> Records:
     scenario, world = task.scenario, np.zeros(1, record)
     for key in ("cars", "cycle_hours", "min_price", "max_price", "observation_size"):
         world[key] = getattr(scenario, key)

@@ -5,24 +5,35 @@ argument would cost more than a step. Lanes are stored in tiles, field by field,
 over a tile's lanes has fixed offsets and compiles to vector instructions.
 """
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from llvmlite import ir
 from numba import from_dtype, types
+from numba.core.base import BaseContext
+from numba.core.typing import Context, Signature
 from numba.cpython.unsafe.numbers import trailing_zeros
 from numba.extending import intrinsic
+from numpy.typing import NDArray
 
 from carshare_env.engine.compiling import inlined
 
 TILE_LANES = 64  # a set of lanes fits one 64-bit mask
 
+# Compiled code reads these records' fields as attributes.
+WorldRecord = np.record  # what all fleets of a batch share: see `world_record`
+Tile = np.record  # 64 lanes, with an array for each field of TILE
+Records = NDArray[np.void]  # how Python holds records, whose fields it reads by name
+Field = tuple[str, str, tuple[int, ...]]  # a name, a NumPy type and a shape
+_Typed = tuple[Signature, Callable[..., ir.Value]]  # what an intrinsic gives numba
 
-def fields(kind: str, names: str, *shape: int) -> list[Any]:
+
+def fields(kind: str, names: str, *shape: int) -> list[Field]:
     return [(name, kind, shape) for name in names.split()]
 
 
-def world_record(*own: list[Any]) -> np.dtype[Any]:
+def world_record(*own: list[Field]) -> np.dtype[np.void]:
     """The WORLD record of a world: the fields that the engine reads, and its `own`."""
     shared = [
         fields("f8", "period_hours cycle_hours episode_hours cycles_per_hour wraps"),
@@ -51,9 +62,16 @@ TILE = np.dtype(
 _TILE_BYTES = TILE.itemsize
 
 
-def address_as(kind: Any) -> Any:
-    def typed(_context: Any, address: Any) -> Any:
-        def generate(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+def address_as(kind: types.Type) -> Any:
+    """The compiled function that takes an address to a value of this kind."""
+
+    def typed(_context: Context, address: types.Type) -> _Typed:
+        def generate(
+            context: BaseContext,
+            builder: ir.IRBuilder,
+            _signature: Signature,
+            arguments: list[ir.Value],
+        ) -> ir.Value:
             return builder.inttoptr(arguments[0], context.get_value_type(kind))
 
         return kind(types.int64), generate
@@ -61,9 +79,14 @@ def address_as(kind: Any) -> Any:
     return intrinsic(typed)
 
 
-def _bits_as(kind: Any, source: Any) -> Any:
-    def typed(_context: Any, value: Any) -> Any:
-        def generate(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+def _bits_as(kind: types.Type, source: types.Type) -> Any:
+    def typed(_context: Context, value: types.Type) -> _Typed:
+        def generate(
+            context: BaseContext,
+            builder: ir.IRBuilder,
+            _signature: Signature,
+            arguments: list[ir.Value],
+        ) -> ir.Value:
             return builder.bitcast(arguments[0], context.get_value_type(kind))
 
         return kind(source), generate
@@ -72,8 +95,13 @@ def _bits_as(kind: Any, source: Any) -> Any:
 
 
 @intrinsic
-def _prefetch(_context: Any, address: Any) -> Any:
-    def generate(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+def _prefetch(_context: Context, address: types.Type) -> _Typed:
+    def generate(
+        context: BaseContext,
+        builder: ir.IRBuilder,
+        _signature: Signature,
+        arguments: list[ir.Value],
+    ) -> ir.Value:
         pointer = builder.inttoptr(arguments[0], context.get_value_type(types.voidptr))
         hints = [context.get_constant(types.int32, hint) for hint in (0, 3, 1)]  # read, keep, data
         kind = ir.FunctionType(ir.VoidType(), [value.type for value in (pointer, *hints)])
@@ -83,7 +111,7 @@ def _prefetch(_context: Any, address: Any) -> Any:
     return types.void(types.int64), generate
 
 
-def record_at(record: np.dtype[Any]) -> Any:
+def record_at(record: np.dtype[np.void]) -> Any:
     """The compiled function that takes an address to the record there."""
     return address_as(from_dtype(record))
 
@@ -98,19 +126,19 @@ float_of = _bits_as(types.float64, types.int64)
 
 
 @inlined
-def tile_of(world: Any, lane: int) -> Any:
+def tile_of(world: WorldRecord, lane: int) -> Tile:
     return _tile_at(world.tiles_address + (lane // TILE_LANES) * _TILE_BYTES)
 
 
 @inlined
-def clear_counts(tile: Any, column: int) -> None:
+def clear_counts(tile: Tile, column: int) -> None:
     tile.reward[column] = tile.car_hours[column] = tile.full_hours[column] = 0.0
     tile.requests[column] = tile.hires[column] = tile.lost[column] = 0
 
 
 @inlined
-def bit(flag: Any, place: int) -> Any:
-    return np.int64(flag) << place
+def bit(flag: bool | np.bool_, place: int) -> int:
+    return np.int64(flag) << place  # type: ignore[return-value]
 
 
 @inlined

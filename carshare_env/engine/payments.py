@@ -1,9 +1,7 @@
 """What a hire pays, in every world."""
 
-import numpy as np
-
 from carshare_env.engine.compiling import inlined
-from carshare_env.engine.memory import floats_at
+from carshare_env.engine.memory import WorldRecord, floats_at
 from carshare_env.support.types import Floats
 
 
@@ -19,6 +17,6 @@ def fee_tables(fees: Floats) -> dict[str, Floats]:
 
 
 @inlined
-def fee_of(world: np.record, segment: int) -> float:
+def fee_of(world: WorldRecord, segment: int) -> float:
     """The entry of the `fee_tables` that are linked to this WORLD record."""
     return floats_at(world.fees_address)[segment] if world.fees_address else 0.0

@@ -5,16 +5,25 @@ earliest of its four children. An update walks one path, whose addresses are kno
 whose comparisons need no branch, which makes it much quicker than sifting a heap.
 """
 
-from typing import Any
+import numpy as np
+from numpy.typing import NDArray
 
 from carshare_env.engine.compiling import inlined
-from carshare_env.engine.memory import bits_of, float_of, floats_at, prefetch, slots_at
+from carshare_env.engine.memory import (
+    Records,
+    WorldRecord,
+    bits_of,
+    float_of,
+    floats_at,
+    prefetch,
+    slots_at,
+)
 
 NEVER = 1e300
 _CACHED_LEVELS = 2  # a tree's top levels are used often enough to stay in the cache
 
 
-def describe_calendar(world: Any, cars: int, own_bytes: int = 0) -> int:
+def describe_calendar(world: Records, cars: int, own_bytes: int = 0) -> int:
     """Lay the tree's levels end to end from the leaves up, with the stack after them.
 
     Gives the offset of `own_bytes` more, which a world may use for each fleet.
@@ -34,12 +43,12 @@ def describe_calendar(world: Any, cars: int, own_bytes: int = 0) -> int:
 
 
 @inlined
-def calendar_of(world: Any, lane: int) -> int:
+def calendar_of(world: WorldRecord, lane: int) -> int:
     return world.calendars_address + lane * world.calendar_bytes
 
 
 @inlined
-def clear(world: Any, calendar: int) -> None:
+def clear(world: WorldRecord, calendar: int) -> None:
     tree, free = floats_at(calendar), _free_leaves(world, calendar)
     for node in range(world.tree_nodes):
         tree[node] = NEVER
@@ -48,7 +57,7 @@ def clear(world: Any, calendar: int) -> None:
 
 
 @inlined
-def add(world: Any, calendar: int, on_hire: int, earliest: float, due: float) -> float:
+def add(world: WorldRecord, calendar: int, on_hire: int, earliest: float, due: float) -> float:
     """Book a return in a fleet with `on_hire` cars out before it. Gives the earliest return."""
     tree, node = floats_at(calendar), leaf_for_next(world, calendar, on_hire)
     due = float_of((bits_of(due) & ~world.leaf_mask) | node)
@@ -60,18 +69,18 @@ def add(world: Any, calendar: int, on_hire: int, earliest: float, due: float) ->
 
 
 @inlined
-def leaf_for_next(world: Any, calendar: int, on_hire: int) -> int:
+def leaf_for_next(world: WorldRecord, calendar: int, on_hire: int) -> int:
     """The leaf that `add` will use."""
     return _free_leaves(world, calendar)[on_hire] & world.leaf_mask
 
 
 @inlined
-def leaf_of(world: Any, due: float) -> int:
+def leaf_of(world: WorldRecord, due: float) -> int:
     return bits_of(due) & world.leaf_mask
 
 
 @inlined
-def remove_earliest(world: Any, calendar: int, on_hire: int, earliest: float) -> float:
+def remove_earliest(world: WorldRecord, calendar: int, on_hire: int, earliest: float) -> float:
     """Take back the earliest of `on_hire` cars. Gives the return that is earliest then."""
     tree, node = floats_at(calendar), leaf_of(world, earliest)
     _free_leaves(world, calendar)[on_hire - 1] = node
@@ -85,7 +94,7 @@ def remove_earliest(world: Any, calendar: int, on_hire: int, earliest: float) ->
 
 
 @inlined
-def fetch_ahead(world: Any, calendar: int, earliest: float) -> None:
+def fetch_ahead(world: WorldRecord, calendar: int, earliest: float) -> None:
     """Start loading the next return's path, since a batch of trees outgrows the cache."""
     node = leaf_of(world, earliest)
     for level in range(world.tree_levels - _CACHED_LEVELS):
@@ -94,7 +103,7 @@ def fetch_ahead(world: Any, calendar: int, earliest: float) -> None:
 
 
 @inlined
-def hours_still_booked(world: Any, calendar: int, now: float) -> float:
+def hours_still_booked(world: WorldRecord, calendar: int, now: float) -> float:
     tree = floats_at(calendar)
     total = 0.0
     for leaf in range(world.cars):
@@ -104,7 +113,7 @@ def hours_still_booked(world: Any, calendar: int, now: float) -> float:
 
 
 @inlined
-def _free_leaves(world: Any, calendar: int) -> Any:
+def _free_leaves(world: WorldRecord, calendar: int) -> NDArray[np.int32]:
     return slots_at(calendar + 8 * world.tree_nodes)
 
 

@@ -2,21 +2,20 @@
 
 import math
 from collections.abc import Iterable
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from carshare_env.engine import draws
 from carshare_env.engine.compiling import compiled, inlined
-from carshare_env.engine.memory import fields, floats_at, record_at
+from carshare_env.engine.memory import Records, Tile, fields, floats_at, record_at
 from carshare_env.scenarios.response import Response
+from carshare_env.support.types import Floats, Observations
 
 _RESPONSE = np.dtype(fields("i8", "kind") + fields("f8", "centre spread norm"), align=True)
 _response_at = record_at(_RESPONSE)
 
 
-def response_table(responses: Iterable[Response]) -> NDArray[Any]:
+def response_table(responses: Iterable[Response]) -> Records:
     return np.array([draws.response_terms(response) for response in responses], _RESPONSE)
 
 
@@ -31,7 +30,7 @@ def reservation_price(responses: int, segment: int, uniform: float) -> float:
 
 
 @inlined
-def draw_next(tile: Any, start: int, stop: int) -> None:
+def draw_next(tile: Tile, start: int, stop: int) -> None:
     """Draw each lane's next customer: an exponential gap, and three uniforms."""
     for index in range(start, stop):
         column = np.uint64(index)
@@ -44,7 +43,7 @@ def draw_next(tile: Any, start: int, stop: int) -> None:
 
 
 @compiled
-def alias_tables(weights: NDArray[np.float64]) -> NDArray[np.float64]:
+def alias_tables(weights: Floats) -> Floats:
     """For each row of weights, Walker's table: the chance of keeping each entry, and its alias."""
     rows, size = weights.shape
     tables = np.empty((rows, size, 2))
@@ -83,7 +82,7 @@ def pick(tables: int, row: int, size: int, uniform: float) -> int:
 
 
 @inlined
-def last_marked(observation: Any, first: int, count: int) -> int:
+def last_marked(observation: Observations, first: int, count: int) -> int:
     """The last 1 among `count` entries from `first`, or -1 if they are all 0."""
     found = np.int32(-1)
     for place in range(count):

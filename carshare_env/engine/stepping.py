@@ -3,26 +3,38 @@
 `kernels_of` compiles them for one world, whose module gives the four names declared below.
 """
 
-from typing import Any, NamedTuple
+from collections.abc import Callable
+from types import ModuleType
+from typing import NamedTuple
 
 import numpy as np
 
 from carshare_env.engine.compiling import compiled, compiled_brief, inlined, rebound, subroutine
-from carshare_env.engine.memory import TILE_LANES, tile_of
+from carshare_env.engine.memory import TILE_LANES, WorldRecord, tile_of
+from carshare_env.support.types import Flags, Floats, Ints, Observations
 
-world_at: Any = None  # (address), giving the WORLD record
-start_episode: Any = None  # (world, lane, cars on hire)
-step_tile: Any = None  # (world, first lane, count), at the prices in the tile
-observe: Any = None  # (world, first lane, count, observations laid end to end)
+# Takes an address to the WORLD record there.
+world_at: Callable[[int], WorldRecord] = None  # type: ignore[assignment]
+# (world, lane, cars on hire) starts an episode.
+start_episode: Callable[[WorldRecord, int, int], None] = None  # type: ignore[assignment]
+# (world, first lane, count) steps lanes of one tile, at the prices in the tile.
+step_tile: Callable[[WorldRecord, int, int], None] = None  # type: ignore[assignment]
+# (world, first lane, count, observations) fills in their rows, which are laid end to end.
+observe: Callable[[WorldRecord, int, int, Observations], None] = None  # type: ignore[assignment]
+
+# Reward, hours, price, cars on hire, requests, hires and lost requests, as in a `Batch`.
+SingleResult = tuple[float, float, float, int, int, int, int]
 
 
 class Kernels(NamedTuple):
-    step_single: Any
-    step_lanes: Any
-    restart_lanes: Any
+    """The functions of these names below, compiled for one world."""
+
+    step_single: Callable[[int, float, Observations], SingleResult]
+    step_lanes: Callable[..., int]
+    restart_lanes: Callable[..., None]
 
 
-def kernels_of(dynamics: Any) -> Kernels:
+def kernels_of(dynamics: ModuleType) -> Kernels:
     """The calls for the world whose dynamics are in this module."""
     return Kernels(
         compiled_brief(rebound(step_single, dynamics)),
@@ -31,7 +43,7 @@ def kernels_of(dynamics: Any) -> Kernels:
     )
 
 
-def step_single(address: int, action: float, observation: Any) -> tuple[Any, ...]:
+def step_single(address: int, action: float, observation: Observations) -> SingleResult:
     """Step a world of one lane with a valid action."""
     world = world_at(address)
     tile = tile_of(world, 0)
@@ -53,11 +65,11 @@ def step_lanes(
     address: int,
     start: int,
     stop: int,
-    actions: Any,
-    observations: Any,
-    amounts: Any,
-    counts: Any,
-    flags: Any,
+    actions: Floats,
+    observations: Observations,
+    amounts: Floats,
+    counts: Ints,
+    flags: Flags,
 ) -> int:
     """Step whole tiles from lane `start` with valid actions, and count the episodes that end."""
     world = world_at(address)
@@ -73,7 +85,12 @@ def step_lanes(
 
 
 def restart_lanes(
-    address: int, on_hire: Any, observations: Any, amounts: Any, counts: Any, flags: Any
+    address: int,
+    on_hire: Ints,
+    observations: Observations,
+    amounts: Floats,
+    counts: Ints,
+    flags: Flags,
 ) -> None:
     """Start an episode in each lane whose `on_hire` is not negative, and report every lane."""
     world = world_at(address)
@@ -91,7 +108,7 @@ def restart_lanes(
 
 
 @inlined
-def _price(world: Any, action: float) -> float:
+def _price(world: WorldRecord, action: float) -> float:
     low, high = world.min_price, world.max_price
     action = max(min(action, 1e9), -1.0)  # infinity times an empty range would be NaN
     if world.price_levels:
@@ -109,7 +126,9 @@ def cycle_position(clock: float, cycles_per_hour: float, wraps: float) -> float:
 
 
 @subroutine
-def _report(world: Any, first: int, count: int, amounts: Any, counts: Any, flags: Any) -> int:
+def _report(
+    world: WorldRecord, first: int, count: int, amounts: Floats, counts: Ints, flags: Flags
+) -> int:
     """Copy a tile's results out, in the order of `Batch`."""
     tile = tile_of(world, first)
     end, closes = world.episode_hours, world.ends_at_closing != 0
@@ -132,7 +151,7 @@ def _report(world: Any, first: int, count: int, amounts: Any, counts: Any, flags
 
 
 @compiled_brief
-def actions_are_valid(levels: int, actions: Any) -> bool:
+def actions_are_valid(levels: int, actions: Floats) -> bool:
     valid = True
     if levels:
         for lane in range(len(actions)):

@@ -6,7 +6,6 @@ cars out on each kind of hire, and the kind behind each leaf of the calendar. Th
 """
 
 import math
-from typing import Any
 
 import numpy as np
 
@@ -14,6 +13,8 @@ from carshare_env.engine import draws, returns, segments
 from carshare_env.engine.compiling import inlined, subroutine
 from carshare_env.engine.memory import (
     TILE_LANES,
+    Tile,
+    WorldRecord,
     bit,
     clear_counts,
     fields,
@@ -26,6 +27,7 @@ from carshare_env.engine.memory import (
 )
 from carshare_env.engine.payments import fee_of, payment
 from carshare_env.engine.stepping import cycle_position
+from carshare_env.support.types import Observations
 
 WORLD = world_record(
     fields("i8", "pools kinds segments longest_list"),
@@ -41,7 +43,7 @@ _OFFER_BYTES = OFFER.itemsize
 
 
 @subroutine
-def start_episode(world: Any, lane: int, _on_hire: int) -> None:
+def start_episode(world: WorldRecord, lane: int, _on_hire: int) -> None:
     tile, column = tile_of(world, lane), lane % TILE_LANES
     calendar = returns.calendar_of(world, lane)
     returns.clear(world, calendar)
@@ -61,7 +63,7 @@ def start_episode(world: Any, lane: int, _on_hire: int) -> None:
 
 
 @subroutine
-def step_tile(world: Any, first: int, count: int) -> None:
+def step_tile(world: WorldRecord, first: int, count: int) -> None:
     tile, end = tile_of(world, first), world.episode_hours
     hiring = 0
     for column in range(count):
@@ -105,7 +107,7 @@ def step_tile(world: Any, first: int, count: int) -> None:
 
 
 @inlined
-def _start_hire(world: Any, tile: Any, column: int, calendar: int) -> None:
+def _start_hire(world: WorldRecord, tile: Tile, column: int, calendar: int) -> None:
     request = _request_at(calendar + world.request_offset)
     offer = _offer_at(world.offers_address + _OFFER_BYTES * request.offer)
     length = -offer.hours * draws.log(tile.length_draw[column])
@@ -124,7 +126,7 @@ def _start_hire(world: Any, tile: Any, column: int, calendar: int) -> None:
 
 
 @inlined
-def _end_hire(world: Any, tile: Any, column: int, calendar: int) -> None:
+def _end_hire(world: WorldRecord, tile: Tile, column: int, calendar: int) -> None:
     due = tile.next_return[column]
     kind = slots_at(calendar + world.leaves_offset)[returns.leaf_of(world, due)]
     slots_at(calendar + world.out_offset)[kind] -= 1
@@ -134,7 +136,7 @@ def _end_hire(world: Any, tile: Any, column: int, calendar: int) -> None:
 
 
 @inlined
-def _make_offer(world: Any, tile: Any, column: int, calendar: int) -> None:
+def _make_offer(world: WorldRecord, tile: Tile, column: int, calendar: int) -> None:
     """Give the drawn customer a segment and a pool, with no branch for the processor to guess."""
     period = tile.period[column] % world.periods if world.periods > 1 else 0
     segment = segments.pick(world.mix_address, period, world.segments, tile.member_draw[column])
@@ -156,7 +158,7 @@ def _make_offer(world: Any, tile: Any, column: int, calendar: int) -> None:
 
 
 @inlined
-def observe(world: Any, first: int, count: int, observations: Any) -> None:
+def observe(world: WorldRecord, first: int, count: int, observations: Observations) -> None:
     tile, size, kinds = tile_of(world, first), world.observation_size, world.kinds
     for place in range(count * size):
         observations[np.uint64(first * size + place)] = 0.0

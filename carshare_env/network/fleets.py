@@ -1,11 +1,10 @@
 """A network in the simulator's memory."""
 
-from typing import Any
-
 import numpy as np
 from numpy.typing import NDArray
 
 from carshare_env.engine.fleets import Fleets as AnyFleets
+from carshare_env.engine.memory import Records
 from carshare_env.engine.payments import fee_tables
 from carshare_env.engine.returns import describe_calendar
 from carshare_env.engine.segments import alias_tables, response_table
@@ -18,7 +17,7 @@ from carshare_env.scenarios.rules import Rules
 class Fleets(AnyFleets):
     record, kernels = dynamics.WORLD, kernels_of(dynamics)
 
-    def describe(self, task: Rules, world: NDArray[Any]) -> dict[str, NDArray[Any]]:
+    def describe(self, task: Rules, world: Records) -> dict[str, NDArray[np.generic]]:
         scenario, layout = task.scenario, Layout(task.scenario)
         world[["pools", "kinds", "segments"]] = layout.pools, layout.kinds, layout.segments
         sizes = [dynamics.REQUEST.itemsize, 4 * layout.pools, 4 * layout.kinds, 4 * scenario.cars]

@@ -1,15 +1,13 @@
 """A network by numbers instead of names, and what its observations say."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from carshare_env.engine.compiling import compiled
 from carshare_env.engine.segments import last_marked
 from carshare_env.network.scenario import NetworkScenario
-
-Ints = NDArray[np.int64]
+from carshare_env.support.types import Floats, Ints, Observations
 
 
 class Request(NamedTuple):
@@ -18,7 +16,7 @@ class Request(NamedTuple):
     on_hire: Ints  # by kind of hire
     segment: Ints
     pool: Ints
-    position: NDArray[np.float64]
+    position: Floats
 
 
 class Layout:
@@ -43,11 +41,11 @@ class Layout:
         self.offer_pool = self.kind_pool[self.offer_kind]
         self.bother = np.array([cost for segment in segments for cost in segment.pools.values()])
 
-    def read(self, observations: NDArray[Any]) -> Request:
+    def read(self, observations: Observations) -> Request:
         seen = np.ascontiguousarray(observations, np.float32)
         return Request(*_read(seen, self.pool_cars[self.kind_pool], self.segments, self.pools))
 
-    def observe(self, request: Request) -> NDArray[np.float32]:
+    def observe(self, request: Request) -> Observations:
         """The inverse of `read`."""
         rows, first_pool = np.arange(len(request.segment)), self.kinds + self.segments
         observations = np.zeros((len(rows), first_pool + self.pools + 1), np.float32)
@@ -60,7 +58,9 @@ class Layout:
 
 
 @compiled
-def _read(observations: Any, kind_cars: Ints, segments: int, pools: int) -> tuple[Any, ...]:
+def _read(
+    observations: Observations, kind_cars: Ints, segments: int, pools: int
+) -> tuple[Ints, Ints, Ints, Floats]:
     count, kinds = len(observations), len(kind_cars)
     on_hire, position = np.empty((count, kinds), np.int64), np.empty(count)
     segment, pool = np.empty(count, np.int64), np.empty(count, np.int64)

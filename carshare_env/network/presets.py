@@ -1,9 +1,9 @@
 """The networks behind the registered env ids. Their demand is made up."""
 
-from typing import Any
+from carshare_env.support.types import Json
 
 
-def _segment(rate: float, hours: float, low: float, high: float, /, **pools: float) -> Any:
+def _segment(rate: float, hours: float, low: float, high: float, /, **pools: float) -> Json:
     response = {"kind": "linear", "low": low, "high": high}
     return {"arrival_rate": rate, "mean_hire_hours": hours, "response": response, "pools": pools}
 
@@ -26,7 +26,7 @@ _MIXED = {
         "removal": _segment(0.5, 8, 8, 20, vans=0),
     },
 }
-_HUBS: dict[str, Any] = {
+_HUBS: Json = {
     **_NETWORK,
     "pools": {"station": 6, "centre": 5, "campus": 4, "park": 5, "harbour": 3, "hill": 4},
     "segments": {
@@ -40,7 +40,7 @@ _HUBS: dict[str, Any] = {
 }
 
 
-def _city(districts: int = 10) -> dict[str, Any]:
+def _city(districts: int = 10) -> Json:
     """Copies of Hubs that share no customers, each with its own demand and pool sizes."""
     pools, segments, sizes = {}, {}, list(_HUBS["pools"].values())
     for district in range(districts):
@@ -55,4 +55,4 @@ def _city(districts: int = 10) -> dict[str, Any]:
     return {**_NETWORK, "pools": pools, "segments": segments}
 
 
-PRESETS: dict[str, dict[str, Any]] = {"mixed": _MIXED, "hubs": _HUBS, "city": _city()}
+PRESETS: dict[str, Json] = {"mixed": _MIXED, "hubs": _HUBS, "city": _city()}

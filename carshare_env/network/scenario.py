@@ -4,7 +4,6 @@ from collections.abc import Mapping
 from typing import Annotated, Any, ClassVar
 
 import numpy as np
-from numpy.typing import NDArray
 from pydantic import BeforeValidator, Field, model_validator
 
 from carshare_env.scenarios.base import (
@@ -20,6 +19,7 @@ from carshare_env.scenarios.base import (
 )
 from carshare_env.scenarios.response import Fee, Frozen, Number, Price
 from carshare_env.support.errors import CarShareError, known_name
+from carshare_env.support.types import Floats
 
 MAX_POOLS = MAX_SEGMENTS = 5_000
 MAX_LISTED = 64
@@ -88,7 +88,7 @@ class NetworkScenario(SegmentedScenario):
         return sum(self.pools.values())
 
     @property
-    def rates(self) -> NDArray[np.float64]:
+    def rates(self) -> Floats:
         return self.segment_rates.sum(axis=1)
 
     @property

@@ -4,6 +4,7 @@ import math
 from typing import Any, NamedTuple
 
 from carshare_env.scenarios.rules import Rules
+from carshare_env.support.types import Observations
 
 MAX_SAMPLES = 1000
 
@@ -32,7 +33,7 @@ class History:
     _observation: Any = None
     hired = turned_away = False
 
-    def __init__(self, task: Rules, hours: float, on_hire: int, observation: Any) -> None:
+    def __init__(self, task: Rules, hours: float, on_hire: int, observation: Observations) -> None:
         self.asked = self._observation = observation.copy()
         self.scenario = task.scenario
         self.day_hours = day_hours(task)
@@ -50,7 +51,7 @@ class History:
         reward: float,
         hires: int,
         lost: int,
-        observation: Any,
+        observation: Observations,
     ) -> None:
         self.asked, self._observation = self._observation, observation.copy()
         self.hired, self.turned_away = hires > 0, lost > 0

@@ -7,6 +7,7 @@ from typing import Any
 
 from carshare_env.rendering.history import History
 from carshare_env.rendering.text import headline, text_frame
+from carshare_env.support.types import Frame
 
 
 class Screen:
@@ -19,10 +20,10 @@ class Screen:
         self._due = 0.0
         self._lines_shown = 0
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[type["Screen"], tuple[float]]:
         return Screen, (self._frames_per_second,)
 
-    def show(self, history: History, picture: Callable[[History], Any]) -> None:
+    def show(self, history: History, picture: Callable[[History], Frame]) -> None:
         if not self._opened:
             self._opened, self._image = True, _open_window()
             if self._image is None:
@@ -41,7 +42,7 @@ class Screen:
             pyplot.close(self._image.figure)
         self._opened, self._image, self._lines_shown = False, None, 0
 
-    def _show_in_window(self, pixels: Any) -> None:
+    def _show_in_window(self, pixels: Frame) -> None:
         from matplotlib import pyplot
 
         figure = self._image.figure

@@ -3,27 +3,29 @@
 import functools
 import secrets
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike
 
 from carshare_env.engine.batch import Batch
-from carshare_env.engine.stepping import actions_are_valid
+from carshare_env.engine.stepping import SingleResult, actions_are_valid
 from carshare_env.engine.threads import run_on_threads, thread_count
 from carshare_env.runtime.task import Task, load_task
 from carshare_env.scenarios.actions import read_actions
 from carshare_env.support.errors import CarShareError, unknown_name, whole_number
+from carshare_env.support.types import Flags, JsonView, Observations
 from carshare_env.worlds import world_of
 
-# Takes a valid action and fills in the observation. Gives one lane of `amounts`, then of `counts`.
-SingleStep = Callable[[float, NDArray[np.float32]], tuple[Any, ...]]
+# Takes a valid action and fills in the observation.
+SingleStep = Callable[[float, Observations], SingleResult]
 
 _OPTIONS = ("cars_on_hire", "scenario")
 _COMPILED_TYPES = frozenset(map(np.dtype, (np.float32, np.float64, np.int64)))
 
 
 class Lanes:
+    """`count` fleets of one task, each in its own episode. A lane is one of them."""
+
     _asked_threads: int | None = None
 
     def __init__(self, task: Task, count: int, threads: int | None = None) -> None:
@@ -35,7 +37,7 @@ class Lanes:
         self.fleets.seed(range(first_seed, first_seed + self.count))
         self._action_shapes = ((self.count, 1), (self.count,))
 
-    def read_options(self, options: Mapping[str, Any] | None) -> tuple[Task, int]:
+    def read_options(self, options: JsonView | None) -> tuple[Task, int]:
         """The task and the cars on hire that the options of `reset` ask for."""
         options, task = options or {}, self.task
         for key in options:
@@ -64,7 +66,7 @@ class Lanes:
         lanes.fleets.seed_keys[:] = self.fleets.seed_keys
         return lanes
 
-    def seed(self, seeds: Sequence[int | None], chosen: Any = True) -> None:
+    def seed(self, seeds: Sequence[int | None], chosen: bool | Flags = True) -> None:
         """Seed the chosen lanes whose seed is not None. One bad seed changes none."""
         if len(seeds) != self.count:
             raise CarShareError(f"expected {self.count} seeds, one a lane, but got {len(seeds)}")
@@ -74,7 +76,7 @@ class Lanes:
         ]
         self.fleets.seed(checked)
 
-    def restart(self, chosen: Any = True, on_hire: Any = 0) -> Batch:
+    def restart(self, chosen: bool | Flags = True, on_hire: ArrayLike = 0) -> Batch:
         """Start new episodes in the chosen lanes. The others report their last step again."""
         batch = Batch(self.count, self.task.observation_size)
         starts = np.where(chosen, on_hire, np.full(self.count, -1, np.int64))
@@ -92,7 +94,7 @@ class Lanes:
         """The quickest way to step a single lane. It is valid only while these lanes are."""
         return functools.partial(self.fleets.kernels.step_single, self.fleets.address)
 
-    def step(self, actions: Any) -> Batch:
+    def step(self, actions: ArrayLike) -> Batch:
         """Step every lane; one whose episode is over stands still. Bad actions change nothing."""
         address = self.fleets.address
         if not (

@@ -15,6 +15,7 @@ from carshare_env.scenarios.stored_order import in_meant_order
 from carshare_env.station.scenario import Scenario
 from carshare_env.support.errors import CarShareError, known_name, unknown_name
 from carshare_env.support.files import read_text
+from carshare_env.support.types import Json, JsonView
 from carshare_env.worlds import PRESETS, WORLDS, env_id
 
 if sys.version_info >= (3, 11):
@@ -29,7 +30,7 @@ _PASTED = str.maketrans("“”„‘’−", '"""\'\'-', "\u200b\ufeff")
 _QUOTED_PART = re.compile(r"""(?<![^.])(["'])(.+?)\1(?![^.])""")  # as in pools."High Street"
 _FENCE = re.compile(r"^[ \t]*```.*$", re.MULTILINE)
 
-ScenarioSource = str | os.PathLike[str] | Mapping[str, Any] | BaseScenario
+ScenarioSource = str | os.PathLike[str] | JsonView | BaseScenario
 
 
 def load_scenario(source: ScenarioSource, /, **overrides: Any) -> Any:
@@ -77,7 +78,7 @@ def parse_setting(setting: str) -> tuple[str, Any]:
     return key, text
 
 
-def _build(base: Mapping[str, Any], overrides: Mapping[str, Any]) -> BaseScenario:
+def _build(base: JsonView, overrides: JsonView) -> BaseScenario:
     keys = {str(key): value for key, value in {**in_meant_order(base), **overrides}.items()}
     version = keys.pop("format_version", FORMAT_VERSION)
     if version not in (FORMAT_VERSION, str(FORMAT_VERSION)):
@@ -99,7 +100,7 @@ def _build(base: Mapping[str, Any], overrides: Mapping[str, Any]) -> BaseScenari
     )
 
 
-def _with_inner(keys: Mapping[str, Any], path: str, value: Any) -> dict[str, Any]:
+def _with_inner(keys: JsonView, path: str, value: Any) -> Json:
     """A copy of `keys` with a dotted `path` set. Names may hold dots themselves."""
     names = [name for name in keys if f"{path}.".lower().startswith(f"{name}.".lower())]
     name = max(names, key=lambda name: (len(name), path.startswith(name)), default=None)
@@ -114,7 +115,7 @@ def _with_inner(keys: Mapping[str, Any], path: str, value: Any) -> dict[str, Any
     return {**keys, name: _with_inner(dict(inner), path[len(name) + 1 :], value)}
 
 
-def _read(path: Path) -> dict[str, Any]:
+def _read(path: Path) -> Json:
     text = unicodedata.normalize("NFKC", read_text(path, MAX_FILE_BYTES)).translate(_PASTED)
     text = _FENCE.sub("", text)
     if not text.strip():
@@ -162,8 +163,8 @@ def _refuse_decimal_commas(path: Path, text: str) -> None:
             )
 
 
-def _no_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-    keys: dict[str, Any] = {}
+def _no_repeats(pairs: list[tuple[str, Any]]) -> Json:
+    keys: Json = {}
     for key, value in pairs:
         if key in keys:
             raise ValueError(f"the key {key!r} is given twice")

@@ -12,6 +12,7 @@ from carshare_env.rendering.screen import Screen
 from carshare_env.rendering.text import text_frame
 from carshare_env.runtime.task import Task
 from carshare_env.support.errors import CarShareError
+from carshare_env.support.types import Flags, Frame, Observations
 from carshare_env.worlds import world_of
 
 RENDER_MODES = ("human", "rgb_array", "ansi")
@@ -39,8 +40,8 @@ class Renderer:
         self._screen = Screen(RENDER_FPS) if mode == "human" else None
         self._shown_hours = 0.0
 
-    def note_restart(self, task: Task, batch: Batch, chosen: Any = True) -> None:
-        hours, on_hire = batch.info_columns()[:2]
+    def note_restart(self, task: Task, batch: Batch, chosen: bool | Flags = True) -> None:
+        hours, on_hire = batch.hours, batch.cars_on_hire
         for lane in np.flatnonzero(np.broadcast_to(chosen, len(hours))).tolist():
             self._histories[lane] = History(
                 task, hours[lane].item(), on_hire[lane].item(), batch.observations[lane]
@@ -57,7 +58,7 @@ class Renderer:
         reward: float,
         hires: int,
         lost: int,
-        observation: Any,
+        observation: Observations,
     ) -> None:
         history = self._histories[lane]
         history.add(hours, on_hire, price, reward, hires, lost, observation)
@@ -67,8 +68,14 @@ class Renderer:
                 self._show()
 
     def note_steps(self, batch: Batch) -> None:
-        hours, on_hire, price, _, hires, lost = batch.info_columns()
-        columns = (hours, on_hire, price, batch.reward, hires, lost)
+        columns = (
+            batch.hours,
+            batch.cars_on_hire,
+            batch.price,
+            batch.reward,
+            batch.hires,
+            batch.lost,
+        )
         for lane, row in enumerate(zip(*(column.tolist() for column in columns), strict=True)):
             self.note_step(lane, *row, observation=batch.observations[lane])  # type: ignore[misc]
 
@@ -92,7 +99,7 @@ class Renderer:
             self._screen.show(self._histories[0], _picture)
 
 
-def _picture(history: History) -> Any:
+def _picture(history: History) -> Frame:
     from carshare_env.rendering.picture import picture_frame
 
     return picture_frame(history, world_of(history.scenario).draw)

@@ -1,16 +1,17 @@
 """Letting Gymnasium's `np_random` decide the episodes, as it does in Gymnasium's own envs."""
 
-from typing import Any
-
+import numpy as np
 from gymnasium.utils import seeding
+
+from carshare_env.support.types import Json
 
 
 class FollowsGenerator:
     """The simulator has its own generator, which is seeded again whenever `np_random` is new."""
 
-    _np_random: Any
-    _np_random_seed: Any
-    _followed: Any
+    _np_random: np.random.Generator | None
+    _np_random_seed: int | None
+    _followed: np.random.Generator | None  # the one that the simulator was last seeded for
 
     def _episode_seed(self, asked: int | None) -> int | None:
         """The seed for the simulator at a reset, or None if it is to go on as it was."""
@@ -25,6 +26,6 @@ class FollowsGenerator:
         self._followed = self._np_random
         return asked
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
+    def __setstate__(self, state: Json) -> None:
         # An older pickle has no `_followed`, and goes on with its own seed.
         self.__dict__.update({"_followed": state.get("_np_random"), **state})

@@ -8,6 +8,7 @@ import numpy as np
 from gymnasium.envs.registration import EnvSpec
 
 from carshare_env.runtime.task import Task
+from carshare_env.support.types import Json
 from carshare_env.worlds import PRESETS
 
 
@@ -24,7 +25,7 @@ class PortableSpec:
     @spec.setter
     def spec(self, spec: EnvSpec | None) -> None:
         if spec is not None:
-            plain: dict[str, Any] = {**self.task.scenario.to_dict(), **self.task.keywords()}
+            plain: Json = {**self.task.scenario.to_dict(), **self.task.keywords()}
             source = spec.kwargs.get("scenario")
             if isinstance(source, str) and source.lower() in PRESETS:
                 plain["scenario"] = source

@@ -7,13 +7,14 @@ from typing import Any
 
 import gymnasium
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from carshare_env.runtime.loading import ScenarioSource, load_scenario
 from carshare_env.scenarios.actions import as_action_array
 from carshare_env.scenarios.rules import Rules
 from carshare_env.scenarios.stored_order import has_lost_order, in_stored_order
 from carshare_env.support.errors import CarShareError, unknown_name
+from carshare_env.support.types import Actions, Floats, GymEnv, Json, JsonView
 from carshare_env.support.wrapping import cores_of
 from carshare_env.worlds import WORLDS, env_ids
 
@@ -43,7 +44,7 @@ class Task(Rules):
         return cls(loaded, price_levels, hours, reward)
 
     @classmethod
-    def from_stored(cls, keywords: Mapping[str, Any]) -> "Task":
+    def from_stored(cls, keywords: JsonView) -> "Task":
         """The task whose `keywords` we wrote to a file, which a formatter may since have sorted."""
         scenario = keywords["scenario"]
         if isinstance(scenario, Mapping) and "order" in scenario:
@@ -55,7 +56,7 @@ class Task(Rules):
             )
         return cls.build(**{**keywords, "scenario": scenario})
 
-    def keywords(self) -> dict[str, Any]:
+    def keywords(self) -> Json:
         """JSON-ready keywords that rebuild this task through `Task.build` or `gym.make`."""
         return {
             "scenario": self.scenario.to_dict(),
@@ -65,7 +66,7 @@ class Task(Rules):
         }
 
 
-TaskSource = ScenarioSource | Task | gymnasium.Env[Any, Any] | gymnasium.vector.VectorEnv
+TaskSource = ScenarioSource | Task | GymEnv | gymnasium.vector.VectorEnv
 
 
 def load_task(source: TaskSource, /, **keywords: Any) -> Task:
@@ -100,7 +101,7 @@ def _registered_id(name: str) -> str | None:
     return None
 
 
-def prices_to_actions(prices: ArrayLike, env: TaskSource, **env_keywords: Any) -> NDArray[Any]:
+def prices_to_actions(prices: ArrayLike, env: TaskSource, **env_keywords: Any) -> Actions:
     """The actions that post `prices` in `env`, or the nearest that it allows.
 
     One price gives one action, and an array of prices a batch of actions.
@@ -111,6 +112,6 @@ def prices_to_actions(prices: ArrayLike, env: TaskSource, **env_keywords: Any) -
     return actions if np.ndim(prices) else actions[0]
 
 
-def actions_to_prices(actions: Any, env: TaskSource, **env_keywords: Any) -> NDArray[np.float64]:
+def actions_to_prices(actions: ArrayLike, env: TaskSource, **env_keywords: Any) -> Floats:
     """The price that each of `actions` posts in `env`."""
     return load_task(env, **env_keywords).prices_of(actions, math.prod(np.shape(actions)))

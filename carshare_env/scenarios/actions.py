@@ -3,12 +3,13 @@
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike
 
 from carshare_env.support.errors import CarShareError
+from carshare_env.support.types import Floats
 
 
-def as_action_array(actions: Any, count: int) -> NDArray[np.float64]:
+def as_action_array(actions: Any, count: int) -> Floats:
     """One float per lane, checked for type and shape only."""
     if isinstance(actions, tuple) and len(actions) == 2 and actions[1] is None:
         actions = actions[0]  # the (action, state) pair that `predict` returns
@@ -26,7 +27,7 @@ def as_action_array(actions: Any, count: int) -> NDArray[np.float64]:
     return values.astype(np.float64).ravel()
 
 
-def read_actions(actions: Any, count: int, price_levels: int | None) -> NDArray[np.float64]:
+def read_actions(actions: ArrayLike, count: int, price_levels: int | None) -> Floats:
     """One float per lane, each of them a valid action."""
     values = as_action_array(actions, count)
     if np.isnan(values).any():

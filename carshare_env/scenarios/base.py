@@ -4,12 +4,12 @@ from collections.abc import Mapping
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar
 
 import numpy as np
-from numpy.typing import NDArray
 from pydantic import AfterValidator, BeforeValidator, Field, ValidationError, model_validator
 
 from carshare_env.scenarios.response import RESPONSES, Count, Frozen, Number, Response
 from carshare_env.scenarios.stored_order import order_of
 from carshare_env.support.errors import CarShareError, known_name, unknown_name, whole_number
+from carshare_env.support.types import Floats, Json
 
 FORMAT_VERSION = 1
 DEFAULT_WORLD = "station"  # of a scenario that names none
@@ -86,7 +86,7 @@ class BaseScenario(Frozen):
         return self
 
     @property
-    def rates(self) -> NDArray[np.float64]:
+    def rates(self) -> Floats:
         """Requests per hour in each period."""
         raise NotImplementedError
 
@@ -110,12 +110,12 @@ class BaseScenario(Frozen):
         """The most cars on hire that `reset` may ask for."""
         return 0
 
-    def price_grid(self, levels: int) -> NDArray[np.float64]:
+    def price_grid(self, levels: int) -> Floats:
         """The prices of a discrete env with this many levels."""
         levels = whole_number("price_levels", levels, 2, MAX_PRICE_LEVELS)
         return np.linspace(self.min_price, self.max_price, levels)
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> Json:
         """Every key and the format version, ready for JSON and for `load_scenario`."""
         world = {} if self.world == DEFAULT_WORLD else {"world": self.world}
         return {"format_version": FORMAT_VERSION, **world, **self.model_dump(mode="json")}
@@ -153,17 +153,17 @@ class SegmentedScenario(BaseScenario):
         return self
 
     @property
-    def segment_rates(self) -> NDArray[np.float64]:
+    def segment_rates(self) -> Floats:
         """`arrival_rate` by period and segment."""
         rates = [np.atleast_1d(segment.arrival_rate) for segment in self.segments.values()]
         return np.column_stack(np.broadcast_arrays(*rates)) + 0.0
 
     @property
-    def segment_fees(self) -> NDArray[np.float64]:
+    def segment_fees(self) -> Floats:
         """`fee_per_hire` by segment."""
         return np.array([segment.fee_per_hire for segment in self.segments.values()])
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> Json:
         keys = super().to_dict()
         return {**keys, "order": order_of(keys)}
 
@@ -191,7 +191,7 @@ def check_same_names(kind: str, known: list[str], given: list[str]) -> None:
 def named(limit: int) -> AfterValidator:
     """The check of a table of 1 to `limit` named parts."""
 
-    def check(parts: dict[str, Any]) -> dict[str, Any]:
+    def check(parts: Json) -> Json:
         if not parts:
             raise ValueError("is empty; list at least one")
         if len(parts) > limit:

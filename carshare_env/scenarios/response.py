@@ -3,8 +3,10 @@
 from typing import Annotated, Any, Literal
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+
+from carshare_env.support.types import Floats, Json
 
 MAX_PRICE = 1e12
 
@@ -27,7 +29,7 @@ class Frozen(BaseModel):
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
+    def __setstate__(self, state: Json) -> None:
         # An older pickle lacks the keys that were added since.
         own, fields = state["__dict__"], type(self).model_fields
         keys = {key: own.get(key, field.default) for key, field in fields.items()}
@@ -47,7 +49,7 @@ class LinearResponse(Frozen):
             raise ValueError(f"low ({self.low:g}) must be below high ({self.high:g})")
         return self
 
-    def acceptance(self, price: ArrayLike) -> NDArray[np.float64]:
+    def acceptance(self, price: ArrayLike) -> Floats:
         share = (self.high - np.asarray(price, dtype=float)) / (self.high - self.low)
         return np.clip(share, 0.0, 1.0)
 
@@ -59,7 +61,7 @@ class LogitResponse(Frozen):
     mean: Price
     scale: Annotated[Number, Field(ge=1 / MAX_PRICE, le=MAX_PRICE)]
 
-    def acceptance(self, price: ArrayLike) -> NDArray[np.float64]:
+    def acceptance(self, price: ArrayLike) -> Floats:
         excess = (np.asarray(price, dtype=float) - self.mean) / self.scale
         return np.exp(np.logaddexp(0.0, -self.mean / self.scale) - np.logaddexp(0.0, excess))
 
@@ -69,7 +71,7 @@ class AlwaysResponse(Frozen):
 
     kind: Literal["always"] = "always"
 
-    def acceptance(self, price: ArrayLike) -> NDArray[np.float64]:
+    def acceptance(self, price: ArrayLike) -> Floats:
         return np.ones_like(price, dtype=float)
 
 

@@ -8,10 +8,11 @@ from typing import Any
 
 import numpy as np
 from gymnasium import spaces
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from carshare_env.scenarios.actions import read_actions
 from carshare_env.support.errors import CarShareError, known_name
+from carshare_env.support.types import Actions, Floats, Space
 
 MAX_EPISODE_HOURS = 1e7
 REWARDS = ("realized", "expected")
@@ -61,12 +62,12 @@ class Rules:
     def observation_space(self) -> spaces.Box:
         return spaces.Box(0.0, 1.0, (self.observation_size,), np.float32)
 
-    def action_space(self) -> spaces.Space[Any]:
+    def action_space(self) -> Space:
         if self.price_levels is None:
             return spaces.Box(-1.0, 1.0, (1,), np.float32)
         return spaces.Discrete(self.price_levels)
 
-    def prices_of(self, actions: Any, count: int) -> NDArray[np.float64]:
+    def prices_of(self, actions: ArrayLike, count: int) -> Floats:
         """The prices that a batch of `count` actions post."""
         values = read_actions(actions, count, self.price_levels)
         if self.price_levels is not None:
@@ -74,7 +75,7 @@ class Rules:
         low, high = self.scenario.min_price, self.scenario.max_price
         return np.clip(low + (values.clip(-1, 1) + 1.0) * (0.5 * (high - low)), low, high)
 
-    def actions_for(self, prices: ArrayLike) -> NDArray[Any]:
+    def actions_for(self, prices: ArrayLike) -> Actions:
         """The batch of actions that post `prices`, or the nearest levels."""
         low, high = self.scenario.min_price, self.scenario.max_price
         share = np.clip((np.ravel(prices) - low) / ((high - low) or 1.0), 0.0, 1.0)

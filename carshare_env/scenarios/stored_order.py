@@ -7,15 +7,15 @@ lists its names, under the key `order`:
 """
 
 from collections.abc import Iterator, Mapping
-from typing import Any
 
 from carshare_env.support.errors import CarShareError, warn_user
+from carshare_env.support.types import Json, JsonView
 
-Keys = dict[str, Any]
+Keys = Json
 _TABLES = ("pools", "segments")
 
 
-def order_of(keys: Mapping[str, Any]) -> Keys:
+def order_of(keys: JsonView) -> Keys:
     """The entry `order` for a scenario with these keys."""
     order: Keys = {table: list(keys[table]) for table in _TABLES if table in keys}
     if preferences := {name: list(pools) for name, pools in _choices_of_pools(keys)}:
@@ -23,7 +23,7 @@ def order_of(keys: Mapping[str, Any]) -> Keys:
     return order
 
 
-def in_stored_order(keys: Mapping[str, Any]) -> Keys:
+def in_stored_order(keys: JsonView) -> Keys:
     """The keys without `order`, and with their tables arranged as it says.
 
     A name that it does not list comes last, so that a user may add one.
@@ -44,7 +44,7 @@ def in_stored_order(keys: Mapping[str, Any]) -> Keys:
     return arranged
 
 
-def in_meant_order(keys: Mapping[str, Any]) -> Keys:
+def in_meant_order(keys: JsonView) -> Keys:
     """`in_stored_order` for a scenario that its user may have edited.
 
     If a table has been rearranged and the other keys have not, no formatter did it.
@@ -64,23 +64,23 @@ def in_meant_order(keys: Mapping[str, Any]) -> Keys:
     return as_it_is
 
 
-def has_lost_order(keys: Mapping[str, Any]) -> bool:
+def has_lost_order(keys: JsonView) -> bool:
     """Whether a formatter has been at a scenario that we wrote without its `order`."""
     return any(len(keys.get(table, ())) > 1 for table in _TABLES) and _keys_were_moved(keys)
 
 
-def _keys_were_moved(keys: Mapping[str, Any]) -> bool:
+def _keys_were_moved(keys: JsonView) -> bool:
     """Whether a network or bookings scenario no longer starts as we write one."""
     return list(keys)[:2] != ["format_version", "world"]
 
 
-def _names_in(keys: Mapping[str, Any]) -> list[str]:
+def _names_in(keys: JsonView) -> list[str]:
     tables = [keys[table] for table in _TABLES if isinstance(keys.get(table), Mapping)]
     tables += [pools for _, pools in _choices_of_pools(keys)]
     return [str(name) for table in tables for name in table]
 
 
-def _choices_of_pools(keys: Mapping[str, Any]) -> Iterator[tuple[str, Mapping[str, Any]]]:
+def _choices_of_pools(keys: JsonView) -> Iterator[tuple[str, JsonView]]:
     """The name and the pools of each segment that has more than one."""
     segments = keys.get("segments")
     for name, segment in segments.items() if isinstance(segments, Mapping) else ():
@@ -89,7 +89,7 @@ def _choices_of_pools(keys: Mapping[str, Any]) -> Iterator[tuple[str, Mapping[st
             yield name, pools
 
 
-def _arranged(table: Mapping[str, Any], names: list[str]) -> Keys:
+def _arranged(table: JsonView, names: list[str]) -> Keys:
     if isinstance(names, str):
         raise TypeError
     return {name: table[name] for name in (*names, *table) if name in table}

@@ -1,7 +1,6 @@
 """A station's customers: what each would pay, and for how long each would hire."""
 
 import math
-from typing import Any
 
 from carshare_env.engine.compiling import inlined
 from carshare_env.engine.draws import (
@@ -14,10 +13,11 @@ from carshare_env.engine.draws import (
     mix,
     upper_uniform,
 )
+from carshare_env.engine.memory import Tile, WorldRecord
 
 
 @inlined
-def draw_customers(world: Any, tile: Any, count: int) -> None:
+def draw_customers(world: WorldRecord, tile: Tile, count: int) -> None:
     """Fill the tile's draws for the customers named by `draw_stream`."""
     for index in range(count):
         first = mix(tile.draw_stream[index])
@@ -40,12 +40,12 @@ def draw_customers(world: Any, tile: Any, count: int) -> None:
 
 
 @inlined
-def mean_length(world: Any, price: float) -> float:
+def mean_length(world: WorldRecord, price: float) -> float:
     return world.mean_hire_hours * max(1.0 - world.hire_elasticity * price, 0.0)
 
 
 @inlined
-def relative_length(world: Any, tile: Any, index: int) -> float:
+def relative_length(world: WorldRecord, tile: Tile, index: int) -> float:
     """A drawn customer's hire length over its mean. Gamma draws are slow, so they wait for this."""
     if world.hire_shape == 1.0:
         return tile.length_draw[index]

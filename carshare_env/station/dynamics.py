@@ -1,13 +1,19 @@
 """The station as the engine steps it."""
 
-from typing import Any
-
 import numpy as np
 
 from carshare_env.engine.compiling import inlined, subroutine
-from carshare_env.engine.memory import clear_counts, fields, record_at, tile_of, world_record
+from carshare_env.engine.memory import (
+    WorldRecord,
+    clear_counts,
+    fields,
+    record_at,
+    tile_of,
+    world_record,
+)
 from carshare_env.engine.stepping import cycle_position
 from carshare_env.station import events
+from carshare_env.support.types import Observations
 
 WORLD = world_record(
     fields("f8", "reprice_hours members mean_hire_hours hire_shape hire_elasticity fee_per_hire"),
@@ -19,7 +25,7 @@ start_episode = events.start_episode
 
 
 @subroutine
-def step_tile(world: Any, first: int, count: int) -> None:
+def step_tile(world: WorldRecord, first: int, count: int) -> None:
     tile = tile_of(world, first)
     for column in range(count):
         tile.steps[column] += 1
@@ -33,7 +39,7 @@ def step_tile(world: Any, first: int, count: int) -> None:
 
 
 @inlined
-def observe(world: Any, first: int, count: int, observations: Any) -> None:
+def observe(world: WorldRecord, first: int, count: int, observations: Observations) -> None:
     tile = tile_of(world, first)
     share_per_car, cycles_per_hour, wraps = world.share_per_car, world.cycles_per_hour, world.wraps
     for column in range(count):

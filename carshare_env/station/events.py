@@ -1,19 +1,27 @@
 """Moving fleets forward: a request in each lane of a tile, or one lane through a span of time."""
 
 import math
-from typing import Any
 
 import numpy as np
 
 from carshare_env.engine import draws, returns
 from carshare_env.engine.compiling import inlined, subroutine
-from carshare_env.engine.memory import TILE_LANES, bit, clear_counts, floats_at, lowest_bit, tile_of
+from carshare_env.engine.memory import (
+    TILE_LANES,
+    Tile,
+    WorldRecord,
+    bit,
+    clear_counts,
+    floats_at,
+    lowest_bit,
+    tile_of,
+)
 from carshare_env.engine.payments import payment
 from carshare_env.station import customers
 
 
 @subroutine
-def start_episode(world: Any, lane: int, on_hire: int) -> None:
+def start_episode(world: WorldRecord, lane: int, on_hire: int) -> None:
     tile, column = tile_of(world, lane), lane % TILE_LANES
     key = draws.next_episode_key(tile, column)
     draws.enter_period(world, tile, column, 0)
@@ -42,7 +50,7 @@ def start_episode(world: Any, lane: int, on_hire: int) -> None:
 
 
 @subroutine
-def serve_one_request(world: Any, first_lane: int, count: int) -> None:
+def serve_one_request(world: WorldRecord, first_lane: int, count: int) -> None:
     """Offer `tile.price` to the waiting request of each lane, and move on to its next request.
 
     What every lane does is done in loops without branches. What only some do is done for the
@@ -107,7 +115,9 @@ def serve_one_request(world: Any, first_lane: int, count: int) -> None:
 
 
 @subroutine
-def serve_until(world: Any, lane: int, until: float, price: float, row_address: int) -> None:
+def serve_until(
+    world: WorldRecord, lane: int, until: float, price: float, row_address: int
+) -> None:
     """Serve one lane's requests before `until`, adding to its counts.
 
     Each sees `price`, or else the price for its occupancy in the row at `row_address`, none of
@@ -157,7 +167,7 @@ def serve_until(world: Any, lane: int, until: float, price: float, row_address: 
 
 
 @inlined
-def _draw_block(world: Any, tile: Any, column: int, until: float) -> int:
+def _draw_block(world: WorldRecord, tile: Tile, column: int, until: float) -> int:
     """Draw and count a lane's next customers before `until`, up to a tile's width of them."""
     arrival, stream = tile.arrival[column], tile.stream[column]
     mean_gap, period_end = tile.mean_gap[column], tile.period_end[column]
@@ -182,7 +192,9 @@ def _draw_block(world: Any, tile: Any, column: int, until: float) -> int:
 
 
 @inlined
-def _turn_away(world: Any, tile: Any, column: int, count: int, after: int, reopens: float) -> int:
+def _turn_away(
+    world: WorldRecord, tile: Tile, column: int, count: int, after: int, reopens: float
+) -> int:
     """Count the block's customers past index `after` who find the fleet full. Gives their mask."""
     members, cars = world.members, world.cars
     blocked = lost = 0
@@ -195,14 +207,14 @@ def _turn_away(world: Any, tile: Any, column: int, count: int, after: int, reope
 
 
 @inlined
-def interval_end(world: Any, intervals: int) -> float:
+def interval_end(world: WorldRecord, intervals: int) -> float:
     """When this many repricing intervals are over. Rounding must not leave a sliver of one."""
     end = intervals * world.reprice_hours
     return world.episode_hours if end > world.episode_hours * (1.0 - 1e-12) else end
 
 
 @inlined
-def _hire_terms(world: Any, tile: Any, index: int, price: float) -> tuple[float, float]:
+def _hire_terms(world: WorldRecord, tile: Tile, index: int, price: float) -> tuple[float, float]:
     """The length and the reward of a drawn customer's hire."""
     mean = customers.mean_length(world, price)
     length = mean * customers.relative_length(world, tile, index)

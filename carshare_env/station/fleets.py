@@ -1,12 +1,13 @@
 """A station in the simulator's memory."""
 
 import math
-from typing import Any
 
+import numpy as np
 from numpy.typing import NDArray
 
 from carshare_env.engine.draws import response_terms
 from carshare_env.engine.fleets import Fleets as AnyFleets
+from carshare_env.engine.memory import Records
 from carshare_env.engine.returns import describe_calendar
 from carshare_env.engine.stepping import kernels_of
 from carshare_env.scenarios.rules import Rules
@@ -16,7 +17,7 @@ from carshare_env.station import dynamics
 class Fleets(AnyFleets):
     record, kernels = dynamics.WORLD, kernels_of(dynamics)
 
-    def describe(self, task: Rules, world: NDArray[Any]) -> dict[str, NDArray[Any]]:
+    def describe(self, task: Rules, world: Records) -> dict[str, NDArray[np.generic]]:
         scenario = task.scenario
         describe_calendar(world, scenario.cars)
         for key in ("mean_hire_hours", "hire_shape", "hire_elasticity", "fee_per_hire"):

@@ -1,6 +1,6 @@
 """The scenarios behind the registered env ids. Changing one needs a new env version."""
 
-from typing import Any
+from carshare_env.support.types import Json
 
 # Table 6 of Currie, M'Hallah and Oliveira (2025), from 06:00.
 _DAY_RATES = [
@@ -13,7 +13,7 @@ _CLUB_RATES = [
 ]  # fmt: skip
 _STEADY = {"cars": 100, "arrival_rate": 400}
 
-PRESETS: dict[str, dict[str, Any]] = {
+PRESETS: dict[str, Json] = {
     "day": {
         "cars": 100,
         "arrival_rate": _DAY_RATES,

@@ -3,7 +3,7 @@
 from typing import Annotated, ClassVar
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 from pydantic import Field, model_validator
 
 from carshare_env.scenarios.base import AnyResponse, BaseScenario, Cars, Hours, Rates
@@ -14,6 +14,7 @@ from carshare_env.scenarios.response import (
     Number,
     Price,
 )
+from carshare_env.support.types import Floats
 
 
 class Scenario(BaseScenario):
@@ -50,7 +51,7 @@ class Scenario(BaseScenario):
         return self
 
     @property
-    def rates(self) -> NDArray[np.float64]:
+    def rates(self) -> Floats:
         return np.array(self.arrival_rate, dtype=float, ndmin=1)
 
     @property
@@ -66,11 +67,11 @@ class Scenario(BaseScenario):
     def max_starting_cars(self) -> int:
         return self.max_on_hire
 
-    def acceptance(self, price: ArrayLike) -> NDArray[np.float64]:
+    def acceptance(self, price: ArrayLike) -> Floats:
         """The share of customers who accept `price`."""
         return self.response.acceptance(price)
 
-    def hire_hours(self, price: ArrayLike) -> NDArray[np.float64]:
+    def hire_hours(self, price: ArrayLike) -> Floats:
         """Mean length of a hire that starts at `price` (Eq. 3)."""
         shortening = self.hire_elasticity * np.asarray(price, dtype=float)
         return self.mean_hire_hours * np.maximum(1.0 - shortening, 0.0)

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from carshare_env.engine.fleets import MAX_REQUESTS_PER_CALL
 from carshare_env.engine.threads import run_on_threads, thread_count
@@ -12,18 +12,19 @@ from carshare_env.station.fleets import Fleets
 from carshare_env.station.scenario import Scenario
 from carshare_env.station.tables import play_table
 from carshare_env.support.errors import CarShareError, whole_number
+from carshare_env.support.types import Floats
 
 
 @dataclass(frozen=True)
 class Totals:
     """What each lane did after its warm-up."""
 
-    revenue: NDArray[np.float64]
-    requests: NDArray[np.float64]
-    hires: NDArray[np.float64]
-    lost: NDArray[np.float64]
-    full_hours: NDArray[np.float64]
-    car_hours: NDArray[np.float64]
+    revenue: Floats
+    requests: Floats
+    hires: Floats
+    lost: Floats
+    full_hours: Floats
+    car_hours: Floats
 
 
 def simulate(
@@ -67,7 +68,7 @@ def simulate(
 
 def _checked_table(
     scenario: Scenario, prices: ArrayLike, times: ArrayLike | None
-) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+) -> tuple[Floats, Floats]:
     table = np.array(prices, dtype=float, order="C")
     table = np.full((1, scenario.cars + 1), table) if table.ndim == 0 else np.atleast_2d(table)
     starts = np.array([0.0] if times is None else times, dtype=float)

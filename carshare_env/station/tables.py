@@ -1,14 +1,13 @@
 """The compiled call that plays a price table, with no agent in the loop."""
 
-from typing import Any
-
 import numpy as np
 
 from carshare_env.engine import returns
 from carshare_env.engine.compiling import compiled
-from carshare_env.engine.memory import TILE_LANES, tile_of
+from carshare_env.engine.memory import TILE_LANES, WorldRecord, tile_of
 from carshare_env.station import events
 from carshare_env.station.dynamics import world_at
+from carshare_env.support.types import Floats
 
 
 @compiled
@@ -16,11 +15,11 @@ def play_table(
     address: int,
     start: int,
     stop: int,
-    table: Any,
-    lowest: Any,
-    times: Any,
+    table: Floats,
+    lowest: Floats,
+    times: Floats,
     warmup_hours: float,
-    totals: Any,
+    totals: Floats,
 ) -> int:
     """Play one episode in each lane, and write the fields of `Totals` after the warm-up."""
     world = world_at(address)
@@ -39,7 +38,7 @@ def play_table(
                     price = table[row, tile.on_hire[column]] if held else lowest[row]
                 now = min(next_decision, mark)
                 row_address = np.int64(table.ctypes.data) + row * table.strides[0]
-                events.serve_until(world, lane, now, price, 0 if held else row_address)
+                events.serve_until(world, lane, now, price, 0 if held else int(row_address))
             # Hours are counted in full when a hire starts: take off those still to come.
             calendar = returns.calendar_of(world, lane)
             booked = returns.hours_still_booked(world, calendar, now)
@@ -54,7 +53,7 @@ def play_table(
 
 
 @compiled
-def _decide(world: Any, times: Any, now: float, decisions: int) -> tuple[int, float]:
+def _decide(world: WorldRecord, times: Floats, now: float, decisions: int) -> tuple[int, float]:
     """The row in force from `now`, and when to look again."""
     rows = len(times)
     if not world.reprice_hours:

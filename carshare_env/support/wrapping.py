@@ -9,6 +9,8 @@ from typing import Any
 
 import gymnasium
 
+Env = Any  # of Gymnasium or of Stable-Baselines3, single or batched, wrapped or bare
+
 # These change no observation and no action. They write files, draw, or move an episode's ends,
 # so a copy of an env leaves them out.
 _WATCHERS = {
@@ -20,7 +22,7 @@ _KNOWN_PACKAGES = ("gymnasium.", "stable_baselines3.", "minari.", "carshare_")
 _STEPPING = {"step", "step_wait", "step_async", "reset"}
 
 
-def inner_envs(layer: Any) -> list[Any]:
+def inner_envs(layer: Env) -> list[Env]:
     """The envs directly inside a wrapper or a batch, or those that an env of the user's holds."""
     own = getattr(layer, "__dict__", {})
     usual = own.get("envs") or [own[key] for key in ("env", "venv") if own.get(key) is not None]
@@ -29,7 +31,7 @@ def inner_envs(layer: Any) -> list[Any]:
     return [value for value in own.values() if isinstance(value, gymnasium.Env)]
 
 
-def layers_of(env: Any) -> Iterator[Any]:
+def layers_of(env: Env) -> Iterator[Env]:
     """The env and everything inside it, each before what it holds. A batch goes lane by lane."""
     if env is not None:
         yield env
@@ -37,12 +39,12 @@ def layers_of(env: Any) -> Iterator[Any]:
             yield from layers_of(inner)
 
 
-def cores_of(env: Any) -> list[Any]:
+def cores_of(env: Env) -> list[Env]:
     """The envs beneath all the wrappers, in the order of their lanes."""
     return [layer for layer in layers_of(env) if not inner_envs(layer)]
 
 
-def library_class_of(layer: Any, methods: Collection[str] = _STEPPING) -> str:
+def library_class_of(layer: Env, methods: Collection[str] = _STEPPING) -> str:
     """The name of the library's class that gives a layer these methods. Empty for a user's own."""
     for owner in (layer, *type(layer).__mro__):
         if not getattr(owner, "__dict__", {}).keys().isdisjoint(methods):
@@ -51,11 +53,11 @@ def library_class_of(layer: Any, methods: Collection[str] = _STEPPING) -> str:
     return ""
 
 
-def is_watcher(layer: Any) -> bool:
+def is_watcher(layer: Env) -> bool:
     return library_class_of(layer) in _WATCHERS
 
 
-def pickle_without_watchers(env: Any) -> bytes:
+def pickle_without_watchers(env: Env) -> bytes:
     """An env with its wrappers and their functions, for another process."""
     import cloudpickle
 
@@ -70,5 +72,5 @@ def pickle_without_watchers(env: Any) -> bytes:
     return file.getvalue()
 
 
-def _itself(env: Any) -> Any:
+def _itself(env: Env) -> Env:
     return env

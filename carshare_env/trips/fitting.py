@@ -4,7 +4,7 @@ import datetime
 import os
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from carshare_env.scenarios.base import MAX_CARS
 from carshare_env.scenarios.response import LinearResponse, Response
 from carshare_env.station.scenario import Scenario
 from carshare_env.support.errors import CarShareError, known_name, require_extra, whole_number
+from carshare_env.support.types import Json, JsonView
 from carshare_env.trips.formats.options import DAY, HOUR, ReadOptions, positive
 from carshare_env.trips.reading.account import Account
 from carshare_env.trips.result import TripFit
@@ -33,7 +34,7 @@ def fit_trips(
     price: float,
     station: str | None = None,
     elasticity: float | None = None,
-    response: str | Mapping[str, Any] | Response | None = None,
+    response: str | JsonView | Response | None = None,
     members: int | None = None,
     cycle: str = "day",
     period_minutes: int = 60,
@@ -174,12 +175,12 @@ def fit_trips(
     )
 
 
-def _hires(demand: "Demand", mean_hours: float) -> dict[str, Any]:
+def _hires(demand: "Demand", mean_hours: float) -> Json:
     rates = [_rounded(rate) for rate in demand.requests]
     return {"arrival_rate": rates, "mean_hire_hours": _rounded(mean_hours)}
 
 
-def _network(stations: "list[Station]", keys: dict[str, Any]) -> NetworkScenario:
+def _network(stations: "list[Station]", keys: Json) -> NetworkScenario:
     """A pool and a segment for each station, by name, with the prices and response of `keys`."""
     stations = sorted(stations, key=lambda station: station.name.casefold())
     return NetworkScenario(

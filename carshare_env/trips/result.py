@@ -3,9 +3,9 @@
 import math
 import os
 from pathlib import Path
-from typing import Any
 
 from carshare_env.support.files import write_json, write_text
+from carshare_env.support.types import Json
 from carshare_env.trips.drawing import draw_fit
 from carshare_env.trips.findings import Findings
 from carshare_env.trips.scenario_file import check_scenario_path, scenario_toml
@@ -27,7 +27,7 @@ class TripFit(Findings):
         """Draw observed against fitted demand and hire lengths, as PNG, SVG or PDF."""
         draw_fit(self, Path(os.path.expanduser(path)), overwrite)
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> Json:
         """Everything but the individual hires, ready for JSON."""
         lengths, will = self.lengths, self.willingness
         plain = ("files", "rows_read", "rows_used", "left_out", "begins", "ends", "days")

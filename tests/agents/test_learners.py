@@ -1,15 +1,17 @@
 """Short runs of the learners that need no torch."""
 
+import itertools
+
 import numpy as np
 import pytest
 
-from carshare_agents import load_agent, score
+from carshare_agents import baseline_agent, load_agent, score
 from carshare_agents.learning.experience import Experience
 from carshare_env import load_scenario
 from carshare_env.engine.fleets import Fleets
 from carshare_env.runtime.task import load_task
 from carshare_training.learning.recipe import Recipe
-from carshare_training.learning.training import train
+from carshare_training.learning.training import learning, train
 
 
 def trained(algo, env, steps, seed=0, **keys):
@@ -40,14 +42,50 @@ def test_the_tabular_learner_closes_most_of_the_gap(env, steps):
     assert trained("tabular", env, steps).score.gap_closed > 0.8
 
 
-@pytest.mark.parametrize("algo", ["tabular", "estimate"])
-def test_a_seed_fixes_the_result(algo):
-    first, again, other = (trained(algo, "smalldiscrete", 1_000_000, seed) for seed in (1, 1, 2))
-    assert first.curve == again.curve and (first.agent.table == again.agent.table).all()
-    assert (first.agent.task, first.agent.table.tolist()) != (
-        other.agent.task,
-        other.agent.table.tolist(),
+def last_agent(algo, env, steps, seed=0, **keys):
+    return list(learning(Recipe.build(algo, load_task(env, **keys), seed, steps))[1])[-1]
+
+
+@pytest.mark.parametrize(
+    ("algo", "env", "steps"),
+    [
+        ("tabular", "smalldiscrete", 300_000),
+        ("estimate", "smalldiscrete", 300_000),
+        ("thompson", "smalldiscrete", 3_000),
+        ("opportunity", "mixed", 100_000),
+        ("opportunity", "vans", 20_000),
+    ],
+)
+def test_a_seed_fixes_the_result(algo, env, steps):
+    first, again, other = (
+        (agent.task, agent.stored())
+        for agent in (last_agent(algo, env, steps, seed) for seed in (1, 1, 2))
     )
+    assert first == again != other
+
+
+@pytest.mark.parametrize("algo", ["estimate", "thompson"])
+@pytest.mark.parametrize("fee", [0.4, -0.2])
+def test_a_fee_is_not_taken_for_a_longer_hire(algo, fee):
+    agent = last_agent(algo, "small", 30_000, fee_per_hire=fee, mean_hire_hours=2)
+    assert agent.task.scenario.fee_per_hire == fee
+    assert agent.task.scenario.mean_hire_hours == pytest.approx(2, rel=0.05)
+    assert score(agent, "small", fee_per_hire=fee, mean_hire_hours=2).regret < 0.005
+
+
+@pytest.mark.parametrize("world", ["network", "bookings"])
+def test_the_opportunity_learner_prices_for_the_fee(world, random_bookings):
+    plain = (
+        load_scenario("hubs", pools=dict.fromkeys(load_scenario("hubs").pools, 1))
+        if world == "network"
+        else random_bookings(1)
+    )
+    fees = zip(plain.segments, itertools.cycle([25, -8]))
+    task = load_task(plain, **{f"segments.{name}.fee_per_hire": fee for name, fee in fees})
+    recipe = Recipe.build("opportunity", task, 0, 1_000_000, {"n_envs": 256, "rounds": 12})
+    *_, agent = learning(recipe)[1]
+    blind = score(baseline_agent("optimal", plain), task, steps=100_000)
+    assert score(agent, task, steps=100_000).regret < blind.regret / 3
 
 
 @pytest.mark.parametrize(

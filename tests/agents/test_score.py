@@ -123,3 +123,12 @@ def test_steps_set_the_effort_for_a_table_that_no_chain_describes():
         for steps in (2_000, 200_000)
     )
     assert 5 < few / many < 20  # an interval narrows as the root of the effort
+
+
+def test_regret_is_positive_even_where_every_policy_loses_money():
+    keys = {"response": "always", "fee_per_hire": -3, "cars": 1, "arrival_rate": 1}
+    result = score(flat(0.0), "small", **keys)  # half the requests find the car
+    assert (result.revenue_per_hour, result.optimum) == pytest.approx((-1.25, -1.0))
+    assert result.regret == pytest.approx(0.25)
+    with pytest.raises(CarShareError, match="optimum earns nothing"):
+        score(flat(0.0), "small", fee_per_hire=-3)

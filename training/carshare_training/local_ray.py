@@ -9,16 +9,18 @@ import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from types import ModuleType
 from typing import Any
 
 from carshare_env.support.errors import require_extra
+from carshare_env.support.types import Json
 
 _HOME_KEY = "USERPROFILE" if os.name == "nt" else "HOME"
 # One for the whole process, since Ray goes on using the first that it reads.
 _TOKEN = secrets.token_hex(32)
 
 
-def start_local_ray(runtime_env: dict[str, Any] | None = None, **options: Any) -> None:
+def start_local_ray(runtime_env: Json | None = None, **options: Any) -> None:
     """`ray.init` on the loopback address, with no dashboard and no usage statistics."""
     home_of_workers = {_HOME_KEY: str(Path.home())}
     for_workers = dict(runtime_env or {})
@@ -28,7 +30,7 @@ def start_local_ray(runtime_env: dict[str, Any] | None = None, **options: Any) -
 
 
 @contextmanager
-def confined_ray() -> Iterator[Any]:
+def confined_ray() -> Iterator[ModuleType]:
     """Yield Ray, set so that the services it starts meanwhile keep to this machine."""
     os.environ["RAY_USAGE_STATS_ENABLED"] = "0"
     # Despite its name, this holds on Linux too. Ray reads it when it is imported.

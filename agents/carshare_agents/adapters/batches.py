@@ -5,6 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from carshare_env.support.types import Ints
+
 Nested = Any  # an array, or a dict or tuple of `Nested`
 
 
@@ -50,7 +52,7 @@ def joined(batches: Sequence[Nested]) -> Nested:
     return map_arrays(lambda *parts: np.concatenate(parts), *batches)
 
 
-def picked(batch: Nested, rows: Any) -> Nested:
+def picked(batch: Nested, rows: int | slice | Ints) -> Nested:
     """The rows at an index, a slice or a list of indices."""
     return map_arrays(lambda part: np.asarray(part)[rows], batch)
 

@@ -1,13 +1,11 @@
 """Resetting and stepping any kind of env in one way, over a simulator that we supply."""
 
 import random
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from typing import Any
 
 import gymnasium
 import numpy as np
-from numpy.typing import NDArray
 
 from carshare_agents.adapters.batches import Nested, joined, one_row, picked
 from carshare_agents.adapters.policy import Policy
@@ -19,9 +17,11 @@ from carshare_agents.adapters.wrappers.layers import (
     width_of,
 )
 from carshare_env import CarShareError
+from carshare_env.engine.stepping import SingleResult
 from carshare_env.runtime.lanes import Lanes, SingleStep
 from carshare_env.runtime.renderer import Renderer
 from carshare_env.runtime.task import Task
+from carshare_env.support.types import Flags, JsonView, Observations
 from carshare_env.support.wrapping import cores_of, layers_of
 
 
@@ -30,18 +30,18 @@ class StandInLanes(Lanes):
 
     was_given_options = False
 
-    def seed(self, seeds: Sequence[int | None], chosen: Any = True) -> None:
+    def seed(self, seeds: Sequence[int | None], chosen: bool | Flags = True) -> None:
         """Ignore the seeds: whoever made these lanes has chosen their customers."""
 
-    def read_options(self, options: Mapping[str, Any] | None) -> tuple[Task, int]:
+    def read_options(self, options: JsonView | None) -> tuple[Task, int]:
         self.was_given_options |= any((options or {}).values())
         return self.task, 0
 
     def single_step(self) -> SingleStep:
-        def step(action: float, observation: NDArray[np.float32]) -> tuple[Any, ...]:
+        def step(action: float, observation: Observations) -> SingleResult:
             batch = self.step(np.array([action]))
             observation[:] = batch.observations[0]
-            return (*batch.amounts[:, 0].tolist(), *batch.counts[:, 0].tolist())
+            return tuple(batch.amounts[:, 0].tolist() + batch.counts[:, 0].tolist())
 
         return step
 
@@ -51,9 +51,9 @@ def plug_in(env: Env, make_lanes: Callable[[int], StandInLanes]) -> None:
     for core in cores_of(env):
         lanes, mode = make_lanes(width_of(core)), core.render_mode
         renderer = None if mode in (None, "human") else Renderer(mode, lanes.count)
-        vars(core).update(_lanes=lanes, task=lanes.task, _renderer=renderer)
-        if "_oracle" in vars(core):
-            vars(core).update(_oracle=None, _coming=None)
+        core._lanes, core.task, core._renderer = lanes, lanes.task, renderer
+        if hasattr(core, "_oracle"):  # of a CarShareVecEnv, with any change of scenario to come
+            core._oracle = core._coming = None
 
 
 def play(envs: Sequence[Env], policy: Policy, seed: int, goes_on: Callable[[], bool]) -> None:

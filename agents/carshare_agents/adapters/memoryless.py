@@ -1,18 +1,15 @@
 """Finding out whether an agent's price follows from the observation alone."""
 
 import copy
-from typing import Any
 
-import gymnasium
 import numpy as np
-from numpy.typing import NDArray
 
 from carshare_agents.adapters.batches import arrays_in, joined, one_row, picked
 from carshare_agents.adapters.policy import Policy
 from carshare_agents.adapters.probes import PROBES, probe_steps
-from carshare_baselines.solution import Floats
 from carshare_env import CarShareError
 from carshare_env.runtime.task import Task
+from carshare_env.support.types import Floats, Observations, Space
 
 _ALONE = list(range(100, PROBES, 67))
 _ASKED_TWICE = 100_000
@@ -50,7 +47,7 @@ class Memoryless:
                 raise NotATableError
             raise CarShareError(_DEPENDS_ON_BATCH)
 
-    def __call__(self, observations: NDArray[Any]) -> Floats:
+    def __call__(self, observations: Observations) -> Floats:
         prices = self._prices(observations)
         count = len(prices) if self._asked < _ASKED_TWICE else PROBES
         self._asked += len(prices)
@@ -58,7 +55,7 @@ class Memoryless:
             raise NotATableError
         return prices
 
-    def _prices(self, observations: NDArray[Any]) -> Floats:
+    def _prices(self, observations: Observations) -> Floats:
         actions = self.policy.act(observations, True)
         if self.policy.state is not None:
             raise NotATableError
@@ -76,7 +73,7 @@ def prices_differ(first: Floats, second: Floats, task: Task) -> bool:
     return bool(np.count_nonzero(np.abs(first - second) > rounding) > allowed)
 
 
-def is_repeatable(policy: Policy, space: gymnasium.Space[Any]) -> bool:
+def is_repeatable(policy: Policy, space: Space) -> bool:
     """The same checks for an agent outside wrappers, on made-up observations from its `space`."""
     if policy.uses_masks:
         return False  # its answer depends on more than the observation
@@ -84,7 +81,7 @@ def is_repeatable(policy: Policy, space: gymnasium.Space[Any]) -> bool:
     space.seed(0)
     probes = joined([one_row(space.sample()) for _ in range(64)])
 
-    def answers(rows: slice) -> Any:
+    def answers(rows: slice) -> Floats:
         actions = policy.act(picked(probes, rows), True)
         return np.column_stack([part.reshape(len(part), -1) for part in arrays_in(actions)]).astype(
             float

@@ -4,9 +4,9 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
-import gymnasium
 import numpy as np
 from gymnasium import spaces
+from numpy.typing import ArrayLike, NDArray
 
 from carshare_agents.adapters.batches import (
     Nested,
@@ -24,6 +24,7 @@ from carshare_agents.adapters.wrappers.lens import Lens
 from carshare_env import CarShareError
 from carshare_env.scenarios.actions import as_action_array
 from carshare_env.support.errors import warn_user
+from carshare_env.support.types import Flags, Space
 
 _FAR_OUTSIDE = 1.5
 
@@ -48,7 +49,7 @@ class Policy:
         self.takes_batch: bool | None = True if hasattr(agent, "observation_space") else None
         self._answers = self._far_outside = 0
 
-    def act(self, observations: Nested, starting: bool, masks: Any = None) -> Nested:
+    def act(self, observations: Nested, starting: bool, masks: Flags | None = None) -> Nested:
         """An action for each row. `starting` says that these are the first steps of episodes."""
         observations = self._lens.see(observations)
         count = count_rows(observations)
@@ -74,7 +75,7 @@ class Policy:
                 "with carshare_env.prices_to_actions"
             )
 
-    def _shaped(self, space: Any, actions: Any, count: int) -> Any:
+    def _shaped(self, space: spaces.Box, actions: ArrayLike, count: int) -> NDArray[np.number]:
         if space.shape in ((), (1,)):
             actions = as_action_array(actions, count)
             if self._is_bare and space.shape:
@@ -86,7 +87,9 @@ class Policy:
         dtype = float if self._is_bare and space.shape else space.dtype
         return np.asarray(actions, dtype).reshape(count, *space.shape)
 
-    def _ask(self, observations: Nested, state: Any, starts: Any, masks: Any) -> tuple[Any, Any]:
+    def _ask(
+        self, observations: Nested, state: Any, starts: Flags, masks: Flags | None
+    ) -> tuple[Nested, Any]:
         allowed = {} if masks is None else {"action_masks": masks}
         answer = self.caller(observations, state=state, episode_start=starts, **allowed)
         has_state = isinstance(answer, tuple) and len(answer) == 2
@@ -95,7 +98,7 @@ class Policy:
         actions, state = answer if has_state else (answer, None)
         return actions.detach().cpu().numpy() if hasattr(actions, "detach") else actions, state
 
-    def _ask_row_by_row(self, observations: Nested, starting: bool, masks: Any) -> Nested:
+    def _ask_row_by_row(self, observations: Nested, starting: bool, masks: Flags | None) -> Nested:
         answers, starts = [], np.array([starting])
         for row in range(count_rows(observations)):
             seen, mask = picked(observations, row), None if masks is None else masks[row]
@@ -113,7 +116,7 @@ class Policy:
             ]
         )
 
-    def _try_batch(self, observations: Nested, masks: Any) -> bool:
+    def _try_batch(self, observations: Nested, masks: Flags | None) -> bool:
         """Ask with a batch whose length is no other length around, so that no answer fits both."""
         lengths = {length for part in arrays_in(observations) for length in part.shape[1:]}
         size = next(size for size in (5, 7, 11, 13, 17, 19) if size not in lengths)
@@ -131,8 +134,8 @@ class Policy:
             faults[1].__cause__ or faults[0].__cause__
         )
 
-    def _check_shape(self, answer: Any, count: int, seen: Nested) -> None:
-        def check(space: Any, part: Any) -> None:
+    def _check_shape(self, answer: Nested, count: int, seen: Nested) -> None:
+        def check(space: spaces.Box, part: ArrayLike) -> None:
             each, shape = math.prod(space.shape), np.shape(part)
             if shape[:1] not in ((count,), (each,), ()) or math.prod(shape) != count * each:
                 raise CarShareError(f"the agent gave shape {shape} for {described(seen)}")
@@ -143,7 +146,7 @@ class Policy:
             raise CarShareError(f"the agent gave {answer!r:.60}, not {self._space}") from None
 
 
-def _nested(space: gymnasium.Space[Any]) -> Nested:
+def _nested(space: Space) -> Nested:
     """The plain spaces within `space`, laid out as its values are."""
     if isinstance(space, spaces.Dict):
         return {key: _nested(part) for key, part in space.spaces.items()}

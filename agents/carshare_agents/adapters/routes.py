@@ -89,7 +89,7 @@ def plain_policy(agent: Any, task: Task) -> Policy:
 
 def _alone(setting: Setting, policy: Policy) -> Player:
     try:
-        return Player(setting, policy, Route.ALONE, True, Memoryless(policy))
+        return Player(setting, policy, Route.ALONE, is_memoryless=True, pricing=Memoryless(policy))
     except NotATableError:
         return Player(setting, policy, Route.ALONE)
 

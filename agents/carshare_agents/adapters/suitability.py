@@ -3,16 +3,15 @@
 import math
 from typing import Any
 
-import gymnasium
 import numpy as np
 
 from carshare_agents.adapters.wrappers.layers import Env
 from carshare_env import CarShareError, load_scenario
 from carshare_env.runtime.task import Task
 from carshare_env.support.errors import warn_user
+from carshare_env.support.types import Space
 from carshare_env.support.wrapping import cores_of, layers_of, library_class_of
 
-Space = gymnasium.Space[Any]
 _COUNTING_STEPS = {"TimeAwareObservation", "TimeFeatureWrapper"}
 
 

@@ -5,10 +5,10 @@ empty and full fleets at all times of day, and every run meets the same ones.
 """
 
 import itertools
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike
 
 from carshare_agents.adapters.driving import (
     StandInLanes,
@@ -24,11 +24,12 @@ from carshare_agents.adapters.probes import PROBES, probe_steps
 from carshare_agents.adapters.randomness import own_randomness
 from carshare_agents.adapters.wrappers.copies import borrowed
 from carshare_agents.adapters.wrappers.layers import Env, names_of, spaces_of, width_of
-from carshare_baselines.solution import Floats, Pricing
+from carshare_baselines.solution import Pricing
 from carshare_env.engine.batch import Batch
 from carshare_env.runtime.task import Task
 from carshare_env.scenarios.rules import MAX_EPISODE_HOURS
 from carshare_env.support.errors import warn_user
+from carshare_env.support.types import Flags, Floats, Ints, Observations
 from carshare_env.support.wrapping import cores_of
 
 _DECISIONS, _FEWEST_STEPS = 192, 8
@@ -37,7 +38,7 @@ _DECISIONS, _FEWEST_STEPS = 192, 8
 class Trace(NamedTuple):
     """For each step of a fleet, in order: the env's own observation, and the price posted."""
 
-    observations: NDArray[np.float32]
+    observations: Observations
     prices: Floats
 
     def matches(self, other: "Trace", task: Task) -> bool:
@@ -58,7 +59,7 @@ class Script:
         count = (self.steps + 1) * width
         self.rows = np.linspace(0, PROBES - 1, count).astype(int).reshape(-1, width)
         self.lanes: list[_ScriptedLanes] = []
-        self.seen_rows: list[NDArray[np.int64]] = []
+        self.seen_rows: list[Ints] = []
         self.prices: list[Floats] = []
 
     def make_lanes(self, count: int) -> StandInLanes:
@@ -75,15 +76,15 @@ class Script:
 class _ScriptedLanes(StandInLanes):
     """Gives the probes in `rows`, by step and lane, whatever the prices. It has no simulator."""
 
-    def __init__(self, script: Script, rows: NDArray[np.int64]) -> None:
+    def __init__(self, script: Script, rows: Ints) -> None:
         self.task, self.count = script.task, rows.shape[1]
         self._script, self._coming = script, itertools.cycle(rows)
         self._now = next(self._coming)
 
-    def restart(self, chosen: Any = True, on_hire: Any = 0) -> Batch:
+    def restart(self, chosen: bool | Flags = True, on_hire: ArrayLike = 0) -> Batch:
         return self._batch()
 
-    def step(self, actions: Any) -> Batch:
+    def step(self, actions: ArrayLike) -> Batch:
         prices = self.task.prices_of(actions, self.count)
         self._script.seen_rows.append(self._now)
         self._script.prices.append(prices)

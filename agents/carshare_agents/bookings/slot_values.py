@@ -1,19 +1,16 @@
 """A calendar's value after a decision, as a sum over its slots, learnt by policy iteration."""
 
-from collections.abc import Mapping
-from typing import Any
-
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from carshare_agents.bookings.slot_sales import SlotSales, knots_for, quote_slots
 from carshare_agents.learning.responses import OFFER_COLUMNS, Responses
 from carshare_agents.priced_agent import PricedAgent, checked_array, rounded
-from carshare_baselines.solution import Floats, Ints
 from carshare_env import BookingsScenario, CarShareError
 from carshare_env.bookings.layout import Layout
 from carshare_env.engine.batch import Batch
 from carshare_env.runtime.task import Task
+from carshare_env.support.types import Floats, Ints, Json, JsonView, Observations
 
 
 class SlotCostAgent(PricedAgent):
@@ -24,7 +21,7 @@ class SlotCostAgent(PricedAgent):
         task: Task,
         offers: ArrayLike,
         costs: ArrayLike,
-        about: Mapping[str, Any] | None = None,
+        about: JsonView | None = None,
     ) -> None:
         super().__init__(task, about)
         if not isinstance(task.scenario, BookingsScenario):
@@ -34,11 +31,11 @@ class SlotCostAgent(PricedAgent):
         knots = max(1, len(costs) // layout.slots) * layout.slots  # type: ignore[arg-type]
         self.costs = checked_array("costs", costs, (knots, layout.window, layout.cars))
 
-    def prices(self, observations: NDArray[Any]) -> ArrayLike:
+    def prices(self, observations: Observations) -> ArrayLike:
         request = self._layout.read(observations)
         return quote_slots(self._layout, request, self.offers, _fees_of(self.task), self.costs)[1]
 
-    def stored(self) -> dict[str, Any]:
+    def stored(self) -> Json:
         # Three figures of the top price keep the file small.
         decimals = 3 - int(np.floor(np.log10(self.task.scenario.max_price or 1.0)))
         costs = self.costs.round(decimals) + 0.0

@@ -1,31 +1,32 @@
 """All that a learner is allowed to know: the operator's own rules, and what its steps show."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike
 
 from carshare_agents.learning.worlds import rules_of
 from carshare_env.engine.batch import Batch
 from carshare_env.runtime.lanes import Lanes
 from carshare_env.runtime.task import Task
+from carshare_env.support.types import Flags, Floats, Ints
 
 
 @dataclass(frozen=True)
 class Rollout:
     """Arrays of shape (steps, lanes). What follows a last step is the final observation."""
 
-    on_hire: NDArray[np.int64]
-    hours: NDArray[np.float64]
-    price: NDArray[np.float64]
-    reward: NDArray[np.float64]
-    requests: NDArray[np.int64]
-    hires: NDArray[np.int64]
-    lost: NDArray[np.int64]
-    next_on_hire: NDArray[np.int64]
-    next_hours: NDArray[np.float64]
-    done: NDArray[np.bool_]
+    on_hire: Ints
+    hours: Floats
+    price: Floats
+    reward: Floats
+    requests: Ints
+    hires: Ints
+    lost: Ints
+    next_on_hire: Ints
+    next_hours: Floats
+    done: Flags
 
 
 class Experience:
@@ -49,7 +50,7 @@ class Experience:
         """The observations and the clock that the next step starts from."""
         return self._now
 
-    def step(self, actions: Any) -> Batch:
+    def step(self, actions: ArrayLike) -> Batch:
         """Step every lane with the env's own actions. A lane whose episode ends starts anew."""
         batch = self._now = self._lanes.step(actions)
         if batch.ended:
@@ -57,24 +58,25 @@ class Experience:
         self.steps += self.lanes
         return batch
 
-    def run(self, steps: int, choose: Any) -> Rollout:
+    def run(self, steps: int, choose: Callable[[int, Ints, Floats], Floats]) -> Rollout:
         """Step with `choose(step, on_hire, hours)`, which gives an action from -1 to 1 a lane."""
-        amounts = np.empty((4, steps, self.lanes))
-        counts = np.empty((5, steps, self.lanes), np.int64)
-        done = np.zeros((steps, self.lanes), bool)
-        levels = self.rules.price_levels
+        befores, afters, levels = [], [], self.rules.price_levels
         for step in range(steps):
-            on_hire, hours = self._now.cars_on_hire, self._now.hours
-            actions = choose(step, on_hire, hours)
+            befores.append(self._now)
+            actions = choose(step, self._now.cars_on_hire, self._now.hours)
             if levels:
                 actions = np.rint((actions.clip(-1, 1) + 1) * (0.5 * (levels - 1)))
-            batch = self.step(actions)
-            amounts[:3, step], amounts[3, step] = batch.amounts, hours
-            counts[:4, step], counts[4, step] = batch.counts, on_hire
-            if batch.ended:
-                done[step] = batch.done
-        reward, next_hours, price, hours = amounts
-        next_on_hire, requests, hires, lost, on_hire = counts
+            afters.append(self.step(actions))
+        before, after, shape = Batch.joined(befores), Batch.joined(afters), (steps, self.lanes)
         return Rollout(
-            on_hire, hours, price, reward, requests, hires, lost, next_on_hire, next_hours, done
+            on_hire=before.cars_on_hire.reshape(shape),
+            hours=before.hours.reshape(shape),
+            price=after.price.reshape(shape),
+            reward=after.reward.reshape(shape),
+            requests=after.requests.reshape(shape),
+            hires=after.hires.reshape(shape),
+            lost=after.lost.reshape(shape),
+            next_on_hire=after.cars_on_hire.reshape(shape),
+            next_hours=after.hours.reshape(shape),
+            done=after.done.reshape(shape),
         )

@@ -1,22 +1,21 @@
 """Choosing a price response and a population size by maximum likelihood."""
 
 import itertools
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.optimize import minimize
 
 from carshare_env.scenarios.response import RESPONSES
+from carshare_env.support.types import Floats, Json
 
 
 def fit_response(
-    prices: NDArray[np.float64],
-    on_hire: NDArray[np.float64],
-    offers: NDArray[np.float64],
-    hires: NDArray[np.float64],
+    prices: Floats,
+    on_hire: Floats,
+    offers: Floats,
+    hires: Floats,
     may_be_finite: bool = True,
-) -> dict[str, Any]:
+) -> Json:
     """The `response` and `members` with the best Bayesian information criterion.
 
     Each entry is a group of `offers` made at one price and occupancy i, of which
@@ -27,8 +26,8 @@ def fit_response(
         return {}
     unit, busiest = prices.max() or 1.0, max(on_hire.max(), 1.0)
 
-    def keys_of(kind: str, finite: bool, guess: Any) -> dict[str, Any]:
-        response: dict[str, Any] = {"kind": kind}
+    def keys_of(kind: str, finite: bool, guess: Floats) -> Json:
+        response: Json = {"kind": kind}
         if kind != "always":
             first, second = unit * abs(guess[0]), unit * (abs(guess[1]) + 1e-6)
             linear = {"low": first, "high": first + second}
@@ -38,7 +37,7 @@ def fit_response(
             "members": busiest / (abs(guess[-1]) + 1e-9) if finite else None,
         }
 
-    def loss(guess: Any, kind: str, finite: bool) -> float:
+    def loss(guess: Floats, kind: str, finite: bool) -> float:
         keys = keys_of(kind, finite, guess)
         share = RESPONSES[kind].model_construct(**keys["response"]).acceptance(prices)
         share = (share * (1 - on_hire / (keys["members"] or np.inf))).clip(1e-9, 1 - 1e-9)

@@ -7,11 +7,11 @@ import numpy as np
 from carshare_agents.learning.hire_lengths import mean_hire_hours
 from carshare_agents.learning.response_fit import fit_response
 from carshare_baselines.price_worth import offer_row
-from carshare_baselines.solution import Floats, Ints
 from carshare_env.engine.batch import Batch
 from carshare_env.engine.compiling import compiled
 from carshare_env.runtime.task import Task
 from carshare_env.scenarios.response import RESPONSES, LinearResponse, Response
+from carshare_env.support.types import Floats, Ints
 
 OFFER_COLUMNS = 7  # of an `offer_row`, as saved agents store it
 _BINS = 32

@@ -41,7 +41,7 @@ class CostLearner(Protocol):
 class World(Protocol[ScenarioType]):
     """Subclass this, and pass an instance to `carshare_agents.learning.worlds.register_world`.
 
-    Only the learners need one. Any agent can be scored on a world without it.
+    Only the learners need one. Agents can be scored on a world without it.
 
     Attributes:
         name: The `world` of its scenarios.

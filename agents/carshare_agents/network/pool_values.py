@@ -1,8 +1,8 @@
 """A network's value after a decision, as a sum of small tables, learnt by temporal differences."""
 
 import itertools
-from collections.abc import Iterable, Mapping
-from typing import Any, NamedTuple
+from collections.abc import Iterable
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -11,13 +11,12 @@ from carshare_agents.learning.responses import OFFER_COLUMNS, Responses
 from carshare_agents.priced_agent import PricedAgent, checked_array, rounded
 from carshare_baselines.network.parts import Network, Part
 from carshare_baselines.price_worth import NO_OFFER, best_terms
-from carshare_baselines.solution import Floats, Ints
 from carshare_env import CarShareError, NetworkScenario
 from carshare_env.engine.batch import Batch
 from carshare_env.engine.compiling import compiled, inlined
 from carshare_env.network.layout import Request
 from carshare_env.runtime.task import Task
-from carshare_env.support.types import Json
+from carshare_env.support.types import Floats, Ints, Json, JsonView, Observations
 
 _ALL_PAIRS, _ALL_TRIPLES = 8, 5  # kinds of hire in a part
 _MAX_JOINT_CELLS, _MAX_PHASES, _MAX_WEIGHTS = 2_000, 48, 20_000_000
@@ -93,7 +92,7 @@ class _Tables:
             np.array(terms, np.int64),
         )
 
-    def read(self, observations: NDArray[Any]) -> Request:
+    def read(self, observations: Observations) -> Request:
         """The request, with every count in `on_hire`."""
         request = self.layout.read(observations)
         if not self._in_shared.size:
@@ -128,7 +127,7 @@ class PoolCostAgent(PricedAgent):
         offers: ArrayLike,
         hours: ArrayLike,
         weights: ArrayLike,
-        about: Mapping[str, Any] | None = None,
+        about: JsonView | None = None,
     ) -> None:
         super().__init__(task, about)
         self._tables = tables = _Tables(task)
@@ -141,11 +140,11 @@ class PoolCostAgent(PricedAgent):
     def __setstate__(self, state: Json) -> None:
         vars(self).update(state, _tables=_Tables(state["task"]))  # an older pickle's are outdated
 
-    def prices(self, observations: NDArray[Any]) -> ArrayLike:
+    def prices(self, observations: Observations) -> ArrayLike:
         request = self._tables.read(observations)
         return _quote(request, self._tables.model, self.offers, self.hours, self.weights)[1]
 
-    def stored(self) -> dict[str, Any]:
+    def stored(self) -> Json:
         numbers = {key: rounded(getattr(self, key), 6) for key in ("offers", "hours", "weights")}
         return {"kind": "pool costs", **numbers}
 

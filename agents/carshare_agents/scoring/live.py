@@ -1,9 +1,11 @@
 """One unbroken year of one fleet, and what an agent loses while it learns there."""
 
+import functools
+from collections.abc import Sequence
 from typing import Any
 
-import gymnasium
 import numpy as np
+from numpy.typing import ArrayLike
 
 from carshare_agents.adapters.routes import plain_policy
 from carshare_agents.learning.worlds import rules_of
@@ -14,6 +16,7 @@ from carshare_env import CarShareError
 from carshare_env.engine.batch import Batch
 from carshare_env.runtime.lanes import Lanes
 from carshare_env.runtime.task import Task
+from carshare_env.support.types import Flags, Floats, GymEnv, Json, Observations, Space
 
 YEAR_HOURS = 365 * 24.0
 MAX_STEPS = 50_000_000
@@ -25,7 +28,12 @@ class YearOver(BaseException):
 
 
 def steps_in_year(task: Task) -> int:
-    """About how many. Refuses a task that the live track cannot take."""
+    """Estimate the number of steps in a year of the task.
+
+    Raises:
+        CarShareError: The live track cannot take it: it does not repeat, is too long, or has no
+            oracle.
+    """
     scenario = task.scenario
     if not scenario.repeats:
         raise CarShareError("the live track needs demand that repeats, unlike a day that closes")
@@ -46,20 +54,18 @@ class Year(Lanes):
         super().__init__(Task(task.scenario, task.price_levels, YEAR_HOURS, task.reward), 1)
         super().seed([seed])
         self.now, self.steps = super().restart(), 0
-        self._truth, self._rows = (
-            optimal_values_of(task.scenario, task.price_levels),
-            list[tuple[Batch, Batch]](),
-        )
+        self._optimal_values = optimal_values_of(task.scenario, task.price_levels)
+        self._rows: list[tuple[Batch, Batch]] = []  # each step's before and after
         self._meter = Meter(Plan(0.0, YEAR_HOURS, 1, 1, seed), self._losses)
         self._weekly = np.zeros((2, _POINTS))  # steps and losses
 
-    def seed(self, seeds: Any, chosen: Any = True) -> None:
-        """The year has its customers."""
+    def seed(self, seeds: Sequence[int | None], chosen: bool | Flags = True) -> None:
+        """Ignore the seeds: a live year cannot be restarted."""
 
-    def restart(self, chosen: Any = True, on_hire: Any = 0) -> Batch:
+    def restart(self, chosen: bool | Flags = True, on_hire: ArrayLike = 0) -> Batch:
         return self.now
 
-    def step(self, actions: Any) -> Batch:
+    def step(self, actions: ArrayLike) -> Batch:
         if self.now.ended:
             raise YearOver
         before, self.now = self.now, super().step(actions)
@@ -83,19 +89,20 @@ class Year(Lanes):
         revenues = best.revenue_per_hour - losses / (
             YEAR_HOURS * np.arange(1, _POINTS + 1) / _POINTS
         )
-        fleet = (self._meter.availability, self.task.scenario.cars - self._meter.on_hire)
-        rest = (
-            best.revenue_per_hour,
-            flat.revenue_per_hour,
-            *fleet,
-            "simulated",
-            None,
-            False,
-            None,
-            best.bound,
+        with_revenue = functools.partial(
+            Score,
+            optimum=best.revenue_per_hour,
+            flat_fare=flat.revenue_per_hour,
+            availability=self._meter.availability,
+            cars_available=self.task.scenario.cars - self._meter.on_hire,
+            method="simulated",
+            interval=None,
+            best_found=False,
+            policy=None,
+            bound=best.bound,
         )
         return [
-            (int(count), Score(float(revenue), *rest))
+            (int(count), with_revenue(revenue_per_hour=float(revenue)))
             for count, revenue in zip(steps, revenues, strict=True)
         ]
 
@@ -105,28 +112,30 @@ class Year(Lanes):
         self._meter.add(Steps(lanes, before.observations, before.hours, before.cars_on_hire, after))
         self._rows.clear()
 
-    def _losses(self, steps: Steps) -> Any:
-        losses = steps.losses(self._truth)
+    def _losses(self, steps: Steps) -> Floats:
+        losses = steps.losses(self._optimal_values)
         weeks = (steps.hours * (_POINTS / YEAR_HOURS)).astype(int)
         self._weekly += [np.bincount(weeks, each, _POINTS) for each in (None, losses)]
         return losses
 
 
-class LiveEnv(gymnasium.Env[Any, Any]):
+class LiveEnv(GymEnv):
     """A `Year` as an env. `reset` only looks, and `task` holds only the operator's own rules."""
 
     def __init__(self, year: Year) -> None:
         self._year, self.task = year, rules_of(year.task)
-        self.observation_space: Any = self.task.observation_space()
+        self.observation_space: Space = self.task.observation_space()
         self.action_space = self.task.action_space()
 
-    def reset(self, *, seed: int | None = None, options: Any = None) -> tuple[Any, dict[str, Any]]:
+    def reset(
+        self, *, seed: int | None = None, options: Json | None = None
+    ) -> tuple[Observations, Json]:
         if options:
             raise CarShareError("a live fleet cannot be changed; reset takes no options")
         super().reset(seed=seed)
         return self._year.now.observations[0].copy(), self._year.now.info_dicts()[0]
 
-    def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
+    def step(self, action: ArrayLike) -> tuple[Observations, float, bool, bool, Json]:
         batch = self._year.step(action)
         reward = batch.reward[0].item()
         return batch.observations[0].copy(), reward, False, bool(batch.ended), batch.info_dicts()[0]

@@ -11,8 +11,8 @@ from carshare_agents.adapters.setting import setting_for
 from carshare_agents.references import optimal_values_of
 from carshare_agents.scoring.rollouts import simulate
 from carshare_baselines.simulation.monte_carlo import Steps
-from carshare_baselines.solution import Floats
 from carshare_env.runtime.task import Task
+from carshare_env.support.types import Floats
 
 _STEPS = 300_000
 _MOST_TIMES, _MOST_COUNTS = 84, 101

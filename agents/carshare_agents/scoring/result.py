@@ -2,9 +2,9 @@
 
 import math
 from dataclasses import dataclass, field, fields
-from typing import Any
 
 from carshare_agents.table_agent import TableAgent
+from carshare_env.support.types import Json
 
 
 @dataclass(frozen=True)
@@ -33,30 +33,29 @@ class Score:
     @property
     def regret(self) -> float:
         """The share of the optimum that the agent fails to earn."""
-        return _share_short(self.revenue_per_hour, self.optimum)
+        return share_short(self.revenue_per_hour, self.optimum)
 
     @property
     def gap_closed(self) -> float:
         """0 at the best flat fare and 1 at the optimum, unclipped. NaN if those two are equal."""
         gap = self.optimum - self.flat_fare
-        if gap <= 1e-10 * self.optimum:
+        if gap <= 1e-10 * abs(self.optimum):
             return math.nan
         return (self.revenue_per_hour - self.flat_fare) / gap
 
     @property
     def bound_regret(self) -> float | None:
         """The share of `bound` that the agent fails to earn, which its true regret cannot pass."""
-        return None if self.bound is None else _share_short(self.revenue_per_hour, self.bound)
+        return None if self.bound is None else share_short(self.revenue_per_hour, self.bound)
 
     @property
     def bound_regret_interval(self) -> tuple[float, float] | None:
+        """The 95% interval of `bound_regret`, or None if that is exact or unknown."""
         if self.bound is None or self.interval is None:
             return None
-        return _share_short(self.interval[1], self.bound), _share_short(
-            self.interval[0], self.bound
-        )
+        return share_short(self.interval[1], self.bound), share_short(self.interval[0], self.bound)
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> Json:
         """The figures, ready for JSON."""
         names = [each.name for each in fields(self) if each.name != "policy"]
         names += ["regret", "bound_regret", "bound_regret_interval"]
@@ -64,5 +63,6 @@ class Score:
         return {**{name: getattr(self, name) for name in names}, "gap_closed": gap_closed}
 
 
-def _share_short(revenue: float, most: float) -> float:
-    return 1 - revenue / most if most else 0.0
+def share_short(revenue: float, most: float) -> float:
+    """The share of `most` that `revenue` falls short by."""
+    return (most - revenue) / abs(most) if most else 0.0  # a negative fee can make `most` negative

@@ -1,4 +1,8 @@
-"""How far from optimal an agent is."""
+"""`score`: how far from optimal an agent is.
+
+An agent takes three steps. It is adapted to a plain policy (`carshare_agents.adapters`), that
+policy is valued, and the value is reported beside the best flat fare and the optimum.
+"""
 
 import math
 from typing import Any
@@ -12,11 +16,12 @@ from carshare_agents.baseline_agents import SolvedAgent, agent_of
 from carshare_agents.references import references
 from carshare_agents.scoring.result import Score
 from carshare_agents.scoring.rollouts import Estimate, estimate_value
+from carshare_agents.table_agent import TableAgent
 from carshare_baselines import Solution
 from carshare_baselines.solution import reach_of
 from carshare_baselines.worlds import world_of
 from carshare_env.runtime.task import Task, TaskSource, load_task
-from carshare_env.support.errors import warn_user, whole_number
+from carshare_env.support.errors import CarShareError, warn_user, whole_number
 
 
 def score(
@@ -91,31 +96,40 @@ def _warn_unless_it_samples(player: Player) -> None:
 
 
 def _report(task: Task, value: Solution | Estimate) -> Score:
+    """Set what the agent earns beside the references of the task."""
     flat, best = references(task.scenario, task.price_levels)
-    optimum, table = float(best.revenue_per_hour), None
-    shortfall: tuple[float, ...] | None = None
-    if isinstance(value, Estimate):
-        shortfall = value.shortfall
-    else:
-        if reach := math.hypot(reach_of(value), reach_of(best)):
-            shortfall = tuple(optimum - value.revenue_per_hour + end for end in (-reach, reach))
-        table = None if value.pricing else agent_of(task, value)
-    exact = all(part.interval is None for part in (value, flat, best))
+    optimum = float(best.revenue_per_hour)
+    if optimum == 0 and value.revenue_per_hour < 0:
+        raise CarShareError(
+            f"the agent loses {-value.revenue_per_hour:.4g} an hour and the optimum earns nothing, "
+            "so regret has no meaning; raise fee_per_hire or max_price"
+        )
+    shortfall = _shortfall_interval(value, best)
+    as_agent = agent_of(task, value) if isinstance(value, Solution) else None
+    is_exact = all(part.interval is None for part in (value, flat, best))
+    scale = abs(optimum) or 1.0
     return Score(
         revenue_per_hour=float(value.revenue_per_hour),
         optimum=optimum,
         flat_fare=float(flat.revenue_per_hour),
         availability=float(value.availability),
         cars_available=float(value.cars_available),
-        method="exact" if exact else "simulated",
+        method="exact" if is_exact else "simulated",
         interval=value.interval,
         best_found=best.best_found,
-        policy=table,
+        policy=as_agent if isinstance(as_agent, TableAgent) else None,
         bound=best.bound,
-        regret_interval=(shortfall[0] / (optimum or 1), shortfall[1] / (optimum or 1))
-        if shortfall
-        else None,
+        regret_interval=(shortfall[0] / scale, shortfall[1] / scale) if shortfall else None,
     )
+
+
+def _shortfall_interval(value: Solution | Estimate, best: Solution) -> tuple[float, float] | None:
+    """The 95% interval of the best revenue per hour less the agent's. None if both are exact."""
+    if isinstance(value, Estimate):
+        return value.shortfall
+    reach = math.hypot(reach_of(value), reach_of(best))
+    shortfall = best.revenue_per_hour - value.revenue_per_hour
+    return (shortfall - reach, shortfall + reach) if reach else None
 
 
 def _known_value(setting: Setting) -> Solution | None:

@@ -1,10 +1,9 @@
 """Running an agent through the user's wrappers, and metering the fleets beneath them."""
 
-from collections.abc import Mapping
 from contextlib import ExitStack
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from carshare_agents.adapters.driving import StandInLanes, play, plug_in
 from carshare_agents.adapters.routes import Player, Route
@@ -16,6 +15,7 @@ from carshare_env import CarShareError
 from carshare_env.engine.batch import Batch
 from carshare_env.runtime.lanes import Lanes
 from carshare_env.runtime.task import Task
+from carshare_env.support.types import Flags, JsonView
 
 _ROWS_AT_ONCE = 8192
 
@@ -85,19 +85,19 @@ class _TappedLanes(StandInLanes):
         self._tap, self._counted, self._has_stepped = tap, np.ones(count, bool), False
         self._fleets = tap.first_fleet + first + np.arange(count)
 
-    def read_options(self, options: Mapping[str, Any] | None) -> tuple[Task, int]:
+    def read_options(self, options: JsonView | None) -> tuple[Task, int]:
         if any((options or {}).values()):
             raise self._tap.refusal("passes options to reset")
         return self.task, 0
 
-    def restart(self, chosen: Any = True, on_hire: Any = 0) -> Batch:
+    def restart(self, chosen: bool | Flags = True, on_hire: ArrayLike = 0) -> Batch:
         if self._has_stepped and (self._counted & chosen).any():
             raise self._tap.refusal("ends episodes early")
         batch = super().restart(chosen, on_hire)
         self._last = batch.copy()  # a wrapper may edit what it is given
         return batch
 
-    def step(self, actions: Any) -> Batch:
+    def step(self, actions: ArrayLike) -> Batch:
         batch, before = super().step(actions), self._last
         self._last, self._has_stepped = batch.copy(), True
         hours = np.where(self._counted, before.hours, -1.0)  # the meter skips early hours

@@ -1,7 +1,6 @@
 """Estimate-then-optimise: fit a scenario to what random prices showed, and solve it."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 
@@ -10,6 +9,7 @@ from carshare_agents.station.sufficient_statistics import StationStatistics
 from carshare_agents.table_agent import TableAgent
 from carshare_baselines import optimal
 from carshare_env.runtime.task import Task
+from carshare_env.support.types import Floats, Ints
 
 
 def learn_estimate(
@@ -23,7 +23,7 @@ def learn_estimate(
     home = np.linspace(0, levels - 1, experience.lanes) if experience.lanes > 1 else levels / 2
     reach = 0.2 if experience.lanes > 1 else 0.5
 
-    def choose(_step: int, _on_hire: Any, _hours: Any) -> Any:
+    def choose(_step: int, _on_hire: Ints, _hours: Floats) -> Floats:
         level = np.rint(home + random.uniform(-reach, reach, experience.lanes) * levels)
         return level.clip(0, levels - 1) * (2 / (levels - 1)) - 1
 

@@ -1,13 +1,12 @@
 """What a station's steps have shown of its customers."""
 
-from typing import Any
-
 import numpy as np
 
 from carshare_agents.learning.experience import Experience, Rollout
 from carshare_agents.learning.hire_lengths import mean_hire_hours
 from carshare_agents.learning.response_fit import fit_response
 from carshare_env import Scenario, load_scenario
+from carshare_env.support.types import Floats
 
 _PROBED_LEVELS = 41
 _OCCUPANCY_BINS = 256
@@ -68,7 +67,7 @@ class StationStatistics:
             self.exposure += self._hours_by_period(end) - self._hours_by_period(start)
             self.exposure += self._hours_by_period(rollout.hours[1:][rollout.done[:-1]])
 
-    def _hours_by_period(self, clocks: Any) -> Any:
+    def _hours_by_period(self, clocks: Floats) -> Floats:
         """The hours spent in each period by fleets that ran from 0 until `clocks`."""
         cycles, rest = np.divmod(clocks / self.rules.period_hours, self.periods)
         period = rest.astype(np.int64)

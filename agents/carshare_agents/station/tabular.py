@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from functools import partial
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,6 +11,7 @@ from scipy.sparse.linalg import splu
 from carshare_agents.learning.experience import Experience, Rollout
 from carshare_agents.table_agent import TableAgent
 from carshare_env import CarShareError
+from carshare_env.support.types import Floats, Ints
 
 MAX_STATES = 2_000_000
 _MAX_ROWS = 200
@@ -61,18 +61,23 @@ def learn_tabular(
 
 
 def _explore(
-    states: "_States", actions: Any, jitter: Any, step: int, on_hire: Any, hours: Any
-) -> Any:
+    states: "_States",
+    actions: Floats,
+    jitter: NDArray[np.floating],
+    step: int,
+    on_hire: Ints,
+    hours: Floats,
+) -> Floats:
     return actions[states.index(on_hire, hours)] + jitter[step]
 
 
 def _critic(
-    here: NDArray[np.int64],
-    there: NDArray[np.int64],
-    reward: NDArray[np.float64],
-    visits: NDArray[np.int64],
-    old: NDArray[np.float64],
-) -> tuple[NDArray[np.float64], float]:
+    here: Ints,
+    there: Ints,
+    reward: Floats,
+    visits: Ints,
+    old: Floats,
+) -> tuple[Floats, float]:
     """The differential values, and the average reward that leaves their total unchanged.
 
     The batch's mean reward would not do: fleets earn more while they fill up.
@@ -108,20 +113,20 @@ class _States:
                 "use another algorithm"
             )
 
-    def index(self, on_hire: NDArray[np.int64], hours: NDArray[np.float64]) -> NDArray[np.int64]:
+    def index(self, on_hire: Ints, hours: Floats) -> Ints:
         if self.rows == 1:
             return on_hire
         row = (hours * self._rows_per_hour + 1e-9).astype(np.int64) % self.rows
         return row * self.columns + on_hire
 
-    def of(self, rollout: Rollout) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
+    def of(self, rollout: Rollout) -> tuple[Ints, Ints]:
         """The state before and after each step. Closing leads to the next day's empty start."""
         there = self.index(rollout.next_on_hire, rollout.next_hours)
         if self.rules.ends_at_closing:
             there = np.where(rollout.done, 0, there)
         return self.index(rollout.on_hire, rollout.hours), there
 
-    def agent(self, actions: NDArray[np.float64]) -> TableAgent:
+    def agent(self, actions: Floats) -> TableAgent:
         scenario = self.rules.scenario
         prices = scenario.min_price + 0.5 * (actions + 1) * (
             scenario.max_price - scenario.min_price

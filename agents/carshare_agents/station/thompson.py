@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from functools import partial
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import expit
@@ -11,9 +11,9 @@ from carshare_agents.learning.experience import Experience
 from carshare_agents.station.sufficient_statistics import StationStatistics
 from carshare_agents.table_agent import TableAgent
 from carshare_baselines import optimal
-from carshare_baselines.solution import Floats
 from carshare_env import Scenario, load_scenario
 from carshare_env.runtime.task import Task
+from carshare_env.support.types import Flags, Floats, Ints, Json
 
 _PARTICLES, _MOVES = 1000, 40
 _LONGEST_RUN = 2**16
@@ -46,7 +46,9 @@ def learn_thompson(
             steps -= run
 
 
-def _look_up(agent: TableAgent, actions: Floats, _step: int, on_hire: Any, hours: Any) -> Any:
+def _look_up(
+    agent: TableAgent, actions: Floats, _step: int, on_hire: Ints, hours: Floats
+) -> Floats:
     if len(actions) == 1:
         return actions[0][on_hire]
     position = (hours + 1e-9) % agent.task.scenario.cycle_hours
@@ -54,7 +56,7 @@ def _look_up(agent: TableAgent, actions: Floats, _step: int, on_hire: Any, hours
 
 
 def _draw_scenario(
-    statistics: StationStatistics, response: dict[str, Any], random: np.random.Generator
+    statistics: StationStatistics, response: Json, random: np.random.Generator
 ) -> Scenario:
     """Rates and the mean hire have gamma posteriors. A period not yet seen is like the others."""
     usual = (statistics.requests.sum() + 0.5) / statistics.exposure.sum()
@@ -64,6 +66,17 @@ def _draw_scenario(
     return load_scenario(
         statistics.rules, arrival_rate=rates, mean_hire_hours=max(mean_hire, 1e-4), **response
     )
+
+
+class _Terms(NamedTuple):
+    """By particle: a logit's `mean` and `scale`, or a line's `low` and `high`."""
+
+    is_logit: Flags
+    mean: Floats
+    scale: Floats
+    low: Floats
+    high: Floats
+    crowding: Floats  # one over the number of members, or 0
 
 
 class _Responses:
@@ -78,14 +91,14 @@ class _Responses:
         self.particles = random.random((_PARTICLES, 4))
         self.fits = np.zeros(_PARTICLES)
 
-    def _terms(self, particles: Floats) -> tuple[Any, ...]:
+    def _terms(self, particles: Floats) -> _Terms:
         kind, centre, spread, population = particles.T
         rules = self.statistics.rules
         top = rules.max_price or 1.0
         crowding = (2 * population - 1).clip(0, 1) / (rules.cars + 1)
         centre, spread = 1.25 * top * centre, top * 0.02 * 40**spread
         low = np.maximum(centre - spread, 0.0)
-        return kind < 0.5, centre, spread / 2, low, centre + spread, crowding
+        return _Terms(kind < 0.5, centre, spread / 2, low, centre + spread, crowding)
 
     def _log_likelihoods(self, particles: Floats) -> Floats:
         statistics = self.statistics
@@ -101,7 +114,7 @@ class _Responses:
         shares = (shares * (1 - crowding * occupancy / np.maximum(offers, 1))).clip(1e-6, 1 - 1e-6)
         return np.log(shares) @ hires + np.log1p(-shares) @ (offers - hires)
 
-    def draw(self) -> dict[str, Any]:
+    def draw(self) -> Json:
         random, fits = self.random, self._log_likelihoods(self.particles)
         weights = np.exp(fits - self.fits - (fits - self.fits).max())
         kept = random.choice(_PARTICLES, _PARTICLES, p=weights / weights.sum())
@@ -125,5 +138,5 @@ class _Responses:
         )
         return {
             "response": logit if is_logit else line,
-            "members": round(1 / crowding) if crowding > 1e-9 else None,
+            "members": round(1 / float(crowding)) if crowding > 1e-9 else None,
         }

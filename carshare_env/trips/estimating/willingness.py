@@ -1,6 +1,5 @@
 """Willingness to pay: stated by the user, estimated from the log's prices, or assumed."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,6 +9,7 @@ import polars as pl
 from carshare_env.runtime.loading import load_scenario, parse_setting
 from carshare_env.scenarios.response import RESPONSES, LinearResponse, LogitResponse, Response
 from carshare_env.support.errors import CarShareError
+from carshare_env.support.types import JsonView
 from carshare_env.trips.estimating.elasticity import Estimate, estimate_elasticity
 from carshare_env.trips.estimating.exposure import Exposure
 from carshare_env.trips.formats.stamps import Floats
@@ -21,7 +21,7 @@ from carshare_env.trips.reading.log import Log
 DEFAULT_ELASTICITY = 1.0
 _MAX_RELATIVE_MARGIN = 0.5
 
-ResponseSource = str | Mapping[str, Any] | Response
+ResponseSource = str | JsonView | Response
 
 
 @dataclass(frozen=True)

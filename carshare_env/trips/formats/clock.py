@@ -7,9 +7,9 @@ from typing import Literal
 
 import numpy as np
 import polars as pl
-from numpy.typing import NDArray
 
 from carshare_env.support.errors import CarShareError
+from carshare_env.support.types import Flags
 from carshare_env.trips.formats.options import DAY, HOUR
 from carshare_env.trips.formats.stamps import Floats
 
@@ -82,7 +82,7 @@ def to_utc(
     return utc
 
 
-def may_span_a_change(start: Floats, end: Floats) -> NDArray[np.bool_]:
+def may_span_a_change(start: Floats, end: Floats) -> Flags:
     """Which hires, timed by some local clock, ran through a night when many clocks change."""
     spanning = np.zeros(len(start), bool)
     known = start[~np.isnan(start)]

@@ -10,12 +10,10 @@ from dataclasses import dataclass
 
 import numpy as np
 import polars as pl
-from numpy.typing import NDArray
 
+from carshare_env.support.types import Flags, Floats, Ints
 from carshare_env.trips.formats.dates import CLOCK_MARK, EXCEL_DAYS, EXCEL_EPOCH_DAYS, read_date
 from carshare_env.trips.formats.options import DAY, HOUR
-
-Floats = NDArray[np.float64]
 
 _CLOCK = r"\d{1,2}[:：h]\d\d(?:[:：]\d\d)?|(?:^| )\d{1,2}\.\d\d$| \d\d?\.\d\d\.\d\d$|T\d{6}"
 _MISSING = ["", "na", "n/a", "#n/a", "nan", "nat", "null", "none", "\\n", "-"]
@@ -35,7 +33,7 @@ def per_value(text: pl.Series, read: Callable[[str], float]) -> Floats:
     return np.array([*map(read, values), np.nan], float)[codes]
 
 
-def _distinct(text: pl.Series) -> tuple[pl.Series, NDArray[np.int64]]:
+def _distinct(text: pl.Series) -> tuple[pl.Series, Ints]:
     """The distinct values, and each cell's place among them; -1 for a null."""
     values = text.drop_nulls().unique()
     codes = text.cast(pl.Enum(values)).to_physical().cast(pl.Int64)
@@ -47,11 +45,11 @@ class Stamps:
     """A column of stamps, before the order of day and month is known."""
 
     date_texts: list[str]  # the distinct texts around the clock
-    codes: NDArray[np.int64]  # which of them each stamp has
+    codes: Ints  # which of them each stamp has
     clock: Floats  # seconds since midnight; NaN if there is no clock, infinite if it is no time
     counted: Floats  # seconds since 1970, where the stamp is a number
-    is_unix: NDArray[np.bool_]
-    missing: NDArray[np.bool_]
+    is_unix: Flags
+    missing: Flags
 
     @classmethod
     def split(cls, text: pl.Series) -> "Stamps":

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
-from numpy.typing import NDArray
 
 from carshare_env.support.errors import CarShareError
+from carshare_env.support.types import Flags
 from carshare_env.trips.formats.options import DAY, HOUR
 from carshare_env.trips.reading.account import Account, counted
 from carshare_env.trips.reading.log import Log, require_hires
@@ -114,7 +114,7 @@ def _cover(log: Log, account: Account, max_gap_days: float | None) -> tuple[Log,
     return log, _to_midnights(log, stretches)
 
 
-def _breaks(log: Log, max_gap_days: float | None) -> NDArray[np.bool_]:
+def _breaks(log: Log, max_gap_days: float | None) -> Flags:
     gaps = np.diff(log.start)
     if max_gap_days:
         return gaps > max_gap_days * DAY

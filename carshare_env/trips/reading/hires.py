@@ -2,9 +2,9 @@
 
 import numpy as np
 import polars as pl
-from numpy.typing import NDArray
 
 from carshare_env.support.errors import CarShareError
+from carshare_env.support.types import Flags
 from carshare_env.trips.formats import names
 from carshare_env.trips.formats.amounts import read_durations, read_numbers
 from carshare_env.trips.formats.clock import may_span_a_change, to_utc
@@ -15,7 +15,7 @@ from carshare_env.trips.reading.columns import Moment
 from carshare_env.trips.reading.stations import station_key
 from carshare_env.trips.reading.table import Table
 
-Mask = NDArray[np.bool_]
+Mask = Flags
 
 _UNREADABLE_SHARE = 0.05
 _STAMP_FORM = "a date and time such as 2025-01-27 08:00"

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from carshare_env.support.errors import CarShareError
+from carshare_env.support.types import Flags
 from carshare_env.trips.formats import dates, names
 from carshare_env.trips.formats.clock import Clock
 from carshare_env.trips.formats.options import ReadOptions
@@ -35,7 +36,7 @@ class Log:
     station: NDArray[np.intp]  # each hire's place in `stations`; 0 without --station
     stations: list[str]
 
-    def only(self, keep: NDArray[np.bool_] | NDArray[np.intp]) -> "Log":
+    def only(self, keep: Flags | NDArray[np.intp]) -> "Log":
         by_hire = ("start", "end", "price", "station")
         return replace(self, **{name: getattr(self, name)[keep] for name in by_hire})
 

@@ -13,10 +13,12 @@ from typing import Any
 
 import gymnasium
 import numpy as np
+from numpy.typing import ArrayLike
 
 from carshare_agents import score
 from carshare_env import ENV_IDS, CarShareError
 from carshare_env.runtime.task import Task
+from carshare_env.support.types import GymEnv
 from carshare_training.learning.curve import curve_point
 from carshare_training.learning.training import Trained
 
@@ -59,7 +61,7 @@ def run_factory(name: str, task: Task, seed: int) -> Trained:
     return Trained(agent, result, curve, steps, time.perf_counter() - start)
 
 
-def seed_everything(env: gymnasium.Env[Any, Any], seed: int) -> None:
+def seed_everything(env: GymEnv, seed: int) -> None:
     random.seed(seed)
     np.random.seed(seed)
     if torch := sys.modules.get("torch"):
@@ -68,9 +70,9 @@ def seed_everything(env: gymnasium.Env[Any, Any], seed: int) -> None:
     env.action_space.seed(seed)
 
 
-class CountedSteps(gymnasium.Wrapper[Any, Any, Any, Any]):
+class CountedSteps(gymnasium.Wrapper):
     steps = 0
 
-    def step(self, action: Any) -> Any:
+    def step(self, action: ArrayLike) -> Any:
         self.steps += 1
         return self.env.step(action)

@@ -4,14 +4,14 @@ import hashlib
 import json
 import re
 import shutil
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
 from carshare_agents.saved import AGENT_FILE
 from carshare_env import CarShareError
 from carshare_env.support.file_sets import finish_publishing, publish
 from carshare_env.support.files import refuse_existing, write_csv, write_json
+from carshare_env.support.types import Json, JsonView
 from carshare_training.benchmark.jobs import Job, Outcome
 from carshare_training.learning.recipe import meaning_of
 from carshare_training.learning.records import (
@@ -21,7 +21,7 @@ from carshare_training.learning.records import (
     read_record,
 )
 
-Record = dict[str, Any]
+Record = Json
 PAGE_FILE = "index.html"
 _MARK_FILE, _RECORD_FILE = "benchmark.json", "result.json"
 # Runs that replace others wait here until all of them have finished.
@@ -33,7 +33,7 @@ _FIGURES = (
 )  # fmt: skip
 
 
-def run_folder(folder: Path, record: Mapping[str, Any]) -> Path:
+def run_folder(folder: Path, record: JsonView) -> Path:
     """Readable, and with a digest that keeps apart the names a file system would confuse."""
     names = f"{record['agent']}\n{record['scenario']}"
     readable = re.sub(r"[^a-z0-9]+", "-", names.lower()).strip("-")[:80]
@@ -105,8 +105,8 @@ def _as_first_described(asked: Sequence[Record]) -> list[Record]:
     return json.loads(json.dumps(asked), object_hook=strip)
 
 
-def _key(record: Record) -> tuple[Any, ...]:
-    return tuple(record[key] for key in _KEYS)
+def _key(record: Record) -> tuple[str, str, int]:
+    return record["agent"], record["scenario"], record["seed"]
 
 
 def _replaced(folder: Path, asked: Sequence[Record], overwrite: bool) -> list[Record]:
@@ -153,7 +153,7 @@ def store_outcome(folder: Path, job: Job, outcome: Outcome) -> None:
     write_json(place / _RECORD_FILE, {"format_version": FORMAT_VERSION, **record})
 
 
-def cause_of(record: Mapping[str, Any]) -> str:
+def cause_of(record: JsonView) -> str:
     """The first line of a failed run's error. Its traceback follows."""
     return str(record["error"]).partition("\n")[0]
 

@@ -7,17 +7,18 @@ import time
 import traceback
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
 from carshare_agents import baseline_agent, score
 from carshare_agents.priced_agent import PricedAgent
 from carshare_agents.references import FOUND_ELSEWHERE, references
 from carshare_agents.scoring.live import steps_in_year
 from carshare_baselines import Solution
-from carshare_baselines.registry import ALL_BASELINES, check_baseline
+from carshare_baselines.registry import check_baseline
+from carshare_baselines.worlds import ALL_BASELINES
 from carshare_env import CarShareError
 from carshare_env.runtime.task import Task
 from carshare_env.support.errors import WrongWorldError, unknown_name
+from carshare_env.support.types import Floats, Json, JsonView, Observations
 from carshare_training.benchmark.factories import load_factory, run_factory
 from carshare_training.benchmark.live import live_recipe, live_year
 from carshare_training.learning.recipe import ALGORITHMS, Recipe
@@ -39,7 +40,7 @@ class Job:
     is_live: bool = False
     references: tuple[Solution, Solution] | None = None
 
-    def describe(self) -> dict[str, Any]:
+    def describe(self) -> Json:
         return {
             "agent": self.agent,
             "scenario": self.name,
@@ -53,7 +54,7 @@ class Job:
 class Outcome:
     """What a worker sends back, since it may share no disk with the benchmark's folder."""
 
-    result: dict[str, Any] | None = None
+    result: Json | None = None
     policy: PricedAgent | None = None
     error: str | None = None
 
@@ -63,9 +64,9 @@ def plan_jobs(
     tasks: Mapping[str, Task],
     seeds: range,
     steps: int | None,
-    overrides: Mapping[str, Any],
+    overrides: JsonView,
     is_live: bool = False,
-    skipped: Callable[[str], Any] | None = None,
+    skipped: Callable[[str], None] | None = None,
 ) -> list[Job]:
     """Every run, seed by seed. A mistake in any of them is refused before the first starts.
 
@@ -114,7 +115,7 @@ def _recipe_for(
     task: Task,
     seed: int,
     steps: int | None,
-    overrides: Mapping[str, Any],
+    overrides: JsonView,
     is_live: bool,
 ) -> Recipe | None:
     if agent in ALL_BASELINES:
@@ -134,13 +135,20 @@ def with_references(jobs: Sequence[Job]) -> list[Job]:
     """Solve each scenario here, once. One that cannot be solved fails in its own runs."""
 
     @functools.cache
-    def solved(task: Task) -> Any:
+    def solved(task: Task) -> tuple[Solution, Solution] | None:
         with contextlib.suppress(CarShareError):
             flat, best = references(task.scenario, task.price_levels)
             # Only a best found policy is ever played. A proven one's values can be very large.
-            return flat, best if best.best_found else replace(best, pricing=None)
+            return flat, best if best.best_found or best.pricing is None else replace(
+                best, pricing=_not_sent
+            )
+        return None
 
     return [replace(job, references=solved((job.recipe or job).task)) for job in jobs]
+
+
+def _not_sent(observations: Observations) -> Floats:
+    raise RuntimeError("a job does not carry the prices of a proven optimum")
 
 
 def run_job(job: Job) -> Outcome:

@@ -3,13 +3,13 @@
 import contextlib
 import inspect
 import time
-from collections.abc import Mapping
 from typing import Any
 
 from carshare_agents import baseline_agent
 from carshare_agents.scoring.live import LiveEnv, Year, YearOver, steps_in_year
 from carshare_env import CarShareError
 from carshare_env.runtime.task import Task
+from carshare_env.support.types import JsonView
 from carshare_training.benchmark.factories import load_factory, seed_everything
 from carshare_training.hyperparams.live import live_settings
 from carshare_training.learning.curve import curve_point
@@ -17,7 +17,7 @@ from carshare_training.learning.recipe import NEURAL, Recipe
 from carshare_training.learning.training import Trained, learning
 
 
-def live_recipe(algo: str, task: Task, seed: int, overrides: Mapping[str, Any]) -> Recipe:
+def live_recipe(algo: str, task: Task, seed: int, overrides: JsonView) -> Recipe:
     for key in {"n_envs", "env_kwargs"} & {key.partition(".")[0] for key in overrides}:
         raise CarShareError(f"the live track has one real fleet, so it takes no {key}")
     return Recipe.build(

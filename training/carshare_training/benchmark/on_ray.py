@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from carshare_env import CarShareError
+from carshare_env.support.types import Json
 from carshare_training.benchmark.jobs import Job, Outcome, run_job
 from carshare_training.benchmark.workers import ONE_THREAD, Outcomes
 from carshare_training.local_ray import start_local_ray
@@ -35,7 +36,7 @@ def _connect(address: str, workers: int | None) -> None:
     import ray
 
     os.environ.setdefault("RAY_USAGE_STATS_ENABLED", "0")
-    shipped: dict[str, Any] = {"env_vars": ONE_THREAD}
+    shipped: Json = {"env_vars": ONE_THREAD}
     if modules := _modules_in_this_folder():  # Ray fails on an empty list
         shipped["py_modules"] = modules
     try:

@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 
 from carshare_agents import load_agent
 from carshare_agents.saved import AGENT_FILE
+from carshare_agents.scoring.result import share_short
 from carshare_env.support.file_sets import draft_folder
 from carshare_env.support.files import write_text
 from carshare_training.benchmark.folder import (
@@ -130,7 +131,7 @@ def _shown(folder: Path, stem: str, figure: Figure, description: str) -> str:
 def _flat_regret(by_agent: Mapping[str, Sequence[Record]]) -> float:
     results = [runs[0]["result"] for runs in by_agent.values()]
     finest = max(results, key=lambda result: result["optimum"])
-    return float(1 - finest["flat_fare"] / finest["optimum"]) if finest["optimum"] else 0.0
+    return share_short(finest["flat_fare"], finest["optimum"])
 
 
 def _regret_figure(

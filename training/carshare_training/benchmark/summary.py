@@ -2,11 +2,11 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 from scipy import stats
 
+from carshare_env.support.types import Floats, Json
 from carshare_env.worlds import PRESETS
 from carshare_training.benchmark.folder import Record
 
@@ -17,13 +17,13 @@ HEADER = (
 )  # fmt: skip
 
 
-def over_seeds(strata: Sequence[Sequence[float | None]]) -> dict[str, Any] | None:
+def over_seeds(strata: Sequence[Sequence[float | None]]) -> Json | None:
     """The mean and interquartile mean of all values, resampling each stratum on its own."""
     samples = [np.array(stratum, float) for stratum in strata if None not in stratum]
     if not samples:
         return None
 
-    def middle(*parts: Any, axis: int = -1) -> Any:
+    def middle(*parts: Floats, axis: int = -1) -> Floats:
         return stats.trim_mean(np.concatenate(parts, axis), 0.25, axis)
 
     interval = None

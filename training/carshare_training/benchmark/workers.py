@@ -7,6 +7,7 @@ import signal
 from collections import deque
 from collections.abc import Generator, Sequence
 from multiprocessing.connection import Connection, wait
+from multiprocessing.process import BaseProcess
 from typing import Any
 
 from carshare_training.benchmark.jobs import Job, Outcome, run_job
@@ -21,14 +22,14 @@ def run_locally(jobs: Sequence[Job], workers: int) -> Outcomes:
     os.environ.update(ONE_THREAD)
     context = multiprocessing.get_context("spawn")
     waiting = deque(jobs)
-    running: dict[Any, tuple[Job, Any]] = {}
+    running: dict[Connection, tuple[Job, BaseProcess]] = {}
     # A plain kill would otherwise leave the workers running.
     on_kill = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         while waiting or running:
             while waiting and len(running) < workers:
                 job, (receiver, sender) = waiting.popleft(), context.Pipe(duplex=False)
-                process = context.Process(target=_send_outcome, args=(job, sender))
+                process: BaseProcess = context.Process(target=_send_outcome, args=(job, sender))
                 process.start()
                 sender.close()
                 running[receiver] = job, process

@@ -3,7 +3,7 @@
 import contextlib
 import sys
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -11,6 +11,7 @@ from carshare_training.cli.options import AsJson, Params, Settings, Steps, parse
 from carshare_training.reports.terminal import print_json, print_table, progress_bar
 
 if TYPE_CHECKING:
+    from carshare_env.support.types import Json
     from carshare_training.benchmark.jobs import Job
 
 SOME_RUNS_FAILED = 1
@@ -151,7 +152,7 @@ def _report(folder: Path, place: Path, as_json: bool) -> None:
     records = read_records(folder)
     summary = summarise(records)
     write_report(folder, records, summary)
-    failed: list[dict[str, Any]] = [
+    failed: list[Json] = [
         {key: record[key] for key in ("agent", "scenario", "seed")} | {"error": cause_of(record)}
         for record in (records if place == folder else read_records(place))
         if record["result"] is None

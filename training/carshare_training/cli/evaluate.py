@@ -1,7 +1,7 @@
 """`carshare evaluate`."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -9,6 +9,9 @@ from carshare_training.cli.agent_argument import Agent, AgentEnv, resolve_agent
 from carshare_training.cli.options import AsJson, Overwrite, Seed, Settings, count
 from carshare_training.reports.score_table import print_score
 from carshare_training.reports.terminal import print_json
+
+if TYPE_CHECKING:
+    from carshare_env.support.types import Json
 
 
 def evaluate(
@@ -48,7 +51,7 @@ def evaluate(
             raise CarShareError(f"{plot}: the name of a plot must end in .png, .pdf or .svg")
     loaded, task = resolve_agent(agent, env, settings, stochastic)
     statistics = False if (vecnormalize or "").lower() == "none" else vecnormalize
-    how: dict[str, Any] = {
+    how: Json = {
         "seed": seed,
         "deterministic": not stochastic,
         "vecnormalize": statistics,

@@ -1,12 +1,13 @@
 """Options that several commands share."""
 
 import contextlib
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 if TYPE_CHECKING:
     from carshare_env.runtime.task import Task
+    from carshare_env.support.types import Json
 
 
 def count(text: str) -> int:
@@ -38,7 +39,7 @@ Params = Annotated[
 ]
 
 
-def parse_settings(settings: list[str] | None) -> dict[str, Any]:
+def parse_settings(settings: list[str] | None) -> "Json":
     from carshare_env.runtime.loading import parse_setting
 
     return dict(map(parse_setting, settings or []))

@@ -3,13 +3,16 @@
 import contextlib
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from carshare_training.cli.agent_argument import Agent, AgentEnv, resolve_agent
 from carshare_training.cli.options import AsJson, Overwrite, Seed, Settings
 from carshare_training.reports.terminal import print_json, print_table, progress_bar
+
+if TYPE_CHECKING:
+    from carshare_env.support.types import Json
 
 
 def record(
@@ -46,7 +49,7 @@ def record(
         check_length(task)
         progress = stack.enter_context(progress_bar("Recording"))
 
-        def played() -> Iterator[dict[str, Any]]:
+        def played() -> "Iterator[Json]":
             for episode in play_episodes(actor, task, episodes, exploration, seed):
                 returns.append(float(episode["rewards"].sum()))
                 progress(len(returns), episodes)

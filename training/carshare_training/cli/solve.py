@@ -12,6 +12,8 @@ from carshare_training.reports.terminal import print_json, print_table, progress
 if TYPE_CHECKING:
     from carshare_baselines import Solution
     from carshare_env.runtime.task import Task
+    from carshare_env.scenarios.base import BaseScenario
+    from carshare_env.support.types import Json
     from carshare_training.club.comparison import Comparison
 
 DESCRIPTIONS = {
@@ -108,7 +110,7 @@ def solve(
         print(f"Wrote {what if price_list is None else 'the price list'} to {csv}")
 
 
-def solver_options(seed: int, bands: int | None, min_availability: float | None) -> dict[str, Any]:
+def solver_options(seed: int, bands: int | None, min_availability: float | None) -> "Json":
     given = {"seed": seed, "bands": bands, "min_availability": min_availability}
     return {key: value for key, value in given.items() if value is not None}
 
@@ -122,8 +124,8 @@ def check_output(path: Path, overwrite: bool) -> None:
     refuse_existing(path, overwrite)
 
 
-def _content(task: "Task", found: "Comparison") -> dict[str, Any]:
-    def figures(solution: "Solution") -> dict[str, Any]:
+def _content(task: "Task", found: "Comparison") -> "Json":
+    def figures(solution: "Solution") -> "Json":
         return {
             key: kept
             for key, kept in vars(solution).items()
@@ -160,7 +162,9 @@ def _print_figures(name: str, task: "Task", found: "Comparison") -> None:
         revenue = money(solution.revenue_per_hour, typical)
         if solution.interval:
             revenue += f" ± {money(solution.interval[1] - solution.revenue_per_hour, typical)}"
-        rise = f"{solution.revenue_per_hour / base - 1:+.2%}" if base and key != base_name else ""
+        rise = (
+            f"{solution.revenue_per_hour / base - 1:+.2%}" if base > 0 and key != base_name else ""
+        )
         free = f"{solution.availability:.1%}", f"{solution.cars_available:,.1f}"
         rows.append([key + "*" * solution.best_found, revenue, rise, *free])
     if len(rows) == 1:
@@ -172,8 +176,8 @@ def _print_figures(name: str, task: "Task", found: "Comparison") -> None:
         print("± Simulated with the scenario's own hires, with a 95% interval.")
     if any(solution.best_found for solution in listed.values()):
         print("* The best prices found, not a proven optimum.")
-    bound = min((each.bound for each in listed.values() if each.bound is not None), default=0.0)
-    if bound > typical * (1 + 1e-9):
+    bound = min((each.bound for each in listed.values() if each.bound is not None), default=typical)
+    if bound > typical + 1e-9 * abs(typical):
         print(f"No policy can earn more than {money(bound, typical)} per hour.")
     for_mean = [key for key in listed if key in ("two", "banded", "multi")]
     if for_mean and not (task.scenario.constant_demand and task.scenario.reprice_minutes is None):
@@ -215,7 +219,7 @@ def _print_price_list(task: "Task", found: "Comparison", text: Any) -> None:
 
     grid, gain = text.grid(), found.gain_over_today()
     print()
-    where = ", at all stations" if task.scenario.world == "network" else ""
+    where = ", at all stations" if hasattr(task.scenario, "pools") else ""
     print_table(f"Price list{where}", grid.header, grid.rows)
     if kept := found.share_kept():
         print(share_sentence(**kept))
@@ -224,11 +228,11 @@ def _print_price_list(task: "Task", found: "Comparison", text: Any) -> None:
         print("That is no clear gain, so keep today's price.")
 
 
-def _print_gain(scenario: Any, found: "Comparison") -> None:
+def _print_gain(scenario: "BaseScenario", found: "Comparison") -> None:
     if (gain := found.gain_over_today()) is not None:
         base = gain["base_per_hour"]
         amount = money(gain["per_hour"], base, "+")
-        share = f" ({gain['per_hour'] / base:+.2%})" if base else ""
+        share = f" ({gain['per_hour'] / base:+.2%})" if base > 0 else ""
         print(f"Gain over today's price of {scenario.current_price:g}: {amount} per hour{share}.")
         if gain["interval"]:
             low, high = (money(end, base, "+") for end in gain["interval"])

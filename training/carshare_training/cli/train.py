@@ -3,7 +3,7 @@
 import contextlib
 import sys
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -19,6 +19,9 @@ from carshare_training.cli.options import (
 )
 from carshare_training.reports.score_table import print_score
 from carshare_training.reports.terminal import print_json, progress_bar
+
+if TYPE_CHECKING:
+    from carshare_env.support.types import Json
 
 
 def train(
@@ -114,7 +117,7 @@ def finish_and_report(folder: Path, where: str, as_json: bool) -> None:
     except KeyboardInterrupt:
         print(f"Stopped. To go on: {resume_command(folder)}", file=sys.stderr)
         raise
-    result: dict[str, Any] = record["result"]
+    result: Json = record["result"]
     if as_json:
         print_json({"folder": str(folder), "algo": record["algo"], **result})
         return

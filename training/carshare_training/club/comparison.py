@@ -3,12 +3,12 @@
 import math
 from collections.abc import Callable
 from dataclasses import asdict, dataclass, replace
-from typing import Any
 
 from carshare_baselines import Gain, Solution, baselines_for, price_list, simulated_gain, solve
-from carshare_baselines.solution import TooLargeError, reach_of
+from carshare_baselines.solution import PriceTable, TooLargeError, reach_of
 from carshare_baselines.worlds import world_of
 from carshare_env.runtime.task import Task
+from carshare_env.support.types import Json
 
 PRICE_LIST = "price_list"
 _BY_OCCUPANCY = ("single", "two", "banded", "multi")
@@ -33,7 +33,7 @@ class Comparison:
     gain: Gain | None
     keep_today: bool = False
 
-    def gain_over_today(self) -> dict[str, Any] | None:
+    def gain_over_today(self) -> Json | None:
         if self.gain is not None:
             return {**asdict(self.gain), "method": "simulated"}
         if self.today is None:
@@ -44,7 +44,7 @@ class Comparison:
         figures = {"per_hour": earned - base, "interval": interval, "base_per_hour": base}
         return {**figures, "method": self.solutions[self.chosen].method}
 
-    def share_kept(self) -> dict[str, Any] | None:
+    def share_kept(self) -> Json | None:
         """What the price list keeps of the gain from the single price to the optimum."""
         if not {"single", "optimal"} <= self.solutions.keys():
             return None
@@ -58,7 +58,7 @@ def share_of_gain(
 ) -> tuple[float | None, tuple[float, float] | None]:
     """The share, or None if there is no clear gain to share, and its interval if simulated."""
     gain = best.revenue_per_hour - flat.revenue_per_hour
-    if gain <= max(_WORTHWHILE * flat.revenue_per_hour, reach_of(flat) + reach_of(best)):
+    if gain <= max(_WORTHWHILE * abs(flat.revenue_per_hour), reach_of(flat) + reach_of(best)):
         return None, None
     share = (listed.revenue_per_hour - flat.revenue_per_hour) / gain
     reach = math.hypot(reach_of(listed), (1 - share) * reach_of(flat), share * reach_of(best))
@@ -68,7 +68,7 @@ def share_of_gain(
 def compare(
     task: Task,
     method: str | None,
-    options: dict[str, Any],
+    options: Json,
     progress: Callable[[float, float], None],
 ) -> Comparison:
     """Solve `method`, or with None the main baselines, passing over any that is too large.
@@ -112,7 +112,7 @@ def compare(
         try:
             today = world_of(scenario).value_flat(scenario, scenario.current_price, seed=seed)
             advised = solutions[chosen]
-            if advised.pricing is None and (
+            if isinstance(advised.policy, PriceTable) and (
                 scenario.hire_shape != 1 or today.interval or advised.interval
             ):
                 gain = simulated_gain(scenario, advised, scenario.current_price, seed=seed)
@@ -123,15 +123,15 @@ def compare(
     return replace(found, keep_today=method is None and _is_today_enough(found, options))
 
 
-def _is_today_enough(found: Comparison, options: dict[str, Any]) -> bool:
+def _is_today_enough(found: Comparison, options: Json) -> bool:
     gain, promise = found.gain_over_today(), options.get("min_availability", 0)
     if gain is None or found.today is None or found.today.availability < promise:
         return False
     unsure = gain["interval"] is not None and gain["interval"][0] <= 0
-    return bool(unsure or gain["per_hour"] <= _WORTHWHILE * gain["base_per_hour"])
+    return bool(unsure or gain["per_hour"] <= _WORTHWHILE * abs(gain["base_per_hour"]))
 
 
 def _advised(solutions: dict[str, Solution]) -> str:
     names = [name for name in _SIMPLE if name in solutions] or list(solutions)
     most = max(solutions[name].revenue_per_hour for name in names)
-    return next(n for n in names if solutions[n].revenue_per_hour >= most * (1 - _WORTHWHILE))
+    return next(n for n in names if solutions[n].revenue_per_hour >= most - _WORTHWHILE * abs(most))

@@ -2,33 +2,23 @@
 
 from collections.abc import Callable
 from dataclasses import asdict, dataclass
-from typing import Any, NamedTuple
 
 import numpy as np
 
 from carshare_baselines import optimal, price_list, single_fare
-from carshare_baselines.network.optimal_values import network_of
-from carshare_baselines.network.pricing import SegmentPrices, ValuePrices
-from carshare_baselines.network.solvers import value, value_flat
 from carshare_baselines.price_lists.timetable import Stretch
-from carshare_baselines.simulation.seeds import Purpose
-from carshare_baselines.solution import Floats, Solution, TooLargeError, confidence_interval
-from carshare_baselines.station.chains.sampling import draw_sample
 from carshare_baselines.worlds import world_of
-from carshare_env import NetworkScenario, Scenario, load_scenario
+from carshare_env import Scenario, load_scenario
+from carshare_env.network.scenario import Segment
 from carshare_env.scenarios.response import LinearResponse, LogitResponse, Response
+from carshare_env.support.types import Json
 from carshare_env.trips import TripFit
-from carshare_env.trips.estimating.willingness import elasticity_at, linear_response
+from carshare_env.trips.estimating.willingness import Willingness, elasticity_at, linear_response
+from carshare_training.club.appraisal import Club, appraise, prices_in_use
 from carshare_training.club.comparison import share_of_gain
 
-_SIMULATED_REQUESTS = 1e6
 _QUICK_WORK = 100_000  # cars squared, times days in the cycle
 _LEAST_WORK = 300  # for a station, however few its cars
-
-
-class _Gain(NamedTuple):
-    share: float
-    interval: tuple[float, float]
 
 
 @dataclass(frozen=True)
@@ -62,82 +52,70 @@ class Advice:
     price_list: tuple[Stretch, ...]
     price_list_share: float | None  # of the gain over the best flat price, for exponential hires
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> Json:
         return {**asdict(self), "price_list": [line._asdict() for line in self.price_list]}
 
 
-def is_quick(scenario: Scenario | NetworkScenario) -> bool:
-    pools = scenario.pools.values() if isinstance(scenario, NetworkScenario) else [scenario.cars]
+def is_quick(club: Club) -> bool:
+    """Whether the advice takes only seconds."""
+    pools = getattr(club, "pools", {"all": club.cars}).values()
     work = sum(max(cars**2, _LEAST_WORK) for cars in pools)
-    return work * scenario.cycle_hours / 24 <= _QUICK_WORK
+    return work * club.cycle_hours / 24 <= _QUICK_WORK
 
 
 def advise(fit: TripFit, seed: int, progress: Callable[[float, float], None]) -> Advice:
-    scenario, price = fit.scenario, fit.willingness.price
-    twin = _exponential(scenario)
-    worlds = _other_worlds(fit)
-    progress(0, len(worlds) + 1)
+    """Find the tariffs for the fitted response, and try them under that and other responses."""
+    will, twin = fit.willingness, _exponential(fit.scenario)
+    responses = {will.source: will.response, **_other_responses(will)}
+    progress(0, len(responses))
     advised, listed = optimal(twin, seed=seed), price_list(twin, seed=seed)
     flat = single_fare(twin, seed=seed)
-    cases = []
-    for label, world in {fit.willingness.source: scenario, **worlds}.items():
-        tariffs = [flat, advised, advised, listed]
-        if world is not scenario:
-            tariffs[:2] = (
-                solver(_exponential(world), seed=seed) for solver in (single_fare, optimal)
-            )
-        gains_of = _exact_gains if fit.stations else _simulated_gains
-        gains, revenue, sold_out = gains_of(world, price, tariffs, seed)
-        response = next(iter(world.segments.values())).response if fit.stations else world.response
+    cases: list[Case] = []
+    for label, response in responses.items():
+        club, own_flat, own_best = fit.scenario, flat, advised
+        if cases:
+            club = _with_response(fit, response)
+            own_flat = single_fare(_exponential(club), seed=seed)
+            own_best = optimal(_exponential(club), seed=seed)
+        found = appraise(club, will.price, (own_flat, own_best, advised, listed), seed)
         cases.append(
             Case(
-                label,
-                elasticity_at(response, price),
-                float(tariffs[0].table.flat[0]),
-                gains[0].share,
-                gains[1].share,
-                *gains[2],
-                revenue,
-                sold_out,
-                *gains[3],
+                label=label,
+                elasticity=elasticity_at(response, will.price),
+                best_flat_price=float(own_flat.table.flat[0]),
+                flat_gain=found.gains[own_flat].share,
+                own_tariff_gain=found.gains[own_best].share,
+                advised_gain=found.gains[advised].share,
+                advised_gain_interval=found.gains[advised].interval,
+                revenue_today=found.revenue_today,
+                sold_out_today=found.sold_out_today,
+                price_list_gain=found.gains[listed].share,
+                price_list_gain_interval=found.gains[listed].interval,
             )
         )
-        progress(len(cases), len(worlds) + 1)
-    today = world_of(twin).value_flat(twin, price, seed=seed).revenue_per_hour
-    prices = (
-        _network_prices(scenario, advised) if fit.stations else _prices_in_use(scenario, advised)
-    )
-    gain = advised.revenue_per_hour / today - 1
-    kept = share_of_gain(flat, listed, advised)[0]
-    span = float(prices.min()), float(prices.max())
-    return Advice(cases[0], cases[1:], *span, gain, listed.stretches, kept)
-
-
-def _network_prices(scenario: NetworkScenario, tariff: Solution) -> Floats:
-    """Those that a request with a car free can meet."""
-    assert isinstance(tariff.pricing, ValuePrices)
-    parts = network_of(scenario, None).parts
-    return np.concatenate(
-        [tariff.pricing.table_for(part)[:, part.moves.offer >= 0].ravel() for part in parts]
+        progress(len(cases), len(responses))
+    today = world_of(twin).value_flat(twin, will.price, seed=seed).revenue_per_hour
+    prices = prices_in_use(fit.scenario, advised)
+    return Advice(
+        fitted=cases[0],
+        others=cases[1:],
+        lowest_price=float(prices.min()),
+        highest_price=float(prices.max()),
+        exponential_gain=(advised.revenue_per_hour - today) / abs(today),
+        price_list=listed.stretches,
+        price_list_share=share_of_gain(flat, listed, advised)[0],
     )
 
 
-def _prices_in_use(scenario: Scenario, tariff: Solution) -> Floats:
-    """A tariff's price is arbitrary while nobody asks for a car."""
-    if tariff.times is None:
-        return tariff.prices
-    periods = (tariff.times / scenario.period_hours + 1e-9).astype(int)
-    asked = scenario.rates[periods % len(scenario.rates)] > 0
-    return tariff.prices[asked] if asked.any() else tariff.prices
+def _exponential(club: Club) -> Club:
+    """The same club with exponential hires, for which the solvers are exact."""
+    return load_scenario(club, hire_shape=1.0) if isinstance(club, Scenario) else club
 
 
-def _exponential(scenario: Scenario | NetworkScenario) -> Any:
-    return load_scenario(scenario, hire_shape=1.0) if isinstance(scenario, Scenario) else scenario
-
-
-def _other_worlds(fit: TripFit) -> dict[str, Any]:
-    """Scenarios that have the same hires at today's price, and a flatter or steeper response."""
-    will, scenario = fit.willingness, fit.scenario
+def _other_responses(will: Willingness) -> dict[str, Response]:
+    """Flatter and steeper responses than the fitted one, by their labels."""
+    if will.elasticity == 0:
+        return {f"linear {each:g}": linear_response(will.price, each) for each in (0.5, 1.0)}
     responses = {
         "half": _steepened(will.response, will.price, 0.5),
         "double": _steepened(will.response, will.price, 2.0),
@@ -145,20 +123,21 @@ def _other_worlds(fit: TripFit) -> dict[str, Any]:
     if will.estimate and will.source == "estimated":
         ends = zip(("low end", "high end"), will.estimate.interval, strict=True)
         responses |= {label: linear_response(will.price, end) for label, end in ends}
-    if will.elasticity == 0:
-        responses = {f"linear {e:g}": linear_response(will.price, e) for e in (0.5, 1.0)}
+    return responses
 
-    def under(response: Response, customers: Any) -> dict[str, Any]:
+
+def _with_response(fit: TripFit, response: Response) -> Club:
+    """The fitted club under another response, with rates that give the same hires today."""
+
+    def changed(customers: Scenario | Segment) -> Json:
         takers = np.multiply(customers.arrival_rate, fit.accepting)
-        return {"response": response, "arrival_rate": takers / response.acceptance(will.price)}
+        rates = takers / response.acceptance(fit.willingness.price)
+        return {**dict(customers), "response": response, "arrival_rate": rates}
 
-    def changes(response: Response) -> dict[str, Any]:
-        if not fit.stations:
-            return under(response, scenario)
-        segments = scenario.segments.items()
-        return {"segments": {name: dict(own) | under(response, own) for name, own in segments}}
-
-    return {label: load_scenario(scenario, **changes(each)) for label, each in responses.items()}
+    if isinstance(fit.scenario, Scenario):
+        return load_scenario(changed(fit.scenario))
+    segments = {name: changed(segment) for name, segment in fit.scenario.segments.items()}
+    return load_scenario(fit.scenario, segments=segments)
 
 
 def _steepened(response: Response, price: float, factor: float) -> Response:
@@ -172,34 +151,3 @@ def _steepened(response: Response, price: float, factor: float) -> Response:
     if isinstance(response, LogitResponse):
         return LogitResponse(mean=moved(response.mean), scale=response.scale / factor)
     return response
-
-
-def _simulated_gains(
-    world: Scenario, price: float, tariffs: list[Solution], seed: int
-) -> tuple[list[_Gain], float, float]:
-    """Each tariff's gain over `price`, and at that price the revenue and the time sold out."""
-    sample = draw_sample(world, _SIMULATED_REQUESTS, seed, Purpose.VALUING)
-    today = sample.run(np.full(world.cars + 1, price), None)
-    revenue = today.revenue / sample.hours
-    gains = {}
-    for tariff in dict.fromkeys(tariffs):
-        shares = (sample.revenues(tariff.table, tariff.times) - revenue) / revenue.mean()
-        gains[tariff] = _Gain(float(shares.mean()), confidence_interval(shares))
-    sold_out = float(today.full_hours.mean() / sample.hours)
-    return [gains[tariff] for tariff in tariffs], float(revenue.mean()), sold_out
-
-
-def _exact_gains(
-    world: NetworkScenario, price: float, tariffs: list[Solution], seed: int
-) -> tuple[list[_Gain], float, float]:
-    """The same for a network, where each station's time sold out is weighted by its demand."""
-    network, today = network_of(world, None), value_flat(world, price, seed)
-    gains = {}
-    for tariff in dict.fromkeys(tariffs):
-        assert isinstance(tariff.pricing, SegmentPrices | ValuePrices)
-        found = value(network, tariff.pricing, seed)
-        if found.method != "exact":
-            raise TooLargeError("the stations are too large to value exactly")
-        share = found.revenue_per_hour / today.revenue_per_hour - 1
-        gains[tariff] = _Gain(share, (share, share))
-    return [gains[tariff] for tariff in tariffs], today.revenue_per_hour, 1 - today.availability

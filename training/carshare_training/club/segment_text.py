@@ -1,9 +1,9 @@
 """The prices of a network or a booked fleet, by segment."""
 
 from collections.abc import Iterator
-from typing import Any
 
 from carshare_baselines import Solution
+from carshare_env.scenarios.base import BaseScenario
 from carshare_env.trips.scenario_file import printable
 from carshare_training.club.tariff_text import Grid
 
@@ -15,7 +15,7 @@ class SegmentText:
 
     csv_header = ("segment", "price_per_hour")
 
-    def __init__(self, scenario: Any, solution: Solution) -> None:
+    def __init__(self, scenario: BaseScenario, solution: Solution) -> None:
         self.prices = dict(zip(scenario.segments, solution.prices.tolist(), strict=True))
 
     def grid(self) -> Grid:

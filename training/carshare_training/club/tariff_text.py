@@ -6,10 +6,10 @@ from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from carshare_baselines import Solution
 from carshare_env import Scenario
+from carshare_env.support.types import Floats
 
 CSV_HEADER = ("from_hour", "from_time", "min_cars_on_hire", "max_cars_on_hire", "price_per_hour")
 _WEEKDAYS = ("Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun")
@@ -63,7 +63,7 @@ class TariffText:
             for first, stop in _runs(prices):
                 yield round(hour, 9), self._moment(hour), first, stop - 1, float(prices[first])
 
-    def _distinct(self) -> NDArray[np.float64]:
+    def _distinct(self) -> Floats:
         """Nobody hires from a full fleet, so its price is shown only if it is one of its own."""
         free = self.prices[:, : self.scenario.max_on_hire]
         return free if np.array_equal(free[:, -1], self.prices[:, -1]) else self.prices
@@ -125,7 +125,7 @@ class TariffText:
         hours = np.arange(0, self.scenario.cycle_hours, gap) + 1e-9
         return np.unique(np.searchsorted(self.times, hours) - 1).tolist()
 
-    def _money(self, prices: NDArray[np.float64]) -> list[str]:
+    def _money(self, prices: Floats) -> list[str]:
         return [f"{price:,.{self.decimals}f}" for price in prices]
 
     def _moment(self, hour: float) -> str:
@@ -139,7 +139,7 @@ class TariffText:
         return _WEEKDAYS[index % 7] if is_week else f"day {index + 1}"
 
 
-def _runs(values: NDArray[np.float64]) -> list[tuple[int, int]]:
+def _runs(values: Floats) -> list[tuple[int, int]]:
     """The start and the stop of each run of equal values."""
     return list(pairwise([0, *(np.flatnonzero(np.diff(values)) + 1).tolist(), len(values)]))
 

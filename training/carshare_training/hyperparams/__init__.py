@@ -3,11 +3,10 @@
 rl-zoo3 reads the Stable-Baselines3 ones with `--conf-file carshare_training.hyperparams.ppo`.
 """
 
-from typing import Any
-
+from carshare_env.support.types import Json
 from carshare_env.worlds import PRESETS, WORLDS, env_id
 
-Settings = dict[str, Any]
+Settings = Json
 
 SCALED_REWARD: Settings = {
     "env_kwargs": {"reward": "expected"},
@@ -62,7 +61,7 @@ def by_env_id(held: Settings, per_request: Settings, **changes: Settings) -> dic
     }
 
 
-def with_layout(settings: Settings, layout: Any) -> Settings:
+def with_layout(settings: Settings, layout: str | Json) -> Settings:
     """Settings whose policy, if they have one, is told the layout of the observation."""
     if "policy" not in settings:
         return settings

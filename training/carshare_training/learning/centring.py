@@ -1,10 +1,8 @@
 """Reward centring, which turns a discount near 1 into an average-reward objective."""
 
-from typing import Any
-
 import numpy as np
 from stable_baselines3.common.vec_env import VecEnv, VecEnvWrapper
-from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
+from stable_baselines3.common.vec_env.base_vec_env import VecEnvObs, VecEnvStepReturn
 
 
 class CentredReward(VecEnvWrapper):
@@ -17,7 +15,7 @@ class CentredReward(VecEnvWrapper):
         super().__init__(venv)
         self.memory, self.steps, self.mean = memory, 0, 0.0
 
-    def reset(self) -> Any:
+    def reset(self) -> VecEnvObs:
         return self.venv.reset()
 
     def step_wait(self) -> VecEnvStepReturn:
@@ -35,7 +33,7 @@ class SettledStart(CentredReward):
 
     settling_steps = 2500
 
-    def reset(self) -> Any:
+    def reset(self) -> VecEnvObs:
         observations = self.venv.reset()
         levels = getattr(self.action_space, "n", None)
         middle = np.full(self.num_envs, levels // 2) if levels else np.zeros((self.num_envs, 1))

@@ -6,6 +6,7 @@ from carshare_agents import Score
 from carshare_agents.adapters.wrappers.layers import changing_layers
 from carshare_agents.scoring.score import score_briefly
 from carshare_env.runtime.task import Task
+from carshare_env.support.types import Json
 
 CURVE_COLUMNS = ("steps", "revenue_per_hour", "regret", "gap_closed", "method")
 LOGGED_FIGURES = ("regret", "gap_closed", "revenue_per_hour")
@@ -30,11 +31,11 @@ def quick_to_score(agent: Any, task: Task) -> Any:
     return (export(task) if export and fits else None) or agent
 
 
-def score_point(steps: int, agent: Any, task: Task) -> dict[str, Any]:
+def score_point(steps: int, agent: Any, task: Task) -> Json:
     """The point of a curve for an agent that has trained for `steps`."""
     return curve_point(steps, score_briefly(quick_to_score(agent, task), task, _CURVE_STEPS))
 
 
-def curve_point(steps: int, result: Score) -> dict[str, Any]:
+def curve_point(steps: int, result: Score) -> Json:
     figures = {"steps": int(steps), **result.to_dict()}
     return {column: figures[column] for column in CURVE_COLUMNS}

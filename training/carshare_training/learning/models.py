@@ -14,6 +14,7 @@ from stable_baselines3.common.vec_env import DummyVecEnv, VecEnv, VecNormalize
 from carshare_env import CarShareError
 from carshare_env.sb3 import CarShareVecEnv
 from carshare_env.support.errors import unknown_name
+from carshare_env.support.types import GymEnv
 from carshare_training.learning.policies import imported
 from carshare_training.learning.recipe import Recipe
 
@@ -37,7 +38,7 @@ def algorithm_of(recipe: Recipe) -> Any:
     return getattr(stable_baselines3, recipe.algo.upper())
 
 
-def build_env(recipe: Recipe, with_info: bool = False, single: Any = None) -> VecEnv:
+def build_env(recipe: Recipe, with_info: bool = False, single: GymEnv | None = None) -> VecEnv:
     settings = recipe.settings
     task, lanes = recipe.training_task, settings["n_envs"]
     env: VecEnv = (

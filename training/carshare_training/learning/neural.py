@@ -6,7 +6,6 @@ import time
 import zipfile
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
 
 import torch
 from stable_baselines3.common.base_class import BaseAlgorithm
@@ -17,6 +16,7 @@ from stable_baselines3.common.vec_env import VecEnv
 
 from carshare_env import CarShareError
 from carshare_env.support.files import atomic_path
+from carshare_env.support.types import Json
 from carshare_training.learning.curve import steps_between_points
 from carshare_training.learning.models import algorithm_of, build_env, build_model, seed_model
 from carshare_training.learning.recipe import Recipe
@@ -31,7 +31,7 @@ def train_model(
     progress: Callable[[float, float], None],
     checkpoint: Path | None,
     tensorboard: Path | None,
-) -> tuple[BaseAlgorithm, list[dict[str, Any]], float]:
+) -> tuple[BaseAlgorithm, list[Json], float]:
     """The trained model, its curve and the seconds taken."""
     # Networks this small gain nothing from threads, and results would depend on their number.
     torch.set_num_threads(1)
@@ -88,9 +88,7 @@ class _Keeper(BaseCallback):
             self._saved = time.perf_counter()
 
 
-def _save_checkpoint(
-    path: Path, model: BaseAlgorithm, curve: list[dict[str, Any]], seconds: float
-) -> None:
+def _save_checkpoint(path: Path, model: BaseAlgorithm, curve: list[Json], seconds: float) -> None:
     """One file holds every part, so that a kill cannot leave parts from different moments."""
     normaliser = model.get_vec_normalize_env()
     state = {"format_version": CHECKPOINT_VERSION, "curve": curve, "seconds": seconds}
@@ -108,7 +106,7 @@ def _save_checkpoint(
 
 def _load_checkpoint(
     path: Path, recipe: Recipe, env: VecEnv
-) -> tuple[BaseAlgorithm, list[dict[str, Any]], float]:
+) -> tuple[BaseAlgorithm, list[Json], float]:
     try:
         with zipfile.ZipFile(path) as archive:
             state = json.loads(archive.read("state.json"))

@@ -3,14 +3,13 @@
 import copy
 import importlib
 import math
-from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
 
 from carshare_agents.learning.worlds import world_of as learning_world
 from carshare_env import CarShareError, Scenario, load_scenario
 from carshare_env.runtime.task import Task, load_task
 from carshare_env.support.errors import WrongWorldError, known_name, unknown_name, whole_number
+from carshare_env.support.types import Json, JsonView
 from carshare_env.worlds import PRESETS, PRICE_LEVELS, env_id, world_of
 from carshare_training.learning.policies import tied_to_task, untie_from_preset
 
@@ -28,7 +27,7 @@ class Recipe:
     algo: str
     task: Task
     seed: int
-    settings: dict[str, Any]
+    settings: Json
 
     @classmethod
     def build(
@@ -37,7 +36,7 @@ class Recipe:
         task: Task,
         seed: int = 0,
         steps: int | None = None,
-        overrides: Mapping[str, Any] | None = None,
+        overrides: JsonView | None = None,
     ) -> "Recipe":
         """Start from the settings tuned for the most similar preset. A dot reaches into a dict."""
         algo = known_name("algorithm", algo, ALGORITHMS)
@@ -77,12 +76,12 @@ class Recipe:
     def training_task(self) -> Task:
         return load_task(self.task, **(self.settings.get("env_kwargs") or {}))
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> Json:
         env = self.task.keywords()
         return {"algo": self.algo, "env": env, "seed": self.seed, "settings": self.settings}
 
     @classmethod
-    def from_dict(cls, stored: Mapping[str, Any]) -> "Recipe":
+    def from_dict(cls, stored: JsonView) -> "Recipe":
         return cls(
             stored["algo"], Task.from_stored(stored["env"]), stored["seed"], stored["settings"]
         )
@@ -122,7 +121,7 @@ def _similar_preset(task: Task) -> str:
     return "small" if small else "steady"
 
 
-def _check_numbers(settings: dict[str, Any]) -> None:
+def _check_numbers(settings: Json) -> None:
     if not isinstance(settings.get("env_kwargs") or {}, dict):
         raise CarShareError("set env_kwargs by its parts, as in env_kwargs.reward=realized")
     if settings.get("noise") == 0:

@@ -2,12 +2,12 @@
 
 import json
 from pathlib import Path
-from typing import Any
 
 from pydantic import BaseModel, ConfigDict, ValidationError
 
 from carshare_env import CarShareError
 from carshare_env.support.files import read_text
+from carshare_env.support.types import Json
 
 FORMAT_VERSION = 1
 _MAX_BYTES = 500_000_000
@@ -44,9 +44,9 @@ class _BenchmarkResult(_Result):
 
 class TrainingRecord(Versioned):
     algo: str
-    env: dict[str, Any]
+    env: Json
     seed: int
-    settings: dict[str, Any]
+    settings: Json
     result: _Result | None
 
 
@@ -54,16 +54,16 @@ class BenchmarkRecord(Versioned):
     agent: str
     scenario: str
     seed: int
-    env: dict[str, Any]
-    settings: dict[str, Any] | None
+    env: Json
+    settings: Json | None
     result: _BenchmarkResult | None
     error: str | None
 
 
-def read_record(path: Path, shape: type[Versioned]) -> dict[str, Any]:
+def read_record(path: Path, shape: type[Versioned]) -> Json:
     text = read_text(path, _MAX_BYTES)
     try:
-        record: dict[str, Any] = json.loads(text)
+        record: Json = json.loads(text)
         version = Versioned.model_validate(record).format_version
         if version == FORMAT_VERSION:
             shape.model_validate(record)

@@ -7,6 +7,7 @@ from stable_baselines3.common.callbacks import BaseCallback
 
 from carshare_env.runtime.task import TaskSource, load_task
 from carshare_env.support.errors import whole_number
+from carshare_env.support.types import Json
 from carshare_training.learning.curve import LOGGED_FIGURES, score_point
 
 
@@ -21,7 +22,7 @@ class RegretCallback(BaseCallback):
         super().__init__()
         self.task = load_task(env, **env_keywords)
         self.every = whole_number("every", every, 1)
-        self.curve: list[dict[str, Any]] = []
+        self.curve: list[Json] = []
 
     def _on_step(self) -> bool:
         return True

@@ -4,14 +4,15 @@ import importlib.metadata
 import platform
 import shutil
 from pathlib import Path
-from typing import Any
 
 from carshare_agents.priced_agent import PricedAgent
 from carshare_agents.references import references
 from carshare_agents.saved import AGENT_FILE, MODEL_FILE, RUN_FILE
+from carshare_agents.scoring.result import share_short
 from carshare_env import CarShareError
 from carshare_env.support.file_sets import draft_folder, finish_publishing, publish
 from carshare_env.support.files import atomic_path, is_vacant, shell_word, write_csv, write_json
+from carshare_env.support.types import Json
 from carshare_training.learning.curve import CURVE_COLUMNS
 from carshare_training.learning.recipe import Recipe
 from carshare_training.learning.records import FORMAT_VERSION, TrainingRecord, read_record
@@ -56,7 +57,7 @@ def _latest(folder: Path) -> Path:
     return folder / _NEXT if (folder / _NEXT / RUN_FILE).exists() else folder
 
 
-def read_run(folder: Path) -> dict[str, Any]:
+def read_run(folder: Path) -> Json:
     """The record of the run that `finish_run` would finish."""
     folder = _latest(folder)
     if not (folder / RUN_FILE).is_file():
@@ -87,7 +88,7 @@ def start_run(folder: Path, recipe: Recipe, tensorboard: bool, overwrite: bool) 
         write_json(draft / RUN_FILE, {"format_version": FORMAT_VERSION, **record, "result": None})
 
 
-def finish_run(folder: Path, progress: Progress) -> dict[str, Any]:
+def finish_run(folder: Path, progress: Progress) -> Json:
     """Train from the last checkpoint to the end, and give the run's record."""
     record, place = read_run(folder), _latest(folder)
     if record["result"] is None:
@@ -100,7 +101,7 @@ def finish_run(folder: Path, progress: Progress) -> dict[str, Any]:
     return record
 
 
-def _train_into(folder: Path, record: dict[str, Any], progress: Progress) -> None:
+def _train_into(folder: Path, record: Json, progress: Progress) -> None:
     recipe, checkpoint = Recipe.from_dict(record), folder / CHECKPOINT_FILE
     log_folder = folder / _LOG_FOLDER if record.get("tensorboard") else None
     trained = train(recipe, progress, checkpoint, log_folder)
@@ -116,7 +117,7 @@ def _train_into(folder: Path, record: dict[str, Any], progress: Progress) -> Non
         figure = agent_figure(recipe.algo, recipe.task, trained.score, losses, with_prices=False)
         save_figure(figure, folder / LOSSES_FILE)
     write_csv(folder / "curve.csv", CURVE_COLUMNS, [list(row.values()) for row in trained.curve])
-    flat_regret = 1 - trained.score.flat_fare / (trained.score.optimum or 1.0)
+    flat_regret = share_short(trained.score.flat_fare, trained.score.optimum)
     save_figure(curve_figure({recipe.algo: [trained.curve]}, flat_regret), folder / "curve.png")
     record["result"] = {
         **trained.score.to_dict(),

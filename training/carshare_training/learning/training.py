@@ -20,6 +20,7 @@ from carshare_agents.station.thompson import learn_thompson
 from carshare_env.runtime.lanes import Lanes
 from carshare_env.runtime.task import Task
 from carshare_env.support.errors import require_extra
+from carshare_env.support.types import Json
 from carshare_training.learning.curve import (
     LOGGED_FIGURES,
     quick_to_score,
@@ -29,7 +30,7 @@ from carshare_training.learning.curve import (
 from carshare_training.learning.recipe import NEURAL, Recipe
 
 Progress = Callable[[float, float], None]
-_LEARNERS: dict[str, Callable[..., Any]] = {
+_LEARNERS: dict[str, Callable[..., Iterator[PricedAgent]]] = {
     "tabular": learn_tabular,
     "estimate": learn_estimate,
     "thompson": learn_thompson,
@@ -43,7 +44,7 @@ class Trained:
 
     agent: Any
     score: Score
-    curve: list[dict[str, Any]]
+    curve: list[Json]
     steps: int
     seconds: float
 
@@ -83,6 +84,7 @@ def train(
     tensorboard: Path | None = None,
 ) -> Trained:
     """Train, going on from `checkpoint` if it exists. The torch-free learners keep none."""
+    agent: Any
     if recipe.algo in NEURAL:
         require_extra("stable_baselines3", "train")
         from carshare_training.learning.neural import train_model
@@ -101,7 +103,7 @@ def train(
     )
 
 
-def _log_curve(curve: list[dict[str, Any]], folder: Path) -> None:
+def _log_curve(curve: list[Json], folder: Path) -> None:
     from torch.utils.tensorboard import SummaryWriter
 
     with SummaryWriter(str(folder)) as writer:
@@ -111,7 +113,9 @@ def _log_curve(curve: list[dict[str, Any]], folder: Path) -> None:
                     writer.add_scalar(f"{point['method']}/{key}", point[key], point["steps"])
 
 
-def learning(recipe: Recipe, fleet: Lanes | None = None) -> tuple[Experience, Iterator[Any]]:
+def learning(
+    recipe: Recipe, fleet: Lanes | None = None
+) -> tuple[Experience, Iterator[PricedAgent]]:
     """A torch-free learner's experience, of its own fleets or of `fleet`, and its agents."""
     settings = {key: value for key, value in recipe.settings.items() if key != "env_kwargs"}
     lanes = settings.pop("n_envs")
@@ -121,10 +125,10 @@ def learning(recipe: Recipe, fleet: Lanes | None = None) -> tuple[Experience, It
     return experience, _LEARNERS[recipe.algo](experience, recipe.seed, **settings)
 
 
-def _train_table(recipe: Recipe, progress: Progress) -> tuple[Any, list[dict[str, Any]], float]:
+def _train_table(recipe: Recipe, progress: Progress) -> tuple[PricedAgent, list[Json], float]:
     start, total = time.perf_counter(), recipe.settings["n_timesteps"]
     experience, agents = learning(recipe)
-    curve: list[dict[str, Any]] = []
+    curve: list[Json] = []
     for agent in agents:
         progress(experience.steps, total)
         if not curve or experience.steps - curve[-1]["steps"] >= steps_between_points(

@@ -9,7 +9,6 @@ import tempfile
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
 
 import gymnasium
 from gymnasium.envs.registration import EnvSpec
@@ -19,6 +18,7 @@ from carshare_env.runtime.task import Task, load_task
 from carshare_env.support.errors import require_extra
 from carshare_env.support.file_sets import finish_publishing, publish
 from carshare_env.support.files import is_vacant, refuse_existing, writing
+from carshare_env.support.types import Json
 from carshare_training.locks import locked
 
 FORMAT_VERSION = 1
@@ -52,8 +52,8 @@ def write_dataset(
     dataset_id: str,
     path: Path,
     task: Task,
-    episodes: Iterable[dict[str, Any]],
-    metadata: dict[str, Any],
+    episodes: Iterable[Json],
+    metadata: Json,
 ) -> int:
     """Store the episodes as they come, and return the number of steps."""
     import minari
@@ -85,7 +85,7 @@ def write_dataset(
     return steps
 
 
-def _with_room(episodes: Iterable[dict[str, Any]], folder: Path) -> Iterator[dict[str, Any]]:
+def _with_room(episodes: Iterable[Json], folder: Path) -> Iterator[Json]:
     """HDF5 crashes the process when a write fails, so stop before the disk is full."""
     for episode in episodes:
         if shutil.disk_usage(folder).free < _SPARE_BYTES + _BYTES_A_STEP * len(episode["rewards"]):

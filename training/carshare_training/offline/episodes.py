@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from carshare_agents.adapters.policy import Policy
 from carshare_agents.adapters.routes import plain_policy
@@ -13,6 +12,7 @@ from carshare_env import CarShareError
 from carshare_env.engine.batch import INFO_KEYS
 from carshare_env.runtime.lanes import Lanes
 from carshare_env.runtime.task import Task
+from carshare_env.support.types import Actions, Floats, Json
 
 MAX_EPISODE_STEPS = 1_000_000
 _STEPS_IN_MEMORY = 1_000_000
@@ -32,7 +32,7 @@ class Exploration:
             if not 0 <= value <= 1:
                 raise CarShareError(f"{name} must be from 0 to 1, not {value:g}")
 
-    def apply(self, task: Task, prices: NDArray[Any], random: np.random.Generator) -> NDArray[Any]:
+    def apply(self, task: Task, prices: Floats, random: np.random.Generator) -> Actions:
         """Actions, inside the action space, for the prices that the agent chose."""
         spread = self.noise * (task.scenario.max_price - task.scenario.min_price)
         actions = task.actions_for(prices + spread * random.standard_normal(len(prices)))
@@ -41,7 +41,7 @@ class Exploration:
         return actions
 
 
-def random_actions(task: Task, count: int, random: np.random.Generator) -> NDArray[Any]:
+def random_actions(task: Task, count: int, random: np.random.Generator) -> Actions:
     if task.price_levels is None:
         return random.uniform(-1, 1, (count, 1)).astype(np.float32)
     return random.integers(task.price_levels, size=count)
@@ -58,7 +58,7 @@ def check_length(task: Task) -> None:
 
 def play_episodes(
     agent: Any, task: Task, episodes: int, exploration: Exploration, seed: int
-) -> Iterator[dict[str, Any]]:
+) -> Iterator[Json]:
     """Yield the fields of Minari's `EpisodeBuffer`. Episode i is seeded `seed + i`."""
     width = min(_LANES, max(1, int(_STEPS_IN_MEMORY / task.mean_episode_steps)))
     random = np.random.default_rng(seed)
@@ -69,7 +69,7 @@ def play_episodes(
 
 def _play(
     policy: Policy, task: Task, seeds: range, exploration: Exploration, random: np.random.Generator
-) -> Iterator[dict[str, Any]]:
+) -> Iterator[Json]:
     lanes = Lanes(task, len(seeds))
     lanes.seed(seeds)
     batches, taken = [lanes.restart()], []

@@ -1,15 +1,16 @@
 """The mean episode returns against which a dataset's returns are normalised."""
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
 from carshare_agents.references import references
 from carshare_baselines import Solution
 from carshare_baselines.simulation.monte_carlo import Meter, Plan, rewards, run_bare
+from carshare_baselines.solution import PriceTable
 from carshare_env.runtime.task import Task
 from carshare_env.station.simulation import simulate
+from carshare_env.support.types import Actions, Observations
 from carshare_training.offline.episodes import random_actions
 
 _REQUESTS = 20_000_000
@@ -35,9 +36,8 @@ def _tariff_return(task: Task, tariff: Solution, episodes: int) -> float:
     if task.ends_at_closing:
         return float(tariff.revenue_per_hour * task.episode_hours)
     # Any other episode starts empty and is cut short, which a long-run average does not describe.
-    if tariff.pricing is not None:
-        pricing = tariff.pricing
-        return _mean_return(task, episodes, lambda seen: task.actions_for(pricing(seen)))
+    if not isinstance(policy := tariff.policy, PriceTable):
+        return _mean_return(task, episodes, lambda seen: task.actions_for(policy(seen)))
     totals = simulate(
         task.scenario, tariff.table, tariff.times,
         hours=task.episode_hours, lanes=episodes, reward="expected",
@@ -45,7 +45,7 @@ def _tariff_return(task: Task, tariff: Solution, episodes: int) -> float:
     return float(totals.revenue.mean())
 
 
-def _mean_return(task: Task, episodes: int, act: Callable[[Any], Any]) -> float:
+def _mean_return(task: Task, episodes: int, act: Callable[[Observations], Actions]) -> float:
     meter = Meter(Plan(0.0, task.episode_hours, episodes, 1, 0), rewards)
     return float(
         run_bare(task, meter, lambda seen, _: act(seen)).per_hour.mean() * task.episode_hours

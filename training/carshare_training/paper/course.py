@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.linalg import expm
 
-from carshare_baselines.solution import Floats
 from carshare_baselines.station.chains.birth_death import free_shares
 from carshare_env import Scenario
+from carshare_env.support.types import Floats
 
 _STEPS_PER_HOUR = 100
 

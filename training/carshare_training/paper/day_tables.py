@@ -3,9 +3,9 @@
 import numpy as np
 
 from carshare_baselines import Solution, evaluate_prices, simulated_tariff
-from carshare_baselines.solution import Floats
 from carshare_baselines.station.fares.single import steady_twin
 from carshare_baselines.station.timeline import period_starts
+from carshare_env.support.types import Floats
 from carshare_training.paper.cases import band_prices, bands_of, best, day, measures
 from carshare_training.paper.comparing import agreeing, gaps, pairs
 from carshare_training.paper.course import follow

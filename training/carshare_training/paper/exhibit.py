@@ -6,7 +6,9 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
-Row = dict[str, Any]
+from carshare_env.support.types import Json
+
+Row = Json
 
 # The values of a table's `source` column. The columns before it name the case.
 OURS, PRINTED, PRINTED_PRICES = "ours", "printed", "printed prices"

@@ -2,10 +2,10 @@
 
 from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import Any
 
 from carshare_env.support.file_sets import draft_folder, finish_publishing
 from carshare_env.support.files import refuse_existing, write_csv, write_json, write_text
+from carshare_env.support.types import Json
 from carshare_training.learning.runs import package_versions
 from carshare_training.paper.catalogue import EXHIBITS
 from carshare_training.paper.exhibit import Exhibit
@@ -27,7 +27,7 @@ def check_folder(folder: Path, overwrite: bool) -> None:
 
 def write_paper(
     folder: Path, names: Sequence[str], progress: Callable[[float, float], None]
-) -> dict[str, Any]:
+) -> Json:
     """Compute `names`, write their files and the page, and give the record of them."""
     total, done = sum(EXHIBITS[name][1] + _DRAWING for name in names), 0.0
     exhibits = {}
@@ -50,7 +50,7 @@ def write_paper(
     return record
 
 
-def _write_exhibit(folder: Path, name: str, exhibit: Exhibit) -> dict[str, Any]:
+def _write_exhibit(folder: Path, name: str, exhibit: Exhibit) -> Json:
     columns, files = exhibit.columns, [f"{name}.csv"]
     write_csv(
         folder / files[0], columns, ([row.get(key) for key in columns] for row in exhibit.rows)

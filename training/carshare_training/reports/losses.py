@@ -3,13 +3,14 @@
 from typing import Any
 
 import numpy as np
-from matplotlib.figure import Figure
+from matplotlib.figure import Figure, SubFigure
 from matplotlib.ticker import MaxNLocator
 
 from carshare_agents import Score
 from carshare_agents.scoring.loss_map import LossMap, loss_map
 from carshare_baselines.solution import TooLargeError, UnknownOptimumError
 from carshare_env.runtime.task import Task
+from carshare_env.scenarios.base import BaseScenario
 from carshare_training.reports.plots import label_time, plain_text, prices_figure
 
 
@@ -34,11 +35,13 @@ def agent_figure(
     if policy is not None:
         prices_figure(policy, name, parts[0])
     if losses is not None:
-        _draw_losses(parts[-1], plain_text(name), task.scenario, losses, result.optimum or 1.0)
+        _draw_losses(parts[-1], plain_text(name), task.scenario, losses, abs(result.optimum) or 1.0)
     return figure
 
 
-def _draw_losses(figure: Any, name: str, scenario: Any, found: LossMap, optimum: float) -> None:
+def _draw_losses(
+    figure: SubFigure, name: str, scenario: BaseScenario, found: LossMap, optimum: float
+) -> None:
     points, axes = 100 * found.losses.clip(0) / optimum, figure.subplots()
     edges = np.arange(points.shape[1] + 1) * found.step - 0.5
     axes.set_title(f"Where {name} loses {points.sum():.3g}% of the optimum (simulated)")

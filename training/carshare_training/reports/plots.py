@@ -12,9 +12,11 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from carshare_agents.references import references
 from carshare_agents.table_agent import TableAgent
+from carshare_env.scenarios.base import BaseScenario
 from carshare_env.support.files import atomic_path
+from carshare_env.support.types import JsonView
 
-Curve = Sequence[Mapping[str, Any]]
+Curve = Sequence[JsonView]
 REGRET_FLOOR = 1e-6
 
 
@@ -94,7 +96,7 @@ def show_percent(axis: Axis) -> None:
     axis.set_minor_formatter(FuncFormatter(lambda value, _: f"{value:g}" if few_decades else ""))
 
 
-def label_time(axes: Axes, scenario: Any) -> None:
+def label_time(axes: Axes, scenario: BaseScenario) -> None:
     if not 3 <= scenario.cycle_hours <= 48:
         axes.set_xlabel("hours")
         return

@@ -1,12 +1,10 @@
 """Printing an agent's score."""
 
-from collections.abc import Mapping
-from typing import Any
-
+from carshare_env.support.types import JsonView
 from carshare_training.reports.terminal import print_table
 
 
-def print_score(name: str, where: str, figures: Mapping[str, Any]) -> None:
+def print_score(name: str, where: str, figures: JsonView) -> None:
     """Show the figures of `Score.to_dict` between the best flat fare and the optimum."""
     optimum, flat_fare, gap = figures["optimum"], figures["flat_fare"], figures["gap_closed"]
 

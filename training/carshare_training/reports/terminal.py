@@ -3,13 +3,14 @@
 import json
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from typing import Any
+
+from carshare_env.support.types import Json
 
 # Bumped only when a field changes its meaning or goes away.
 JSON_FORMAT_VERSION = 1
 
 
-def print_json(content: dict[str, Any]) -> None:
+def print_json(content: Json) -> None:
     print(json.dumps({"format_version": JSON_FORMAT_VERSION, **content}, allow_nan=False))
 
 

@@ -4,13 +4,17 @@ import functools
 import inspect
 import sys
 from collections.abc import Callable
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-import gymnasium
 import numpy as np
+from numpy.typing import NDArray
 
 from carshare_agents.adapters.batches import Nested, arrays_in, copied, map_arrays
 from carshare_env import CarShareError
+from carshare_env.support.types import Ints, Space
+
+if TYPE_CHECKING:
+    import torch
 
 # Stable-Baselines3's keywords. A `predict` with **keywords is offered these sets in turn, since it
 # may hand them on to something that takes fewer, as a scikit-learn pipeline does.
@@ -25,7 +29,7 @@ _KEYWORD_SETS: tuple[set[str], ...] = (
 class Caller:
     """Asks `agent` for actions in `space`, and turns its failures into `CarShareError`."""
 
-    def __init__(self, agent: Any, space: gymnasium.Space[Any], deterministic: bool) -> None:
+    def __init__(self, agent: Any, space: Space, deterministic: bool) -> None:
         self._deterministic = deterministic
         self._call = _callable_of(agent, space, deterministic)
         named, takes_any = _parameters_of(self._call)
@@ -81,9 +85,7 @@ def _parameters_of(call: Callable[..., Any]) -> tuple[set[str], bool]:
     return parameters.keys() - bound, takes_any
 
 
-def _callable_of(
-    agent: Any, space: gymnasium.Space[Any], deterministic: bool
-) -> Callable[..., Any]:
+def _callable_of(agent: Any, space: Space, deterministic: bool) -> Callable[..., Any]:
     if not deterministic and getattr(agent, "use_sde", False):
         raise CarShareError(
             "a model with use_sde draws its noise only as it trains; score it deterministically"
@@ -105,7 +107,7 @@ def _callable_of(
 def _epsilon_greedy(model: Any) -> Callable[..., Any]:
     """DQN tosses one coin for a whole batch, which would tie the fleets together."""
 
-    def predict(observations: Nested, deterministic: bool) -> Any:
+    def predict(observations: Nested, deterministic: bool) -> Ints:
         actions = model.predict(observations, deterministic=True)[0]
         explores = np.random.random(len(actions)) < model.exploration_rate
         return np.where(
@@ -116,7 +118,7 @@ def _epsilon_greedy(model: Any) -> Callable[..., Any]:
 
 
 def _module_call(
-    module: Any, space: gymnasium.Space[Any], deterministic: bool
+    module: "torch.nn.Module", space: Space, deterministic: bool
 ) -> Callable[..., Any]:
     """A module may give actions, a distribution of them, or a logit or a chance for each level."""
     import torch
@@ -134,7 +136,7 @@ def _module_call(
     can_be_told = not deterministic and "deterministic" in _parameters_of(module.forward)[0]
     keywords = {"deterministic": False} if can_be_told else {}
 
-    def as_tensor(array: Any) -> torch.Tensor:
+    def as_tensor(array: NDArray[np.number]) -> torch.Tensor:
         dtype = weight.dtype if array.dtype.kind == "f" else None
         return torch.as_tensor(array, dtype=dtype, device=weight.device)
 
@@ -156,7 +158,7 @@ def _module_call(
     return call
 
 
-def _is_by_level(answer: Any, observations: Nested, space: gymnasium.Space[Any]) -> bool:
+def _is_by_level(answer: "torch.Tensor", observations: Nested, space: Space) -> bool:
     """Whether a tensor has an entry for each action, and not an action for each observation."""
     if not (answer.is_floating_point() and answer.shape[-1:] == (getattr(space, "n", -1),)):
         return False

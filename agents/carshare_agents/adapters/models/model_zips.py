@@ -8,6 +8,7 @@ from typing import Any
 from carshare_agents.adapters.models.normalisers import attach_saved_normaliser
 from carshare_env import CarShareError
 from carshare_env.support.errors import require_extra
+from carshare_env.support.types import Json
 
 # A zip does not name its algorithm. These have a policy class of their own, by its module.
 _CONTRIB_BY_POLICY = {
@@ -26,7 +27,7 @@ _BY_SETTING = {
     "clip_range": "PPO",
 }
 # Acting needs none of these, and they may come from a module that only the trainer had.
-_ONLY_FOR_TRAINING: dict[str, Any] = {
+_ONLY_FOR_TRAINING: Json = {
     **dict.fromkeys(
         ("learning_rate", "lr_schedule", "exploration_schedule", "delta_std", "delta_std_schedule"),
         0.0,
@@ -70,7 +71,7 @@ def load_model(path: Path) -> Any:
     return model
 
 
-def _contrib_algorithm(data: dict[str, Any]) -> str | None:
+def _contrib_algorithm(data: Json) -> str | None:
     """By the policy class or one of its bases, since a user may have made a subclass."""
     from stable_baselines3.common.save_util import json_to_data
 

@@ -7,21 +7,26 @@ import os
 import pickle
 import re
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import gymnasium
 import numpy as np
+from numpy.typing import NDArray
 
-from carshare_agents.adapters.batches import arrays_in, map_arrays
+from carshare_agents.adapters.batches import Nested, arrays_in, map_arrays
 from carshare_agents.adapters.wrappers.layers import is_normaliser
 from carshare_env import CarShareError
 from carshare_env.support.errors import require_extra, warn_user
+from carshare_env.support.types import Floats, Space
+
+if TYPE_CHECKING:
+    from stable_baselines3.common.vec_env import VecNormalize
 
 Model = Any  # of Stable-Baselines3; any other agent has none of these traces
 _SMALL_FLEETS = range(1, 301)
 
 
-def normaliser_for(model: Model, vecnormalize: Any, cars: int) -> Any:
+def normaliser_for(model: Model, vecnormalize: Any, cars: int) -> "VecNormalize | None":
     """The `VecNormalize` to put outside an env that has none, or None if none is needed.
 
     `vecnormalize` is the argument of `score`.
@@ -47,7 +52,7 @@ def attach_saved_normaliser(model: Model, path: Path) -> None:
         model._vec_normalize_env = load_normaliser(statistics)
 
 
-def load_normaliser(path: Path) -> Any:
+def load_normaliser(path: Path) -> "VecNormalize":
     """The statistics that `VecNormalize.save` wrote. Like a model's zip, the file can run code."""
     require_extra("stable_baselines3", "train")
     try:
@@ -84,17 +89,17 @@ def saw_normalised(model: Model, cars: int = 1) -> bool | None:
     return False if telling and is_fresh else None
 
 
-def _first_entries(batch: Any) -> Any:
+def _first_entries(batch: NDArray[np.number]) -> Floats:
     """Where the env's own observations have a share of the fleet."""
     return batch.reshape(len(batch), -1)[:, 0].astype(float)
 
 
-def _is_whole_cars(shares: Any, cars: int) -> bool:
+def _is_whole_cars(shares: Floats, cars: int) -> bool:
     on_hire = np.outer([cars, *_SMALL_FLEETS], np.abs(shares))
     return bool((np.abs(on_hire - np.rint(on_hire)) <= 1e-7 * on_hire).all(axis=1).any())
 
 
-def _leaves(space: gymnasium.Space[Any], batch: Any) -> bool:
+def _leaves(space: Space, batch: Nested) -> bool:
     if isinstance(space, gymnasium.spaces.Dict):
         return any(_leaves(space[key], part) for key, part in batch.items())
     is_box = isinstance(space, gymnasium.spaces.Box)

@@ -11,9 +11,10 @@ from typing import Any
 
 from carshare_agents.adapters.wrappers.layers import Env, is_our_core, may_change
 from carshare_env import CarShareError
+from carshare_env.support.types import Json
 from carshare_env.support.wrapping import inner_envs, is_watcher, layers_of
 
-State = dict[str, Any]
+State = Json
 
 # These never change, or hold the envs inside and their files.
 _SHARED = {"class_attributes", "env_fns", "metadata", "_cached_spec", "_saved_kwargs", "_spec"}

@@ -4,15 +4,12 @@ This knowledge only picks the quick ways to score. `traces.py` checks each again
 """
 
 from collections.abc import Iterable
-from typing import Any
 
 import gymnasium
 import numpy as np
-from numpy.typing import NDArray
 
-from carshare_env.support.wrapping import inner_envs, is_watcher, layers_of, library_class_of
-
-Env = Any  # of Gymnasium or of Stable-Baselines3, single or batched, wrapped or bare
+from carshare_env.support.types import Flags, Space
+from carshare_env.support.wrapping import Env, inner_envs, is_watcher, layers_of, library_class_of
 
 _HARMLESS = {
     "CentredReward", "DictInfoToList", "DummyVecEnv", "NormalizeReward", "OrderEnforcing",
@@ -54,7 +51,7 @@ def width_of(env: Env) -> int:
     return 1 if isinstance(env, gymnasium.Env) else env.num_envs
 
 
-def spaces_of(env: Env) -> tuple[gymnasium.Space[Any], gymnasium.Space[Any]]:
+def spaces_of(env: Env) -> tuple[Space, Space]:
     """What one lane observes and does."""
     prefix = "single_" if isinstance(env, gymnasium.vector.VectorEnv) else ""
     return getattr(env, f"{prefix}observation_space"), getattr(env, f"{prefix}action_space")
@@ -64,7 +61,7 @@ def gives_masks(env: Env) -> bool:
     return any(map(_has_own_masks, layers_of(env)))
 
 
-def action_masks_of(env: Env) -> NDArray[np.bool_]:
+def action_masks_of(env: Env) -> Flags:
     """The actions that the env allows now, as (lanes, actions)."""
     if _has_own_masks(env):
         return np.reshape(env.action_masks(), (width_of(env), -1))
