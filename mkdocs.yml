@@ -37,6 +37,7 @@ nav:
       - Trip logs: trip-logs.md
   - Background:
       - The model: model.md
+      - Glossary: glossary.md
       - Performance: performance.md
       - Architecture: architecture.md
       - Contributing: CONTRIBUTING.md

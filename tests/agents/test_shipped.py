@@ -7,6 +7,9 @@ from carshare_agents import load_agent, score, shipped_agents
 from carshare_agents.saved import SHIPPED_FOLDER
 from carshare_env.worlds import PRESETS
 
+# The leaderboard has all others above 0.9.
+LEAST_GAP_CLOSED = {"ppo-vans": 0.8, "ppo-diary": 0.8}
+
 
 def test_each_preset_has_its_agents():
     expected = [
@@ -42,4 +45,7 @@ def test_a_shipped_agent_beats_the_flat_fare_and_says_how_it_was_made(name):
     assert agent.about["command"].startswith(f"carshare train {preset} --algo {algo} --seed ")
     result = score(agent, preset)
     # No model-free learner gets far into Elastic's gap of 0.1%.
-    assert result.regret < 0.003 if preset == "elastic" else result.gap_closed > 0.5
+    if preset == "elastic":
+        assert result.regret < 0.003
+    else:
+        assert result.gap_closed > LEAST_GAP_CLOSED.get(name, 0.9)

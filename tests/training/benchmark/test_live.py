@@ -30,9 +30,10 @@ def test_thompson_sampling_loses_under_a_hundredth_of_clubs_first_year():
 
 
 @pytest.mark.parametrize("agent", ["estimate", "tabular", "a2c"])
-def test_the_other_learners_live_through_the_year(agent):
-    year = lost(agent, load_task("club", reprice_minutes=720))
-    assert year.steps == 730 and 0 < year.score.regret < 1
+def test_the_other_learners_improve_on_the_price_that_they_start_from(agent):
+    task = load_task("club", reprice_minutes=720, max_price=22)  # its middle price is far too high
+    year, unlearnt = lost(agent, task), score(lambda _: 0.0, task)
+    assert year.steps == 730 and 0 < year.score.regret < 0.8 * unlearnt.regret
 
 
 def test_the_year_is_unbroken_hides_the_customers_and_counts_every_loss():
