@@ -6,7 +6,8 @@ from collections.abc import Callable
 import numpy as np
 from scipy.optimize import minimize_scalar
 
-from carshare_baselines.price_worth import Quotes
+from carshare_baselines.price_worth import hourly_quotes
+from carshare_baselines.solution import raised
 from carshare_env.support.types import Floats
 
 _GRID_POINTS = 25
@@ -19,6 +20,7 @@ def best_single_price(
     revenue: Callable[[float, bool], float],
     ceiling: Callable[[float], float],
     offers: Floats,
+    hourly_fees: Floats,
     allowed: Floats,
     is_discrete: bool,
     precision: float = 1e-5,
@@ -27,15 +29,20 @@ def best_single_price(
 
     `revenue(price, rough)` may be less accurate when `rough`. It is never above `ceiling(price)`,
     which spares most of the grid. `allowed` holds the levels, or else the ends of the range.
+    `hourly_fees` holds each offer's fee over the mean length of its hires.
     """
     is_logit, first, second, _, _, _, bother = offers.T
-    last_taker = np.where(is_logit, first + _LOGIT_REACH * second, second) - bother
+    # Where a negative fee makes lower prices lose money, even a logit's far tail matters.
+    logit_end = (
+        np.maximum(first, np.where(hourly_fees < 0, bother - hourly_fees, -np.inf))
+        + _LOGIT_REACH * second
+    )
+    last_taker = np.where(is_logit, logit_end, second) - bother
     low, high = allowed[0], np.clip(last_taker.max(), allowed[0], allowed[-1])
     if allowed[0] == allowed[-1]:
         return float(low)
     # Each offer's own best price marks a peak that may be too narrow for an even grid.
-    count = len(offers)
-    own = Quotes(offers, np.arange(count), np.ones(count), np.zeros(count)).best_prices()
+    own = hourly_quotes(offers, hourly_fees).best_prices()
     step = (high - low) / (_GRID_POINTS - 1)
     narrow = own[last_taker - own < 3 * step].clip(low, high)
     marks = np.quantile(narrow, np.linspace(0, 1, 9), method="nearest") if len(narrow) else []
@@ -43,14 +50,14 @@ def best_single_price(
     if is_discrete and len(allowed) <= len(grid):
         grid = allowed
 
-    earned = np.zeros(len(grid))
+    earned = np.full(len(grid), -np.inf)
     ceilings = np.array([ceiling(price) for price in grid])
     for place in np.argsort(-ceilings):
-        if ceilings[place] > earned.max() * (1 - _OUTCLASSED):
+        if ceilings[place] > raised(earned.max(), -_OUTCLASSED):
             earned[place] = revenue(grid[place], True)
     padded = np.pad(earned, 1, constant_values=-np.inf)
     is_peak = (earned > padded[:-2]) & (earned >= padded[2:])
-    peaks = np.flatnonzero(is_peak & (earned >= earned.max() * (1 - _OUTCLASSED)))
+    peaks = np.flatnonzero(is_peak & (earned >= raised(earned.max(), -_OUTCLASSED)))
 
     exact = functools.cache(lambda price: revenue(price, False))
     prices = [grid[earned.argmax()]]

@@ -68,11 +68,11 @@ class OptimalValues:
 
     def losses(self, observations: Observations, prices: Floats) -> Floats:
         quotes = self.quotes(observations)
-        return quotes.worth(quotes.best_prices()) - quotes.worth(prices)
+        return quotes.best_worth() - quotes.worth(prices)
 
     def values(self, observations: Observations) -> Floats:
         quotes = self.quotes(observations)
-        return self.fleet_values(observations) + quotes.worth(quotes.best_prices())
+        return self.fleet_values(observations) + quotes.best_worth()
 
     def step_losses(self, observations: Observations, prices: Floats, requests: Any) -> Floats:
         """Of steps that were taken. An episode without a request still has a step."""

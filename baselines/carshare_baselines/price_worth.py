@@ -1,18 +1,37 @@
-"""A batch of requests with their opportunity costs, and what each price is worth to them.
+"""What a hire pays, and what a price is worth to a request.
 
-Price p is worth q(p + bother)·(p·m − c) for a hire of mean length m and opportunity cost c.
+A hire of mean length m at price p pays p·m + fee. With q the share who accept and c the
+opportunity cost of the car, the price is worth q(p + bother)·(p·m + fee − c). So a fee is just a
+lower cost, and the best price is that for a cost of (c − fee)/m per hour. The bother is what a
+customer minds, per hour, about the pool that is offered.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
+from numba.extending import register_jitable
 
 from carshare_baselines.curves import Curve, accepted, best_price, curve_of
 from carshare_env.engine.compiling import compiled, inlined
 from carshare_env.scenarios.response import Response
 from carshare_env.support.types import Floats, Ints
 
+Money = TypeVar("Money", float, Floats)
+
 NO_OFFER = -1
+
+
+@register_jitable(forceinline=True)  # type: ignore[misc]
+def hire_pay(price: Money, hours: Money | float, fee: Money | float) -> Money:
+    """What a hire pays on average. Python and compiled code can both call it."""
+    return price * hours + fee
+
+
+@inlined
+def best_sale(curve: Curve, hours: float, fee: float, cost: float) -> tuple[float, float]:
+    """The best price for a hire with this opportunity cost, and that price's worth."""
+    price = best_price(curve, (cost - fee) * (1 / hours))
+    return price, accepted(curve, price) * (hire_pay(price, hours, fee) - cost)
 
 
 def offer_row(
@@ -24,6 +43,7 @@ def offer_row(
 
 @inlined
 def curve_in(offers: Floats, row: int) -> Curve:
+    """The `Curve` of one `offer_row` in a table of them."""
     return (
         offers[row, 0],
         offers[row, 1],
@@ -50,43 +70,65 @@ def terms_at(offers: Floats, row: int, posted: float) -> tuple[float, float]:
 
 
 class Quotes(NamedTuple):
-    """`rows` points into `offers`, a table of `offer_row`s, or is NO_OFFER."""
+    """A batch of requests, with all that decides what a price is worth to each.
+
+    Attributes:
+        offers: A table of `offer_row`s, as (offers, 7). The other fields are (requests,).
+        rows: The row of `offers` that a request meets, or NO_OFFER if it finds no car.
+        hours: The mean length of its hire.
+        fees: The fee of its hire.
+        costs: The opportunity cost of its hire.
+    """
 
     offers: Floats
     rows: Ints
-    hours: Any
+    hours: Floats
+    fees: Floats
     costs: Floats
 
     def best_prices(self) -> Floats:
         """Where there is no offer, any price would do, and this gives the top one."""
-        return _best_prices(*self)
+        return _best_prices(self.offers, self.rows, (self.costs - self.fees) / self.hours)
 
-    def terms(self, prices: Any) -> tuple[Floats, Floats]:
+    def terms(self, prices: Floats | float) -> tuple[Floats, Floats]:
         """The chance of a hire at each of `prices`, and that hire's mean revenue."""
         posted = np.empty(len(self.rows))
         posted[:] = prices
-        return _terms(self.offers, self.rows, self.hours, posted)
+        return _terms(self.offers, self.rows, self.hours, self.fees, posted)
 
-    def worth(self, prices: Any) -> Floats:
+    def worth(self, prices: Floats | float) -> Floats:
+        """What each request is expected to pay at its price, less the opportunity cost."""
         shares, revenues = self.terms(prices)
         return shares * (revenues - self.costs)
 
+    def best_worth(self) -> Floats:
+        """The `worth` of the best prices."""
+        return self.worth(self.best_prices())
+
+
+def hourly_quotes(offers: Floats, hourly_fees: Floats, rent: float = 0.0) -> Quotes:
+    """One hour of hire on each of `offers`, where a car's hour costs `rent`."""
+    count = len(offers)
+    return Quotes(offers, np.arange(count), np.ones(count), hourly_fees, np.full(count, rent))
+
 
 @compiled
-def _best_prices(offers: Floats, rows: Ints, hours: Floats, costs: Floats) -> Floats:
+def _best_prices(offers: Floats, rows: Ints, hourly_costs: Floats) -> Floats:
     prices, top = np.empty(len(rows)), 0.0
     for row in range(len(offers)):
         top = max(top, offers[row, 4] - offers[row, 6])
     for i in range(len(rows)):
-        prices[i] = top if rows[i] < 0 else best_terms(offers, rows[i], costs[i] / hours[i])[0]
+        prices[i] = top if rows[i] < 0 else best_terms(offers, rows[i], hourly_costs[i])[0]
     return prices
 
 
 @compiled
-def _terms(offers: Floats, rows: Ints, hours: Floats, prices: Floats) -> tuple[Floats, Floats]:
+def _terms(
+    offers: Floats, rows: Ints, hours: Floats, fees: Floats, prices: Floats
+) -> tuple[Floats, Floats]:
     shares, revenues = np.zeros(len(rows)), np.zeros(len(rows))
     for i in range(len(rows)):
         if rows[i] >= 0:
             paid, shares[i] = terms_at(offers, rows[i], prices[i])
-            revenues[i] = paid * hours[i]
+            revenues[i] = hire_pay(paid, hours[i], fees[i])
     return shares, revenues

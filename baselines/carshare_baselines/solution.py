@@ -108,11 +108,11 @@ def exact_solution(
     scenario: Scenario, table: Floats, times: Floats | None, averages: Averages
 ) -> Solution:
     """A station's price table with the averages of its chain, less any rounding out of range."""
-    cars = scenario.cars
+    cars, least = scenario.cars, -math.inf if scenario.fee_per_hire < 0 else 0.0
     return Solution(
         table,
         times,
-        revenue_per_hour=max(float(averages.revenue), 0.0),
+        revenue_per_hour=max(float(averages.revenue), least),
         availability=min(max(1.0 - float(averages.full), 0.0), 1.0),
         cars_available=float(min(max(cars - averages.on_hire, 0.0), cars)),
         cycle_hours=scenario.cycle_hours,
@@ -141,3 +141,8 @@ def confidence_interval(draws: Floats) -> tuple[float, float]:
 def reach_of(solution: Solution) -> float:
     """Half the width of its interval, or 0 if it is exact."""
     return 0.0 if solution.interval is None else solution.interval[1] - solution.revenue_per_hour
+
+
+def raised(revenue: float, share: float) -> float:
+    """`revenue` plus a share of its size. A negative fee can make revenue negative."""
+    return revenue * (1 + share if revenue >= 0 else 1 - share)

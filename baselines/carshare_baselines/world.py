@@ -29,6 +29,7 @@ class PriceListModel(NamedTuple):
 
     Attributes:
         flat_price: The best single price, before rounding.
+        hourly_fee: The most that a fee adds to what an hour of hire pays.
         revenue: What `prices` earn per hour.
         worth: Given `prices` and some other prices, what each other price would be worth in each
             period at the opportunity costs of `prices`, as (periods, other prices).
@@ -38,6 +39,7 @@ class PriceListModel(NamedTuple):
     """
 
     flat_price: float
+    hourly_fee: float
     revenue: Revenue
     worth: Callable[[Floats, Floats], Floats]
     trials: float

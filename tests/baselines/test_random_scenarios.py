@@ -22,6 +22,8 @@ class Draw:
 
     def __init__(self, seed: int) -> None:
         self.rng = np.random.default_rng(seed)
+        # The fees have a stream of their own, and every other seed has none.
+        self.fee_rng, self.has_fees = np.random.default_rng([seed, 1]), seed % 2 == 1
         self.levels = self.one_of(None, None, 2, 3, 7)
         self.periods = self.one_of(1, 1, 2, 4)
         least = self.one_of(0.0, 2.0, 6.0)
@@ -29,6 +31,10 @@ class Draw:
 
     def one_of(self, *choices: Any) -> Any:
         return choices[self.rng.integers(len(choices))]
+
+    def fee(self) -> float:
+        """From one that makes every hire lose money, to one that is worth any price."""
+        return self.has_fees * float(self.fee_rng.choice([-100, -12, -3, 0, 2, 10, 100]))
 
     def response(self) -> Keys:
         low, spread = self.rng.uniform(0, 10), self.rng.uniform(0.5, 10)
@@ -53,6 +59,7 @@ class Draw:
             "response": self.response(),
             "reprice_minutes": self.one_of(None, None, 30),
             "members": self.one_of(None, None, None, 7),
+            "fee_per_hire": self.fee(),
         }
 
     def network(self) -> Keys:
@@ -65,6 +72,7 @@ class Draw:
                 "response": self.response(),
                 "pools": {str(pool): self.one_of(0, 0, 1.5) for pool in listed},
                 "fixed_price": self.one_of(None, None, None, 5),
+                "fee_per_hire": self.fee(),
             }
         used = sorted({pool for segment in segments.values() for pool in segment["pools"]})
         pools = {pool: self.one_of(1, 1, 2, 3) for pool in used}
@@ -77,6 +85,7 @@ class Draw:
                 "arrival_rate": self.rates(ticks / hours / count),
                 "lead": self.weights(),
                 "length": self.weights(),
+                "fee_per_hire": self.fee(),
                 "response": self.response(),
             }
             for name in range(count)
@@ -95,10 +104,12 @@ def check_order(
     }
     best = found["optimal"]
     assert not best.best_found
-    margin = slack * best.revenue_per_hour + 1e-9
+    margin = slack * abs(best.revenue_per_hour) + 1e-9
+    fees = [part["fee_per_hire"] for part in keys.get("segments", {"": keys}).values()]
+    least = -1e-9 if min(fees) >= 0 else -np.inf
     for name, each in found.items():
         assert each.method == "exact", name
-        assert -1e-9 <= each.revenue_per_hour <= best.revenue_per_hour + margin, name
+        assert least <= each.revenue_per_hour <= best.revenue_per_hour + margin, name
         assert each.bound is None or best.revenue_per_hour <= each.bound + margin, name
     assert best.revenue_per_hour <= world_of(scenario).bound(scenario, levels) + margin
 
@@ -135,7 +146,7 @@ def mean_demand_value(scenario: BookingsScenario, prices: np.ndarray) -> float:
         for first, rate in enumerate(rates):
             for length, weight in enumerate(segment.length, 1):
                 covered = np.bincount((first + np.arange(length)) % slots, minlength=slots)
-                pay.append(shares * prices * length * hours)
+                pay.append(shares * (prices * length * hours + segment.fee_per_hire))
                 cars_used.append(np.outer(covered, shares))
                 asked.append(rate * hours * weight / sum(segment.length))
     rows = np.vstack((np.hstack(cars_used), np.kron(np.eye(len(asked)), np.ones(len(prices)))))

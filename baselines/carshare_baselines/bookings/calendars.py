@@ -3,7 +3,9 @@
 A calendar is a number in base cars + 1, whose lowest digit is the next slot. So a booking adds a
 constant, and a slot's end divides by the base. Working back through a tick,
 
-    V(x) ← V(x) + Σ over types that fit of chance·max over p of q(p)·(p·m − V(x) + V(x + booking)).
+    V(x) ← V(x) + Σ over types that fit of chance·max over p of q(p)·(p·m + fee − c),
+
+where the opportunity cost c is V(x) − V(x + booking).
 
 The optimum of a cycle lies between the least and the greatest change in V over one, and the passes
 stop when those agree to 10⁻⁹ of it.
@@ -18,7 +20,7 @@ from carshare_baselines.bookings.pricing import CalendarPrices, SlotPrices
 from carshare_baselines.bookings.requests import Requests
 from carshare_baselines.curves import Curve, accepted, best_price
 from carshare_baselines.fixed_point import settle
-from carshare_baselines.price_worth import curve_in
+from carshare_baselines.price_worth import best_sale, curve_in, hire_pay
 from carshare_env.engine.compiling import compiled, inlined
 from carshare_env.support.types import Floats, Ints
 
@@ -90,7 +92,9 @@ class Calendars:
         table = np.empty((layout.slots * layout.ticks, self.booked.shape[1]))
 
         def one_pass(values: Floats) -> tuple[Floats, Any]:
-            first = _work_back(self.requests.offers, *self._chain, values, table)
+            first = _work_back(
+                self.requests.offers, self.requests.fees, *self._chain, values, table
+            )
             gains = first - values
             settled = np.ptp(gains) <= 1e-9 * np.abs(gains).max() + 1e-13 * np.abs(values).max()
             return first - first[0], gains.max() if settled else None
@@ -115,7 +119,14 @@ class Calendars:
 
         def one_pass(start: Floats) -> tuple[Floats, Outcome | None]:
             end, (revenue, fitting, out) = _pass_cycle(
-                pricing.offers, *self._chain, start, self.booked, is_whole, values, costs
+                pricing.offers,
+                requests.fees,
+                *self._chain,
+                start,
+                self.booked,
+                is_whole,
+                values,
+                costs,
             )
             if np.abs(end - start).sum() > tolerance * mixing:
                 return end, None
@@ -133,24 +144,24 @@ def _add_worth(
     curve: Curve,
     chance: float,
     hours: float,
+    fee: float,
     added: int,
     mask: Any,
     full: Any,
     values: Floats,
     new: Floats,
 ) -> None:
-    per_hour = 1 / hours
     for calendar in range(len(values) - added):
         x = np.uint64(calendar)
         cost = values[x] - values[x + np.uint64(added)]
-        price = best_price(curve, cost * per_hour)
-        worth = accepted(curve, price) * (price * hours - cost)
+        worth = best_sale(curve, hours, fee, cost)[1]
         new[x] += chance * worth * (full[x] & mask == 0)
 
 
 @compiled
 def _work_back(
     offers: Floats,
+    fees: Floats,
     types: Ints,
     chances: Floats,
     slot_hours: float,
@@ -172,18 +183,16 @@ def _work_back(
             for calendar in range(len(new)):
                 values[calendar] = new[calendar]
             for kind in range(len(types)):
-                chance, hours, curve = (
-                    chances[slot, kind],
-                    types[kind, 2] * slot_hours,
-                    curve_in(offers, types[kind, 0]),
-                )
+                chance, hours = chances[slot, kind], types[kind, 2] * slot_hours
+                curve, fee = curve_in(offers, types[kind, 0]), fees[types[kind, 0]]
                 if not chance:
                     continue
+                step, mask = added[kind], masks[kind]
                 if curve[0] or curve[5]:
-                    _add_worth(curve, chance, hours, added[kind], masks[kind], full, values, new)
+                    _add_worth(curve, chance, hours, fee, step, mask, full, values, new)
                 else:  # with the logit and levels ruled out, the loop vectorises
                     line = (0.0, curve[1], curve[2], curve[3], curve[4], 0.0)
-                    _add_worth(line, chance, hours, added[kind], masks[kind], full, values, new)
+                    _add_worth(line, chance, hours, fee, step, mask, full, values, new)
     return new
 
 
@@ -192,6 +201,7 @@ def _find_flows(
     curve: Curve,
     chance: float,
     hours: float,
+    fee: float,
     mask: Any,
     full: Any,
     upper: Floats,
@@ -206,18 +216,19 @@ def _find_flows(
         hired = chance * accepted(curve, curve[3])
         for x in range(len(flows)):
             flows[x] = hired * now[x] * (full[x] & mask == 0)
-            earned[x] += flows[x] * (curve[3] * hours)
+            earned[x] += flows[x] * hire_pay(curve[3], hours, fee)
         return
     for x in range(len(flows)):
-        price = best_price(curve, (upper[x] - lower[x]) * per_hour)
+        price = best_price(curve, (upper[x] - lower[x] - fee) * per_hour)
         flow = chance * accepted(curve, price) * now[x]
         flows[x] = flow * (full[x] & mask == 0)
-        earned[x] += flows[x] * price * hours
+        earned[x] += flows[x] * hire_pay(price, hours, fee)
 
 
 @compiled
 def _pass_cycle(
     offers: Floats,
+    fees: Floats,
     types: Ints,
     chances: Floats,
     slot_hours: float,
@@ -248,11 +259,8 @@ def _pass_cycle(
                             sums[ahead, x] + own[min(booked[ahead, x], len(own) - 1)]
                         )
             for kind in range(len(types)):
-                chance, hours, curve = (
-                    chances[slot, kind],
-                    types[kind, 2] * slot_hours,
-                    curve_in(offers, types[kind, 0]),
-                )
+                chance, hours = chances[slot, kind], types[kind, 2] * slot_hours
+                curve, fee = curve_in(offers, types[kind, 0]), fees[types[kind, 0]]
                 if not chance:
                     continue
                 flows, mask = every_flow[: size - added[kind]], masks[kind]
@@ -261,10 +269,14 @@ def _pass_cycle(
                     upper = values[slot * ticks + tick]
                     lower = upper[added[kind] :]
                 if curve[0] or curve[5]:
-                    _find_flows(curve, chance, hours, mask, full, upper, lower, now, flows, earned)
+                    _find_flows(
+                        curve, chance, hours, fee, mask, full, upper, lower, now, flows, earned
+                    )
                 else:
                     line = (0.0, curve[1], curve[2], curve[3], curve[4], 0.0)
-                    _find_flows(line, chance, hours, mask, full, upper, lower, now, flows, earned)
+                    _find_flows(
+                        line, chance, hours, fee, mask, full, upper, lower, now, flows, earned
+                    )
                 for x in range(len(flows)):
                     new[x] -= flows[x]
                 later = new[added[kind] :]

@@ -2,9 +2,9 @@
 
 Each slot sells its own cars to the requests that cover it, at a price of its own choosing, and
 earns its own hours of the hire plus a transfer τ. It may refuse a request that also needs other
-slots. A request's transfers add up to 0, so any true policy, copied in every slot, earns just
-what it did: the slots' optima add up to a ceiling, whatever τ is. That ceiling is convex in τ,
-and is lowest where all the slots of a request accept it equally often.
+slots. A request's transfers add up to its fee, so any true policy, copied in every slot, earns
+just what it did: the slots' optima add up to a ceiling, whatever τ is. That ceiling is convex in
+τ, and is lowest where all the slots of a request accept it equally often.
 
 The search for τ has a budget and no tolerance, so the ceiling holds but may not be the lowest.
 """
@@ -78,13 +78,13 @@ def decompose(requests: Requests) -> tuple[SlotPrices, float]:
     )
     # This start gives no more than the mean-demand bound.
     rents = fluid.rents[(np.arange(layout.slots)[:, None] + 1 + ahead) % layout.slots]
-    first = _centred(np.ascontiguousarray(rents), kind, length)
+    fee_per_slot = (requests.fees[segment] / length)[kind]
+    first = _centred(np.ascontiguousarray(rents), kind, length) + fee_per_slot
     is_logit, _, second = requests.offers.T[:3]
     reach = np.where(is_logit, 6 * second, 2 * (second - requests.offers[:, 1]))
-    rate = (
-        np.minimum(reach, 2 * np.ptp(requests.allowed) + 0.1 * requests.allowed[-1])[segment[kind]]
-        * requests.slot_hours
-    )
+    top_pay = np.abs(requests.allowed[-1] + fee_per_slot / requests.slot_hours)
+    span = 2 * np.ptp(requests.allowed) + 0.1 * top_pay
+    rate = np.minimum(reach[segment[kind]], span) * requests.slot_hours
 
     # A round goes back and then forth, and keeps the margins of one slot's every step.
     work = 2 * (layout.cars * _sale_work(requests) + 5) * float((merged * np.diff(firsts)).sum())

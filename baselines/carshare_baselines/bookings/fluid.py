@@ -2,7 +2,7 @@
 
 With a rent μ ≥ 0 on a car in each slot, no policy earns more in a cycle than
 
-    cars·Σμ + Σ over hires asked for of max(0, max over p of q(p)·(p·m − Σ μ over its slots)).
+    cars·Σμ + Σ over requests of max(0, max over p of q(p)·(p·m + fee − Σ μ over its slots)).
 
 The least such figure is the value of the program in which demand equals its mean. Any plan of
 sales that fits the fleet earns at most that value, so a plan within 10⁻⁶ of the figure proves
@@ -93,7 +93,9 @@ def quotes_at(
     sums, slots = np.append(0.0, np.cumsum(rents)), len(rents)
     turns, stop = np.divmod(first % slots + length, slots)
     costs = turns * sums[-1] + sums[stop] - sums[first % slots]
-    return Quotes(requests.offers, segment, length * requests.slot_hours, costs)
+    return Quotes(
+        requests.offers, segment, requests.hours_of(length), requests.fees[segment], costs
+    )
 
 
 @functools.lru_cache(maxsize=4)
@@ -194,9 +196,9 @@ def without_luck(requests: Requests) -> tuple[Measure, float]:
         quotes = quotes_at(requests, rents, first, request.segment, request.length)
         shares, revenues = quotes.terms(batch.price)
         luck = (batch.hires - shares * (batch.requests - batch.lost)) * (revenues - quotes.costs)
-        return batch.reward - luck - batch.requests * quotes.worth(quotes.best_prices())
+        return batch.reward - luck - batch.requests * quotes.best_worth()
 
     demand = MeanDemand(requests)
     every = quotes_at(requests, rents, demand.first, demand.segment, demand.length)
-    in_cycle = demand.asked @ every.worth(every.best_prices())
+    in_cycle = demand.asked @ every.best_worth()
     return measure, float(in_cycle / requests.scenario.cycle_hours)

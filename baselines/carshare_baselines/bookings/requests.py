@@ -8,7 +8,7 @@ from carshare_baselines.price_worth import NO_OFFER, Quotes, offer_row
 from carshare_baselines.solution import TooLargeError
 from carshare_env import BookingsScenario
 from carshare_env.bookings.layout import Layout, Request
-from carshare_env.support.types import Floats
+from carshare_env.support.types import Floats, Ints
 
 _MAX_CHANCES = 30_000_000
 
@@ -39,6 +39,15 @@ class Requests:
             starts[:, segment, start] * lengths[segment, longer] * tick_hours
         )
 
+    @functools.cached_property
+    def fees(self) -> Floats:
+        """The fee of a hire, by segment."""
+        return self.scenario.segment_fees
+
+    def hours_of(self, lengths: Ints) -> Floats:
+        """The hours of hires of these `lengths` in slots."""
+        return np.multiply(lengths, self.slot_hours, dtype=float)
+
     def offers_from(self, least: float, most: float, levels: int | None = None) -> Floats:
         segments = self.scenario.segments.values()
         return np.array([offer_row(each.response, least, most, levels) for each in segments])
@@ -47,9 +56,8 @@ class Requests:
         """An infinite cost marks a request that cannot be booked."""
         is_open = np.isfinite(costs)
         rows = np.where(is_open, request.segment, NO_OFFER)
-        return Quotes(
-            self.offers, rows, request.length * self.slot_hours, np.where(is_open, costs, 0.0)
-        )
+        hours, fees = self.hours_of(request.length), self.fees[request.segment]
+        return Quotes(self.offers, rows, hours, fees, np.where(is_open, costs, 0.0))
 
 
 requests_of = functools.lru_cache(maxsize=4)(Requests)

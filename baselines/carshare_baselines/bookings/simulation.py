@@ -8,7 +8,7 @@ import numpy as np
 from carshare_baselines.bookings.fluid import quotes_at, solve_fluid, without_luck
 from carshare_baselines.bookings.pricing import SlotPrices
 from carshare_baselines.bookings.requests import Requests
-from carshare_baselines.price_worth import best_terms
+from carshare_baselines.price_worth import best_terms, hire_pay
 from carshare_baselines.simulation.sample_paths import PathAverages, Paths, WeightedRows, plan_paths
 from carshare_baselines.simulation.seeds import Purpose
 from carshare_env import BookingsScenario
@@ -62,12 +62,20 @@ def simulate(requests: Requests, pricing: SlotPrices, paths: Paths) -> list[Path
         segment, start, length = (column[kind] for column in requests.types.T)
         customers = Customers(slot, tick, segment, start, length, rng.random(len(slot)))
         prices, shares = _serve(
-            customers, pricing.offers, pricing.costs, slot_hours, layout.cars, layout.ticks
+            customers,
+            pricing.offers,
+            requests.fees,
+            pricing.costs,
+            slot_hours,
+            layout.cars,
+            layout.ticks,
         )
         quotes = quotes_at(requests, rents, slot + 1 + start, segment, length)
         is_hired, counted = customers.reluctance < shares, slot >= 0
-        margins = np.nan_to_num(shares) * (prices * quotes.hours - quotes.costs)
-        earned = margins + is_hired * quotes.costs - quotes.worth(quotes.best_prices())
+        margins = np.nan_to_num(shares) * (
+            hire_pay(prices, quotes.hours, quotes.fees) - quotes.costs
+        )
+        earned = margins + is_hired * quotes.costs - quotes.best_worth()
         revenue, *others = (
             float(amounts[counted].sum() / paths.hours)
             for amounts in (earned, counted, np.isfinite(shares), is_hired * quotes.hours)
@@ -89,7 +97,13 @@ def _request_ticks(
 
 @compiled
 def _serve(
-    customers: Customers, offers: Floats, costs: Floats, slot_hours: float, cars: int, ticks: int
+    customers: Customers,
+    offers: Floats,
+    fees: Floats,
+    costs: Floats,
+    slot_hours: float,
+    cars: int,
+    ticks: int,
 ) -> tuple[Floats, Floats]:
     """Each request's price, and the share who accept it or NaN if it does not fit.
 
@@ -110,7 +124,8 @@ def _serve(
             count = booked[now + ahead]
             cost += costs[row, stretch, ahead, min(count, counts - 1)] if count < cars else math.inf
         if cost < math.inf:
-            prices[i], shares[i] = best_terms(offers, segment[i], cost / (length[i] * slot_hours))
+            hourly_cost = (cost - fees[segment[i]]) / (length[i] * slot_hours)
+            prices[i], shares[i] = best_terms(offers, segment[i], hourly_cost)
             if reluctance[i] < shares[i]:
                 for ahead in range(start[i], start[i] + length[i]):
                     booked[now + ahead] += 1

@@ -32,11 +32,12 @@ def single(
     requests = requests_of(scenario, price_levels)
     calendars, guess = Calendars(requests) if can_search(requests) else None, None
     lengths = scenario.length_chances @ (1 + np.arange(scenario.length_chances.shape[1]))
-    loads = scenario.segment_rates.mean(axis=0) * lengths * scenario.slot_hours
+    rates, hours = scenario.segment_rates.mean(axis=0), lengths * scenario.slot_hours
 
     def ceiling(price: float) -> float:
         shares = [segment.response.acceptance(price) for segment in scenario.segments.values()]
-        return price * min(float(loads @ shares), scenario.cars)
+        fees = float((rates * shares) @ requests.fees.clip(0))
+        return price * min(float((rates * hours) @ shares), scenario.cars) + fees
 
     def revenue(price: float, rough: bool) -> float:
         nonlocal guess
@@ -49,7 +50,13 @@ def single(
 
     precision = 0.02 if calendars is None else 1e-2 if calendars.is_slow else 1e-5
     price = best_single_price(
-        revenue, ceiling, requests.offers, requests.allowed, bool(price_levels), precision
+        revenue,
+        ceiling,
+        requests.offers,
+        requests.fees / hours,
+        requests.allowed,
+        bool(price_levels),
+        precision,
     )
     return replace(
         value(requests, SlotPrices.at(requests, price), seed, guess), best_found=calendars is None

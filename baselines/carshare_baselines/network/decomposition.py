@@ -21,7 +21,7 @@ from carshare_baselines.network.chains.optimum import greedy_prices, solve_part
 from carshare_baselines.network.chains.steady import Chain
 from carshare_baselines.network.parts import MUST_SERVE, Network, Part
 from carshare_baselines.network.pricing import ValuePrices
-from carshare_baselines.price_worth import Quotes
+from carshare_baselines.price_worth import hourly_quotes
 from carshare_baselines.solution import TooLargeError
 from carshare_env.support.types import Floats, Ints
 
@@ -97,10 +97,12 @@ def _pools(network: Network) -> list[Pool]:
 
 
 def _of_one_length(part: Part) -> Part:
-    """The same load from each segment, in hires of the mean length."""
+    """The same load and the same fees per hour from each segment, in hires of the mean length."""
     hours = np.average(part.demand.hours, weights=part.rates.mean(axis=0) + 1e-300)
     demand = part.demand._replace(
-        offer_kind=0 * part.demand.offer_kind, hours=np.full(len(part.segments), hours)
+        offer_kind=0 * part.demand.offer_kind,
+        hours=np.full(len(part.segments), hours),
+        fees=part.demand.fees * hours / part.demand.hours,
     )
     rates = part.rates * part.demand.hours / hours
     return replace(
@@ -116,13 +118,13 @@ def _sums_before(network: Network, amounts: Floats) -> Floats:
 
 def _tied(network: Network, pools: list[Pool], multipliers: Floats) -> list[Part]:
     """`multipliers` has an entry for each offer, per hour of hire."""
-    fees = _sums_before(network, multipliers)
-    fees[network.layout.first_offer[:-1]] = MUST_SERVE
+    tolls = _sums_before(network, multipliers)
+    tolls[network.layout.first_offer[:-1]] = MUST_SERVE
     tied = []
     for part, offers, _ in pools:
         hours = part.demand.hours
         demand = part.demand._replace(
-            fees=fees[offers] * hours, consolations=multipliers[offers] * hours
+            tolls=tolls[offers] * hours, consolations=multipliers[offers] * hours
         )
         tied.append(replace(part, demand=demand))
         vars(tied[-1]).update(moves=part.moves, states=part.states, pace=part.pace)
@@ -173,14 +175,15 @@ def mean_demand_bound(part: Part) -> float:
     offer could earn above that rent.
     """
     offers, cars = part.demand.offers, part.pool_cars.sum()
-    loads, rows = part.rates.mean(axis=0) * part.demand.hours, np.arange(len(offers))
+    loads = part.rates.mean(axis=0) * part.demand.hours
+    hourly_fees = (part.demand.fees / part.demand.hours).repeat(np.diff(part.first_offer))
 
     def ceiling(rent: float) -> float:
-        quotes = Quotes(offers, rows, np.ones(len(rows)), np.full(len(rows), rent))
-        worths = np.maximum.reduceat(quotes.worth(quotes.best_prices()), part.first_offer[:-1])
+        quotes = hourly_quotes(offers, hourly_fees, rent)
+        worths = np.maximum.reduceat(quotes.best_worth(), part.first_offer[:-1])
         return float(rent * cars + loads @ worths.clip(0))
 
     # Above this rent, the fleet's rent alone is more than the ceiling with none.
-    highest = min(ceiling(0.0) / cars, offers[:, 4].max())
+    highest = min(ceiling(0.0) / cars, (offers[:, 4] + hourly_fees.clip(0)).max())
     found = minimize_scalar(ceiling, bounds=(0, highest), options={"xatol": 1e-9 * highest})
     return min(float(found.fun), ceiling(0.0))

@@ -2,7 +2,6 @@
 
 import itertools
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 from scipy.optimize import minimize
@@ -11,7 +10,8 @@ from carshare_baselines.flat_search import best_single_price
 from carshare_baselines.network.chains.evaluation import evaluate, for_each
 from carshare_baselines.network.chains.steady import Chain
 from carshare_baselines.network.parts import Network, Part
-from carshare_baselines.price_worth import Quotes
+from carshare_baselines.price_worth import Quotes, hourly_quotes
+from carshare_baselines.solution import raised
 from carshare_env.support.types import Floats
 
 _TRIED_PRICES = 401
@@ -21,16 +21,17 @@ _MAX_ROUNDS = 60
 def single_price(network: Network, simulated: Callable[[float], float] | None = None) -> float:
     """The best price for all segments, by the chains or else by `simulated` revenue."""
     layout, guesses = network.layout, dict.fromkeys(network.parts)
-    loads, count = network.rates.mean(axis=0) * layout.hire_hours, len(network.offers)
-    quotes = Quotes(network.offers, np.arange(count), np.ones(count), np.zeros(count))
+    loads = network.rates.mean(axis=0) * layout.hire_hours
+    quotes = hourly_quotes(network.offers, network.hourly_fees[layout.offer_segment])
     is_fixed = ~np.isnan(layout.fixed_price)
 
     def ceiling(price: float) -> float:
         shares, paid = quotes.terms(price)
-        wanted = loads * np.maximum.reduceat(shares * paid, layout.first_offer[:-1])
-        posted = wanted * ~is_fixed
+        wanted = loads * np.maximum.reduceat(shares * paid, layout.first_offer[:-1]).clip(0)
+        posted, top_pay = wanted * ~is_fixed, max(price + network.hourly_fees.max(), 0.0)
         limited = sum(
-            min(posted[part.segments].sum(), price * part.pool_cars.sum()) for part in network.parts
+            min(posted[part.segments].sum(), top_pay * part.pool_cars.sum())
+            for part in network.parts
         )
         return float(limited + wanted[is_fixed].sum())
 
@@ -43,12 +44,19 @@ def single_price(network: Network, simulated: Callable[[float], float] | None = 
 
         return simulated(price) if simulated else sum(for_each(in_part, network.parts))
 
-    offers = network.offers[~is_fixed[layout.offer_segment]]
-    if not len(offers):
+    is_posted = ~is_fixed[layout.offer_segment]
+    if not is_posted.any():
         return float(network.allowed[0])
+    offers, hourly_fees = network.offers[is_posted], quotes.fees[is_posted]
     precision = 0.03 if simulated else 1e-3
     return best_single_price(
-        revenue, ceiling, offers, network.allowed, bool(network.price_levels), precision
+        revenue,
+        ceiling,
+        offers,
+        hourly_fees,
+        network.allowed,
+        bool(network.price_levels),
+        precision,
     )
 
 
@@ -74,7 +82,8 @@ def static_prices(network: Network, part: Part, single: float, trials: int) -> F
     if part.is_steady or trials < 3 * step_trials:
         return prices
     limits = [tuple(network.allowed)] * len(prices)
-    options = {"maxfun": min(12 * step_trials, trials), "eps": 1e-5 * max(single, 1e-3)}
+    scale = max(single, network.hourly_fees.max(), 1e-3)
+    options = {"maxfun": min(12 * step_trials, trials), "eps": 1e-5 * scale}
     found = minimize(
         lambda trial: -revenue(trial), prices, method="L-BFGS-B", bounds=limits, options=options
     )
@@ -90,27 +99,28 @@ def _climb(network: Network, part: Part, prices: Floats) -> Floats:
     chain = Chain(part, prices[None])
     chances = chain.chances()
     for _ in range(_MAX_ROUNDS):
-        earned, values = chances @ chain.earned, chain.values(chain.earned, 1e-7)
+        earned, values = float(chances @ chain.earned), chain.values(chain.earned, 1e-7)
         aims = prices.copy()
         for segment, offer in enumerate(moves.offer.T):
             rows = np.arange(*part.first_offer[segment : segment + 2])
             costs = values - values[moves.up[states, demand.offer_kind[offer]]]
             weights, paid = (
-                np.bincount(offer + 1, each, rows[-1] + 2)[rows + 1]
+                np.bincount(offer + 1, each, rows[-1] + 2)[rows + 1].astype(float)
                 for each in (chances, chances * costs)
             )
             quotes = Quotes(
                 demand.offers,
                 rows,
-                np.full(len(rows), demand.hours[segment]),
-                paid / np.maximum(weights, 1e-300),
+                hours=np.full(len(rows), demand.hours[segment]),
+                fees=np.full(len(rows), demand.fees[segment]),
+                costs=paid / np.maximum(weights, 1e-300),
             )
             aims[segment] = _best_for_all(network, quotes, weights, prices[segment])
         for share in (1.0, 0.5, 0.25, 0.1):
             trial = allowed_prices(network, prices + share * (aims - prices))
             other = Chain(part, trial[None])
             found = other.chances(chances)
-            if found @ other.earned > earned * (1 + 1e-9):
+            if found @ other.earned > raised(earned, 1e-9):
                 prices, chain, chances = trial, other, found
                 break
         else:
@@ -118,7 +128,7 @@ def _climb(network: Network, part: Part, prices: Floats) -> Floats:
     return prices
 
 
-def _best_for_all(network: Network, quotes: Quotes, weights: Any, price: float) -> float:
+def _best_for_all(network: Network, quotes: Quotes, weights: Floats, price: float) -> float:
     """The one price that is worth most to a segment's offers together."""
     own = quotes.best_prices().clip(network.allowed[0], network.allowed[-1])
     low, high = own.min(), own.max()
@@ -148,7 +158,7 @@ def _best_neighbour(
     for segment, step in itertools.islice(itertools.cycle(moves), trials):
         trial = places.copy()
         trial[segment] = np.clip(trial[segment] + step, 0, len(levels) - 1)
-        if (earned := revenue(levels[trial])) > best * (1 + 1e-9):
+        if (earned := revenue(levels[trial])) > raised(best, 1e-9):
             places, best, failures = trial, earned, 0
         elif (failures := failures + 1) == len(moves):
             break

@@ -17,7 +17,7 @@ from carshare_baselines.price_worth import NO_OFFER, offer_row
 from carshare_env import NetworkScenario
 from carshare_env.engine.compiling import compiled, inlined
 from carshare_env.network.layout import Layout
-from carshare_env.support.types import Floats, Ints
+from carshare_env.support.types import Floats, Ints, Json
 
 # The columns of `Part.axes`: the kind's pool, its cars, its later kinds, and its stride.
 POOL, CARS, LATER, STRIDE = range(4)
@@ -37,16 +37,23 @@ class Moves(NamedTuple):
 
 
 class Demand(NamedTuple):
-    """By offer: its `offer_row` and kind. By segment: its mean hours, and two terms that only the
-    decomposition uses: a fee for which a request may be served, or MUST_SERVE, and a payment for
-    each request that finds no car.
+    """What a part's segments are offered, and what their hires pay.
+
+    Attributes:
+        offers: The `offer_row` of each offer, as (offers, 7).
+        offer_kind: The kind of hire that each offer starts, as (offers,).
+        hours: The mean length of a hire, as (segments,) like the rest.
+        tolls: In the decomposition, what a pool pays to serve a request, or else MUST_SERVE.
+        consolations: In the decomposition, what a pool is paid for a request that finds no car.
+        fees: The fee of a hire. It is empty only while an older pickle is being read.
     """
 
     offers: Floats
     offer_kind: Ints
     hours: Floats
-    fees: Floats
+    tolls: Floats
     consolations: Floats
+    fees: Floats = np.zeros(0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,6 +69,12 @@ class Part:
     demand: Demand
     rates: Floats  # by period and segment, with one period if they are constant
     cycle_hours: float
+
+    def __setstate__(self, state: Json) -> None:
+        """Older pickles hold no fees."""
+        if not len((demand := state["demand"]).fees):
+            state["demand"] = demand._replace(fees=0 * demand.hours)
+        vars(self).update(state)
 
     @functools.cached_property
     def pool_states(self) -> list[int]:
@@ -133,6 +146,11 @@ class Network:
             self.part(np.flatnonzero(labels[layout.offer_pool] == n)) for n in range(count)
         ]
 
+    @property
+    def hourly_fees(self) -> Floats:
+        """Each segment's fee over the mean length of its hires."""
+        return self.layout.fee / self.layout.hire_hours
+
     def part(self, offers: Ints) -> Part:
         """The part that makes just these offers, which ascend."""
         layout = self.layout
@@ -140,7 +158,14 @@ class Network:
         kinds, offer_kind = np.unique(layout.offer_kind[offers], return_inverse=True)
         pools, kind_pool = np.unique(layout.kind_pool[kinds], return_inverse=True)
         rates, nothing = self.rates[:, segments], np.zeros(len(segments))
-        hours = layout.hire_hours[segments]
+        demand = Demand(
+            self.offers[offers],
+            offer_kind,
+            hours=layout.hire_hours[segments],
+            tolls=nothing + MUST_SERVE,
+            consolations=nothing,
+            fees=layout.fee[segments],
+        )
         return Part(
             kinds,
             segments,
@@ -148,7 +173,7 @@ class Network:
             layout.kind_hours[kinds],
             layout.pool_cars[pools],
             np.append(firsts, len(offers)),
-            Demand(self.offers[offers], offer_kind, hours, nothing + MUST_SERVE, nothing),
+            demand,
             np.ascontiguousarray(rates if np.ptp(rates, axis=0).any() else rates[:1]),
             self.cycle_hours,
         )

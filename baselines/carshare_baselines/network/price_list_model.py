@@ -46,6 +46,7 @@ def price_list_model(scenario: NetworkScenario, seed: int) -> PriceListModel:
     work = sum(_WORK_PER_PART + p.cells * (p.pace * p.cycle_hours + len(p.rates)) for p in parts)
     return PriceListModel(
         flat_price=solvers.single_price(network, seed),
+        hourly_fee=float(network.hourly_fees.max()),
         revenue=lambda prices: sum(for_each(lambda part: earned(part, prices), parts)),
         worth=worth,
         trials=_ROUND_WORK / work,

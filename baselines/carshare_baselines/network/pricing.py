@@ -16,13 +16,15 @@ from carshare_env.support.types import Floats, Ints, Json, Observations
 class PriceTables(NamedTuple):
     """Either kind of policy, for compiled code. What the other kind would fill is empty.
 
-    `posted` is by row and segment. A cost is multiplied by its kind's entry of `scales`, and its
+    `posted` is by row and segment, and `hire_hours` and `fees` are by segment.
+    A cost is multiplied by its kind's entry of `scales`, and its
     values are those of the group `kind_group`. `starts` has a row for each group: where its
     `kinds`, `axes` and `values` begin, and its number of states.
     """
 
     posted: Floats = np.zeros((0, 0))
     hire_hours: Floats = np.zeros(0)
+    fees: Floats = np.zeros(0)
     kind_group: Ints = np.zeros(0, np.int64)
     scales: Floats = np.zeros(0)
     starts: Ints = np.zeros((0, 0), np.int64)
@@ -74,6 +76,7 @@ class ValuePrices:
         states = [group.states for group in groups]
         self.tables = PriceTables(
             hire_hours=layout.hire_hours,
+            fees=layout.fee,
             kind_group=kind_group,
             scales=scales,
             starts=np.column_stack((np.cumsum(sizes, axis=0), [*states, 0])),
@@ -89,6 +92,7 @@ class ValuePrices:
             parts = ("scales", "starts", "kinds", "axes", "values")
             state["tables"] = PriceTables(
                 hire_hours=layout.hire_hours,
+                fees=0 * layout.hire_hours,
                 kind_group=state.pop("_pool_group")[layout.kind_pool],
                 **{name: state.pop(f"_{name}") for name in parts},
             )
@@ -101,7 +105,8 @@ class ValuePrices:
         layout = self.layout
         lists = (layout.first_offer, layout.offer_pool, layout.offer_kind)
         rows, costs = _costs(*request, *lists, self.tables)
-        return Quotes(self.offers, rows, layout.hire_hours[request.segment], costs)
+        hours, fees = self.tables.hire_hours[request.segment], self.tables.fees[request.segment]
+        return Quotes(self.offers, rows, hours, fees, costs)
 
     def values(self, request: Request) -> Floats:
         return _total_values(request.on_hire, request.position, self.tables)
@@ -169,7 +174,7 @@ def posted_price(
     if rows:
         return tables.posted[int(position * rows) % rows, segment]
     cost = _cost(on_hire, 0, kind, position, tables, scratch)
-    return best_terms(offers, offer, cost / tables.hire_hours[segment])[0]
+    return best_terms(offers, offer, (cost - tables.fees[segment]) / tables.hire_hours[segment])[0]
 
 
 @compiled

@@ -7,7 +7,7 @@ import numpy as np
 
 from carshare_baselines.network.parts import Network
 from carshare_baselines.network.pricing import PriceTables, SegmentPrices, ValuePrices, posted_price
-from carshare_baselines.price_worth import NO_OFFER, terms_at
+from carshare_baselines.price_worth import NO_OFFER, hire_pay, terms_at
 from carshare_baselines.simulation.sample_paths import PathAverages, Paths, WeightedRows, plan_paths
 from carshare_baselines.simulation.seeds import Purpose
 from carshare_env import NetworkScenario
@@ -51,8 +51,9 @@ def simulate(
     """Each request counts for its mean revenue, which has less noise than what it pays."""
     found = []
     for segment, paid, share in _served(network, pricing, paths):
-        car_hours = np.nan_to_num(share) * network.layout.hire_hours[segment]
-        totals = (car_hours @ paid, len(share), np.isfinite(share).sum(), car_hours.sum())
+        hires, hours = np.nan_to_num(share), network.layout.hire_hours[segment]
+        revenue = hires @ hire_pay(paid, hours, network.layout.fee[segment])
+        totals = (revenue, len(share), np.isfinite(share).sum(), hires @ hours)
         found.append(PathAverages._make(float(total / paths.hours) for total in totals))
     return found
 

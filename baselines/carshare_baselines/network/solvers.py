@@ -172,9 +172,9 @@ def _exact(network: Network, pricing: Pricing, outcomes: list[Outcome]) -> Solut
     return Solution(
         _when_empty(network, pricing),
         None,
-        max(revenue, 0.0),
-        float(available),
-        free,
+        revenue_per_hour=revenue if (network.layout.fee < 0).any() else max(revenue, 0.0),
+        availability=float(available),
+        cars_available=free,
         pricing=pricing,
     )
 

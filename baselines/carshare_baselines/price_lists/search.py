@@ -12,10 +12,11 @@ import numpy as np
 
 from carshare_baselines.price_lists.proposals import Draft, proposals, with_best_hours
 from carshare_baselines.price_lists.timetable import Timetable
+from carshare_baselines.solution import raised
 from carshare_baselines.world import PriceListModel, Revenue
 from carshare_env.support.types import Floats
 
-_BETTER = 1 + 1e-9
+_LEAST_GAIN = 1e-9
 _FEWEST_TRIALS, _MOST_TRIALS = 8, 200  # lists valued in a round
 _FIRST_TRIALS = 6
 _FLAT_TRIALS = 9
@@ -72,7 +73,7 @@ def _climb(
         for count in (_FIRST_TRIALS, trials):
             waiting |= {draft.key: draft for draft in ranked[:count]}
             rival = max(ranked[:count], key=earned, default=best)
-            if earned(rival) > earned(best) * _BETTER:
+            if earned(rival) > raised(earned(best), _LEAST_GAIN):
                 best, failures = rival, 0
                 break
         seen |= waiting.keys()
@@ -133,7 +134,7 @@ def _moved_rates(draft: Draft, top: int, stride: int, in_pairs: bool = False) ->
 def _tune_rates(best: Draft, earned: Callable[[Draft], float], top: int, stride: int) -> Draft:
     while stride:
         rival = max(_moved_rates(best, top, stride), key=earned)
-        if earned(rival) > earned(best) * _BETTER:
+        if earned(rival) > raised(earned(best), _LEAST_GAIN):
             best = rival
         else:
             stride //= 2

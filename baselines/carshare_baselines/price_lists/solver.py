@@ -37,9 +37,9 @@ def price_list(
 ) -> PriceList:
     """The best list found of at most `bands` rates by time of day, whatever the cars on hire.
 
-    Each rate is a multiple of `round_to`, by default a round step of up to 4% of the best flat
-    price, and holds for one stretch, which may cross midnight. A week has the same rates at the
-    weekend, at hours of its own. On a network all segments share the list.
+    Each rate is a multiple of `round_to`, by default a round step of up to 4% of what an hour pays
+    at the best flat price. It holds for one stretch, which may cross midnight. A week has the same
+    rates at the weekend, at hours of its own. On a network all segments share the list.
     """
     scenario = load_scenario(scenario)
     bands = whole_number("the number of rates in a price list", bands, 1, MAX_RATES)
@@ -48,7 +48,7 @@ def price_list(
     if round_to is not None and price_levels is not None:
         raise CarShareError("round_to and price_levels both say which prices to use; give only one")
     low, high = scenario.min_price, scenario.max_price
-    if round_to is not None and not len(_multiples(round_to, low, high, low)):
+    if round_to is not None and not len(_multiples(round_to, low, high, (low, low))):
         raise CarShareError(
             f"no multiple of {round_to:g} lies between min_price ({low:g}) and max_price "
             f"({high:g}); round to a smaller step"
@@ -56,7 +56,10 @@ def price_list(
     model = world_of(scenario).price_list_model(scenario, whole_number("seed", seed, 0))
     timetable = Timetable(scenario)
     if price_levels is None:
-        levels = _multiples(round_to or _round_step(model.flat_price), low, high, model.flat_price)
+        # A fee can bring the best flat price down to 0, which would say nothing of the scale.
+        hourly_pay = model.flat_price + max(model.hourly_fee, 0.0)
+        likely = (model.flat_price / 4, 4 * hourly_pay)
+        levels = _multiples(round_to or _round_step(hourly_pay), low, high, likely)
     else:
         levels = np.unique(scenario.price_grid(price_levels))
     prices = best_prices(model, timetable, levels if len(levels) else np.array([low]), bands)
@@ -71,11 +74,11 @@ def _round_step(price: float) -> float:
     return next(size * unit for size in sizes if size * unit <= most * (1 + 1e-6))
 
 
-def _multiples(step: float, low: float, high: float, near: float) -> Floats:
-    """Those from `low` to `high`. If they are very many, the ones around `near`."""
+def _multiples(step: float, low: float, high: float, likely: tuple[float, float]) -> Floats:
+    """Those from `low` to `high`. If they are very many, some in the `likely` range."""
     first, last = math.ceil(low / step - 1e-9), math.floor(high / step + 1e-9)
     counts = np.arange(first, min(last, first + _MOST_LEVELS) + 1.0)
     if last - first > _MOST_LEVELS:
-        ends = max(first, near / step / 4), min(last, max(4 * near / step, first + _MOST_LEVELS))
+        ends = max(first, likely[0] / step), min(last, max(likely[1] / step, first + _MOST_LEVELS))
         counts = np.unique(np.rint(np.linspace(*ends, _MOST_LEVELS)))
     return np.array([float(f"{count * step:.12g}") for count in counts]).clip(low, high)

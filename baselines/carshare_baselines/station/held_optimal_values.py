@@ -22,7 +22,11 @@ from carshare_env.support.types import Floats, Ints, Observations
 
 
 class HeldOptimalValues(OptimalValues):
-    """Holding price r is worth r·paid(ω) + ahead(ω), each kept at Chebyshev nodes in ω."""
+    """Holding a price r that a share ω accept is worth r·paid(ω) + ahead(ω).
+
+    `paid` is the hours of hire sold, and `ahead` their fees plus the value of the state at the end
+    of the interval. Each is kept as (decisions, cars on hire, Chebyshev nodes in ω).
+    """
 
     crowding_label = "cars on hire"
 
@@ -44,13 +48,14 @@ class HeldOptimalValues(OptimalValues):
         self.paid, self.ahead = np.zeros((2, *self.table.shape, len(self.nodes)))
         self.best, self.level = np.zeros(self.table.shape), np.zeros(len(self.table))
         states, length = np.arange(passage.size), np.full(len(self.nodes), passage.hire_hours)
+        fees = np.full(len(self.nodes), scenario.fee_per_hire)
         level, to_come, order = 0.0, 0.0, []
         for part in reversed(line.decisions()):
             row = line.rows[part.start]
             stretch = (self.nodes, passage.free, passage.deaths, line.hours[part], line.rates[part])
             level += values[0]  # carried apart, so that it does not cost digits
             self.paid[row] = pull_held(0 * values, length, *stretch).T
-            self.ahead[row] = pull_held(values - values[0], 0 * length, *stretch).T
+            self.ahead[row] = pull_held(values - values[0], fees, *stretch).T
             values = self.best[row] = self._worth(0 * states + row, states, self.table[row])
             to_come += line.hours[part].sum()
             self.level[row] = level
@@ -122,7 +127,7 @@ class HeldOptimalValues(OptimalValues):
             generator[:-1, -1] = births
             whole = whole @ expm(span * generator)
         chances = np.where(whole[:-1, :-1] > 1e-17, whole[:-1, :-1], 0.0)
-        return chances / chances.sum(axis=1)[:, None], whole[:-1, -1] * price * passage.hire_hours
+        return chances / chances.sum(axis=1)[:, None], whole[:-1, -1] * passage.pay(np.array(price))
 
 
 @compiled

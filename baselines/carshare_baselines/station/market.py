@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from carshare_baselines.curves import Curve, best_price, curve_of
+from carshare_baselines.price_worth import hire_pay
 from carshare_env import Scenario
 from carshare_env.engine.compiling import compiled
 from carshare_env.scenarios.response import LinearResponse, LogitResponse
@@ -17,26 +18,49 @@ _LOGIT_REACH = 45.0
 _SHORTEST_HIRE = 1e-6
 
 
+def hourly_fee(scenario: Scenario) -> float:
+    """What the fee adds to a price, for hires of the mean length."""
+    return scenario.fee_per_hire / scenario.mean_hire_hours
+
+
+def request_revenue(scenario: Scenario, price: float) -> float:
+    """What a request that finds a car pays on average."""
+    pay = hire_pay(price, float(scenario.hire_hours(price)), scenario.fee_per_hire)
+    return float(scenario.acceptance(price) * pay)
+
+
 class Market:
     """A scenario's price response and allowed prices, in the forms that the solvers need.
 
     Every optimum lies from `low` to `high`. Below `low`, the best price for a fleet that never
     runs out, a price earns less per request and fills more cars. Above `high` nobody hires.
+
+    Attributes:
+        levels: The allowed prices, or None if they are continuous.
+        curve: The response and the allowed prices, for compiled code.
+        hourly_fee: The fee of a hire over its mean length.
     """
 
     def __init__(self, scenario: Scenario, price_levels: int | None = None) -> None:
         self.scenario = scenario
         self.levels = None if price_levels is None else np.unique(scenario.price_grid(price_levels))
         least, most = scenario.min_price, scenario.max_price
-        response = scenario.response
+        response, elasticity = scenario.response, scenario.hire_elasticity
+        self.hourly_fee = hourly_fee(scenario)
         high = response.high if isinstance(response, LinearResponse) else most
         if isinstance(response, LogitResponse):
-            high = max(response.mean, least) + _LOGIT_REACH * response.scale
+            high = max(response.mean, least, -self.hourly_fee) + _LOGIT_REACH * response.scale
         self.curve = curve_of(response, least, most, price_levels)
-        self.low = _myopic_price(curve_of(response, least, most), scenario.hire_elasticity)
-        if scenario.hire_elasticity:
-            high = min(high, (1 - _SHORTEST_HIRE) / scenario.hire_elasticity)
+        self.low = _myopic_price(curve_of(response, least, most), elasticity, self.hourly_fee)
+        if elasticity:
+            high = min(high, (1 - _SHORTEST_HIRE) / elasticity)
+            if request_revenue(scenario, self.low) < 0:
+                self.low = least  # every hire loses, so long ones that keep others out may be best
         self.high = max(min(high, most), self.low)
+
+    def price_scale(self, prices: Floats | float) -> float:
+        """The size of what an hour of hire pays at the highest of `prices`, to scale a search."""
+        return abs(float(np.max(prices)) + self.hourly_fee)
 
     def useful_levels(self) -> Floats:
         """The price levels from `low` to `high`, and one beyond each."""
@@ -73,19 +97,25 @@ class Market:
 
 
 @compiled
-def _myopic_price(curve: Curve, elasticity: float) -> float:
-    """Maximise r·ω(r)·(1 − c·r), whose logarithm is concave, by bisection on its slope."""
-    is_logit, first, second, low, _, _ = curve
-    high = best_price(curve, 0.0)
+def _myopic_price(curve: Curve, elasticity: float, hourly_fee: float) -> float:
+    """Maximise ω(r)·(r·(1 − c·r) + hourly_fee) by bisection on its slope.
+
+    Its logarithm is concave where it is positive, and it rises where it is not, up to r = 1/(2c).
+    Both factors fall from there on.
+    """
+    is_logit, first, second, low, most, _ = curve
     if elasticity == 0:
-        return high
+        return best_price(curve, -hourly_fee)
+    last_taker = most if is_logit else min(max(second, low), most)
+    high = min(max(0.5 / elasticity, low), last_taker)
     for _ in range(200):
         price = 0.5 * (low + high)
         if is_logit:
             falling = 1 / (second * (1 + math.exp((first - price) / second)))
         else:
             falling = 1 / (second - price) if price > first else 0.0
-        if 1 / price > falling + elasticity / max(1 - elasticity * price, 0.0):
+        pay = hire_pay(price, 1 - elasticity * price, hourly_fee)
+        if 1 - 2 * elasticity * price > falling * pay:
             low = price
         else:
             high = price

@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from carshare_baselines.curves import Curve, accepted, best_price
+from carshare_baselines.curves import Curve, accepted
 from carshare_baselines.loss_queue import hire_costs
 from carshare_baselines.optimal_values import MDP, OptimalValues, check_mdp_size, request_mdp
-from carshare_baselines.price_worth import Quotes
+from carshare_baselines.price_worth import Quotes, best_sale, hire_pay
 from carshare_baselines.station.chains.birth_death import best_prices, free_shares
 from carshare_baselines.station.market import Market
 from carshare_baselines.station.schedules.induction import induce, sweep_requests
@@ -25,11 +25,12 @@ class RequestOptimalValues(OptimalValues):
     def __init__(self, market: Market) -> None:
         self.scenario = scenario = market.scenario
         self.free, hours = free_shares(scenario), scenario.mean_hire_hours
-        self.most_crowded = scenario.max_on_hire
+        self.most_crowded, fee = scenario.max_on_hire, scenario.fee_per_hire
         self.offers = np.array([(*market.curve, 0.0)])
         self._constants = (
             market.curve,
             hours,
+            fee,
             scenario.cars,
             scenario.constant_demand,
             scenario.repeats,
@@ -38,19 +39,19 @@ class RequestOptimalValues(OptimalValues):
         self.terms = np.column_stack((self.free, 0 * self.free, 0 * self.free))
         if scenario.constant_demand:
             loads = scenario.mean_rate * hours * self.free
-            prices = np.append(best_prices(market.curve, loads, 0.0), 0.0)
+            prices = np.append(best_prices(market, loads, 0.0), 0.0)
             births = loads * scenario.acceptance(prices)
-            costs = hours * hire_costs(births, births * prices, 0)
+            costs = hours * hire_costs(births, births * (prices + market.hourly_fee), 0)
             self.table = np.tile(np.append(0.0, -np.cumsum(costs[:-1])), (2, 1))
             self.terms[:, 1] = costs
-            self.terms[:, 2] = scenario.acceptance(prices) * (prices * hours - costs)
+            self.terms[:, 2] = scenario.acceptance(prices) * (hire_pay(prices, hours, fee) - costs)
             return
         *_, passage, values = induce(market)
         line, prices = passage.timeline, np.zeros((1, passage.size))
         self.table = np.tile(values, (len(line.hours) + 1, 1))
         for row in reversed(range(len(line.hours))):
             stretch = (line.hours[row : row + 1], line.rates[row : row + 1], np.zeros(1, np.int64))
-            fleet = (market.curve, hours, passage.free, passage.deaths)
+            fleet = (market.curve, hours, fee, passage.free, passage.deaths)
             self.table[row] = sweep_requests(self.table[row + 1], prices, *fleet, *stretch)
         if scenario.repeats:
             self.table -= np.linspace(self.table[0, 0], self.table[-1, 0], len(self.table))[:, None]
@@ -78,7 +79,8 @@ class RequestOptimalValues(OptimalValues):
         if not self.scenario.repeats:
             is_open &= observations[:, 1] < 1
         hours = np.full(len(costs), self.scenario.mean_hire_hours)
-        return Quotes(self.offers, is_open - 1, hours, costs)
+        fees = np.full(len(costs), self.scenario.fee_per_hire)
+        return Quotes(self.offers, is_open - 1, hours, fees, costs)
 
     def losses(self, observations: Observations, prices: Floats) -> Floats:
         return self.step_losses(observations, prices, np.ones(len(prices), np.int64))
@@ -126,6 +128,7 @@ def _losses(
     terms: Floats,
     curve: Curve,
     hours: float,
+    fee: float,
     cars: int,
     is_steady: bool,
     repeats: bool,
@@ -143,8 +146,8 @@ def _losses(
             row, more = min(int(place), rows - 1), on_hire + np.uint64(1)
             cost = table[row, on_hire] - table[row, more]
             cost += (place - row) * (table[row + 1, on_hire] - table[row + 1, more] - cost)
-            price = best_price(curve, cost / hours)
-            best = accepted(curve, price) * (price * hours - cost)
+            best = best_sale(curve, hours, fee, cost)[1]
             weight *= repeats or place < rows
-        losses[i] = weight * (best - accepted(curve, prices[i]) * (prices[i] * hours - cost))
+        worth = accepted(curve, prices[i]) * (hire_pay(prices[i], hours, fee) - cost)
+        losses[i] = weight * (best - worth)
     return losses

@@ -9,7 +9,7 @@ from carshare_baselines.station.chains.birth_death import full_table
 from carshare_baselines.station.chains.evaluation import evaluate_prices
 from carshare_baselines.station.chains.sampling import draw_sample
 from carshare_baselines.station.fares.single import best_flat, flat_averages
-from carshare_baselines.station.market import Market
+from carshare_baselines.station.market import Market, hourly_fee
 from carshare_baselines.station.schedules import gradient
 from carshare_baselines.station.timeline import exponential_twin, period_starts
 from carshare_baselines.world import PriceListModel
@@ -17,6 +17,7 @@ from carshare_env import Scenario
 from carshare_env.support.types import Floats
 
 _TUNING_EVENTS = 1e6
+_SHORTEST_HIRE = 0.01  # of the mean
 _ROUND_WORK = 1e9  # about a second of trials
 
 
@@ -25,6 +26,7 @@ def price_list_model(scenario: Scenario, seed: int) -> PriceListModel:
     if scenario.constant_demand:
         return PriceListModel(
             flat_price=best_flat(Market(scenario), scenario),
+            hourly_fee=hourly_fee(scenario),
             revenue=lambda prices: flat_averages(scenario, prices[0]).revenue,
             worth=lambda _, others: np.zeros((1, len(others))),
             trials=math.inf,
@@ -33,7 +35,9 @@ def price_list_model(scenario: Scenario, seed: int) -> PriceListModel:
         )
     twin, times = exponential_twin(scenario), period_starts(scenario)
     flat = best_flat(Market(scenario), twin)
-    plain = {"mean_hire_hours": float(scenario.hire_hours(flat)), "hire_elasticity": 0.0}
+    # A fee can make it best to sell hires of no length, which no chain describes.
+    hours = max(float(scenario.hire_hours(flat)), _SHORTEST_HIRE * scenario.mean_hire_hours)
+    plain = {"mean_hire_hours": hours, "hire_elasticity": 0.0}
     twin = twin.model_copy(update=plain) if scenario.hire_elasticity else twin
     passage = gradient.period_passage(twin)
     work = passage.work(0.0, float(twin.acceptance(flat)), 1)
@@ -44,6 +48,7 @@ def price_list_model(scenario: Scenario, seed: int) -> PriceListModel:
 
     return PriceListModel(
         flat_price=flat,
+        hourly_fee=hourly_fee(scenario),
         revenue=lambda prices: gradient.period_revenue(passage, prices),
         worth=lambda prices, others: gradient.price_worths(passage, prices, others),
         trials=_ROUND_WORK / work,

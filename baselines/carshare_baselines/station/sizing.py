@@ -8,7 +8,7 @@ import numpy as np
 
 from carshare_baselines.sizing import FleetSize, Sizing, SizingRequest
 from carshare_baselines.station.fares.single import UnmetPromiseError
-from carshare_baselines.station.market import Market
+from carshare_baselines.station.market import Market, request_revenue
 from carshare_env import CarShareError, Scenario, load_scenario
 from carshare_env.scenarios.base import MAX_CARS
 from carshare_env.support.errors import whole_number
@@ -54,7 +54,7 @@ def size_station(scenario: Scenario, request: SizingRequest) -> Sizing:
             rivals.add(most + 1)  # one spare car keeps any promise
         best = max(sorted(rivals), key=lambda cars: revenue(cars) - cost * cars)
         wanted |= {best} - {0}
-    rows = tuple(row(cars) for cars in sorted(wanted) if revenue(cars) >= 0)
+    rows = tuple(row(cars) for cars in sorted(wanted) if revenue(cars) > -math.inf)
     if not rows:
         raise UnmetPromiseError(f"at a fleet size of {max(wanted):,}, {unmet[max(wanted)]}")
     request.progress(solves, solves)
@@ -72,7 +72,8 @@ def _useful_cars(scenario: Scenario, cost: float) -> int:
     price = Market(scenario).low
     loads = scenario.rates * scenario.acceptance(price) * scenario.hire_hours(price)
     in_use = loads.max() + 10 * np.sqrt(loads.max()) + 10
-    return int(min(in_use, price * loads.mean() / cost, scenario.members or MAX_CARS, MAX_CARS - 1))
+    endless = max(scenario.mean_rate * request_revenue(scenario, price), 0.0)
+    return int(min(in_use, endless / cost, scenario.members or MAX_CARS, MAX_CARS - 1))
 
 
 def _best_size(revenue: Callable[[int], float], cost: float, most: int) -> int:

@@ -11,7 +11,7 @@ from carshare_baselines.solution import Pricing, Solution, UnknownOptimumError
 from carshare_baselines.station import solvers
 from carshare_baselines.station.chains.evaluation import evaluate_prices, value_table
 from carshare_baselines.station.held_optimal_values import HeldOptimalValues
-from carshare_baselines.station.market import Market
+from carshare_baselines.station.market import Market, hourly_fee
 from carshare_baselines.station.optimal_values import RequestOptimalValues
 from carshare_baselines.station.price_list_model import price_list_model
 from carshare_baselines.station.schedules import by_period
@@ -68,23 +68,27 @@ class StationWorld(World[Scenario]):
     def bound(self, scenario: Scenario, price_levels: int | None) -> float:
         """No policy earns more per hour, since on average no more cars are out than there are.
 
-        For any rent θ ≥ 0 on a car, revenue is at most θ·cars + max over p of busy(p)·(p − θ)⁺,
-        so the figure holds wherever the search for θ stops. Busy cars fall with the price, so
-        pairing each price of a grid with the cars busy at the one before errs upward.
+        For any rent θ ≥ 0 on a car's hour, revenue is at most θ·cars plus the larger of 0 and
+
+            max over p of busy(p)·(p − θ) + hires(p)·fee,
+
+        so the figure holds wherever the search for θ stops. Busy cars and hires fall with the
+        price, so each term is bounded between two prices of a grid by its larger end.
         """
         prices = np.linspace(scenario.min_price, scenario.max_price, _BOUND_STEPS + 1)
-        busy = scenario.mean_rate * scenario.acceptance(prices) * scenario.hire_hours(prices)
+        hires = scenario.mean_rate * scenario.acceptance(prices)
+        busy, fees = hires * scenario.hire_hours(prices), hires * scenario.fee_per_hire
+        most_fees = np.maximum(fees[:-1], fees[1:])
 
         def ceiling(rent: float) -> float:
-            return rent * scenario.max_on_hire + max(
-                float((busy[:-1] * (prices[1:] - rent)).max()), 0.0
-            )
+            margins = prices[1:] - rent
+            earned = np.maximum(busy[:-1] * margins, busy[1:] * margins) + most_fees
+            return rent * scenario.max_on_hire + max(float(earned.max()), 0.0)
 
-        if (
-            not scenario.repeats
-        ):  # a closing day is paid for later hours too, so its cars set no limit
+        if not scenario.repeats:  # a closing day is paid for later hours too, so cars set no limit
             return ceiling(0.0)
-        return min(float(minimize_scalar(ceiling, bounds=(0, prices[-1])).fun), ceiling(0.0))
+        rents = (0, prices[-1] + max(hourly_fee(scenario), 0.0))
+        return min(float(minimize_scalar(ceiling, bounds=rents).fun), ceiling(0.0))
 
     def value_flat(self, scenario: Scenario, price: float, seed: int = 0) -> Solution:
         return evaluate_prices(scenario, price, seed=seed)

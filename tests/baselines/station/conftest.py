@@ -24,7 +24,8 @@ class DenseModel:
         hires = rate * scenario.acceptance(prices) * (out < scenario.cars)
         hires = hires * np.maximum(1 - out / (scenario.members or np.inf), 0)
         moves = np.diag(hires[:-1], 1) + np.diag(out[1:] / scenario.mean_hire_hours, -1)
-        return moves - np.diag(moves.sum(axis=1)), hires * prices * scenario.mean_hire_hours
+        pay = prices * scenario.mean_hire_hours + scenario.fee_per_hire
+        return moves - np.diag(moves.sum(axis=1)), hires * pay
 
     def stretch(self, start, end, prices):
         """exp of Q with two more columns, which add up revenue and the hours with no car free."""

@@ -7,7 +7,7 @@ import numpy as np
 from carshare_baselines.network.chains.evaluation import evaluate
 from carshare_baselines.network.chains.steady import find_flows
 from carshare_baselines.network.parts import Demand, Moves, Part
-from carshare_baselines.price_worth import terms_at
+from carshare_baselines.price_worth import hire_pay, terms_at
 from carshare_env.engine.compiling import compiled
 from carshare_env.support.types import Floats
 
@@ -77,16 +77,18 @@ def _worths(
             for state in range(size):
                 spent[state] += (chances[state] + change[state] / 2) / steps
                 chances[state] += change[state]
-        hours, costs = np.zeros(offers), np.zeros(offers)
+        hours, fees, costs = np.zeros(offers), np.zeros(offers), np.zeros(offers)
         for state in range(size):
             for segment in range(len(now)):
                 offer, asked = moves.offer[state, segment], spent[state] * now[segment]
                 if offer >= 0:
                     after = up[state, demand.offer_kind[offer]]
                     hours[offer] += asked * demand.hours[segment]
+                    fees[offer] += asked * demand.fees[segment]
                     costs[offer] += asked * (mean_values[row, state] - mean_values[row, after])
         for offer in range(offers):
             for level in range(len(others)):
                 paid, share = terms_at(demand.offers, offer, others[level])
-                worths[row, level] += share * (paid * hours[offer] - costs[offer])
+                pay = hire_pay(paid, hours[offer], fees[offer])
+                worths[row, level] += share * (pay - costs[offer])
     return worths

@@ -2,7 +2,8 @@
 
 With cⱼ(s) = h(s) − h(s after a hire of segment j), the values and the gain g solve
 
-    g − dh(s)/dt = Σⱼ λⱼ(t)·max over p of qⱼ(p)·(p·mⱼ − cⱼ(s)) + Σₖ (nₖ/mₖ)·(h(s − eₖ) − h(s)).
+    g − dh(s)/dt = Σⱼ λⱼ(t)·max over p of qⱼ(p)·(p·mⱼ + feeⱼ − cⱼ(s))
+                   + Σₖ (nₖ/mₖ)·(h(s − eₖ) − h(s)).
 
 For any h, the optimum lies between the least and the greatest right-hand side, taken over a
 cycle where demand changes. Both methods stop when those agree to 10⁻⁹ of the gain, or to
@@ -18,7 +19,7 @@ from carshare_baselines.fixed_point import settle
 from carshare_baselines.network.chains.evaluation import grid_rows
 from carshare_baselines.network.chains.steady import Chain
 from carshare_baselines.network.parts import Demand, Moves, Part
-from carshare_baselines.price_worth import best_terms
+from carshare_baselines.price_worth import best_terms, hire_pay
 from carshare_baselines.solution import TooLargeError
 from carshare_env.engine.compiling import compiled
 from carshare_env.support.types import Floats
@@ -46,20 +47,20 @@ def greedy_prices(part: Part, values: Floats, period: int = 0) -> tuple[Floats, 
     return prices, slope
 
 
-def _fees_per_hour(part: Part) -> float:
-    """The most that the decomposition's fees can come to.
+def _tolls_per_hour(part: Part) -> float:
+    """The most that the decomposition's tolls can come to.
 
     They can take nearly all that a pool earns, and always do from one that has only overflow. Its
     gain is then a small difference of large sums, and has their rounding error.
     """
-    return float(part.rates.mean(axis=0) @ part.demand.fees.clip(0))
+    return float(part.rates.mean(axis=0) @ part.demand.tolls.clip(0))
 
 
 def _policy_iteration(part: Part, values: Floats) -> Optimum:
-    fees = _fees_per_hour(part)
+    tolls = _tolls_per_hour(part)
     for _ in range(_MAX_IMPROVEMENTS):
         prices, slope = greedy_prices(part, values)
-        rounding = 1e-13 * (part.pace * np.abs(values).max() + fees)
+        rounding = 1e-13 * (part.pace * np.abs(values).max() + tolls)
         if np.ptp(slope) <= _GAIN_TOLERANCE * np.abs(slope).max() + rounding:
             return Optimum(float(slope.max()), np.stack((values, values)))
         step = Chain(part, prices).values(
@@ -80,7 +81,7 @@ def _over_cycle(part: Part, guess: Floats) -> Optimum:
             part.moves, part.demand, part.rates, part.cycle_hours / rows / steps, steps, table
         )
         gains = table[0] - values
-        rounding = 1e-13 * (np.abs(values).max() + _fees_per_hour(part) * part.cycle_hours)
+        rounding = 1e-13 * (np.abs(values).max() + _tolls_per_hour(part) * part.cycle_hours)
         settled = np.ptp(gains) <= _GAIN_TOLERANCE * np.abs(gains).max() + rounding
         return table[0] - table[0, 0], gains.max() if settled else None
 
@@ -94,7 +95,7 @@ def _improve(
     moves: Moves, demand: Demand, rates: Floats, values: Floats, prices: Floats, slope: Floats
 ) -> None:
     up, down, returns, offer_made = moves.up, moves.down, moves.returns, moves.offer
-    offers, offer_kind, hours, fees, consolations = demand
+    offers, offer_kind, hours, tolls, consolations, fees = demand
     for state in range(len(values)):
         here, total = values[state], 0.0
         for kind in range(up.shape[1]):
@@ -103,11 +104,11 @@ def _improve(
             offer, price, worth = offer_made[state, segment], math.nan, consolations[segment]
             if offer >= 0:
                 cost = here - values[np.uint32(up[state, offer_kind[offer]])]
-                price, share = best_terms(offers, offer, cost / hours[segment])
-                worth = share * (price * hours[segment] - cost)
-                if fees[segment] >= 0:
-                    price = price if worth > fees[segment] else math.nan
-                    worth = max(worth - fees[segment], 0.0)
+                price, share = best_terms(offers, offer, (cost - fees[segment]) / hours[segment])
+                worth = share * (hire_pay(price, hours[segment], fees[segment]) - cost)
+                if tolls[segment] >= 0:
+                    price = price if worth > tolls[segment] else math.nan
+                    worth = max(worth - tolls[segment], 0.0)
             prices[state, segment] = price
             total += rates[segment] * worth
         slope[state] = total

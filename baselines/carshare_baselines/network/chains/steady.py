@@ -8,7 +8,7 @@ from scipy.sparse.linalg import LinearOperator, bicgstab, lgmres
 
 from carshare_baselines.loss_queue import hire_costs, stationary
 from carshare_baselines.network.parts import Demand, Moves, Part
-from carshare_baselines.price_worth import terms_at
+from carshare_baselines.price_worth import hire_pay, terms_at
 from carshare_baselines.solution import TooLargeError
 from carshare_env.engine.compiling import compiled
 from carshare_env.support.types import Floats
@@ -75,12 +75,8 @@ def find_flows(
     moves: Moves, demand: Demand, rates: Floats, prices: Floats, hires: Floats, earned: Floats
 ) -> None:
     """Fill in each state's rate of hires by kind, and of revenue. A NaN price turns away."""
-    offers, offer_kind, hours, offer_made = (
-        demand.offers,
-        demand.offer_kind,
-        demand.hours,
-        moves.offer,
-    )
+    offers, offer_kind, offer_made = demand.offers, demand.offer_kind, moves.offer
+    hours, fees = demand.hours, demand.fees
     for state in range(len(earned)):
         row, revenue = min(state, len(prices) - 1), 0.0
         for kind in range(hires.shape[1]):
@@ -90,7 +86,7 @@ def find_flows(
             if offer >= 0 and not math.isnan(posted):
                 paid, share = terms_at(offers, offer, posted)
                 hires[state, offer_kind[offer]] += rates[segment] * share
-                revenue += rates[segment] * share * paid * hours[segment]
+                revenue += rates[segment] * share * hire_pay(paid, hours[segment], fees[segment])
         earned[state] = revenue
 
 

@@ -2,7 +2,7 @@
 
 With i cars on hire, a hire starts at rate bᵢ = λ·sᵢ·ω(rᵢ) and one ends at rate dᵢ = i·μ, where sᵢ
 is the share of members not driving, and 0 on a full fleet. Time here is counted in mean hires,
-so μ = 1 and a hire at price r earns r.
+so μ = 1 and a hire at price r earns r + f, where f is the fee over the mean length of a hire.
 """
 
 import numpy as np
@@ -10,6 +10,7 @@ import numpy as np
 from carshare_baselines.curves import Curve, accepted, best_price
 from carshare_baselines.loss_queue import hire_costs, stationary
 from carshare_baselines.solution import Averages, TooLargeError
+from carshare_baselines.station.market import Market
 from carshare_env import Scenario
 from carshare_env.engine.compiling import compiled
 from carshare_env.support.types import Floats
@@ -39,24 +40,29 @@ def steady_averages(scenario: Scenario, table: Floats) -> Averages:
     shares = free_shares(scenario)
     prices = table[: len(shares)]
     load = scenario.rates[0] * scenario.hire_hours(prices[0])
-    births = load * shares * scenario.acceptance(prices)
+    accepting = scenario.acceptance(prices)
+    births = load * shares * accepting
     chances = stationary(births, 0)
     full = chances[-1] if len(shares) > scenario.cars else 0.0
-    return Averages(chances @ (births * prices), full, chances @ births)
+    # Hires are counted apart from their hours, since a high price can leave them no length.
+    fees = scenario.fee_per_hire * scenario.rates[0] * (chances @ (shares * accepting))
+    return Averages(chances @ (births * prices) + fees, full, chances @ births)
 
 
-def best_prices(curve: Curve, loads: Floats, full_penalty: float) -> Floats:
+def best_prices(market: Market, loads: Floats, full_penalty: float) -> Floats:
     """Maximise revenue − full_penalty·P(top state) by average-reward policy iteration.
 
     `loads` holds λ·sᵢ/μ. Each round finds the costs Δ of the present prices and moves every rᵢ to
-    the maximum of ω(r)·(r − Δᵢ). This is Newton's method on the optimality equations, and it
+    the maximum of ω(r)·(r + f − Δᵢ). This is Newton's method on the optimality equations, and it
     stops once no price moves by 10⁻¹¹ of itself. The optimum exceeds the result by at most the
-    largest rise in any loadᵢ·ω(r)·(r − Δᵢ) in that round, which is then rounding error.
+    largest rise in any loadᵢ·ω(r)·(r + f − Δᵢ) in that round, which is then rounding error.
 
     Raises:
         TooLargeError: If the prices keep moving and that rise is above 10⁻⁹ of the largest reward.
     """
-    prices, is_settled = _improve_prices(curve, loads, full_penalty, _MAX_IMPROVEMENTS)
+    prices, is_settled = _improve_prices(
+        market.curve, market.hourly_fee, loads, full_penalty, _MAX_IMPROVEMENTS
+    )
     if not is_settled:
         raise TooLargeError("the best fares do not settle; use the single fare")
     return prices
@@ -64,23 +70,26 @@ def best_prices(curve: Curve, loads: Floats, full_penalty: float) -> Floats:
 
 @compiled
 def _improve_prices(
-    curve: Curve, loads: Floats, full_penalty: float, rounds: int
+    curve: Curve, hourly_fee: float, loads: Floats, full_penalty: float, rounds: int
 ) -> tuple[Floats, bool]:
     top = len(loads) - 1
-    prices, births, rewards = np.zeros(top), np.zeros(top + 1), np.zeros(top + 1)
+    prices, births, rewards = np.full(top, np.inf), np.zeros(top + 1), np.zeros(top + 1)
     costs = np.zeros(top + 1)
     rewards[top] = -full_penalty
     rise = largest = 0.0
     for _ in range(rounds):
         settled, rise, largest = True, 0.0, full_penalty
         for i in range(top):
-            price, before = best_price(curve, costs[i]), rewards[i] - births[i] * costs[i]
-            settled &= abs(price - prices[i]) <= _PRICE_TOLERANCE * price
+            price, before = (
+                best_price(curve, costs[i] - hourly_fee),
+                rewards[i] - births[i] * costs[i],
+            )
+            settled &= abs(price - prices[i]) <= _PRICE_TOLERANCE * (price + abs(hourly_fee))
             prices[i] = price
             births[i] = loads[i] * accepted(curve, price)
-            rewards[i] = births[i] * price
+            rewards[i] = births[i] * (price + hourly_fee)
             rise = max(rise, rewards[i] - births[i] * costs[i] - before)
-            largest = max(largest, rewards[i])
+            largest = max(largest, abs(rewards[i]))
         if settled:
             return prices, True
         costs = hire_costs(births, rewards, 0)

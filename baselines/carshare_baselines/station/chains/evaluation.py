@@ -17,6 +17,7 @@ from carshare_baselines.station.chains.birth_death import full_table, steady_ave
 from carshare_baselines.station.chains.fare_classes import class_averages
 from carshare_baselines.station.chains.sampling import simulated_solution, valuing_run
 from carshare_baselines.station.chains.transient import MAX_WORK, Passage
+from carshare_baselines.station.market import request_revenue
 from carshare_baselines.station.timeline import MAX_CELLS, build_timeline
 from carshare_env import CarShareError, Scenario
 from carshare_env.runtime.loading import ScenarioSource, load_station
@@ -91,7 +92,10 @@ def exact_averages(
         return class_averages(scenario, row) if exponential else None
     hire_hours = float(scenario.hire_hours(least))
     if hire_hours <= 1e-12 * scenario.mean_hire_hours:
-        return Averages(0.0, 0.0, 0.0)
+        # No car is ever out, so only the fees are earned.
+        if least < most and scenario.fee_per_hire:
+            return None
+        return Averages(scenario.mean_rate * request_revenue(scenario, least), 0.0, 0.0)
     if not (one_length and exponential):
         return None
     timeline = build_timeline(scenario, times, held)

@@ -2,8 +2,9 @@
 
 A state x holds xₖ cars on hire at fare rₖ. With i = Σxₖ cars out, a hire of the class posted at i
 starts at rate λ·sᵢ·ω(r), and one of class k ends at rate xₖ·μ/(1 − c·rₖ). Revenue accrues at
-ρ(x) = Σxₖ·rₖ (Eq. 11). One matrix gives both the chances π, from π·Q = 0, and the relative values
-h, from Q·h = g − ρ. The slope of revenue in a fare is then π·(ρ′ + Q′·h), the adjoint method.
+ρ(x) = Σxₖ·rₖ (Eq. 11), plus the fee times the rate at which hires start. One matrix gives both the
+chances π, from π·Q = 0, and the relative values h, from Q·h = g − ρ. The slope of revenue in a
+fare is then π·(ρ′ + Q′·h), the adjoint method.
 """
 
 from collections.abc import Callable
@@ -15,7 +16,7 @@ from scipy.sparse.linalg import LinearOperator, bicgstab, gmres, splu
 from carshare_baselines.solution import Averages, TooLargeError
 from carshare_baselines.station.chains.birth_death import free_shares
 from carshare_baselines.station.chains.tariff import Model, Tariff, Worth
-from carshare_baselines.station.market import Market
+from carshare_baselines.station.market import Market, hourly_fee
 from carshare_env import Scenario
 from carshare_env.engine.compiling import compiled
 from carshare_env.support.types import Floats, Ints
@@ -46,7 +47,7 @@ def class_averages(scenario: Scenario, table: Floats) -> Averages:
     order = np.argsort(-from_top)
     chain = FareChain(scenario, np.argsort(order)[classes[::-1]], top - from_top[order])
     chances = chain.solver(fares[order])(chain.origin, True)
-    rewards = chain.states @ fares[order]
+    rewards = chain.rewards(fares[order])
     return Averages(*(float(chances @ part) for part in (rewards, chain.is_full, chain.on_hire)))
 
 
@@ -63,7 +64,7 @@ def class_model(market: Market, with_promise: bool) -> Model:
             chains[edges.tobytes()] = FareChain(scenario, classes, edges[1:])
         chain = chains[edges.tobytes()]
         solve = chain.solver(fares)
-        chances, rewards = solve(chain.origin, True), chain.states @ fares
+        chances, rewards = solve(chain.origin, True), chain.rewards(fares)
         slopes = chain.slopes(market, fares, chances, solve(rewards, False))
         full_slopes = np.zeros(len(fares))
         if with_promise:
@@ -71,7 +72,7 @@ def class_model(market: Market, with_promise: bool) -> Model:
         return Worth(
             float(chances @ rewards),
             float(chances @ chain.is_full),
-            slopes + chances @ chain.states,
+            slopes + chain.reward_slopes(market, fares, chances),
             full_slopes,
             np.bincount(chain.hire_class, chances[chain.hire_from], len(fares)).astype(float),
         )
@@ -145,6 +146,18 @@ class FareChain:
             return answer * scale if transpose else answer
 
         return solve
+
+    def rewards(self, fares: Floats) -> Floats:
+        """ρ: each state's revenue per hour."""
+        rewards = self.states @ fares
+        hires = self.hire_loads * self.scenario.acceptance(fares)[self.hire_class]
+        rewards[self.hire_from] += hourly_fee(self.scenario) * hires
+        return rewards
+
+    def reward_slopes(self, market: Market, fares: Floats, chances: Floats) -> Floats:
+        """π·ρ′ for each fare."""
+        asked = np.bincount(self.hire_class, chances[self.hire_from] * self.hire_loads, len(fares))
+        return chances @ self.states + market.hourly_fee * market.acceptance_slope(fares) * asked
 
     def slopes(self, market: Market, fares: Floats, chances: Floats, values: Floats) -> Floats:
         """π·Q′·h for each fare."""

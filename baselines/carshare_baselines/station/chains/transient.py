@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, gmres
 
+from carshare_baselines.price_worth import hire_pay
 from carshare_baselines.solution import Averages, TooLargeError
 from carshare_baselines.station.chains.birth_death import free_shares
 from carshare_baselines.station.chains.holding import (
@@ -49,11 +50,16 @@ class Passage:
             work *= 2 + min(self.size, 25 * self.hire_hours / line.span)
         return work
 
+    def pay(self, prices: Floats) -> Floats:
+        """What a hire pays on average at each of `prices`."""
+        return hire_pay(prices, self.hire_hours, self.scenario.fee_per_hire)
+
     def averages(self, table: Floats) -> Averages:
         """Solve the forward equations over a day from empty, or over a settled cycle."""
         prices = np.ascontiguousarray(np.atleast_2d(table)[:, : self.size])
         shares = self.scenario.acceptance(prices)
-        _, spent, takings = self.forward(prices, shares, self.start(prices, shares))
+        hourly_pay = prices + self.scenario.fee_per_hire / self.hire_hours
+        _, spent, takings = self.forward(hourly_pay, shares, self.start(prices, shares))
         spent /= spent.sum()
         full = spent[-1] if self.size > self.scenario.cars else 0.0
         revenue = takings * self.hire_hours / self.timeline.span

@@ -6,6 +6,7 @@ import numpy as np
 from scipy.optimize import minimize
 
 from carshare_baselines.loss_queue import hire_costs, stationary
+from carshare_baselines.solution import raised
 from carshare_baselines.station.chains.birth_death import free_shares
 from carshare_baselines.station.chains.tariff import Model, Tariff, Worth
 from carshare_baselines.station.market import Market
@@ -29,8 +30,8 @@ def is_peak(fares: Floats, slopes: Floats, units: Floats, market: Market) -> boo
 def birth_death_model(market: Market, fewest: int = 0) -> Model:
     """The worth of a tariff when price does not change a hire's length.
 
-    The slope of the gain in rᵢ is πᵢ·loadᵢ times the slope of ω(r)·(r − Δᵢ). Fewer than `fewest`
-    cars on hire are taken never to occur, which leaves out most states of a large fleet.
+    The slope of the gain in rᵢ is πᵢ·loadᵢ times the slope of ω(r)·(r + f − Δᵢ). Fewer than
+    `fewest` cars on hire are taken never to occur, which leaves out most states of a large fleet.
     """
     scenario = market.scenario
     all_loads = scenario.rates[0] * scenario.mean_hire_hours * free_shares(scenario)
@@ -44,7 +45,8 @@ def birth_death_model(market: Market, fewest: int = 0) -> Model:
         shares = scenario.acceptance(tariff.fares)
         slopes = market.acceptance_slope(tariff.fares)
         births = loads * np.repeat(shares, widths)
-        rewards = births * np.repeat(tariff.fares, widths)
+        hourly_pay = tariff.fares + market.hourly_fee
+        rewards = births * np.repeat(hourly_pay, widths)
         chances = stationary(births, first)
         offers = chances * loads
         asked = np.add.reduceat(offers, starts)
@@ -53,7 +55,7 @@ def birth_death_model(market: Market, fewest: int = 0) -> Model:
         return Worth(
             chances @ rewards,
             chances @ is_full,
-            asked * (shares + slopes * tariff.fares) - slopes * costs,
+            asked * (shares + slopes * hourly_pay) - slopes * costs,
             -slopes * crowding,
             np.add.reduceat(chances[:-1], starts),
         )
@@ -94,7 +96,7 @@ class TariffSearch:
                             break
                         tried.add(edges.tobytes())
                         revenue, trial = self.best_fares(Tariff(edges, best.fares))
-                        if revenue <= most * (1 + _GAIN):
+                        if revenue <= raised(most, _GAIN):
                             break
                         most, best, moved, step = revenue, trial, True, 2 * step
         return most, best
@@ -102,12 +104,12 @@ class TariffSearch:
     def is_at_peak(self, tariff: Tariff) -> bool:
         """Whether the search for these continuous fares ran to its end. It ignores any promise."""
         worth = self.model(tariff)
-        slopes = worth.revenue_slopes / max(worth.revenue, 1e-200)
+        slopes = worth.revenue_slopes / max(abs(worth.revenue), 1e-200)
         return is_peak(tariff.fares, slopes, self._units(tariff.fares, worth), self.market)
 
     def _units(self, fares: Floats, worth: Worth) -> Floats:
         """Revenue curves in a fare in proportion to the time for which it is posted."""
-        reach = min(self.market.high - self.market.low, fares.max())
+        reach = min(self.market.high - self.market.low, self.market.price_scale(fares))
         return 0.25 * reach / np.sqrt(np.maximum(worth.chances, 1e-9))
 
     def _continuous_fares(self, tariff: Tariff) -> Floats:
@@ -116,7 +118,8 @@ class TariffSearch:
         start = np.clip(tariff.fares, low, high)
         latest = {start.tobytes(): self.model(tariff._replace(fares=start))}
         first = latest[start.tobytes()]
-        if low == high or first.revenue < 1e-200:
+        scale = abs(first.revenue)
+        if low == high or scale < 1e-200:
             return start
         units = self._units(start, first)
 
@@ -136,9 +139,9 @@ class TariffSearch:
             "jac": lambda point: -worth(point).full_slopes * units / room,
         }
         result = minimize(
-            lambda point: -worth(point).revenue / first.revenue,
+            lambda point: -worth(point).revenue / scale,
             np.zeros(len(start)),
-            jac=lambda point: -worth(point).revenue_slopes * units / first.revenue,
+            jac=lambda point: -worth(point).revenue_slopes * units / scale,
             method="SLSQP",
             bounds=np.column_stack([(low - start) / units, (high - start) / units]),
             constraints=[promise] if self.max_full < 1 else [],
@@ -168,6 +171,8 @@ def climb_levels(
             for step in (market.curve[-1], -market.curve[-1]):
                 trial = fares.copy()
                 trial[index] = market.nearest(trial[index] + step)
-                if trial[index] != fares[index] and (earned := revenue(trial)) > most * (1 + _GAIN):
+                if trial[index] != fares[index] and (earned := revenue(trial)) > raised(
+                    most, _GAIN
+                ):
                     most, fares, moved = earned, trial, True
     return most, fares

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from carshare_baselines.station.market import Market
 from carshare_env.engine.compiling import compiled
 from carshare_env.support.types import Floats, Ints
 
@@ -9,25 +10,29 @@ _BISECTIONS = 48
 
 
 def best_bands(
-    loads: Floats, first: int, prices: Floats, shares: Floats, bands: int, full_penalty: float = 0.0
+    market: Market, loads: Floats, first: int, prices: Floats, bands: int, full_penalty: float
 ) -> tuple[Ints, Floats]:
     """The edges and fares of the globally best tariff with at most `bands` bands.
 
     By Eqs. 12 and 19, a tariff earns more than g exactly when V₀ > g, where
 
-        Vᵢ = loadᵢ·ω(rᵢ)/(i + 1) · ((i + 1)·rᵢ − g + Vᵢ₊₁),   V on a full fleet = −full_penalty.
+        Vᵢ = loadᵢ·ω(rᵢ)/(i + 1) · ((i + 1)·(rᵢ + f) − g + Vᵢ₊₁),
+
+    f is the hourly fee, and V on a full fleet is −full_penalty.
 
     Vᵢ rises with Vᵢ₊₁, so dynamic programming over occupancy, bands left and the present price
     maximises V₀ over all tariffs at once. Bisection on g then finds the optimum to 2⁻⁴⁸ of its
     first bracket. States below `first` are taken never to occur.
     """
     top = len(loads) - 1
-    low, high = -full_penalty, min(top * prices.max(), loads[0] * (prices * shares).max())
+    shares, hourly_pay = market.scenario.acceptance(prices), prices + market.hourly_fee
+    low = min(top * hourly_pay.max(), 0.0) - full_penalty
+    high = max(min(top * hourly_pay.max(), loads[0] * (hourly_pay * shares).max()), 0.0)
     best = np.array([0, top]), prices[-1:]
     for _ in range(_BISECTIONS):
         target = (low + high) / 2
         surplus, picks, ends = _best_surplus(
-            loads, first, prices, shares, bands, target, full_penalty
+            loads, first, hourly_pay, shares, bands, target, full_penalty
         )
         if surplus < target:
             high = target

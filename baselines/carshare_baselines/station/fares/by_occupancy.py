@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from carshare_baselines.loss_queue import stationary
-from carshare_baselines.solution import TooLargeError
+from carshare_baselines.solution import TooLargeError, raised
 from carshare_baselines.station.chains.birth_death import (
     best_prices,
     free_shares,
@@ -50,7 +50,7 @@ def best_tariff(market: Market, bands: int | None, max_full: float, seed: int) -
         return Found(_elastic_prices(market, bands, max_full, seed), True)
     loads = scenario.rates[0] * scenario.mean_hire_hours * free_shares(scenario)
     if max_full == 1 and bands == top:
-        return Found(market.nearest(best_prices(market.curve, loads, 0.0)), False)
+        return Found(market.nearest(best_prices(market, loads, 0.0)), False)
     flat = np.array([best_flat(market, scenario, max_full)])
     penalty, multi = _promised_prices(market, loads, max_full)
     if bands < top:
@@ -81,14 +81,14 @@ def _promised_prices(market: Market, loads: Floats, max_full: float) -> tuple[fl
     scenario = market.scenario
 
     def prices_at(penalty: float) -> Floats:
-        return market.nearest(best_prices(market.curve, loads, penalty))
+        return market.nearest(best_prices(market, loads, penalty))
 
     def keeps(penalty: float) -> bool:
         return steady_averages(scenario, full_table(scenario, prices_at(penalty))).full <= max_full
 
     if keeps(0.0):
         return 0.0, prices_at(0.0)
-    low, high = 0.0, market.high * scenario.cars
+    low, high = 0.0, (market.high + abs(market.hourly_fee)) * scenario.cars
     while not keeps(high):
         if high > 1e60:
             return high, np.array([scenario.max_price])
@@ -111,7 +111,7 @@ def _banded_prices(
     penalty: float,
 ) -> Found:
     """Search all tariffs over a grid of prices, then refine the winner off the grid."""
-    if _revenue(market, multi) <= _revenue(market, flat) * (1 + 1e-12):
+    if _revenue(market, multi) <= raised(_revenue(market, flat), 1e-12):
         return Found(flat, penalty > 0)
     likely = np.flatnonzero(_chances(market, flat) + _chances(market, multi) > 1e-25)
     first = max(int(likely[0]) - 1, 0)
@@ -121,8 +121,7 @@ def _banded_prices(
         grid = np.union1d(near, [*flat, *np.linspace(market.low, market.high, 32)])
     else:
         grid = market.useful_levels()
-    shares = market.scenario.acceptance(grid)
-    tariff = Tariff(*best_bands(loads, first, grid, shares, bands, penalty))
+    tariff = Tariff(*best_bands(market, loads, first, grid, bands, penalty))
     search = TariffSearch(market, birth_death_model(market, first), max_full)
     if market.levels is not None and search.revenue(tariff) > 0 and penalty == 0:
         return Found(tariff.prices(), False)

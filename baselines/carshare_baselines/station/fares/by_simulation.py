@@ -88,7 +88,7 @@ def fare_knob(market: Market, fare: float) -> Knob:
     falling = -market.acceptance_slope(np.array(fare)) / max(share, 1e-300)
     falling += scenario.hire_elasticity * scenario.mean_hire_hours / max(length, 1e-300)
     change = min(0.15, 1 / math.sqrt(scenario.max_on_hire))
-    step = min(change / max(float(falling), 1e-300), 0.1 * fare)
+    step = min(change / max(float(falling), 1e-300), 0.1 * market.price_scale(fare))
     return Knob(fare, max(step, market.curve[-1]), scenario.min_price, scenario.max_price)
 
 

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy.optimize import minimize_scalar
 
-from carshare_baselines.solution import Averages
+from carshare_baselines.solution import Averages, raised
 from carshare_baselines.station.chains.birth_death import full_table, steady_averages
 from carshare_baselines.station.chains.evaluation import exact_averages
 from carshare_baselines.station.chains.transient import MAX_WORK
@@ -54,7 +54,7 @@ def best_flat(market: Market, scenario: Scenario, max_full: float = 1.0) -> floa
     grid = np.linspace(low, high, _GRID_POINTS)
     earned = np.array([revenue(fare) for fare in grid])
     padded = np.pad(earned, 1, constant_values=-np.inf)
-    peaks = (earned > padded[:-2]) & (earned >= padded[2:]) & (earned >= earned.max() / 2)
+    peaks = (earned > padded[:-2]) & (earned >= padded[2:]) & (earned >= raised(earned.max(), -0.5))
     fares = [grid[earned.argmax()]]
     for peak in np.flatnonzero(peaks).tolist():
         fares.append(_brent(revenue, grid[max(peak - 1, 0)], grid[min(peak + 1, len(grid) - 1)]))

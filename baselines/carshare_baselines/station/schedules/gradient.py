@@ -34,11 +34,12 @@ def best_period_fares(market: Market, start: Floats) -> tuple[Floats, bool]:
     def revenue(fares: Floats) -> float:
         return period_revenue(passage, fares)
 
-    low, high, scale = market.low, market.high, revenue(start)
+    low, high, scale = market.low, market.high, abs(revenue(start))
     if low == high or scale < 1e-200:
         return start, market.levels is not None
     requests = np.bincount(line.rows, line.rates * line.hours, len(start))
-    units = 0.25 * min(high - low, start.max()) / np.sqrt((requests / requests.sum()).clip(1e-9))
+    reach = min(high - low, market.price_scale(start))
+    units = 0.25 * reach / np.sqrt((requests / requests.sum()).clip(1e-9))
 
     def loss(point: Floats) -> tuple[float, Floats]:
         earned, slopes = _revenue_and_slopes(market, passage, np.clip(point * units, low, high))
@@ -100,15 +101,15 @@ def _revenue_and_slopes(market: Market, passage: Passage, fares: Floats) -> tupl
 
 def _revenue_and_parts(passage: Passage, fares: Floats) -> tuple[float, Floats, Floats]:
     """Revenue, and by row the requests offered a car and the slope in acceptance, per hour."""
-    line, hire_hours = passage.timeline, passage.hire_hours
+    line = passage.timeline
     segments = (passage.free, passage.deaths, line.hours, line.rates, line.rows)
     prices = np.repeat(fares[:, None], passage.size, axis=1)
     shares = passage.scenario.acceptance(prices)
     chances, values = passage.start(prices, shares), np.zeros(passage.size)
-    rewards = pull_all(values, prices * hire_hours, shares, *segments)
+    rewards = pull_all(values, passage.pay(prices), shares, *segments)
     if passage.scenario.repeats:
         values = passage.relative_values(shares, rewards)
-    offered, by_share = _slopes(chances, values, fares * hire_hours, shares[:, 0].copy(), *segments)
+    offered, by_share = _slopes(chances, values, passage.pay(fares), shares[:, 0].copy(), *segments)
     return float(chances @ rewards) / line.span, offered / line.span, by_share / line.span
 
 

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from carshare_baselines.curves import Curve, accepted, best_price
+from carshare_baselines.price_worth import hire_pay
 from carshare_baselines.solution import TooLargeError
 from carshare_baselines.station.chains.birth_death import full_table
 from carshare_baselines.station.chains.holding import best_held_prices, chebyshev_nodes, pull_held
@@ -36,10 +37,10 @@ def induce(market: Market) -> Induction:
     """The optimal table.
 
     A sweep T works back from the values V at the end of the timeline. With held prices, each
-    step is Vᵢ ← max over r of [r·(hours of hire sold) + E V(state at the end)], from state i.
-    With a price for every request it follows
+    step is Vᵢ ← max over r of [r·(hours sold) + fee·(hires) + E V(state at the end)], from
+    state i. With a price for every request it follows
 
-        −dVᵢ/dt = λ(t)·sᵢ·max over r of ω(r)·(r/μ + Vᵢ₊₁ − Vᵢ) + i·μ·(Vᵢ₋₁ − Vᵢ),
+        −dVᵢ/dt = λ(t)·sᵢ·max over r of ω(r)·(r/μ + fee + Vᵢ₊₁ − Vᵢ) + i·μ·(Vᵢ₋₁ − Vᵢ),
 
     where each row of a fine grid takes the best prices for the middle of its step, and is then
     valued exactly. That loses revenue of the order of the step squared.
@@ -68,7 +69,7 @@ def induce(market: Market) -> Induction:
         gains = sweep(values, prices) - values
         spread = np.ptp(gains)
         rounding = 1e-13 * np.abs(values).max()
-        if not scenario.repeats or spread <= _GAIN_TOLERANCE * gains.max() + rounding:
+        if not scenario.repeats or spread <= _GAIN_TOLERANCE * abs(gains.max()) + rounding:
             table = full_table(scenario, market.nearest(prices))
             return Induction(table[0] if times is None else table, times, passage, values)
         if spread > 0.1 * last_spread or passage.mixing < 1:
@@ -98,7 +99,7 @@ class _HeldSweep:
 
     def _best_level(self, values: Floats, hours: Floats, rates: Floats) -> tuple[Floats, Floats]:
         passage, levels = self.passage, self.market.useful_levels()
-        shares, pay = passage.scenario.acceptance(levels), levels * passage.hire_hours
+        shares, pay = passage.scenario.acceptance(levels), passage.pay(levels)
         worth = pull_held(values, pay, shares, passage.free, passage.deaths, hours, rates)
         most = worth.max(axis=0)
         return levels[(worth >= most - 1e-14 * np.abs(most)).argmax(axis=0)], most
@@ -112,7 +113,8 @@ class _HeldSweep:
         if kind not in self.hours_sold:
             length = np.full(len(nodes), passage.hire_hours)
             self.hours_sold = {kind: pull_held(0 * values, length, *stretch).T.copy()}
-        ahead = pull_held(values, 0 * nodes, *stretch).T.copy()
+        fees = np.full(len(nodes), passage.scenario.fee_per_hire)
+        ahead = pull_held(values, fees, *stretch).T.copy()
         prices = market.price_accepted_by(nodes)
         prices[[0, -1]] = market.low, market.high
         return best_held_prices(market.curve, prices, nodes, self.hours_sold[kind], ahead)
@@ -123,7 +125,8 @@ class _RequestSweep:
 
     def __init__(self, market: Market, passage: Passage) -> None:
         line = passage.timeline
-        self.fleet = (market.curve, passage.hire_hours, passage.free, passage.deaths)
+        fee = market.scenario.fee_per_hire
+        self.fleet = (market.curve, passage.hire_hours, fee, passage.free, passage.deaths)
         self.segments = (line.hours, line.rates, line.rows)
 
     def __call__(self, values: Floats, prices: Floats) -> Floats:
@@ -136,21 +139,23 @@ def sweep_requests(
     prices: Floats,
     curve: Curve,
     hire_hours: float,
+    fee: float,
     free: Floats,
     deaths: Floats,
     hours: Floats,
     rates: Floats,
     rows: Ints,
 ) -> Floats:
+    """Work `values` back through these segments, and fill in their `rows` of `prices`."""
     top = len(free) - 1
     births, rewards = np.zeros(top + 1), np.zeros(top + 1)
     for segment in range(len(hours) - 1, -1, -1):
         guide, row = values, rows[segment]
         for reach in (0.5, 1.0):
             for i in range(top):
-                prices[row, i] = best_price(curve, (guide[i] - guide[i + 1]) / hire_hours)
+                prices[row, i] = best_price(curve, (guide[i] - guide[i + 1] - fee) / hire_hours)
                 births[i] = rates[segment] * free[i] * accepted(curve, prices[row, i])
-                rewards[i] = births[i] * prices[row, i] * hire_hours
+                rewards[i] = births[i] * hire_pay(prices[row, i], hire_hours, fee)
             guide = pull(values, rewards, births, deaths, reach * hours[segment])
         prices[row, top] = prices[row, top - 1]
         values = guide

@@ -70,14 +70,15 @@ def milp_fares(market: Market) -> tuple[Floats, bool]:
     lower, upper = np.repeat([[1, 1, -np.inf, 1, -np.inf], [1, 1, 0, np.inf, 1]], sizes, axis=1)
     columns = [demand.size, demand.size, periods, periods]
     takings = np.zeros(sum(columns))
-    takings[demand.size : 2 * demand.size] = (demand * prices * lengths).ravel()
+    fees = demand * scenario.fee_per_hire / scenario.period_hours  # as hours are counted in periods
+    takings[demand.size : 2 * demand.size] = (demand * prices * lengths + fees).ravel()
     rules = LinearConstraint(sparse.bmat(blocks, format="csr"), lower, upper)
     limits = {"mip_rel_gap": _GAP, "node_limit": _MAX_NODES, "time_limit": _MAX_SECONDS}
 
     @_native_output_to_stderr()
     def run(allowed: Floats, whole: bool) -> OptimizeResult:
         return milp(
-            -takings / (takings.max() or 1.0),
+            -takings / (np.abs(takings).max() or 1.0),
             constraints=rules,
             integrality=np.repeat([whole, False, False, whole], columns),
             bounds=Bounds(0, np.append(allowed, np.ones(sum(columns[1:])))),
