@@ -17,6 +17,7 @@ PRESETS: dict[str, Json] = {}
 
 
 def world_of(scenario: BaseScenario) -> World[Any]:
+    """The world that a scenario belongs to."""
     return WORLDS[scenario.world]
 
 
@@ -33,6 +34,7 @@ def register_world(world: World[Any]) -> None:
 
 
 def env_id(preset: str, discrete: bool = False) -> str:
+    """The Gymnasium id of a preset."""
     return f"CarShare/{preset.capitalize()}{'Discrete' if discrete else ''}-v0"
 
 

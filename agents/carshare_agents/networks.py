@@ -51,19 +51,19 @@ class _WithFleetFeatures:
 
 
 class FleetActorCriticPolicy(_WithFleetFeatures, ActorCriticPolicy):
-    """For PPO and A2C."""
+    """The policy of PPO and A2C with `FleetFeatures`."""
 
 
 class FleetSACPolicy(_WithFleetFeatures, SACPolicy):
-    """For SAC."""
+    """The policy of SAC with `FleetFeatures`."""
 
 
 class FleetTD3Policy(_WithFleetFeatures, TD3Policy):
-    """For TD3."""
+    """The policy of TD3 with `FleetFeatures`."""
 
 
 class FleetDQNPolicy(_WithFleetFeatures, DQNPolicy):
-    """For DQN."""
+    """The policy of DQN with `FleetFeatures`."""
 
 
 class RequestFeatures(BaseFeaturesExtractor):
@@ -124,7 +124,7 @@ class _WithRequestFeatures:
 
 
 class RequestActorCriticPolicy(_WithRequestFeatures, ActorCriticPolicy):
-    """For PPO and A2C."""
+    """The policy of PPO and A2C with `RequestFeatures`."""
 
     def _build_mlp_extractor(self) -> None:
         sizes: Any = self.net_arch["pi"] if isinstance(self.net_arch, dict) else self.net_arch
@@ -162,12 +162,12 @@ class RequestActorCriticPolicy(_WithRequestFeatures, ActorCriticPolicy):
 
 
 class RequestSACPolicy(_WithRequestFeatures, SACPolicy):
-    """For SAC."""
+    """The policy of SAC with `RequestFeatures`."""
 
 
 class RequestTD3Policy(_WithRequestFeatures, TD3Policy):
-    """For TD3."""
+    """The policy of TD3 with `RequestFeatures`."""
 
 
 class RequestDQNPolicy(_WithRequestFeatures, DQNPolicy):
-    """For DQN."""
+    """The policy of DQN with `RequestFeatures`."""

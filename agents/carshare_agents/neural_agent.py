@@ -14,7 +14,7 @@ from carshare_env.support.types import Json, JsonView, Observations
 
 
 class NeuralAgent(PricedAgent):
-    """`layers` are weights with the biases as a last row, and a ReLU after all but the last."""
+    """A small ReLU network. Each of `layers` is a matrix of weights, with the biases last."""
 
     def __init__(self, task: Task, layers: Sequence[Any], about: JsonView | None = None) -> None:
         super().__init__(task, about)

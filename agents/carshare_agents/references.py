@@ -29,9 +29,11 @@ def references(scenario: BaseScenario, price_levels: int | None) -> tuple[Soluti
 
 @functools.lru_cache(maxsize=8)
 def best_policy(scenario: BaseScenario, price_levels: int | None) -> Solution:
+    """The optimal policy, or the best found, solved once and then kept."""
     return optimal(scenario, price_levels=price_levels)
 
 
 @functools.lru_cache(maxsize=4)
 def optimal_values_of(scenario: BaseScenario, price_levels: int | None) -> OptimalValues:
+    """The values behind the oracle, solved once and then kept. Raises if they are not known."""
     return world_of(scenario).optimal_values(scenario, price_levels)

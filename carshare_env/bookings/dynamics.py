@@ -44,6 +44,7 @@ _REQUEST_BYTES = REQUEST.itemsize
 
 @subroutine
 def start_episode(world: WorldRecord, lane: int, _on_hire: int) -> None:
+    """Empty one lane's fleet, and draw its first request."""
     tile, column, calendar = tile_of(world, lane), lane % TILE_LANES, calendar_of(world, lane)
     for slot in range(world.window):
         _booked(calendar)[slot] = 0
@@ -60,6 +61,7 @@ def start_episode(world: WorldRecord, lane: int, _on_hire: int) -> None:
 
 @subroutine
 def step_tile(world: WorldRecord, first: int, count: int) -> None:
+    """Serve `count` lanes from lane `first` for one step, at the prices in their tile."""
     tile, end = tile_of(world, first), world.episode_hours
     hiring = 0
     for column in range(count):
@@ -150,6 +152,7 @@ def _make_request(world: WorldRecord, tile: Tile, column: int, calendar: int) ->
 
 @inlined
 def observe(world: WorldRecord, first: int, count: int, observations: Observations) -> None:
+    """Write the observations of `count` lanes from lane `first` into a flat array."""
     tile, size, window = tile_of(world, first), world.observation_size, world.window
     share, lengths = world.share_per_car, world.lengths
     for place in range(count * size):

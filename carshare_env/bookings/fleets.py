@@ -18,6 +18,8 @@ _CERTAIN = 40.0
 
 
 class Fleets(AnyFleets):
+    """A batch of booked fleets."""
+
     record, kernels = dynamics.WORLD, kernels_of(dynamics)
 
     def describe(self, task: Rules, world: Records) -> dict[str, NDArray[np.generic]]:

@@ -22,6 +22,8 @@ class Request(NamedTuple):
 
 
 class Layout:
+    """The sizes of a calendar, and the way between its observations and `Request`."""
+
     def __init__(self, scenario: BookingsScenario) -> None:
         self.cars, self.window, self.ticks = scenario.cars, scenario.window, scenario.ticks_per_slot
         self.slots, self.segments = scenario.segment_rates.shape

@@ -14,6 +14,7 @@ _AXIS_WIDTH, _AXIS_HEIGHT = 34, 20
 
 
 def draw(canvas: Canvas, history: History) -> None:
+    """Draw this world's part of a frame."""
     scenario, layout = history.scenario, _layout_of(history.scenario)
     request = layout.read(history.asked[None])
     start, length, cars = request.start[0], request.length[0], scenario.cars

@@ -30,6 +30,7 @@ def response_terms(response: Response) -> tuple[int, float, float, float]:
 
 @inlined
 def mix(value: np.uint64) -> np.uint64:
+    """Hash 64 bits, by the finaliser of SplitMix64."""
     value = (value ^ (value >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     value = (value ^ (value >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
     return value ^ (value >> np.uint64(31))
@@ -37,6 +38,7 @@ def mix(value: np.uint64) -> np.uint64:
 
 @inlined
 def upper_uniform(hashed: np.uint64) -> float:
+    """A uniform number between 0 and 1, from the upper half of a hash."""
     return lower_uniform(hashed >> np.uint64(32))
 
 
@@ -88,6 +90,7 @@ def next_episode_key(tile: Tile, column: int) -> np.uint64:
 
 @inlined
 def enter_period(world: WorldRecord, tile: Tile, column: int, period: int) -> None:
+    """Give a lane the demand and the end time of a period."""
     tile.period[column] = period
     tile.mean_gap[column] = 1.0 / floats_at(world.rates_address)[period % world.periods]
     tile.period_end[column] = min((period + 1) * world.period_hours, world.episode_hours)

@@ -30,6 +30,7 @@ _Typed = tuple[Signature, Callable[..., ir.Value]]  # what an intrinsic gives nu
 
 
 def fields(kind: str, names: str, *shape: int) -> list[Field]:
+    """Fields of one NumPy type and shape, one for each word of `names`."""
     return [(name, kind, shape) for name in names.split()]
 
 
@@ -127,17 +128,20 @@ float_of = _bits_as(types.float64, types.int64)
 
 @inlined
 def tile_of(world: WorldRecord, lane: int) -> Tile:
+    """The tile that holds a lane."""
     return _tile_at(world.tiles_address + (lane // TILE_LANES) * _TILE_BYTES)
 
 
 @inlined
 def clear_counts(tile: Tile, column: int) -> None:
+    """Forget what a lane's last step did."""
     tile.reward[column] = tile.car_hours[column] = tile.full_hours[column] = 0.0
     tile.requests[column] = tile.hires[column] = tile.lost[column] = 0
 
 
 @inlined
 def bit(flag: bool | np.bool_, place: int) -> int:
+    """A mask with the bit `place` set if `flag` is true."""
     return np.int64(flag) << place  # type: ignore[return-value]
 
 

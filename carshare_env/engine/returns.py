@@ -44,11 +44,13 @@ def describe_calendar(world: Records, cars: int, own_bytes: int = 0) -> int:
 
 @inlined
 def calendar_of(world: WorldRecord, lane: int) -> int:
+    """The address of a lane's calendar."""
     return world.calendars_address + lane * world.calendar_bytes
 
 
 @inlined
 def clear(world: WorldRecord, calendar: int) -> None:
+    """Empty a calendar, as for a fleet with no car out."""
     tree, free = floats_at(calendar), _free_leaves(world, calendar)
     for node in range(world.tree_nodes):
         tree[node] = NEVER
@@ -76,6 +78,7 @@ def leaf_for_next(world: WorldRecord, calendar: int, on_hire: int) -> int:
 
 @inlined
 def leaf_of(world: WorldRecord, due: float) -> int:
+    """The leaf that holds a return time."""
     return bits_of(due) & world.leaf_mask
 
 
@@ -104,6 +107,7 @@ def fetch_ahead(world: WorldRecord, calendar: int, earliest: float) -> None:
 
 @inlined
 def hours_still_booked(world: WorldRecord, calendar: int, now: float) -> float:
+    """The hours from `now` that the cars on hire will stay out, in all."""
     tree = floats_at(calendar)
     total = 0.0
     for leaf in range(world.cars):

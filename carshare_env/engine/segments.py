@@ -16,12 +16,13 @@ _response_at = record_at(_RESPONSE)
 
 
 def response_table(responses: Iterable[Response]) -> Records:
+    """The terms of each segment's response, as `reservation_price` reads them."""
     return np.array([draws.response_terms(response) for response in responses], _RESPONSE)
 
 
 @inlined
 def reservation_price(responses: int, segment: int, uniform: float) -> float:
-    """`responses` is the address of a `response_table`."""
+    """The most that a customer would pay. `responses` is the address of a `response_table`."""
     response = _response_at(responses + 32 * segment)
     if response.kind == draws.LOGIT:
         return response.centre + response.spread * draws.log((response.norm - uniform) / uniform)

@@ -120,6 +120,7 @@ def _price(world: WorldRecord, action: float) -> float:
 
 @inlined
 def cycle_position(clock: float, cycles_per_hour: float, wraps: float) -> float:
+    """The share of its cycle that the clock has passed. It starts again only if `wraps` is 1."""
     cycles = clock * cycles_per_hour
     position = cycles - wraps * np.floor(cycles + 1e-9)
     return 0.0 if position < 1e-9 else position
@@ -152,6 +153,7 @@ def _report(
 
 @compiled_brief
 def actions_are_valid(levels: int, actions: Floats) -> bool:
+    """Whether each action is a price level, or with 0 levels is not NaN."""
     valid = True
     if levels:
         for lane in range(len(actions)):

@@ -13,10 +13,12 @@ REQUESTS_PER_THREAD = 50_000
 
 
 def usable_cores() -> int:
+    """The number of cores that this process may run on."""
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def thread_count(asked: int | None, lanes: int, requests_per_lane: float) -> int:
+    """The threads for a call: as asked, or else as many as its work keeps busy."""
     tiles = -(-lanes // TILE_LANES)
     if asked is not None:
         return min(whole_number("threads", asked, 1, 1024), tiles)

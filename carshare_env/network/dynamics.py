@@ -44,6 +44,7 @@ _OFFER_BYTES = OFFER.itemsize
 
 @subroutine
 def start_episode(world: WorldRecord, lane: int, _on_hire: int) -> None:
+    """Empty one lane's fleet, and draw its first request."""
     tile, column = tile_of(world, lane), lane % TILE_LANES
     calendar = returns.calendar_of(world, lane)
     returns.clear(world, calendar)
@@ -64,6 +65,7 @@ def start_episode(world: WorldRecord, lane: int, _on_hire: int) -> None:
 
 @subroutine
 def step_tile(world: WorldRecord, first: int, count: int) -> None:
+    """Serve `count` lanes from lane `first` for one step, at the prices in their tile."""
     tile, end = tile_of(world, first), world.episode_hours
     hiring = 0
     for column in range(count):
@@ -159,6 +161,7 @@ def _make_offer(world: WorldRecord, tile: Tile, column: int, calendar: int) -> N
 
 @inlined
 def observe(world: WorldRecord, first: int, count: int, observations: Observations) -> None:
+    """Write the observations of `count` lanes from lane `first` into a flat array."""
     tile, size, kinds = tile_of(world, first), world.observation_size, world.kinds
     for place in range(count * size):
         observations[np.uint64(first * size + place)] = 0.0

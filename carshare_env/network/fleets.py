@@ -15,6 +15,8 @@ from carshare_env.scenarios.rules import Rules
 
 
 class Fleets(AnyFleets):
+    """A batch of networks."""
+
     record, kernels = dynamics.WORLD, kernels_of(dynamics)
 
     def describe(self, task: Rules, world: Records) -> dict[str, NDArray[np.generic]]:

@@ -16,6 +16,7 @@ _MOST_CARS_DRAWN = 24
 
 
 def draw(canvas: Canvas, history: History) -> None:
+    """Draw this world's part of a frame."""
     scenario = history.scenario
     layout, names = _layout_of(scenario), list(scenario.pools)
     request = layout.read(history.asked[None])

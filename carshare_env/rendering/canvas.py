@@ -31,6 +31,8 @@ _TEXT_SCALE = 4
 
 
 class Canvas:
+    """A picture to draw on, in the pixels of the finished frame."""
+
     def __init__(self, width: int, height: int) -> None:
         self._image = Image.new("RGB", (width * _SCALE, height * _SCALE), PAPER)
         self._pen = ImageDraw.Draw(self._image)

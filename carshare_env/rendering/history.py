@@ -68,7 +68,7 @@ class History:
         return Sample(*self._latest)
 
     def samples(self) -> list[Sample]:
-        """From the day's start to now."""
+        """The samples from the start of the day until now."""
         unkept = [] if self._kept[-1] is self._latest else [self._latest]
         return [Sample(*entry) for entry in self._kept + unkept]
 
@@ -93,6 +93,7 @@ class History:
 
 
 def price_text(price: float | None) -> str:
+    """A price as a frame shows it, or a dash before the first step."""
     if price is None:
         return "-"
     return f"{price:.2g}" if 0 < price < 0.1 else amount_text(price, decimals_below=1000)

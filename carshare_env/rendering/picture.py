@@ -21,6 +21,7 @@ _CHART_TOPS, _CHART_HEIGHT = (96, 186, 276), 64
 
 
 def picture_frame(history: History, draw: Callable[[Canvas, History], None]) -> NDArray[np.uint8]:
+    """A whole frame, whose lower part is drawn by the world's own `draw`."""
     canvas = Canvas(WIDTH, HEIGHT)
     _draw_figures(canvas, history)
     draw(canvas, history)
@@ -60,6 +61,8 @@ def draw_request(
 
 
 def draw_car(canvas: Canvas, x: float, y: float, size: float, colour: Colour) -> None:
+    """Draw one small car, with its top left corner at (x, y)."""
+
     def place(*points: Point) -> list[Point]:
         return [(x + across * size, y + down * size) for across, down in points]
 
@@ -72,7 +75,7 @@ def draw_car(canvas: Canvas, x: float, y: float, size: float, colour: Colour) ->
 
 
 def draw_charts(canvas: Canvas, history: History, revenue_rate: float) -> None:
-    """`revenue_rate` is about the most that an hour can earn."""
+    """Chart the day's occupancy, price and revenue. An hour earns about `revenue_rate` at most."""
     scenario, samples = history.scenario, history.samples()
     hours = np.array([sample.hours for sample in samples])
     xs = _across(history, hours)

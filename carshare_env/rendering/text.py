@@ -10,6 +10,7 @@ CHART_ROWS = 5
 
 
 def headline(history: History) -> str:
+    """The first line of a text frame: the clock and the running totals."""
     now = history.now
     return (
         f"{history.clock()}  on hire {now.on_hire:,}/{history.scenario.cars:,}  "
@@ -19,6 +20,7 @@ def headline(history: History) -> str:
 
 
 def text_frame(history: History) -> str:
+    """A whole text frame: the headline, the cars, and a chart of the day."""
     cars = history.scenario.cars
     marks = min(cars, WIDTH)
     busy = marks_on_hire(history.now.on_hire, cars, marks)

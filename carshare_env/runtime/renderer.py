@@ -106,4 +106,5 @@ def _picture(history: History) -> Frame:
 
 
 def warn_of_no_mode() -> None:
+    """Warn that `render` was called on an env without a render mode."""
     gymnasium.logger.warn("render() draws nothing unless the env is made with a render_mode")

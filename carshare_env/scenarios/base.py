@@ -180,6 +180,7 @@ class SegmentedScenario(BaseScenario):
 
 
 def check_same_names(kind: str, known: list[str], given: list[str]) -> None:
+    """Refuse an env whose pools or segments are not those that an agent knows, in that order."""
     if known != given:
         fault = "in another order" if sorted(known) == sorted(given) else "by other names"
         raise CarShareError(

@@ -41,6 +41,7 @@ def draw_customers(world: WorldRecord, tile: Tile, count: int) -> None:
 
 @inlined
 def mean_length(world: WorldRecord, price: float) -> float:
+    """The mean length of a hire that starts at this price."""
     return world.mean_hire_hours * max(1.0 - world.hire_elasticity * price, 0.0)
 
 

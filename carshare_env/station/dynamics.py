@@ -26,6 +26,7 @@ start_episode = events.start_episode
 
 @subroutine
 def step_tile(world: WorldRecord, first: int, count: int) -> None:
+    """Serve `count` lanes from lane `first` for one step, at the prices in their tile."""
     tile = tile_of(world, first)
     for column in range(count):
         tile.steps[column] += 1
@@ -40,6 +41,7 @@ def step_tile(world: WorldRecord, first: int, count: int) -> None:
 
 @inlined
 def observe(world: WorldRecord, first: int, count: int, observations: Observations) -> None:
+    """Write the observations of `count` lanes from lane `first` into a flat array."""
     tile = tile_of(world, first)
     share_per_car, cycles_per_hour, wraps = world.share_per_car, world.cycles_per_hour, world.wraps
     for column in range(count):

@@ -22,6 +22,7 @@ from carshare_env.station import customers
 
 @subroutine
 def start_episode(world: WorldRecord, lane: int, on_hire: int) -> None:
+    """Start one lane's episode with `on_hire` cars already out."""
     tile, column = tile_of(world, lane), lane % TILE_LANES
     key = draws.next_episode_key(tile, column)
     draws.enter_period(world, tile, column, 0)

@@ -15,6 +15,8 @@ from carshare_env.station import dynamics
 
 
 class Fleets(AnyFleets):
+    """A batch of stations."""
+
     record, kernels = dynamics.WORLD, kernels_of(dynamics)
 
     def describe(self, task: Rules, world: Records) -> dict[str, NDArray[np.generic]]:

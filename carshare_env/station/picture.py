@@ -17,6 +17,7 @@ MAX_MARKS = 1000
 
 
 def draw(canvas: Canvas, history: History) -> None:
+    """Draw this world's part of a frame."""
     _draw_cars(canvas, history.now.on_hire, history.scenario.cars)
     draw_charts(canvas, history, _fluid_revenue_rate(history.scenario))
 

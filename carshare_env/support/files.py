@@ -91,6 +91,7 @@ def is_scratch(path: Path) -> bool:
 
 
 def draft_name(suffix: str = "") -> str:
+    """A new hidden name for a file or folder that is still being written."""
     return f".{uuid.uuid4().hex[:12]}.part{suffix}"
 
 
@@ -140,15 +141,18 @@ def atomic_path(path: Path) -> Iterator[Path]:
 
 
 def write_text(path: Path, text: str) -> None:
+    """Write UTF-8 text, whole or not at all."""
     with atomic_path(path) as draft:
         draft.write_bytes(text.encode())
 
 
 def write_json(path: Path, content: Any) -> None:
+    """Write strict JSON, whole or not at all."""
     write_text(path, json.dumps(content, indent=1, allow_nan=False) + "\n")
 
 
 def write_csv(path: Path, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
+    """Write a table, whole or not at all. No cell can run as a formula."""
     buffer = io.StringIO()
     csv.writer(buffer).writerows([_inert(cell) for cell in row] for row in (header, *rows))
     write_text(path, buffer.getvalue())

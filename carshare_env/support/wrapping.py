@@ -54,6 +54,7 @@ def library_class_of(layer: Env, methods: Collection[str] = _STEPPING) -> str:
 
 
 def is_watcher(layer: Env) -> bool:
+    """Whether a layer is a library's wrapper that changes no observation and no action."""
     return library_class_of(layer) in _WATCHERS
 
 

@@ -22,12 +22,14 @@ _OBSERVED, _FITTED, _OTHER = "#9aa5b1", "#0b62a4", "#c2571a"
 
 
 def check_picture_path(path: Path, overwrite: bool) -> None:
+    """Refuse a path at which the picture of a fit cannot be written."""
     if path.suffix.lower() not in _SUFFIXES:
         raise CarShareError(f"{path}: a picture's name must end in {', '.join(_SUFFIXES)}")
     refuse_existing(path, overwrite)
 
 
 def draw_fit(fit: Findings, path: Path, overwrite: bool) -> None:
+    """Draw the log's demand and hire lengths against the fitted ones, into `path`."""
     from matplotlib.figure import Figure, FigureBase
 
     check_picture_path(path, overwrite)
@@ -54,6 +56,7 @@ def draw_fit(fit: Findings, path: Path, overwrite: bool) -> None:
 
 
 def station_label(name: str, cars: int) -> str:
+    """A station's name, cut to fit an axis, and its cars."""
     name = printable(name)
     return f"{name if len(name) <= 28 else name[:27] + '…'} ({cars})"
 

@@ -17,6 +17,7 @@ if TYPE_CHECKING:  # this needs the `logs` extra
 
 
 def check_scenario_path(path: Path, overwrite: bool) -> None:
+    """Refuse a path at which a scenario cannot be written."""
     if path.suffix.lower() not in (".toml", ".json"):
         raise CarShareError(f"{path}: a scenario's name must end in .toml or .json")
     refuse_existing(path, overwrite)
@@ -28,6 +29,7 @@ def printable(text: str) -> str:
 
 
 def scenario_toml(fit: Findings) -> str:
+    """The fitted scenario as TOML, with comments that say where each figure came from."""
     names = ", ".join(PurePath(file["file"]).name for file in fit.files)
     reasons = "".join(f"; {reason}: {rows:,}" for reason, rows in fit.left_out.items())
     lines = [

@@ -113,7 +113,7 @@ def test_the_interval_covers_the_exact_value_as_often_as_it_says():
         ("elastic", {}, "price changes a hire's length"),
         ("small", {"hire_shape": 2}, "not exponential"),
         ("diary", {}, r"13\^71 calendars"),
-        ("hubs", {"pools.park": 90, "pools.hill": 90}, "states; the limit"),
+        ("hubs", {"pools.park": 90, "pools.hill": 90}, "states, too many"),
     ],
 )
 def test_an_unknown_optimum_is_refused_with_the_reason(env, keys, reason):

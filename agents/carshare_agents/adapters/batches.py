@@ -23,6 +23,7 @@ def map_arrays(function: Callable[..., Any], first: Nested, *others: Nested) -> 
 
 
 def arrays_in(batch: Nested) -> Iterator[Any]:
+    """Each array of a batch, in order."""
     if isinstance(batch, dict | tuple):
         for part in batch.values() if isinstance(batch, dict) else batch:
             yield from arrays_in(part)
@@ -31,6 +32,7 @@ def arrays_in(batch: Nested) -> Iterator[Any]:
 
 
 def count_rows(batch: Nested) -> int:
+    """How many observations or actions a batch holds."""
     return len(next(arrays_in(batch)))
 
 
@@ -49,6 +51,7 @@ def map_rows(function: Callable[[Nested], Nested], batch: Nested) -> Nested:
 
 
 def joined(batches: Sequence[Nested]) -> Nested:
+    """One batch with the rows of all these."""
     return map_arrays(lambda *parts: np.concatenate(parts), *batches)
 
 

@@ -16,6 +16,7 @@ _COUNTING_STEPS = {"TimeAwareObservation", "TimeFeatureWrapper"}
 
 
 def check_spaces(agent: Any, observed: Space, acted: Space, task: Task, is_wrapped: bool) -> None:
+    """Refuse an agent that declares other spaces than it would be scored in."""
     seen = getattr(agent, "observation_space", None)
     # Only a model's space is sure to be that of the env it was trained on.
     is_model = hasattr(agent, "policy_class") or hasattr(agent, "features_extractor_class")
@@ -54,6 +55,7 @@ def check_cores(env: Env, task: Task) -> None:
 
 
 def check_one_scenario(env: Env) -> None:
+    """Refuse a batch of envs whose lanes have different scenarios."""
     first, *others = (getattr(core, "task", None) for core in cores_of(env))
     if any(
         getattr(other, "scenario", None) != getattr(first, "scenario", None) for other in others
@@ -93,6 +95,7 @@ def check_time_limits(env: Env, task: Task, may_refuse: bool) -> None:
 
 
 def refuse_step_counters(env: Env) -> None:
+    """Refuse a wrapper that shows the agent how many steps its episode has had."""
     for layer in layers_of(env):
         if _COUNTING_STEPS & {kind.__name__ for kind in type(layer).__mro__}:
             raise CarShareError(

@@ -39,7 +39,10 @@ def quote_slots(
 
 
 class SlotSales:
-    """`costs` is by knot, slot ahead and cars booked. `improve` replaces it."""
+    """What each slot would have sold, and the `costs` that follow from that.
+
+    `costs` is by knot of the cycle, slot ahead and cars booked. `improve` replaces it.
+    """
 
     def __init__(self, layout: Layout, costs: Floats) -> None:
         self.layout, self.costs = layout, costs
@@ -50,7 +53,7 @@ class SlotSales:
     def add(
         self, request: Request, offers: Floats, fees: Floats, before: Floats, after: Floats
     ) -> None:
-        """`before` and `after` are the clocks of this request and the next, in slots."""
+        """Count a request in each lane. `before` and `after` are its clock and the next, in slots."""
         layout = self.layout
         _add(
             request,
@@ -66,7 +69,7 @@ class SlotSales:
         )
 
     def improve(self, weight: float) -> None:
-        """`weight` is that of the latest tallies against all earlier ones."""
+        """Work out new costs. The latest sales count for `weight` against all earlier ones."""
         rates = self._sales / np.maximum(self._passed, 1.0)[:, None, None, None]
         self._rates = rates if self._rates is None else self._rates + weight * (rates - self._rates)
         self.costs = _work_back(self._rates, self.layout.slots, self.layout.ticks)

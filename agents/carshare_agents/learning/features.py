@@ -15,4 +15,5 @@ Features = Callable[[Array], tuple[Array, Array]]
 
 
 def constant(xp: ArrayModule, numbers: ArrayLike) -> Array:
+    """The numbers as a float32 array of the module `xp`."""
     return xp.asarray(np.array(numbers, np.float32))

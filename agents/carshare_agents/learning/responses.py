@@ -37,7 +37,7 @@ class Responses:
         self._sums = _Sums(*np.zeros((len(_Sums._fields), len(fixed), _BINS)))
 
     def add(self, rows: Ints, batch: Batch) -> None:
-        """`rows` is the offer that each lane made, or negative."""
+        """Count one step. `rows` is the offer that each lane made, or negative for none."""
         outcome = (batch.price, batch.requests, batch.hires, batch.reward)
         _add(self._sums, rows, self.fixed, *outcome, *self.range)
 

@@ -14,10 +14,12 @@ WORLDS: dict[str, World[Any]] = {}
 
 
 def register_world(world: World[Any]) -> None:
+    """Let the learners train on scenarios whose `world` is `world.name`."""
     WORLDS[world.name] = world
 
 
 def world_of(scenario: BaseScenario) -> World[Any]:
+    """What the learners know of this scenario's world."""
     if scenario.world not in WORLDS:
         raise WrongWorldError(f"no learner knows the {scenario.world} world")
     return WORLDS[scenario.world]

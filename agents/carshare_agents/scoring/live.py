@@ -83,7 +83,7 @@ class Year(Lanes):
             starting = False
 
     def scores(self) -> list[tuple[int, Score]]:
-        """After each week or so: the steps, and the score of the year until then."""
+        """The steps so far and the score of the year so far, after each of 52 equal stretches."""
         flat, best = references(self.task.scenario, self.task.price_levels)
         steps, losses = self._weekly.cumsum(axis=1)
         revenues = best.revenue_per_hour - losses / (

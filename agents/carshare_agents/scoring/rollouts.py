@@ -35,7 +35,10 @@ _MOST_COPIES = 256
 
 @dataclass(frozen=True)
 class Estimate:
-    """`shortfall` is the 95% interval of the best policy's revenue per hour less the agent's."""
+    """An agent's simulated figures.
+
+    `shortfall` is the 95% interval of the best policy's revenue per hour less the agent's.
+    """
 
     revenue_per_hour: float
     interval: tuple[float, float]

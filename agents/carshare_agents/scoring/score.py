@@ -55,7 +55,10 @@ def score(
 
 
 def score_briefly(agent: Any, task: Task, steps: int) -> Score:
-    """`score` for a learning curve. A price table is so quick to simulate that it is not cut."""
+    """A quick score for a learning curve, which plays the agent for at most about `steps`.
+
+    A price table is quick to simulate, so it gets the usual effort.
+    """
     with setting_for(agent, task) as setting:
         return _report(
             task, _value(setting, deterministic=True, seed=0, steps=steps, table_steps=None)

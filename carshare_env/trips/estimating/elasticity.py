@@ -20,6 +20,8 @@ _WIDEST = 50.0
 
 @dataclass(frozen=True)
 class Estimate:
+    """The elasticity of demand that a log's prices show."""
+
     elasticity: float
     interval: tuple[float, float]  # 95%
 

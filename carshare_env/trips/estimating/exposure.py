@@ -66,7 +66,7 @@ class Occupancy:
 
 
 def most_at_once(starts: Floats, ends: Floats) -> int:
-    """`starts` are in ascending order."""
+    """The most hires that were out at one time. `starts` are in ascending order."""
     returned = np.searchsorted(np.sort(ends), starts, "right")
     return int((np.arange(1, len(starts) + 1) - returned).max())
 
@@ -79,6 +79,7 @@ def find_occupancy(
     grid: tuple[float, float],
     account: Account,
 ) -> Occupancy:
+    """Follow the number of cars on hire through the log."""
     log = cleaned.log
     slots = find_slots(log.start, log.end, *grid)
     starts = slots.starts
@@ -130,6 +131,7 @@ def find_occupancy(
 def find_exposure(
     cleaned: Cleaned, cars: int, members: int | None, cycle: float, account: Account
 ) -> Exposure:
+    """Find the time in which a request would have got a car, over which demand is counted."""
     log = cleaned.log
     seen = find_occupancy(cleaned, cars, members, cycle, find_grid(log.start), account)
     slots, events, on_hire = seen.slots, seen.events, seen.on_hire[:-1]
@@ -202,6 +204,7 @@ def _settling_time(lengths: Floats, fleet: int) -> float:
 
 
 def cut_into_cells(stretches: list[tuple[float, float]]) -> tuple[Floats, Floats]:
+    """The starts and ends of the stretches, once they are cut at every multiple of `CELL`."""
     edges = [
         np.unique(np.clip(np.arange(start // CELL, end // CELL + 2) * CELL, start, end))
         for start, end in stretches

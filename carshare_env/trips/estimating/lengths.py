@@ -12,6 +12,8 @@ _SHAPES = (0.01, 1e4)
 
 @dataclass(frozen=True)
 class Lengths:
+    """The gamma distribution fitted to the hires' lengths, and those lengths."""
+
     mean_hours: float
     interval: tuple[float, float]  # 95%, for the mean
     variation: float  # standard deviation over mean; 1 for exponential hires

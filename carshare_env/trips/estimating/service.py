@@ -23,6 +23,8 @@ _RARE_SHARE = 0.01
 
 @dataclass(frozen=True)
 class Service:
+    """One station's cars, its time in service and its hires."""
+
     name: str
     cars: int
     cars_given: bool

@@ -19,6 +19,8 @@ _ITERATIONS = 300
 
 @dataclass(frozen=True)
 class Slots:
+    """The grid on which a log's hires start, if they were booked by the slot."""
+
     seconds: float  # 0 if hires start at any time
     starts: Floats  # each slot's hires, spaced evenly through it
     ends: Floats  # a car that comes back within a slot is free for the next
@@ -35,7 +37,7 @@ def find_grid(starts: Floats) -> tuple[float, float]:
 
 
 def find_slots(starts: Floats, ends: Floats, seconds: float, phase: float) -> Slots:
-    """`starts` are in ascending order."""
+    """Spread the hires of each booking slot through it. `starts` are in ascending order."""
     if not seconds:
         return Slots(0.0, starts, ends, np.zeros(len(starts)))
     on_grid = starts % seconds == phase

@@ -154,7 +154,7 @@ def fit_each_station(
 
 
 def total_demand(stations: list[Station], whole: Demand) -> Demand:
-    """With every station open. `sold_out` is the share of requests that find no car."""
+    """The demand of all stations together. `sold_out` is the share that finds no car."""
     requests = np.sum([station.demand.requests for station in stations], axis=0)
     lost = np.sum([each.demand.requests * each.demand.sold_out for each in stations], axis=0)
     scale = np.where(whole.requests > 0, requests / np.maximum(whole.requests, 1e-300), 1.0)

@@ -26,6 +26,8 @@ ResponseSource = str | JsonView | Response
 
 @dataclass(frozen=True)
 class Willingness:
+    """The response to price that a fit uses, and where it came from."""
+
     response: Response
     source: str  # "default", "stated" or "estimated"
     price: float
@@ -62,6 +64,7 @@ def linear_response(price: float, elasticity: float) -> Response:
 
 
 def elasticity_at(response: Response, price: float) -> float:
+    """The percentage of takers lost for each percent added to `price`."""
     here, above = response.acceptance([price, price * (1 + 1e-7)])
     return round(float((here - above) / here / 1e-7), 4)
 
@@ -130,7 +133,7 @@ def prices_paid(log: Log, price: float, chosen: bool, account: Account) -> Float
 def settle_willingness(
     exposure: Exposure, paid: Floats, price: float, stated: Response | None, account: Account
 ) -> Willingness:
-    """`paid` is the price of each hire that counts towards demand."""
+    """Choose the response to price. `paid` is the price of each hire that counts towards demand."""
     found = estimate_elasticity(exposure, paid, price) if np.ptp(paid) > 0 else None
     estimate = found if isinstance(found, Estimate) else None
     response, source = linear_response(price, DEFAULT_ELASTICITY), "default"

@@ -27,7 +27,10 @@ class Clock:
 
     @classmethod
     def of_log(cls, zone: str | None, starts: Floats, offsets: Floats) -> "Clock":
-        """`starts` are in ascending order, and an offset is NaN where none was written."""
+        """The clock that a log was kept by.
+
+        `starts` are in ascending order, and an offset is NaN where none was written.
+        """
         unmarked = np.isnan(offsets)
         if zone or unmarked.all():
             return cls(zone, np.zeros(1), np.zeros(1))
@@ -63,7 +66,10 @@ class Clock:
 def to_utc(
     local: Floats, zone: str, repeated: Literal["earliest", "latest"] = "earliest"
 ) -> Floats:
-    """`repeated` settles the hour that comes twice. The hour that is skipped keeps winter time."""
+    """Turn local seconds into UTC.
+
+    `repeated` settles the hour that comes twice. The hour that is skipped keeps winter time.
+    """
 
     def convert(times: Floats) -> Floats:
         try:

@@ -99,6 +99,8 @@ def refuse_half_converted(texts: Iterable[str], order: str) -> None:
 
 
 def ask_order(texts: Iterable[str], orders: list[str]) -> CarShareError:
+    """The error that asks which order of day and month is meant, with an example from the log."""
+
     def readings(text: str) -> int:
         return len({read_date(text).days.get(order) for order in orders})
 
@@ -111,6 +113,7 @@ def ask_order(texts: Iterable[str], orders: list[str]) -> CarShareError:
 
 
 def shown(text: str) -> str:
+    """A date's text as an error message shows it."""
     return text.partition(CLOCK_MARK)[0].strip()[:40]
 
 

@@ -13,6 +13,8 @@ _TIME_LIKE = re.compile(r"\d:\d\d|\d[-./]\d\d?[-./]\d|^\s*\d{5,}([.,]\d+)?\s*$")
 
 @dataclass(frozen=True)
 class Header:
+    """A row that may hold the column names."""
+
     row: int  # counted from 0
     cells: tuple[str, ...]
     above_dates: bool

@@ -69,11 +69,13 @@ def qualifier(name: str) -> frozenset[str]:
 
 
 def unit(name: str) -> str | None:
+    """The unit of time that a column's name gives, if it gives just one."""
     found = {UNITS[word] for word in words(name) if word in UNITS}
     return found.pop() if len(found) == 1 else None
 
 
 def is_duration(name: str) -> bool:
+    """Whether a column's name suggests the length of a hire."""
     found = set(words(name))
     if found & (PRICE | NOT_TIME):
         return False
@@ -83,29 +85,35 @@ def is_duration(name: str) -> bool:
 
 
 def is_price(name: str) -> bool:
+    """Whether a column's name suggests a price."""
     found = set(words(name))
     return bool(found & PRICE) and not found & (NOT_TIME | {"total", "mile", "min", "minute"})
 
 
 def is_identifier(name: str) -> bool:
+    """Whether a column's name suggests a number or code that identifies something."""
     return bool(set(words(name)) & _IDENTIFIER)
 
 
 def is_bookkeeping(name: str) -> bool:
+    """Whether a column's name suggests a stamp of the booking system, and not of the trip."""
     return bool(set(words(name)) & _BOOKKEEPING)
 
 
 def is_status(name: str) -> bool:
+    """Whether a column's name suggests the status of a booking."""
     return bool(set(words(name)) & _STATUS)
 
 
 def is_station(name: str) -> bool:
+    """Whether a column's name suggests a station."""
     found = set(words(name))
     other = {"lat", "lng", "lon", "latitude", "longitude", "type", "status", "time", "date"}
     return bool(found & set(_STATION.split())) and not found & other
 
 
 def is_car_count(name: str) -> bool:
+    """Whether a column's name suggests a number of cars."""
     return bool(set(words(name)) & set(_CARS.split()))
 
 

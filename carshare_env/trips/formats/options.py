@@ -16,6 +16,8 @@ DAY = 86400.0
 
 @dataclass(frozen=True)
 class Condition:
+    """One `--where`: keep, or leave out, the rows whose column has this value."""
+
     column: str
     value: str
     keep: bool
@@ -109,6 +111,7 @@ def positive(flag: str, value: object, infinite: bool = False) -> float:
 
 
 def listed(values: Sequence[str] | str | None) -> list[str]:
+    """An option that may be given once, several times or not at all, as a list."""
     return list(map(_typed, [values] if isinstance(values, str) else values or ()))
 
 

@@ -44,6 +44,7 @@ class Source:
 
 
 def open_sources(paths: Sequence[Path], options: ReadOptions) -> list[Source]:
+    """Open each file, or each sheet of a workbook. Refuses a log above the size limit."""
     for path in paths:
         if not path.is_file():
             fault = "is not a file; name the log files" if path.exists() else "no such file"

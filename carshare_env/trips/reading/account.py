@@ -8,6 +8,8 @@ NO_END = "no end"
 
 @dataclass
 class Account:
+    """How many rows were read, how many were left out and why, and the notes for the user."""
+
     rows_read: int = 0
     left_out: dict[str, int] = field(default_factory=dict)
     notes: dict[str, str] = field(default_factory=dict)  # by topic, so that each is said once
@@ -30,9 +32,11 @@ class Account:
 
 
 def some_names(names: Sequence[str], most: int = 8) -> str:
+    """The first few names in quotes, and how many more there are."""
     more = f" and {len(names) - most:,} more" if len(names) > most else ""
     return ", ".join(f"{name!r:.60}" for name in names[:most]) + more
 
 
 def counted(number: int, noun: str) -> str:
+    """A number with its noun, in the plural if need be."""
     return f"{number:,} {noun}{'' if number == 1 else 's'}"

@@ -22,6 +22,8 @@ _QUIET_HIRES = 3.0  # a part day that should hold fewer is taken to be covered a
 
 @dataclass(frozen=True)
 class Cleaned:
+    """A log's hires, sorted by whether they are used, and the stretches of time that it covers."""
+
     log: Log  # the hires that are used
     stretches: list[Stretch]
     earlier: Log  # hires before --since, which still hold cars
@@ -36,6 +38,7 @@ def clean(
     since: object,
     until: object,
 ) -> Cleaned:
+    """Keep the hires that are believable and within the dates asked for."""
     first = log.clock.utc(_day("--since", since)) if since else -np.inf
     last = log.clock.utc(_day("--until", until) + DAY) if until else np.inf
     if first >= last:

@@ -15,6 +15,8 @@ Moment = tuple[int, ...]  # one column, or a date column and a clock column
 
 @dataclass(frozen=True)
 class Columns:
+    """The columns that time each hire: a start, and an end or a duration."""
+
     start: Moment
     end: Moment | None
     duration: int | None

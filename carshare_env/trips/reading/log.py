@@ -42,6 +42,7 @@ class Log:
 
 
 def read_log(paths: Sequence[Path], options: ReadOptions, account: Account) -> Log:
+    """Read the files into one list of hires, and note in `account` what was left out."""
     tables = _load(open_sources(paths, options), options, account)
     timed = [TimedTable(table) for table in apply_filters(tables, options.conditions, account)]
     if not options.station:
@@ -80,6 +81,7 @@ def read_log(paths: Sequence[Path], options: ReadOptions, account: Account) -> L
 
 
 def require_hires(count: int, account: Account) -> None:
+    """Refuse a log with too few hires to fit, and say where its rows went."""
     if count < 2:
         reasons = "".join(f"; {reason}: {rows:,}" for reason, rows in account.left_out.items())
         raise CarShareError(

@@ -20,7 +20,7 @@ _TOTALS = {"total", "sum", "summe", "gesamt", "totaal", "totale", "grandtotal"}
 
 
 def read_station_cars(given: object, options: ReadOptions) -> dict[str, int]:
-    """By name as it was given. No two names are the same station."""
+    """The cars of each station, by its name as it was given. No station may come twice."""
     pairs: list[tuple[str, object]] = []
     if isinstance(given, Mapping):
         pairs = [(str(name), cars) for name, cars in given.items()]

@@ -37,7 +37,7 @@ def number_stations(cells: pl.Series) -> tuple[NDArray[np.intp], list[str]]:
 
 
 def point_out_stations(tables: list[Table], account: Account) -> None:
-    """For a fit that pools all rows."""
+    """Note any column that looks like stations, in a fit that pools all rows."""
     placed = [table for table in tables if table.station is not None]
     if not placed or placed[0].station is None:
         return

@@ -41,7 +41,7 @@ class Table:
 
 
 def load_table(source: Source, shared: list[str], options: ReadOptions) -> Table | None:
-    """None if the source has no rows below its header."""
+    """Load the columns that the fit needs. None if the source has no rows below its header."""
     header, titles = source.header, source.header.columns
     batches = _batches(source)
     first = list(islice(batches, _SAMPLE_BATCHES))

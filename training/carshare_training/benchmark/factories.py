@@ -62,6 +62,7 @@ def run_factory(name: str, task: Task, seed: int) -> Trained:
 
 
 def seed_everything(env: GymEnv, seed: int) -> None:
+    """Seed the env, and the global generators that a user's learner may draw from."""
     random.seed(seed)
     np.random.seed(seed)
     if torch := sys.modules.get("torch"):
@@ -71,6 +72,8 @@ def seed_everything(env: GymEnv, seed: int) -> None:
 
 
 class CountedSteps(gymnasium.Wrapper):
+    """Counts the steps that a user's learner takes."""
+
     steps = 0
 
     def step(self, action: ArrayLike) -> Any:

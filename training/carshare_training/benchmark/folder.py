@@ -34,7 +34,7 @@ _FIGURES = (
 
 
 def run_folder(folder: Path, record: JsonView) -> Path:
-    """Readable, and with a digest that keeps apart the names a file system would confuse."""
+    """The folder of a run. A digest in its name keeps apart names that look alike on disk."""
     names = f"{record['agent']}\n{record['scenario']}"
     readable = re.sub(r"[^a-z0-9]+", "-", names.lower()).strip("-")[:80]
     digest = hashlib.sha256(names.encode(errors="replace")).hexdigest()[:6]
@@ -42,7 +42,7 @@ def run_folder(folder: Path, record: JsonView) -> Path:
 
 
 def read_records(folder: Path) -> list[Record]:
-    """Each run once: a copy under another name is left out."""
+    """The record of every stored run. A copy under another name is left out."""
     records = [
         record
         for path in folder.glob(f"runs/*/{_RECORD_FILE}")
@@ -52,6 +52,7 @@ def read_records(folder: Path) -> list[Record]:
 
 
 def track_of(folder: Path) -> str:
+    """The track of the benchmark in `folder`: "final" or "live"."""
     return str(read_record(folder / _MARK_FILE, Versioned).get("track", "final"))
 
 
@@ -159,6 +160,7 @@ def cause_of(record: JsonView) -> str:
 
 
 def write_results(folder: Path, records: Sequence[Record], summary: Sequence[Record]) -> None:
+    """Write results.csv and results.json."""
     rows = [
         [record[key] for key in _KEYS]
         + [(record["result"] or {}).get(figure) for figure in _FIGURES]

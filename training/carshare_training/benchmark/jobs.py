@@ -152,6 +152,7 @@ def _not_sent(observations: Observations) -> Floats:
 
 
 def run_job(job: Job) -> Outcome:
+    """Train and score one run. A failure is returned in the outcome, not raised."""
     if job.references:
         task = (job.recipe or job).task
         FOUND_ELSEWHERE[task.scenario, task.price_levels] = job.references

@@ -18,6 +18,7 @@ from carshare_training.learning.training import Trained, learning
 
 
 def live_recipe(algo: str, task: Task, seed: int, overrides: JsonView) -> Recipe:
+    """A learner's recipe for one year of one fleet."""
     for key in {"n_envs", "env_kwargs"} & {key.partition(".")[0] for key in overrides}:
         raise CarShareError(f"the live track has one real fleet, so it takes no {key}")
     return Recipe.build(

@@ -22,7 +22,10 @@ _RETRIES = 3
 
 
 def run_on_ray(jobs: Sequence[Job], address: str, workers: int | None) -> Outcomes:
-    """`address` is a cluster's, or "local" for a Ray of our own with `workers` CPUs."""
+    """Yield each job with its outcome, as it finishes on Ray.
+
+    `address` is a cluster's, or "local" for a Ray of our own with `workers` CPUs.
+    """
     import ray
 
     try:

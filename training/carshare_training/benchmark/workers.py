@@ -18,7 +18,10 @@ ONE_THREAD = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1", "MKL_NUM_THRE
 
 
 def run_locally(jobs: Sequence[Job], workers: int) -> Outcomes:
-    """A process pool would not do: one crash breaks it for every run."""
+    """Yield each job with its outcome, as it finishes in one of `workers` processes.
+
+    A process pool would not do, since one crash breaks it for every run.
+    """
     os.environ.update(ONE_THREAD)
     context = multiprocessing.get_context("spawn")
     waiting = deque(jobs)

@@ -59,6 +59,7 @@ def _options(
 
 
 def build_app() -> typer.Typer:
+    """The `carshare` command, with all its subcommands."""
     app = typer.Typer(
         help="Price a car-sharing fleet, and see exactly how far from optimal a policy is.",
         cls=_Group,

@@ -28,6 +28,7 @@ AgentEnv = Annotated[
 def resolve_agent(
     name: str, env: str | None, settings: list[str] | None, samples: bool = False
 ) -> tuple[Any, "Task"]:
+    """The agent that a command names, and its task. `samples` prefers a run's model."""
     from carshare_agents import baseline_agent, load_agent, shipped_agents
     from carshare_agents.saved import MODEL_FILE, is_stored, load_run_model
     from carshare_baselines.worlds import ALL_BASELINES

@@ -11,6 +11,7 @@ if TYPE_CHECKING:
 
 
 def count(text: str) -> int:
+    """Read a whole number of 1 or more, which may be written as 2e6."""
     with contextlib.suppress(ValueError):
         if (number := float(text)) >= 1 and number.is_integer():
             return int(number)
@@ -40,12 +41,14 @@ Params = Annotated[
 
 
 def parse_settings(settings: list[str] | None) -> "Json":
+    """Read each KEY=VALUE of `--set` or `--param`."""
     from carshare_env.runtime.loading import parse_setting
 
     return dict(map(parse_setting, settings or []))
 
 
 def task_from(env: "str | Task", settings: list[str] | None) -> "Task":
+    """The task that a command names, with its `--set` keys applied."""
     from carshare_env.runtime.task import load_task
 
     return load_task(env, **parse_settings(settings))

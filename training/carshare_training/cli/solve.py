@@ -111,11 +111,13 @@ def solve(
 
 
 def solver_options(seed: int, bands: int | None, min_availability: float | None) -> "Json":
+    """The keywords for a solver, without those that were not given."""
     given = {"seed": seed, "bands": bands, "min_availability": min_availability}
     return {key: value for key, value in given.items() if value is not None}
 
 
 def check_output(path: Path, overwrite: bool) -> None:
+    """Refuse a path at which a command's output cannot be written."""
     from carshare_env import CarShareError
     from carshare_env.support.files import refuse_existing
 

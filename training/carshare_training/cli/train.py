@@ -109,6 +109,7 @@ def _refuse_other_options(
 
 
 def finish_and_report(folder: Path, where: str, as_json: bool) -> None:
+    """Train the run in `folder` to its end, and print its score. `where` names its scenario."""
     from carshare_training.learning.runs import LOSSES_FILE, PRICES_FILE, finish_run, resume_command
 
     try:

@@ -44,6 +44,8 @@ class Case:
 
 @dataclass(frozen=True)
 class Advice:
+    """The advised prices, and what they gain under the fitted response and under others."""
+
     fitted: Case
     others: list[Case]
     lowest_price: float  # of the advised tariff, while a car is free

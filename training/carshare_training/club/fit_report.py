@@ -28,6 +28,7 @@ def say(text: str, bullet: str = "") -> None:
 
 
 def print_fit(fit: TripFit) -> None:
+    """Print what was read from the log, and what was fitted to it."""
     demand, lengths, scenario = fit.demand, fit.lengths, fit.scenario
     for file in fit.files:
         columns = ", ".join(
@@ -69,6 +70,7 @@ def print_fit(fit: TripFit) -> None:
 
 
 def print_advice(fit: TripFit, advice: Advice) -> None:
+    """Print the price list, what it gains, and what happens if the response is wrong."""
     case, scenario, grid = advice.fitted, fit.scenario, PriceListText(advice.price_list).grid()
 
     def gain(share: float, interval: tuple[float, float]) -> str:

@@ -14,6 +14,7 @@ _MOST_ROWS = 40
 
 
 def print_pools(title: str, sizing: Sizing, cost: float | None) -> None:
+    """Print what one car more or fewer is worth in each pool."""
     pools, typical = sizing.pools, sizing.pools[0].next_car_worth
     best, spare = pools[0], min(pools, key=lambda pool: pool.last_car_worth)
 
@@ -56,6 +57,7 @@ def print_pools(title: str, sizing: Sizing, cost: float | None) -> None:
 
 
 def draw_pools(sizing: Sizing, cost: float | None, path: Path) -> None:
+    """Draw what one car more or fewer is worth in each pool, into `path`."""
     from matplotlib.figure import Figure
 
     pools = sizing.pools[:_MOST_ROWS]

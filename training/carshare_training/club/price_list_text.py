@@ -7,6 +7,8 @@ from carshare_training.club.tariff_text import Grid, clock
 
 
 class PriceListText:
+    """A price list as a table for the terminal, and as rows for a CSV file."""
+
     csv_header = ("days", "from_time", "to_time", "price_per_hour")
 
     def __init__(self, stretches: Sequence[Stretch]) -> None:

@@ -11,7 +11,7 @@ _MOST_ROWS = 60
 
 
 class SegmentText:
-    """For a policy that looks at the state, these are its prices in an empty fleet."""
+    """Each segment's price as a table. A policy that looks at the state shows an empty fleet's."""
 
     csv_header = ("segment", "price_per_hour")
 

@@ -8,6 +8,7 @@ _MOST_ROWS = 25
 
 
 def print_stations(fit: TripFit) -> None:
+    """Print the stations, ranked by use and then by lost demand."""
     stations = fit.stations
     top = f", top {_MOST_ROWS} of {len(stations):,}" if len(stations) > _MOST_ROWS else ""
     print_table(
@@ -44,6 +45,7 @@ def print_stations(fit: TripFit) -> None:
 
 
 def cars_sentence(fit: TripFit) -> str:
+    """Say how many cars the stations have, and how that is known."""
     count, given = len(fit.stations), sum(each.cars_from == "given" for each in fit.stations)
     source = f"from --cars at {given:,}, and the most hires seen at once at the rest"
     if given in (0, count):

@@ -23,6 +23,8 @@ _SAMPLED_SHARES = (0.0, 0.5, 0.7, 0.8, 0.9, 0.95, 1.0)
 
 
 class Grid(NamedTuple):
+    """A table for the terminal. `is_whole` is false if it shows only a sample of the prices."""
+
     header: Sequence[str]
     rows: Sequence[Sequence[str]]
     is_whole: bool
@@ -149,5 +151,6 @@ def _span(first: str, last: str) -> str:
 
 
 def clock(hour: float) -> str:
+    """An hour of the day as HH:MM, with seconds if there are any."""
     minutes, seconds = divmod(round(hour * 3600) % 86_400, 60)
     return f"{minutes // 60:02d}:{minutes % 60:02d}" + (f":{seconds:02d}" if seconds else "")

@@ -4,7 +4,7 @@ from carshare_training.hyperparams import CENTRED_REWARD, Settings
 
 
 def live_settings(algo: str, steps: int) -> Settings:
-    """`steps` is about how many the year holds."""
+    """A learner's changes to its usual settings, for a year of about `steps` steps."""
     rollout = 2 ** max(6, min((steps // 60).bit_length() - 1, 11))
     replay = {
         "learning_starts": min(steps // 50, 1000),

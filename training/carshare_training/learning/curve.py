@@ -37,5 +37,6 @@ def score_point(steps: int, agent: Any, task: Task) -> Json:
 
 
 def curve_point(steps: int, result: Score) -> Json:
+    """The row of a learning curve for a score after `steps` steps."""
     figures = {"steps": int(steps), **result.to_dict()}
     return {column: figures[column] for column in CURVE_COLUMNS}

@@ -35,10 +35,12 @@ class FallingRate:
 
 
 def algorithm_of(recipe: Recipe) -> Any:
+    """The Stable-Baselines3 class that the recipe names."""
     return getattr(stable_baselines3, recipe.algo.upper())
 
 
 def build_env(recipe: Recipe, with_info: bool = False, single: GymEnv | None = None) -> VecEnv:
+    """The recipe's training env with its wrappers: new fleets, or else the one env `single`."""
     settings = recipe.settings
     task, lanes = recipe.training_task, settings["n_envs"]
     env: VecEnv = (
@@ -69,6 +71,7 @@ def seed_model(model: BaseAlgorithm, recipe: Recipe) -> None:
 
 
 def build_model(recipe: Recipe, env: VecEnv) -> BaseAlgorithm:
+    """An untrained model with the recipe's settings. Refuses settings that it does not take."""
     algorithm = algorithm_of(recipe)
     settings = copy.deepcopy(recipe.settings)
     parameters = inspect.signature(algorithm).parameters

@@ -31,6 +31,7 @@ def tied_to_task(settings: Settings, task: Task, preset: str) -> Settings:
 
 
 def imported(name: str) -> Any:
+    """The object that a dotted name such as package.module.Class stands for."""
     module, _, attribute = str(name).rpartition(".")
     try:
         return getattr(importlib.import_module(module), attribute)

@@ -24,6 +24,8 @@ _COUNTS = (
 
 @dataclass(frozen=True)
 class Recipe:
+    """All that decides a training run."""
+
     algo: str
     task: Task
     seed: int

@@ -14,6 +14,8 @@ _MAX_BYTES = 500_000_000
 
 
 class Versioned(BaseModel):
+    """Any record: it has a format version."""
+
     model_config = ConfigDict(strict=True, allow_inf_nan=False)
     format_version: int
 
@@ -43,6 +45,8 @@ class _BenchmarkResult(_Result):
 
 
 class TrainingRecord(Versioned):
+    """The shape of a run's run.json."""
+
     algo: str
     env: Json
     seed: int
@@ -51,6 +55,8 @@ class TrainingRecord(Versioned):
 
 
 class BenchmarkRecord(Versioned):
+    """The shape of a benchmark run's result.json."""
+
     agent: str
     scenario: str
     seed: int
@@ -61,6 +67,7 @@ class BenchmarkRecord(Versioned):
 
 
 def read_record(path: Path, shape: type[Versioned]) -> Json:
+    """Read a record, and refuse one that is damaged or from a later release."""
     text = read_text(path, _MAX_BYTES)
     try:
         record: Json = json.loads(text)

@@ -38,6 +38,7 @@ _PACKAGES = ("carshare-env", "gymnasium", "numpy", "scipy", "numba", "stable-bas
 
 
 def package_versions() -> dict[str, str]:
+    """The versions of Python and of the packages that affect a result."""
     versions = {"python": platform.python_version()}
     for package in _PACKAGES:
         try:
@@ -48,6 +49,7 @@ def package_versions() -> dict[str, str]:
 
 
 def resume_command(folder: Path) -> str:
+    """The command that goes on with the run in `folder`."""
     return f"carshare train --resume --out {shell_word(folder)}"
 
 

@@ -21,8 +21,11 @@ _LANES = 256
 
 @dataclass(frozen=True)
 class Exploration:
-    """`noise` is the standard deviation of a Gaussian added to the price, as a share of the price
-    range. `epsilon` is the share of steps that take a uniformly random action instead."""
+    """How recorded prices stray from the agent's.
+
+    `noise` is the standard deviation of a Gaussian added to the price, as a share of the price
+    range. `epsilon` is the share of steps that take a uniformly random action instead.
+    """
 
     noise: float = 0.0
     epsilon: float = 0.0
@@ -42,12 +45,14 @@ class Exploration:
 
 
 def random_actions(task: Task, count: int, random: np.random.Generator) -> Actions:
+    """`count` uniformly random actions."""
     if task.price_levels is None:
         return random.uniform(-1, 1, (count, 1)).astype(np.float32)
     return random.integers(task.price_levels, size=count)
 
 
 def check_length(task: Task) -> None:
+    """Refuse a task whose episodes are too long to record."""
     steps = task.mean_episode_steps
     if steps > MAX_EPISODE_STEPS:
         raise CarShareError(

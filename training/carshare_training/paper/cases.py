@@ -47,6 +47,7 @@ def best(baseline: str, scenario: Scenario) -> Solution:
 
 
 def measures(solution: Solution) -> Row:
+    """The revenue, availability and free cars of a solution, as a row."""
     figures = (solution.revenue_per_hour, solution.availability, solution.cars_available)
     return dict(zip(MEASURES, figures, strict=True))
 
@@ -58,6 +59,7 @@ def bands_of(solution: Solution) -> tuple[list[int], list[float]]:
 
 
 def band_prices(cars: int, thresholds: Sequence[int], fares: Sequence[float]) -> Floats:
+    """The price for each number of cars on hire, where the fare changes at each threshold."""
     return np.repeat(fares, np.diff([0, *thresholds, cars]))
 
 

@@ -54,4 +54,5 @@ def chosen(words: Sequence[str]) -> list[str]:
 
 
 def caption(name: str) -> str:
+    """An exhibit's name as the paper writes it, such as "Fig. 5" for fig5."""
     return name.replace("table", "Table ").replace("fig", "Fig. ")

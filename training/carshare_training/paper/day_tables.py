@@ -31,6 +31,7 @@ _TARIFF_RATE = 272.22
 
 
 def table6() -> Exhibit:
+    """Recompute the paper's Table 6."""
     scenario, rows = day(), []
     fares = {name: best(name, scenario).prices[:, 0] for name in (*_SCHEDULES, "period")}
     for period, printed in enumerate(printed_table(6)):
@@ -70,6 +71,7 @@ def table6() -> Exhibit:
 
 
 def table7() -> Exhibit:
+    """Recompute the paper's Table 7."""
     scenario, (printed,) = steady_twin(day(), _TARIFF_RATE), printed_table(7)
     ours, theirs = best("banded", scenario), evaluate_prices(scenario, _printed_tariff())
     thresholds, fares = bands_of(ours)
@@ -95,6 +97,7 @@ def table7() -> Exhibit:
 
 
 def table8() -> Exhibit:
+    """Recompute the paper's Table 8."""
     scenario, rows, least_free = day(), [], []
     for printed in printed_table(8):
         name, theirs = printed["strategy"], _printed_solution(printed["strategy"])

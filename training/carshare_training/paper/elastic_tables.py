@@ -24,6 +24,7 @@ _REVENUES = ("two_revenue", "single_revenue")
 
 
 def table3() -> Exhibit:
+    """Recompute the paper's Table 3."""
     rows, seconds = [], 0
     for printed in printed_table(3):
         seconds += sum(printed.pop(key) for key in list(printed) if key.endswith("_seconds"))
@@ -56,6 +57,7 @@ def table3() -> Exhibit:
 
 
 def table4() -> Exhibit:
+    """Recompute the paper's Table 4."""
     rows = []
     for printed in printed_table(4):
         case = {key: printed[key] for key in ("members", "arrival_rate")}
@@ -70,6 +72,7 @@ def table4() -> Exhibit:
 
 
 def table5() -> Exhibit:
+    """Recompute the paper's Table 5."""
     rows = []
     for printed in printed_table(5):
         scenario = elastic(_TABLE_5_RATE, printed["elasticity"])

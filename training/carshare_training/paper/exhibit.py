@@ -29,10 +29,12 @@ class Exhibit:
 
 
 def select(rows: Iterable[Row], **wanted: Any) -> list[Row]:
+    """The rows that have all the wanted values."""
     return [row for row in rows if all(row.get(key) == value for key, value in wanted.items())]
 
 
 def values(rows: Iterable[Row], column: str, **wanted: Any) -> list[Any]:
+    """One column of the rows that have all the wanted values."""
     return [row[column] for row in select(rows, **wanted)]
 
 

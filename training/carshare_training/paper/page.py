@@ -31,6 +31,7 @@ tbody tr:has(td:first-child:not(:empty)) { background: #f3f3f3; border-top: 1px 
 
 
 def paper_page(exhibits: Mapping[str, Exhibit]) -> str:
+    """The HTML page that shows all these exhibits."""
     links = (f'<a href="#{name}">{caption(name)}</a>' for name in exhibits)
     parts = [_STYLE, *map(html_page.paragraph, _INTRODUCTION), f"<p>{' · '.join(links)}</p>"]
     for name, exhibit in exhibits.items():

@@ -20,10 +20,12 @@ _LABELS = {
 
 
 def label(column: str) -> str:
+    """The words for a column on an axis or a legend."""
     return _LABELS.get(column, column.replace("_", " "))
 
 
 def grid(rows: int, columns: int) -> tuple[Figure, list[Axes]]:
+    """A new figure, and its panels row by row."""
     width, height = (7.5, 4.0) if rows == columns == 1 else (10.5, 0.6 + 2.8 * rows)
     figure = Figure(figsize=(width, height), layout="constrained")
     return figure, list(figure.subplots(rows, columns, squeeze=False).flat)
@@ -46,6 +48,7 @@ def levels(axes: Axes, heights: Sequence[float]) -> None:
 
 
 def legend(figure: Figure, by: str) -> None:
+    """Add one legend for all panels, titled by the column `by`."""
     handles, names = figure.axes[0].get_legend_handles_labels()
     figure.legend(handles, names, title=label(by), loc="outside right upper", frameon=False)
 

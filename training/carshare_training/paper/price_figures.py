@@ -36,6 +36,7 @@ _DOTS = (
 
 
 def fig5() -> Exhibit:
+    """Recompute the paper's Figure 5."""
     scenario = steady(_RATE / CARS)
     best = optimum("single", scenario)
     course = follow(load_scenario(scenario, period_hours=RUN_HOURS), best["price"])
@@ -66,6 +67,7 @@ def fig5() -> Exhibit:
 
 
 def fig6() -> Exhibit:
+    """Recompute the paper's Figure 6."""
     responses: dict[str, Row] = {
         "linear": {"kind": "linear"},
         "logit": {"kind": "logit", "mean": 0.5, "scale": 0.1},
@@ -96,6 +98,7 @@ def fig6() -> Exhibit:
 
 
 def fig9() -> Exhibit:
+    """Recompute the paper's Figure 9."""
     cases = {
         "who accepts": steady(_RATE / CARS),
         "length of hire": elastic(_RATE, 1.0),
@@ -115,6 +118,7 @@ def fig9() -> Exhibit:
 
 
 def fig10() -> Exhibit:
+    """Recompute the paper's Figure 10."""
     cases = {c: elastic(_RATE, c) for c in (0.5, 0.75, 0.9, 1.0, 2.0)}
     exhibit = _revenue_curves("Revenue against price, by elasticity", "elasticity", cases)
     exhibit.notes.append(
@@ -125,6 +129,7 @@ def fig10() -> Exhibit:
 
 
 def fig16() -> Exhibit:
+    """Recompute the paper's Figure 16."""
     cases = {size: elastic(_RATE, 1.0, members=size) for size in (500, 1000, 2000, 10_000, None)}
     exhibit = _revenue_curves("Revenue against price, by population", "members", cases)
     exhibit.notes.append(

@@ -18,6 +18,7 @@ _SCALING = (
 
 
 def fig7() -> Exhibit:
+    """Recompute the paper's Figure 7."""
     rows = _by_fleet("single")
     notes = [
         f"{_SCALING} From the smallest fleet to the largest, in the legend's order, the best fare "
@@ -29,6 +30,7 @@ def fig7() -> Exhibit:
 
 
 def fig12() -> Exhibit:
+    """Recompute the paper's Figure 12."""
     rows = _by_fleet("multi")
     notes = [
         f"{_SCALING} The paper's caption puts intensity on the horizontal axis, and its text the "
@@ -41,6 +43,7 @@ def fig12() -> Exhibit:
 
 
 def fig14() -> Exhibit:
+    """Recompute the paper's Figure 14."""
     rows = [row | {"cars_at_high_fare": row["cars"] - row["threshold"]} for row in _by_fleet("two")]
     figure = panels(rows, "cars", ["low", "high", "cars_at_high_fare"])
     names = ("low fare", "high fare", "cars less the threshold")
@@ -59,6 +62,7 @@ def fig14() -> Exhibit:
 
 
 def fig17() -> Exhibit:
+    """Recompute the paper's Figure 17."""
     figure, both = grid(1, 2)
     rows, rates = [], [rho * CARS for rho in INTENSITIES]
     for axes, (baseline, title) in zip(both, _TARIFFS.items(), strict=True):
@@ -83,6 +87,7 @@ def fig17() -> Exhibit:
 
 
 def fig18() -> Exhibit:
+    """Recompute the paper's Figure 18."""
     figure, all_axes = grid(2, 2)
     rows, notes = [], []
     for axes, rho in zip(all_axes, INTENSITIES, strict=True):

@@ -20,6 +20,7 @@ _TARIFFS = ("multi", "single", "two")
 
 
 def table2() -> Exhibit:
+    """Recompute the paper's Table 2."""
     rows = []
     for printed in printed_table(2):
         members, rate = printed["members"], printed["arrival_rate"]

@@ -13,6 +13,7 @@ _LARGE_CLUB = 2000
 
 
 def fig8() -> Exhibit:
+    """Recompute the paper's Figure 8."""
     title = "The best single fare against the number of members"
     exhibit = _by_members(title, "single", ["price", *MEASURES])
     quiet = select(exhibit.rows, intensity=INTENSITIES[0])
@@ -26,6 +27,7 @@ def fig8() -> Exhibit:
 
 
 def fig11() -> Exhibit:
+    """Recompute the paper's Figure 11."""
     rows = [
         {"intensity": rho, "cars_on_hire": cars, "price": price, "single_price": single}
         for rho in INTENSITIES
@@ -47,10 +49,12 @@ def fig11() -> Exhibit:
 
 
 def fig13() -> Exhibit:
+    """Recompute the paper's Figure 13."""
     return _by_members("The multi fare against the number of members", "multi", list(MEASURES))
 
 
 def fig15() -> Exhibit:
+    """Recompute the paper's Figure 15."""
     intensities = np.arange(1.5, max(INTENSITIES) + 0.1, 0.125).tolist()
     rows = [{"intensity": rho, **optima(("single", "two"), steady(rho))} for rho in intensities]
     figure, (fares, thresholds) = grid(1, 2)

@@ -19,6 +19,8 @@ _COLOURS = 64
 
 @dataclass
 class Animation:
+    """How many frames were written, and the revenue that they show."""
+
     frames: int = 0
     revenue: float = 0.0
 

@@ -15,7 +15,7 @@ from carshare_training.reports.plots import label_time, plain_text, prices_figur
 
 
 def losses_of(agent: Any, task: Task, **how: Any) -> LossMap | None:
-    """None where there is no oracle."""
+    """Where the agent loses its money, or None if the task has no oracle."""
     try:
         return loss_map(agent, task, **how)
     except (UnknownOptimumError, TooLargeError):

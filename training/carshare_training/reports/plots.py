@@ -21,6 +21,7 @@ REGRET_FLOOR = 1e-6
 
 
 def save_figure(figure: Figure, path: Path) -> None:
+    """Write a figure, whole or not at all, in the format of the path's suffix."""
     with atomic_path(path) as draft:
         figure.savefig(draft, dpi=110)
 
@@ -97,6 +98,7 @@ def show_percent(axis: Axis) -> None:
 
 
 def label_time(axes: Axes, scenario: BaseScenario) -> None:
+    """Label the x axis with times of day, or with hours if the cycle is not like a day."""
     if not 3 <= scenario.cycle_hours <= 48:
         axes.set_xlabel("hours")
         return

@@ -11,6 +11,7 @@ JSON_FORMAT_VERSION = 1
 
 
 def print_json(content: Json) -> None:
+    """Print a command's result for programs, with its format version."""
     print(json.dumps({"format_version": JSON_FORMAT_VERSION, **content}, allow_nan=False))
 
 

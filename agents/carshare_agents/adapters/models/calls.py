@@ -64,11 +64,13 @@ class Caller:
 
 
 def takes_masks(agent: Any) -> bool:
+    """Whether the agent can be told which actions are allowed, as `MaskablePPO` can."""
     call = getattr(agent, "predict", agent)
     return callable(call) and "action_masks" in _parameters_of(call)[0]
 
 
 def described(observations: Nested) -> str:
+    """The type and shape of a batch, for an error message."""
     arrays = [f"a {each.dtype} array of shape {each.shape}" for each in arrays_in(observations)]
     is_nested = isinstance(observations, dict | tuple)
     return f"a {type(observations).__name__} of {', '.join(arrays)}" if is_nested else arrays[0]

@@ -38,6 +38,7 @@ def borrowed(env: Env) -> Iterator[Env]:
 
 
 def copy_of(env: Env) -> Env:
+    """A copy of the env and its wrappers, which needs lanes of its own before it is stepped."""
     layers = list(layers_of(env))
     return _with_copied_states(layers, [object.__new__(type(layer)) for layer in layers])
 

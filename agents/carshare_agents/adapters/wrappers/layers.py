@@ -25,6 +25,7 @@ def changing_layers(env: Env) -> list[Env]:
 
 
 def may_change(layer: Env) -> bool:
+    """Whether a layer is not known to leave observations and actions alone."""
     if not inner_envs(layer):
         is_env = hasattr(layer, "action_space") and hasattr(layer, "step")
         return is_env and library_class_of(layer, ("step", "step_wait")) not in _OUR_ENVS
@@ -34,6 +35,7 @@ def may_change(layer: Env) -> bool:
 
 
 def is_normaliser(layer: Env) -> bool:
+    """Whether a layer is Stable-Baselines3's `VecNormalize`."""
     return library_class_of(layer) == "VecNormalize"
 
 
@@ -43,6 +45,7 @@ def is_our_core(layer: Env) -> bool:
 
 
 def names_of(layers: Iterable[Env]) -> str:
+    """The layers' class names, for an error message."""
     return " or ".join(dict.fromkeys(type(layer).__name__ for layer in layers))
 
 
@@ -58,6 +61,7 @@ def spaces_of(env: Env) -> tuple[Space, Space]:
 
 
 def gives_masks(env: Env) -> bool:
+    """Whether any layer of the env has `action_masks`."""
     return any(map(_has_own_masks, layers_of(env)))
 
 

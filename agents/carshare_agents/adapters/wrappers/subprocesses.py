@@ -35,6 +35,7 @@ def in_this_process(env: Env, task: Task | None = None) -> Iterator[Env]:
 
 
 def is_remote(layer: Env) -> bool:
+    """Whether a layer is a batch whose envs run in other processes."""
     return bool({"remotes", "parent_pipes"} & getattr(layer, "__dict__", {}).keys())
 
 

@@ -17,6 +17,7 @@ ROUNDING = 0.005 + 1e-9
 
 
 def printed_table(number: int) -> list[Row]:
+    """The rows of one of the paper's tables, as printed."""
     lines = (files(__name__) / f"table{number}.csv").read_text(encoding="utf-8").splitlines()
     return [{key: _parsed(cell) for key, cell in row.items()} for row in csv.DictReader(lines)]
 
