@@ -40,7 +40,7 @@ def price_list_model(scenario: Scenario, seed: int) -> PriceListModel:
     plain = {"mean_hire_hours": hours, "hire_elasticity": 0.0}
     twin = twin.model_copy(update=plain) if scenario.hire_elasticity else twin
     passage = gradient.period_passage(twin)
-    work = passage.work(0.0, float(twin.acceptance(flat)), 1)
+    work = passage.work(0.0, float(twin.acceptance(flat)), 1, held=False)
 
     def simulated(prices: Floats) -> float:
         sample = draw_sample(scenario, _TUNING_EVENTS, seed, Purpose.TUNING)

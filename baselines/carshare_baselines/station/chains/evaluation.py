@@ -16,7 +16,7 @@ from carshare_baselines.solution import (
 from carshare_baselines.station.chains.birth_death import full_table, steady_averages
 from carshare_baselines.station.chains.fare_classes import class_averages
 from carshare_baselines.station.chains.sampling import simulated_solution, valuing_run
-from carshare_baselines.station.chains.transient import MAX_WORK, Passage
+from carshare_baselines.station.chains.transient import Passage
 from carshare_baselines.station.market import request_revenue
 from carshare_baselines.station.timeline import MAX_CELLS, build_timeline
 from carshare_env import CarShareError, Scenario
@@ -76,9 +76,13 @@ def simulated_gain(
 
 
 def exact_averages(
-    scenario: Scenario, table: Floats, times: Floats | None, max_work: float = MAX_WORK
+    scenario: Scenario, table: Floats, times: Floats | None, repeats: int = 1
 ) -> Averages | None:
-    """None if no chain describes the case. Raises `TooLargeError` if one does but is too large."""
+    """What a full table earns, or None if no chain describes the case.
+
+    Raises:
+        TooLargeError: If one does, but is too large to solve `repeats` times.
+    """
     held = scenario.reprice_minutes is not None
     posted = np.atleast_2d(table)[:, : scenario.max_on_hire + held]
     least, most = posted.min(), posted.max()
@@ -104,7 +108,7 @@ def exact_averages(
         timeline = timeline._replace(held=False)
     passage = Passage(scenario, timeline, hire_hours)
     fewest, greatest = scenario.acceptance([most, least])
-    if passage.work(fewest, greatest, distinct) > max_work:
+    if not passage.is_affordable(fewest, greatest, distinct, repeats):
         raise TooLargeError(f"the chain for {scenario.cars:,} cars would take too long to solve")
     return passage.averages(table)
 

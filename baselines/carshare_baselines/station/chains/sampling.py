@@ -14,7 +14,8 @@ from carshare_env.station.simulation import Totals, simulate
 from carshare_env.support.types import Floats
 
 VALUE_EVENTS = 1e7
-_MAX_EVENTS = 1e9
+_MAX_ASKED_EVENTS = 5e8
+_MAX_EVENTS = 1e8  # in a run that is longer than was asked for, because its fleets must settle
 _MOST_REMEMBERED_PRICES = 100_000
 _LANES = 32
 _FEWEST_LANES = 8
@@ -72,7 +73,7 @@ def draw_sample(scenario: Scenario, events: float, seed: int, purpose: Purpose) 
         wanted = min(all_hours / lanes, MAX_EPISODE_HOURS / 2)
         hours = max(warmup, math.floor(wanted / unit) * unit)
     sample = Sample(scenario, hours, warmup, lanes, first_seed)
-    if sample.events > _MAX_EVENTS or hours + warmup > MAX_EPISODE_HOURS:
+    if sample.events > max(_MAX_EVENTS, 2 * events) or hours + warmup > MAX_EPISODE_HOURS:
         raise TooLargeError(
             f"this has no exact answer, and simulating it would take {sample.events:.0e} requests "
             f"over {hours + warmup:,.0f} hours; use a smaller fleet and demand, or shorter hires"
@@ -91,7 +92,7 @@ def valuing_run(
     if steps is not None:
         held = scenario.reprice_minutes
         hours = steps / (60 / held if held else max(scenario.mean_rate, 1e-9))
-        events = min(hours * _events_per_hour(scenario), _MAX_EVENTS / 2)
+        events = min(hours * _events_per_hour(scenario), _MAX_ASKED_EVENTS)
     sample = draw_sample(scenario, events, seed, Purpose.VALUING)
     if table.size > _MOST_REMEMBERED_PRICES:
         return sample.run(table, times), sample.hours

@@ -20,8 +20,9 @@ from carshare_env import Scenario
 from carshare_env.engine.compiling import compiled
 from carshare_env.support.types import Floats, Ints
 
-# Work is counted in updates of one state at one jump. This much takes about a minute.
-MAX_WORK = 1e11
+# Work is counted in updates of one state at one jump. A search, or a solution for held prices, may
+# take about 20 seconds. Valuing one fare may take about 2, since every baseline ends in such work.
+MAX_WORK, _MAX_WORK_FOR_ONE_FARE = 6e10, 3e9
 _WORK_PER_HELD_DECISION = 2e5
 _MAX_KRYLOV_VECTORS = 1200
 
@@ -37,18 +38,25 @@ class Passage:
         # Roughly the share of its start that the fleet forgets in one pass.
         self.mixing = min(1.0, timeline.span / hire_hours)
 
-    def work(self, least: float, most: float, prices: float) -> float:
+    def work(self, least: float, most: float, prices: float, held: bool) -> float:
         """The cost of a solution in which a row has up to `prices` acceptance shares in a range."""
         line = self.timeline
         jumps = (line.rates * (least + most) / 2 + self.deaths[-1]) * line.hours
         work = float(np.sum(jumps + 8 * np.sqrt(jumps) + 10)) * (self.size + 20)
-        if line.held:
+        if held:
             requests = np.add.reduceat(line.rates * line.hours, line.firsts[:-1])
             work *= min(prices, 2 * node_count(requests.max(), least, most))
             work += _WORK_PER_HELD_DECISION * len(requests)
         if self.scenario.repeats:
             work *= 2 + min(self.size, 25 * self.hire_hours / line.span)
         return work
+
+    def is_affordable(self, least: float, most: float, prices: float, repeats: int = 1) -> bool:
+        """Whether `repeats` solutions with this `work` are within the limits."""
+        return (
+            self.work(least, most, 1, held=False) <= _MAX_WORK_FOR_ONE_FARE
+            and repeats * self.work(least, most, prices, self.timeline.held) <= MAX_WORK
+        )
 
     def pay(self, prices: Floats) -> Floats:
         """What a hire pays on average at each of `prices`."""

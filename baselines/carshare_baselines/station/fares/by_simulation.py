@@ -21,7 +21,7 @@ _TRIAL_EVENTS = 2e6
 # A knob that turns every price at once stands out from the noise on far fewer customers.
 _SHAPE_TRIAL_EVENTS = 3e5
 _SEARCH_EVENTS = 3e8
-_MAX_SEARCH_EVENTS = 2e9
+_MAX_TRIAL_EVENTS, _MAX_SEARCH_EVENTS = 1e7, 1e9
 _MAX_KNOBS = 400
 
 
@@ -49,7 +49,7 @@ def tune(
     """
     scenario, trials = market.scenario, 3 * len(_ROUNDS) * len(knobs)
     sample = draw_sample(scenario, min(events, _SEARCH_EVENTS / trials), seed, Purpose.TUNING)
-    if trials * sample.events > _MAX_SEARCH_EVENTS:
+    if sample.events > _MAX_TRIAL_EVENTS or trials * sample.events > _MAX_SEARCH_EVENTS:
         raise TooLargeError(
             f"tuning these prices by simulation would take {trials * sample.events:.0e} requests; "
             "use fewer periods, or a smaller fleet and demand"

@@ -8,12 +8,11 @@ from scipy.optimize import minimize_scalar
 from carshare_baselines.solution import Averages, raised
 from carshare_baselines.station.chains.birth_death import full_table, steady_averages
 from carshare_baselines.station.chains.evaluation import exact_averages
-from carshare_baselines.station.chains.transient import MAX_WORK
 from carshare_baselines.station.market import Market
 from carshare_env import CarShareError, Scenario
 
 _GRID_POINTS = 25
-_TRIALS = 50
+_TRIALS = 150  # a search values about a third as many fares, and leaves time for other baselines
 
 
 class UnmetPromiseError(CarShareError):
@@ -32,7 +31,7 @@ def flat_averages(scenario: Scenario, fare: float) -> Averages:
     table = full_table(scenario, np.array([fare]))
     if scenario.constant_demand:
         return steady_averages(scenario, table)
-    averages = exact_averages(scenario, table, None, MAX_WORK / _TRIALS)
+    averages = exact_averages(scenario, table, None, repeats=_TRIALS)
     assert averages is not None
     return averages
 

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.optimize import minimize
 
 from carshare_baselines.solution import TooLargeError
-from carshare_baselines.station.chains.transient import MAX_WORK, Passage, pull_all
+from carshare_baselines.station.chains.transient import Passage, pull_all
 from carshare_baselines.station.chains.uniformisation import pull, push, scaled
 from carshare_baselines.station.fares.bands_by_climbing import climb_levels, is_peak
 from carshare_baselines.station.market import Market
@@ -67,7 +67,7 @@ def searchable_passage(market: Market) -> Passage:
     scenario = market.scenario
     passage = period_passage(scenario)
     passes = _PASSES + (0 if market.levels is None else 6 * len(scenario.rates))
-    if passes * passage.work(0.0, float(scenario.acceptance(market.low)), 1) > MAX_WORK:
+    if not passage.is_affordable(0.0, float(scenario.acceptance(market.low)), 1, passes):
         raise TooLargeError(
             "the best fare per period would take too long to find; "
             "use fewer cars or periods, or the queue schedule"

@@ -9,7 +9,7 @@ from carshare_baselines.price_worth import hire_pay
 from carshare_baselines.solution import TooLargeError
 from carshare_baselines.station.chains.birth_death import full_table
 from carshare_baselines.station.chains.holding import best_held_prices, chebyshev_nodes, pull_held
-from carshare_baselines.station.chains.transient import MAX_WORK, Passage
+from carshare_baselines.station.chains.transient import Passage
 from carshare_baselines.station.chains.uniformisation import pull
 from carshare_baselines.station.market import Market
 from carshare_baselines.station.timeline import MAX_CELLS, build_timeline, decision_times
@@ -17,6 +17,7 @@ from carshare_env.engine.compiling import compiled
 from carshare_env.support.types import Floats, Ints
 
 _MAX_SWEEPS = 60
+_DAY_PASSES = 3  # to find a closing day's table and value it
 _GAIN_TOLERANCE = 1e-9
 
 
@@ -57,7 +58,8 @@ def induce(market: Market) -> Induction:
     rows = 1 if times is None else len(times)
     least, most = scenario.acceptance([market.high, market.low])
     choices = np.inf if market.levels is None else len(market.useful_levels())
-    if rows * scenario.cars > MAX_CELLS or passage.work(least, most, choices) > MAX_WORK:
+    sweeps = 1 if scenario.repeats else _DAY_PASSES  # a cycle's work counts its passes already
+    if rows * scenario.cars > MAX_CELLS or not passage.is_affordable(least, most, choices, sweeps):
         raise TooLargeError(
             f"the optimal policy for {scenario.cars:,} cars over this timeline would take too "
             "long to find; use fewer cars or a shorter cycle, or the multi fare baseline"
