@@ -5,12 +5,15 @@ import math
 from carshare_env.engine.compiling import inlined
 from carshare_env.scenarios.response import LinearResponse, LogitResponse, Response
 
-# 1 if logit, low or mean, high or scale, min_price, max_price, the gap between levels or 0.
+# A plain tuple, since saved agents store it and compiled loops rebuild it. Its places hold: 1 if it
+# is a logit; the line's low or the logit's mean; the line's high or the logit's scale; the least
+# and the most price allowed; and the gap between price levels, or 0.
 Curve = tuple[float, float, float, float, float, float]
+IS_LOGIT, FIRST, SECOND, LEAST, MOST, GAP = range(6)
 
 
 def curve_of(response: Response, least: float, most: float, levels: int | None = None) -> Curve:
-    """`response`, with the prices allowed."""
+    """The `Curve` of `response`, for prices from `least` to `most` on `levels` if there are any."""
     if isinstance(response, LogitResponse):
         shape = (1.0, response.mean, response.scale)
     elif isinstance(response, LinearResponse):
@@ -22,6 +25,7 @@ def curve_of(response: Response, least: float, most: float, levels: int | None =
 
 @inlined
 def accepted(curve: Curve, price: float) -> float:
+    """The share of customers who accept `price`."""
     is_logit, first, second = curve[:3]
     if is_logit:
         return (1 + math.exp(-first / second)) / (1 + math.exp((price - first) / second))

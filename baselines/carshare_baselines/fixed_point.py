@@ -14,9 +14,13 @@ _MEMORY = 20
 
 
 def settle(one_pass: Callable[[Floats], tuple[Floats, Result | None]], start: Floats) -> Result:
-    """Repeat `one_pass`, which gives the next vector, until it also gives a result.
+    """Find x = F(x), where `one_pass(x)` gives F(x), and a result once the two are near enough.
 
-    Anderson's method mixes the last passes, since a short cycle forgets its start only slowly.
+    Anderson's method mixes the last 20 passes, since a short cycle forgets its start only slowly.
+    The caller's test is the stopping rule, and gives the error bound.
+
+    Raises:
+        TooLargeError: If 600 passes give no result.
     """
     ends: list[Floats] = []
     moves: list[Floats] = []

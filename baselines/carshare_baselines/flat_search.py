@@ -2,18 +2,27 @@
 
 import functools
 from collections.abc import Callable
+from typing import TypeVar
 
 import numpy as np
 from scipy.optimize import minimize_scalar
 
 from carshare_baselines.price_worth import hourly_quotes
 from carshare_baselines.solution import raised
+from carshare_env.scenarios.base import BaseScenario
 from carshare_env.support.types import Floats
+
+AnyScenario = TypeVar("AnyScenario", bound=BaseScenario)
 
 _GRID_POINTS = 25
 _LOGIT_REACH = 12.0
 # A peak of the grid this far below the highest is not refined.
 _OUTCLASSED = 0.04
+
+
+def with_one_price(scenario: AnyScenario, price: float) -> AnyScenario:
+    """The scenario in which only `price` may be posted, even if it is outside the usual range."""
+    return scenario.model_copy(update={"min_price": price, "max_price": price})
 
 
 def best_single_price(

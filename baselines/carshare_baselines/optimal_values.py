@@ -1,15 +1,13 @@
-"""What the optimal policy of any world knows of each observation."""
+"""`OptimalValues`, on which the oracle of any world rests, and the `MDP` that it can write out."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import sparse
 
 from carshare_baselines.price_worth import Quotes
 from carshare_baselines.solution import TooLargeError, count_text
-from carshare_env.support.types import Floats, Ints, Observations
+from carshare_env.support.types import Flags, Floats, Ints, Observations
 
 MAX_MDP_ENTRIES = 50_000_000
 
@@ -26,14 +24,15 @@ class MDP:
         terminal: The states at closing time. They lead to themselves, and earn nothing.
     """
 
-    observations: NDArray[np.float32]
+    observations: Observations
     transitions: list[sparse.csr_matrix]
     rewards: Floats
     initial: Floats
-    terminal: NDArray[np.bool_]
+    terminal: Flags
 
 
 def check_mdp_size(states: int, entries: float) -> None:
+    """Raise `TooLargeError` if an `MDP`'s matrices could hold too many `entries`."""
     if entries > MAX_MDP_ENTRIES:
         raise TooLargeError(
             f"this model has {count_text(states)} states, and its matrices could hold "
@@ -43,13 +42,18 @@ def check_mdp_size(states: int, entries: float) -> None:
 
 
 class OptimalValues:
-    """Works in prices. Unless a world says otherwise, a step is one request."""
+    """The optimal policy and its values. Methods take a batch of observations, and give (count,).
+
+    It works in prices, and the oracle turns those into actions. A world whose step is one request
+    gives `quotes` and `fleet_values`, and the prices, losses and values follow from them.
+    """
 
     # What `crowding` counts, and the most that it can be, for the axis of a picture.
     crowding_label: str
     most_crowded: int
 
     def quotes(self, observations: Observations) -> Quotes:
+        """The request of each observation, with its optimal opportunity cost."""
         raise NotImplementedError
 
     def fleet_values(self, observations: Observations) -> Floats:
@@ -57,6 +61,7 @@ class OptimalValues:
         raise NotImplementedError
 
     def crowding(self, observations: Observations) -> Ints:
+        """How full the part of the fleet is that each request wants, from 0 to `most_crowded`."""
         raise NotImplementedError
 
     def mdp(self, prices: Floats) -> MDP:
@@ -64,30 +69,35 @@ class OptimalValues:
         raise NotImplementedError
 
     def best_prices(self, observations: Observations) -> Floats:
+        """The optimal price."""
         return self.quotes(observations).best_prices()
 
     def losses(self, observations: Observations, prices: Floats) -> Floats:
+        """What posting `prices` loses against the optimal ones, if all later prices are optimal."""
         quotes = self.quotes(observations)
         return quotes.best_worth() - quotes.worth(prices)
 
     def values(self, observations: Observations) -> Floats:
+        """The optimal relative value, with the worth of the request at hand."""
         quotes = self.quotes(observations)
         return self.fleet_values(observations) + quotes.best_worth()
 
-    def step_losses(self, observations: Observations, prices: Floats, requests: Any) -> Floats:
-        """Of steps that were taken. An episode without a request still has a step."""
+    def step_losses(self, observations: Observations, prices: Floats, requests: Ints) -> Floats:
+        """The `losses` of steps that were taken, with 0 for a step that had no `requests`."""
         return self.losses(observations, prices) * (requests > 0)
 
 
 def request_mdp(
     observations: Observations,
     terms: list[tuple[Floats, Floats]],
-    kept: Any,
-    hired: Any,
+    kept: sparse.csr_matrix,
+    hired: sparse.csr_matrix,
     initial: Floats,
 ) -> MDP:
-    """`terms` holds each action's `Quotes.terms`. The next state's chances are in a row of `kept`
-    if no hire starts, and in a row of `hired` if one does.
+    """The `MDP` of a world whose step is one request.
+
+    `terms` holds each action's `Quotes.terms`. The next state's chances are in a row of `kept`
+    if no hire starts, and in a row of `hired` if one does. Both are (states, states).
     """
     kept, hired = sparse.csr_matrix(kept), sparse.csr_matrix(hired)
     transitions = [

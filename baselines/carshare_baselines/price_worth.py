@@ -11,7 +11,18 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 from numba.extending import register_jitable
 
-from carshare_baselines.curves import Curve, accepted, best_price, curve_of
+from carshare_baselines.curves import (
+    FIRST,
+    GAP,
+    IS_LOGIT,
+    LEAST,
+    MOST,
+    SECOND,
+    Curve,
+    accepted,
+    best_price,
+    curve_of,
+)
 from carshare_env.engine.compiling import compiled, inlined
 from carshare_env.scenarios.response import Response
 from carshare_env.support.types import Floats, Ints
@@ -19,6 +30,7 @@ from carshare_env.support.types import Floats, Ints
 Money = TypeVar("Money", float, Floats)
 
 NO_OFFER = -1
+BOTHER = 6  # the column of an `offer_row` after those of its `Curve`
 
 
 @register_jitable(forceinline=True)  # type: ignore[misc]
@@ -45,19 +57,19 @@ def offer_row(
 def curve_in(offers: Floats, row: int) -> Curve:
     """The `Curve` of one `offer_row` in a table of them."""
     return (
-        offers[row, 0],
-        offers[row, 1],
-        offers[row, 2],
-        offers[row, 3],
-        offers[row, 4],
-        offers[row, 5],
+        offers[row, IS_LOGIT],
+        offers[row, FIRST],
+        offers[row, SECOND],
+        offers[row, LEAST],
+        offers[row, MOST],
+        offers[row, GAP],
     )
 
 
 @inlined
 def best_terms(offers: Floats, row: int, cost_per_hour: float) -> tuple[float, float]:
     """The best price of an offer, and the share who accept it."""
-    curve, bother = curve_in(offers, row), offers[row, 6]
+    curve, bother = curve_in(offers, row), offers[row, BOTHER]
     felt = best_price(curve, cost_per_hour + bother)
     return felt - bother, accepted(curve, felt)
 
@@ -65,8 +77,8 @@ def best_terms(offers: Floats, row: int, cost_per_hour: float) -> tuple[float, f
 @inlined
 def terms_at(offers: Floats, row: int, posted: float) -> tuple[float, float]:
     """The price paid, which is the posted one unless it is fixed, and the share who accept."""
-    felt = min(max(posted + offers[row, 6], offers[row, 3]), offers[row, 4])
-    return felt - offers[row, 6], accepted(curve_in(offers, row), felt)
+    felt = min(max(posted + offers[row, BOTHER], offers[row, LEAST]), offers[row, MOST])
+    return felt - offers[row, BOTHER], accepted(curve_in(offers, row), felt)
 
 
 class Quotes(NamedTuple):
@@ -116,7 +128,7 @@ def hourly_quotes(offers: Floats, hourly_fees: Floats, rent: float = 0.0) -> Quo
 def _best_prices(offers: Floats, rows: Ints, hourly_costs: Floats) -> Floats:
     prices, top = np.empty(len(rows)), 0.0
     for row in range(len(offers)):
-        top = max(top, offers[row, 4] - offers[row, 6])
+        top = max(top, offers[row, MOST] - offers[row, BOTHER])
     for i in range(len(rows)):
         prices[i] = top if rows[i] < 0 else best_terms(offers, rows[i], hourly_costs[i])[0]
     return prices

@@ -139,7 +139,7 @@ def confidence_interval(draws: Floats) -> tuple[float, float]:
 
 
 def reach_of(solution: Solution) -> float:
-    """Half the width of its interval, or 0 if it is exact."""
+    """Half the width of a solution's interval, or 0 if it is exact."""
     return 0.0 if solution.interval is None else solution.interval[1] - solution.revenue_per_hour
 
 

@@ -12,13 +12,24 @@ stop when those agree to 10⁻⁹ of it.
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from carshare_baselines.bookings.pricing import CalendarPrices, SlotPrices
-from carshare_baselines.bookings.requests import Requests
-from carshare_baselines.curves import Curve, accepted, best_price
+from carshare_baselines.bookings.requests import LENGTH, SEGMENT, START, Requests
+from carshare_baselines.curves import (
+    FIRST,
+    GAP,
+    IS_LOGIT,
+    LEAST,
+    MOST,
+    SECOND,
+    Curve,
+    accepted,
+    best_price,
+)
 from carshare_baselines.fixed_point import settle
 from carshare_baselines.price_worth import best_sale, curve_in, hire_pay
 from carshare_env.engine.compiling import compiled, inlined
@@ -30,6 +41,8 @@ _MAX_WORK = 1.5e9
 _MAX_SEARCH_WORK = 5e8
 _SLOW_PASS = 1e7
 _SETTLING_WORK = 800  # for each calendar, between two passes
+# Sets of slots as bits: those that a type of request needs, or those that a calendar has full.
+SlotSets = NDArray[np.int32]
 
 
 class Outcome(NamedTuple):
@@ -42,10 +55,12 @@ class Outcome(NamedTuple):
 
 
 def count_calendars(requests: Requests) -> int:
+    """The number of states: each slot of the window has 0 to `cars` cars booked."""
     return int(requests.layout.cars + 1) ** requests.layout.window
 
 
 def can_list(requests: Requests) -> bool:
+    """Whether the optimum, and what any policy earns, can be found exactly."""
     return _work(requests) <= _MAX_WORK
 
 
@@ -65,6 +80,8 @@ def _work(requests: Requests) -> float:
 
 
 class Calendars:
+    """The chain of a booked fleet. `booked` holds the cars booked, as (window, calendars)."""
+
     def __init__(self, requests: Requests) -> None:
         self.requests, layout = requests, requests.layout
         strides = (layout.cars + 1) ** np.arange(layout.window)
@@ -91,7 +108,7 @@ class Calendars:
         layout = self.requests.layout
         table = np.empty((layout.slots * layout.ticks, self.booked.shape[1]))
 
-        def one_pass(values: Floats) -> tuple[Floats, Any]:
+        def one_pass(values: Floats) -> tuple[Floats, float | None]:
             first = _work_back(
                 self.requests.offers, self.requests.fees, *self._chain, values, table
             )
@@ -111,9 +128,14 @@ class Calendars:
         guess: Floats | None = None,
         tolerance: float = 1e-8,
     ) -> Outcome:
+        """What a policy earns, by passing the chances of all calendars through cycle after cycle.
+
+        It starts from `guess`, the `chances` of a like case, and stops when a cycle moves them by
+        less than `tolerance` in all.
+        """
         is_whole = isinstance(pricing, CalendarPrices)
-        values: Any = pricing.values if isinstance(pricing, CalendarPrices) else np.zeros((0, 0))
-        costs: Any = pricing.costs if isinstance(pricing, SlotPrices) else np.zeros((0, 0, 0, 0))
+        values = pricing.values if isinstance(pricing, CalendarPrices) else np.zeros((0, 0))
+        costs = pricing.costs if isinstance(pricing, SlotPrices) else np.zeros((0, 0, 0, 0))
         requests, layout = self.requests, self.requests.layout
         mixing = min(1.0, layout.slots / layout.window)
 
@@ -146,8 +168,8 @@ def _add_worth(
     hours: float,
     fee: float,
     added: int,
-    mask: Any,
-    full: Any,
+    mask: np.int32,
+    full: SlotSets,
     values: Floats,
     new: Floats,
 ) -> None:
@@ -168,8 +190,8 @@ def _work_back(
     ticks: int,
     base: int,
     added: Ints,
-    masks: Any,
-    full: Any,
+    masks: SlotSets,
+    full: SlotSets,
     last: Floats,
     table: Floats,
 ) -> Floats:
@@ -183,15 +205,15 @@ def _work_back(
             for calendar in range(len(new)):
                 values[calendar] = new[calendar]
             for kind in range(len(types)):
-                chance, hours = chances[slot, kind], types[kind, 2] * slot_hours
-                curve, fee = curve_in(offers, types[kind, 0]), fees[types[kind, 0]]
+                chance, hours = chances[slot, kind], types[kind, LENGTH] * slot_hours
+                curve, fee = curve_in(offers, types[kind, SEGMENT]), fees[types[kind, SEGMENT]]
                 if not chance:
                     continue
                 step, mask = added[kind], masks[kind]
-                if curve[0] or curve[5]:
+                if curve[IS_LOGIT] or curve[GAP]:
                     _add_worth(curve, chance, hours, fee, step, mask, full, values, new)
                 else:  # with the logit and levels ruled out, the loop vectorises
-                    line = (0.0, curve[1], curve[2], curve[3], curve[4], 0.0)
+                    line = (0.0, curve[FIRST], curve[SECOND], curve[LEAST], curve[MOST], 0.0)
                     _add_worth(line, chance, hours, fee, step, mask, full, values, new)
     return new
 
@@ -202,8 +224,8 @@ def _find_flows(
     chance: float,
     hours: float,
     fee: float,
-    mask: Any,
-    full: Any,
+    mask: np.int32,
+    full: SlotSets,
     upper: Floats,
     lower: Floats,
     now: Floats,
@@ -212,11 +234,11 @@ def _find_flows(
 ) -> None:
     """For the calendars that `flows` covers, whose opportunity cost is `upper` − `lower`."""
     per_hour = 1 / hours
-    if curve[3] == curve[4]:
-        hired = chance * accepted(curve, curve[3])
+    if curve[LEAST] == curve[MOST]:
+        hired = chance * accepted(curve, curve[LEAST])
         for x in range(len(flows)):
             flows[x] = hired * now[x] * (full[x] & mask == 0)
-            earned[x] += flows[x] * hire_pay(curve[3], hours, fee)
+            earned[x] += flows[x] * hire_pay(curve[LEAST], hours, fee)
         return
     for x in range(len(flows)):
         price = best_price(curve, (upper[x] - lower[x] - fee) * per_hour)
@@ -235,8 +257,8 @@ def _pass_cycle(
     ticks: int,
     base: int,
     added: Ints,
-    masks: Any,
-    full: Any,
+    masks: SlotSets,
+    full: SlotSets,
     start: Floats,
     booked: Ints,
     is_whole: bool,
@@ -259,21 +281,24 @@ def _pass_cycle(
                             sums[ahead, x] + own[min(booked[ahead, x], len(own) - 1)]
                         )
             for kind in range(len(types)):
-                chance, hours = chances[slot, kind], types[kind, 2] * slot_hours
-                curve, fee = curve_in(offers, types[kind, 0]), fees[types[kind, 0]]
+                chance, hours = chances[slot, kind], types[kind, LENGTH] * slot_hours
+                curve, fee = curve_in(offers, types[kind, SEGMENT]), fees[types[kind, SEGMENT]]
                 if not chance:
                     continue
                 flows, mask = every_flow[: size - added[kind]], masks[kind]
-                upper, lower = sums[types[kind, 1] + types[kind, 2]], sums[types[kind, 1]]
+                upper, lower = (
+                    sums[types[kind, START] + types[kind, LENGTH]],
+                    sums[types[kind, START]],
+                )
                 if is_whole:
                     upper = values[slot * ticks + tick]
                     lower = upper[added[kind] :]
-                if curve[0] or curve[5]:
+                if curve[IS_LOGIT] or curve[GAP]:
                     _find_flows(
                         curve, chance, hours, fee, mask, full, upper, lower, now, flows, earned
                     )
                 else:
-                    line = (0.0, curve[1], curve[2], curve[3], curve[4], 0.0)
+                    line = (0.0, curve[FIRST], curve[SECOND], curve[LEAST], curve[MOST], 0.0)
                     _find_flows(
                         line, chance, hours, fee, mask, full, upper, lower, now, flows, earned
                     )

@@ -9,18 +9,16 @@ just what it did: the slots' optima add up to a ceiling, whatever τ is. That ce
 The search for τ has a budget and no tolerance, so the ceiling holds but may not be the lowest.
 """
 
-from typing import Any
-
 import numpy as np
 
 from carshare_baselines.bookings.fluid import solve_fluid
 from carshare_baselines.bookings.pricing import SlotPrices
-from carshare_baselines.bookings.requests import Requests
-from carshare_baselines.curves import accepted, best_price
+from carshare_baselines.bookings.requests import LENGTH, Requests
+from carshare_baselines.curves import FIRST, IS_LOGIT, Curve, accepted, best_price
 from carshare_baselines.price_worth import curve_in
 from carshare_baselines.solution import TooLargeError
 from carshare_env.engine.compiling import compiled, inlined
-from carshare_env.support.types import Floats, Ints
+from carshare_env.support.types import Flags, Floats, Ints
 
 MAX_WORK = 5e9  # slots × ticks × cars × (types of request, once for each slot that they cover)
 _LOGIT_WORK = 10  # a logit's best price takes this many times as long as a line's
@@ -33,8 +31,9 @@ _MERGED_CHANCE = 0.5
 
 
 def check_size(requests: Requests) -> None:
+    """Raise `TooLargeError` if the decomposition would take too much time or memory."""
     layout = requests.layout
-    transfers = layout.slots * int(requests.types[:, 2].sum())
+    transfers = layout.slots * int(requests.types[:, LENGTH].sum())
     too_many = transfers > _MAX_TRANSFERS or layout.slots * layout.window * layout.cars > _MAX_COSTS
     if too_many or transfers * layout.ticks * layout.cars * _sale_work(requests) > MAX_WORK:
         raise TooLargeError(
@@ -44,7 +43,7 @@ def check_size(requests: Requests) -> None:
 
 
 def _sale_work(requests: Requests) -> int:
-    return _LOGIT_WORK if requests.offers[:, 0].any() else 1
+    return _LOGIT_WORK if requests.offers[:, IS_LOGIT].any() else 1
 
 
 def decompose(requests: Requests) -> tuple[SlotPrices, float]:
@@ -81,7 +80,7 @@ def decompose(requests: Requests) -> tuple[SlotPrices, float]:
     fee_per_slot = (requests.fees[segment] / length)[kind]
     first = _centred(np.ascontiguousarray(rents), kind, length) + fee_per_slot
     is_logit, _, second = requests.offers.T[:3]
-    reach = np.where(is_logit, 6 * second, 2 * (second - requests.offers[:, 1]))
+    reach = np.where(is_logit, 6 * second, 2 * (second - requests.offers[:, FIRST]))
     top_pay = np.abs(requests.allowed[-1] + fee_per_slot / requests.slot_hours)
     span = 2 * np.ptp(requests.allowed) + 0.1 * top_pay
     rate = np.minimum(reach[segment[kind]], span) * requests.slot_hours
@@ -130,7 +129,7 @@ def _centred(amounts: Floats, kind: Ints, length: Ints) -> Floats:
 
 
 @inlined
-def _sale(curve: Any, cost: float, may_refuse: bool) -> tuple[float, float]:
+def _sale(curve: Curve, cost: float, may_refuse: bool) -> tuple[float, float]:
     """The share who book at the best price, and that price's worth. Both sums are per hour."""
     price = best_price(curve, cost)
     share = 0.0 if may_refuse and price < cost else accepted(curve, price)
@@ -145,7 +144,7 @@ def _solve_slots(
     ticks: int,
     firsts: Ints,
     segments: Ints,
-    may_refuse: Any,
+    may_refuse: Flags,
     chances: Floats,
     transfers: Floats,
     steps: Ints,
@@ -178,10 +177,8 @@ def _solve_slots(
                         )
                 for pair in range(firsts[ahead], firsts[ahead + 1]):
                     chance = chances[slot, pair] * ticks / steps[slot, ahead]
-                    curve, transfer = (
-                        curve_in(offers, segments[pair]),
-                        transfers[slot, pair] / hours,
-                    )
+                    curve = curve_in(offers, segments[pair])
+                    transfer = transfers[slot, pair] / hours
                     for booked in range(cars if chance else 0):
                         values[booked] += (
                             chance * _sale(curve, margin[booked] - transfer, may_refuse[pair])[1]
@@ -195,10 +192,8 @@ def _solve_slots(
                 margin, row = margins[row], row - 1
                 for pair in range(firsts[ahead], firsts[ahead + 1]):
                     chance, booking = chances[slot, pair] * ticks / steps[slot, ahead], 0.0
-                    curve, transfer = (
-                        curve_in(offers, segments[pair]),
-                        transfers[slot, pair] / hours,
-                    )
+                    curve = curve_in(offers, segments[pair])
+                    transfer = transfers[slot, pair] / hours
                     for booked in range(cars if chance else 0):
                         if state[booked] > 1e-5:
                             flow = (

@@ -75,7 +75,7 @@ class MeanDemand:
         return Sales(hires, hires * revenues), float(ceiling)
 
     def cars_out(self, hires: Floats) -> Floats:
-        """By slot of the cycle."""
+        """The mean cars out in each slot of the cycle, given the `hires` of each type."""
         reach = self.slots * (2 + self.requests.layout.window // self.slots)
         starts = np.bincount(self.first, hires, reach)
         ends = np.bincount(self.first + self.length, hires, reach)
@@ -100,6 +100,7 @@ def quotes_at(
 
 @functools.lru_cache(maxsize=4)
 def solve_fluid(requests: Requests) -> Fluid:
+    """The best rents and their bound, by the method at the top of this file."""
     demand = MeanDemand(requests)
     rents = _descend(demand)
     sales, ceiling = demand.best_sales(rents)

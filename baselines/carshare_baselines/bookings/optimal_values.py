@@ -16,6 +16,8 @@ from carshare_env.support.types import Floats, Ints, Observations
 
 
 class BookingsOptimalValues(OptimalValues):
+    """The optimal `gain` per hour and its `pricing`, from the value of every calendar."""
+
     crowding_label = "cars booked in the fullest slot asked for"
 
     def __init__(self, scenario: BookingsScenario, price_levels: int | None) -> None:

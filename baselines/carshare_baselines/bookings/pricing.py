@@ -1,7 +1,6 @@
 """The policies of a booked fleet, as functions of its observations."""
 
 import math
-from typing import Any
 
 import numpy as np
 
@@ -25,6 +24,7 @@ class SlotPrices:
 
     @classmethod
     def at(cls, requests: Requests, price: float) -> "SlotPrices":
+        """The policy that always posts `price`."""
         layout = requests.layout
         return cls(requests, np.zeros((layout.slots, 1, layout.window, 1)), price)
 
@@ -85,7 +85,7 @@ def _looked_up(
     table: Floats,
     cars: int,
     ticks: int,
-) -> tuple[Any, Any]:
+) -> tuple[Floats, Floats]:
     costs, values = np.empty(len(start)), np.empty(len(start))
     for i in range(len(start)):
         calendar, added, stride, is_open = 0, 0, 1, True

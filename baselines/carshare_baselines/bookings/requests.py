@@ -11,6 +11,7 @@ from carshare_env.bookings.layout import Layout, Request
 from carshare_env.support.types import Floats, Ints
 
 _MAX_CHANCES = 30_000_000
+SEGMENT, START, LENGTH = range(3)  # the columns of `Requests.types`
 
 
 class Requests:
@@ -49,11 +50,12 @@ class Requests:
         return np.multiply(lengths, self.slot_hours, dtype=float)
 
     def offers_from(self, least: float, most: float, levels: int | None = None) -> Floats:
+        """Each segment's `offer_row` for this range of prices, as (segments, 7)."""
         segments = self.scenario.segments.values()
         return np.array([offer_row(each.response, least, most, levels) for each in segments])
 
     def quotes(self, request: Request, costs: Floats) -> Quotes:
-        """An infinite cost marks a request that cannot be booked."""
+        """The `Quotes` of a batch of requests. An infinite cost marks one that cannot be booked."""
         is_open = np.isfinite(costs)
         rows = np.where(is_open, request.segment, NO_OFFER)
         hours, fees = self.hours_of(request.length), self.fees[request.segment]

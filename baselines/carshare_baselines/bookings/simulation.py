@@ -7,9 +7,10 @@ import numpy as np
 
 from carshare_baselines.bookings.fluid import quotes_at, solve_fluid, without_luck
 from carshare_baselines.bookings.pricing import SlotPrices
-from carshare_baselines.bookings.requests import Requests
+from carshare_baselines.bookings.requests import LENGTH, Requests
 from carshare_baselines.price_worth import best_terms, hire_pay
-from carshare_baselines.simulation.sample_paths import PathAverages, Paths, WeightedRows, plan_paths
+from carshare_baselines.simulation.planning import Plan
+from carshare_baselines.simulation.sample_paths import PathAverages, WeightedRows, plan_paths
 from carshare_baselines.simulation.seeds import Purpose
 from carshare_env import BookingsScenario
 from carshare_env.engine.compiling import compiled
@@ -39,23 +40,24 @@ def settling_hours(scenario: BookingsScenario) -> float:
     return min(4 * scenario.window, scenario.window + 10 * longest) * scenario.slot_hours
 
 
-def plan(requests: Requests, count: float, seed: int, purpose: Purpose) -> Paths:
+def plan(requests: Requests, count: float, seed: int, purpose: Purpose) -> Plan:
+    """Plan about `count` requests, or fewer if long hires or sharp peaks make each one slow."""
     scenario, per_hour = requests.scenario, requests.layout.ticks / requests.slot_hours
     chances = requests.chances.sum(axis=1)
-    hire_slots = requests.chances.mean(axis=0) @ requests.types[:, 2]
+    hire_slots = requests.chances.mean(axis=0) @ requests.types[:, LENGTH]
     work = max(chances.mean(), hire_slots / _SLOTS_OF_HIRE, chances.max() / _TICKS_DRAWN)
     warmup = settling_hours(scenario)
     return plan_paths(warmup, scenario.cycle_hours, work * per_hour, count, seed, purpose)
 
 
-def simulate(requests: Requests, pricing: SlotPrices, paths: Paths) -> list[PathAverages]:
-    """Revenue is measured as by `without_luck`."""
+def simulate(requests: Requests, pricing: SlotPrices, paths: Plan) -> list[PathAverages]:
+    """Each fleet's averages under `pricing`. Revenue is measured as by `without_luck`."""
     layout, slot_hours = requests.layout, requests.slot_hours
     rents, (_, offset) = solve_fluid(requests).rents, without_luck(requests)
     slots = range(-round(paths.warmup / slot_hours), round(paths.hours / slot_hours))
     chances, kinds = requests.chances.sum(axis=1), WeightedRows(requests.chances)
     found = []
-    for seed in paths.seeds:
+    for seed in paths.seeds():
         rng = np.random.default_rng(seed)
         slot, tick = _request_ticks(chances, layout.ticks, slots, rng)
         kind = kinds.draw(slot % layout.slots, rng)

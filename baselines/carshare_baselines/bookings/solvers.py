@@ -12,7 +12,7 @@ from carshare_baselines.bookings.fluid import solve_fluid
 from carshare_baselines.bookings.optimal_values import optimal_values_of
 from carshare_baselines.bookings.pricing import CalendarPrices, SlotPrices
 from carshare_baselines.bookings.requests import Requests, requests_of
-from carshare_baselines.flat_search import best_single_price
+from carshare_baselines.flat_search import best_single_price, with_one_price
 from carshare_baselines.simulation import sample_paths
 from carshare_baselines.simulation.seeds import Purpose
 from carshare_baselines.solution import Pricing, Solution, TooLargeError
@@ -43,10 +43,10 @@ def single(
         nonlocal guess
         if calendars is None or (rough and calendars.is_slow):
             return _simulated_revenue(requests, SlotPrices.at(requests, price), seed)
-        earned, *_, guess = calendars.evaluate(
-            SlotPrices.at(requests, price), guess, 1e-4 if calendars.is_slow else 1e-9
-        )
-        return earned
+        tolerance = 1e-4 if calendars.is_slow else 1e-9
+        outcome = calendars.evaluate(SlotPrices.at(requests, price), guess, tolerance)
+        guess = outcome.chances
+        return outcome.revenue
 
     precision = 0.02 if calendars is None else 1e-2 if calendars.is_slow else 1e-5
     price = best_single_price(
@@ -55,8 +55,8 @@ def single(
         requests.offers,
         requests.fees / hours,
         requests.allowed,
-        bool(price_levels),
-        precision,
+        is_discrete=bool(price_levels),
+        precision=precision,
     )
     return replace(
         value(requests, SlotPrices.at(requests, price), seed, guess), best_found=calendars is None
@@ -122,6 +122,7 @@ def _scaled(requests: Requests, pricing: SlotPrices, seed: int) -> SlotPrices:
 
 
 def bound_of(scenario: BookingsScenario, price_levels: int | None) -> float:
+    """The decomposition's ceiling on revenue per hour, or if too large that of mean demand."""
     requests = requests_of(scenario, price_levels)
     try:
         return _decomposition(requests)[1]
@@ -130,9 +131,8 @@ def bound_of(scenario: BookingsScenario, price_levels: int | None) -> float:
 
 
 def value_flat(scenario: BookingsScenario, price: float, seed: int = 0) -> Solution:
-    requests = requests_of(
-        scenario.model_copy(update={"min_price": price, "max_price": price}), None
-    )
+    """What one price for all requests earns."""
+    requests = requests_of(with_one_price(scenario, price), None)
     return value(requests, SlotPrices.at(requests, price), seed)
 
 
@@ -145,8 +145,8 @@ def value(
         revenue, available, on_hire, _ = Calendars(requests).evaluate(pricing, guess)
         return Solution(table, None, revenue, available, scenario.cars - on_hire, pricing=pricing)
     paths = simulation.plan(requests, sample_paths.VALUE_REQUESTS, seed, Purpose.VALUING)
-    return sample_paths.simulated_solution(
-        scenario.cars, table, pricing, simulation.simulate(requests, pricing, paths)
+    return sample_paths.solution_of(
+        scenario, table, pricing, simulation.simulate(requests, pricing, paths)
     )
 
 

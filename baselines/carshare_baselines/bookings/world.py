@@ -14,6 +14,8 @@ from carshare_env import BookingsScenario
 
 
 class BookingsWorld(World[BookingsScenario]):
+    """Its policies cannot be asked in every state, and it has no price lists or sizing."""
+
     name = "bookings"
     solvers = MappingProxyType(
         {

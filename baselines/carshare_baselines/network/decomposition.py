@@ -11,11 +11,12 @@ The search for ν has a budget and no tolerance, so the ceiling holds but may no
 
 from contextlib import suppress
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import minimize, minimize_scalar
 
+from carshare_baselines.curves import MOST
 from carshare_baselines.network.chains.limits import MAX_WORK, can_list, can_search, solving_work
 from carshare_baselines.network.chains.optimum import greedy_prices, solve_part
 from carshare_baselines.network.chains.steady import Chain
@@ -41,7 +42,7 @@ class Pool(NamedTuple):
 
 
 def alone_parts(network: Network) -> list[Part]:
-    """Each pool expects only the segments that list it first."""
+    """Each pool as a part that expects only the segments that list it first."""
     is_first = np.isin(np.arange(len(network.offers)), network.layout.first_offer)
     return [
         replace(pool.part, rates=pool.part.rates * is_first[pool.offers])
@@ -50,6 +51,7 @@ def alone_parts(network: Network) -> list[Part]:
 
 
 def alone_prices(network: Network) -> ValuePrices:
+    """The policy that prices by the optimal values of the `alone_parts`."""
     parts = alone_parts(network)
     return ValuePrices(network, parts, [solve_part(part).values for part in parts])
 
@@ -78,12 +80,14 @@ def _pools(network: Network) -> list[Pool]:
 
     def simplified(pool: Pool) -> Pool:
         has_one_length = len(pool.part.kinds) == 1
-        return pool if has_one_length else Pool(_of_one_length(pool.part), pool.offers, False)
+        return (
+            pool if has_one_length else Pool(_of_one_length(pool.part), pool.offers, is_exact=False)
+        )
 
     pools = []
     for index in range(network.layout.pools):
         offers = np.flatnonzero(network.layout.offer_pool == index)
-        pool = Pool(network.part(offers), offers, True)
+        pool = Pool(network.part(offers), offers, is_exact=True)
         is_small = pool.part.states <= _MAX_POOL_STATES and can_list([pool.part])
         pools.append(pool if is_small else simplified(pool))
     parts = [pool.part for pool in pools]
@@ -141,8 +145,7 @@ def _best_multipliers(network: Network, pools: list[Pool], trials: int) -> Float
     steady = [pool._replace(part=pool.part.at_mean_rates()) for pool in pools]
     loads = (network.rates.mean(axis=0) * layout.hire_hours)[layout.offer_segment]
     guesses: list[Floats | None] = [None] * len(pools)
-    best: list[Any] = [np.inf, multipliers.copy()]
-
+    tried: list[tuple[float, Floats]] = []
     trials_left = iter(range(trials))
 
     def bound(trial: Floats) -> tuple[float, Floats]:
@@ -156,8 +159,7 @@ def _best_multipliers(network: Network, pools: list[Pool], trials: int) -> Float
             chances = Chain(part, prices).chances()
             total += gain
             full[own], served[own] = chances @ (part.moves.offer < 0), chances @ ~np.isnan(prices)
-        if total < best[0]:
-            best[:] = total, multipliers.copy()
+        tried.append((total, multipliers.copy()))
         in_all = np.bincount(layout.offer_segment, served)[layout.offer_segment]
         later = in_all - served - _sums_before(network, served)
         return total, (loads * (full - later))[free]
@@ -165,7 +167,7 @@ def _best_multipliers(network: Network, pools: list[Pool], trials: int) -> Float
     limits = [(0, None)] * len(free)
     with suppress(StopIteration):
         minimize(bound, np.zeros(len(free)), jac=True, method="L-BFGS-B", bounds=limits)
-    return np.asarray(best[1])
+    return min(tried, key=lambda pair: pair[0])[1]
 
 
 def mean_demand_bound(part: Part) -> float:
@@ -184,6 +186,6 @@ def mean_demand_bound(part: Part) -> float:
         return float(rent * cars + loads @ worths.clip(0))
 
     # Above this rent, the fleet's rent alone is more than the ceiling with none.
-    highest = min(ceiling(0.0) / cars, (offers[:, 4] + hourly_fees.clip(0)).max())
+    highest = min(ceiling(0.0) / cars, (offers[:, MOST] + hourly_fees.clip(0)).max())
     found = minimize_scalar(ceiling, bounds=(0, highest), options={"xatol": 1e-9 * highest})
     return min(float(found.fun), ceiling(0.0))

@@ -55,8 +55,8 @@ def single_price(network: Network, simulated: Callable[[float], float] | None = 
         offers,
         hourly_fees,
         network.allowed,
-        bool(network.price_levels),
-        precision,
+        is_discrete=bool(network.price_levels),
+        precision=precision,
     )
 
 
@@ -71,8 +71,9 @@ def static_prices(network: Network, part: Part, single: float, trials: int) -> F
 
     def revenue(prices: Floats) -> float:
         nonlocal guess
-        earned, *_, guess = evaluate(part, prices[None, None], guess)
-        return earned
+        outcome = evaluate(part, prices[None, None], guess)
+        guess = outcome.chances
+        return outcome.revenue
 
     if not part.is_steady:
         prices = max(start, prices, key=revenue)
@@ -142,6 +143,7 @@ def _best_for_all(network: Network, quotes: Quotes, weights: Floats, price: floa
 
 
 def allowed_prices(network: Network, prices: Floats) -> Floats:
+    """The allowed prices nearest to `prices`."""
     levels = network.allowed
     if not network.price_levels:
         return prices.clip(*levels)

@@ -20,6 +20,8 @@ network_of = functools.lru_cache(maxsize=4)(Network)
 
 
 class NetworkOptimalValues(OptimalValues):
+    """The `optima` of the parts, whose values add up to the network's, and their `pricing`."""
+
     crowding_label = "cars on hire in the pool offered"
 
     def __init__(self, scenario: NetworkScenario, price_levels: int | None) -> None:

@@ -1,5 +1,7 @@
 """The parts of a network that share no segment, and the states of each.
 
+A kind of hire is a pool and a mean length. An offer is a segment and one pool of its list.
+
 A state counts the cars out on each kind of hire. States are numbered in dictionary order, so a
 hire leads to a later state and a return to an earlier one.
 """
@@ -7,9 +9,10 @@ hire leads to a later state and a return to an earlier one.
 import functools
 import math
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.sparse import coo_matrix
 from scipy.sparse.csgraph import connected_components
 
@@ -22,18 +25,25 @@ from carshare_env.support.types import Floats, Ints, Json
 # The columns of `Part.axes`: the kind's pool, its cars, its later kinds, and its stride.
 POOL, CARS, LATER, STRIDE = range(4)
 MUST_SERVE = -1.0
+Indices = NDArray[np.int32]  # half the memory of `Ints`, for the tables by state
 
 
 class Moves(NamedTuple):
-    """By state and kind: the cars out, the state with one more and one fewer (or the same, where
-    there is none), and the rate of returns. By state and segment: the offer that is made.
+    """A part's states and the ways between them.
+
+    Attributes:
+        out: The cars out on each kind of hire, as (states, kinds) like the next three.
+        up: The state with one more such car, or the same state if the pool is full.
+        down: The state with one fewer, or the same state if there is none.
+        returns: The rate at which such cars come back.
+        offer: The offer that each segment is made, or NO_OFFER, as (states, segments).
     """
 
-    out: Any
-    up: Any
-    down: Any
+    out: Indices
+    up: Indices
+    down: Indices
     returns: Floats
-    offer: Any
+    offer: Indices
 
 
 class Demand(NamedTuple):
@@ -78,6 +88,7 @@ class Part:
 
     @functools.cached_property
     def pool_states(self) -> list[int]:
+        """For each pool, the ways in which its cars can be out on its kinds of hire."""
         kinds = np.bincount(self.kind_pool).tolist()
         return [
             math.comb(cars + n, n) for cars, n in zip(self.pool_cars.tolist(), kinds, strict=True)
@@ -85,14 +96,17 @@ class Part:
 
     @functools.cached_property
     def states(self) -> int:
+        """The number of states, which may be too many to list."""
         return math.prod(self.pool_states)
 
     @property
     def cells(self) -> int:
+        """The entries of its tables by state and kind, and by state and segment."""
         return self.states * (len(self.kind_pool) + len(self.segments))
 
     @property
     def is_steady(self) -> bool:
+        """Whether demand is constant."""
         return len(self.rates) == 1
 
     @functools.cached_property
@@ -104,6 +118,7 @@ class Part:
 
     @functools.cached_property
     def axes(self) -> Ints:
+        """What `state_number` needs, as (kinds, 4) with the columns POOL, CARS, LATER, STRIDE."""
         pools, sizes = self.kind_pool, self.pool_states
         strides = np.array([math.prod(sizes[pool + 1 :]) for pool in range(len(sizes))])
         later = np.searchsorted(pools, pools, "right") - 1 - np.arange(len(pools))
@@ -111,12 +126,14 @@ class Part:
 
     @functools.cached_property
     def moves(self) -> Moves:
+        """The list of all states, which is made when it is first asked for."""
         out, up, down, offer = _list_states(
             self.axes, self.states, self.first_offer, self.demand.offer_kind
         )
         return Moves(out, up, down, out / self.kind_hours, offer)
 
     def at_mean_rates(self) -> "Part":
+        """The same part under constant demand."""
         return self if self.is_steady else replace(self, rates=self.rates.mean(axis=0)[None])
 
 
@@ -180,7 +197,7 @@ class Network:
 
 
 @inlined
-def state_number(axes: Ints, first: int, stop: int, out: Any) -> int:
+def state_number(axes: Ints, first: int, stop: int, out: Ints) -> int:
     """Of the part whose axes run from `first` to `stop`, with `out[0]` on the first kind.
 
     With R cars left for a kind and the r after it in its pool, C(R + r + 1, r + 1) states remain.
@@ -197,7 +214,9 @@ def state_number(axes: Ints, first: int, stop: int, out: Any) -> int:
 
 
 @compiled
-def _list_states(axes: Ints, states: int, first_offer: Ints, offer_kind: Ints) -> tuple[Any, ...]:
+def _list_states(
+    axes: Ints, states: int, first_offer: Ints, offer_kind: Ints
+) -> tuple[Indices, ...]:
     kinds, segments = len(axes), len(first_offer) - 1
     out, up = np.empty((states, kinds), np.int32), np.empty((states, kinds), np.int32)
     down, offer = np.empty((states, kinds), np.int32), np.empty((states, segments), np.int32)

@@ -31,8 +31,9 @@ def price_list_model(scenario: NetworkScenario, seed: int) -> PriceListModel:
     def earned(part: Part, prices: Floats) -> float:
         prices = prices if np.ptp(prices) else prices[:1]
         table = np.repeat(prices[:, None, None], len(part.segments), axis=2)
-        revenue, *_, starts[part] = evaluate(part, table, starts[part])
-        return revenue
+        outcome = evaluate(part, table, starts[part])
+        starts[part] = outcome.chances
+        return outcome.revenue
 
     def worth(prices: Floats, others: Floats) -> Floats:
         return functools.reduce(np.add, (price_worths(part, prices, others) for part in parts))

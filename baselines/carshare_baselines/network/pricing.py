@@ -1,16 +1,18 @@
 """The policies of a network, as functions of its observations."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from carshare_baselines.network.chains.evaluation import grid_rows
-from carshare_baselines.network.parts import Network, Part, state_number
+from carshare_baselines.network.parts import Indices, Network, Part, state_number
 from carshare_baselines.price_worth import NO_OFFER, Quotes, best_terms
 from carshare_env.engine.compiling import compiled, inlined
-from carshare_env.network.layout import Request
+from carshare_env.network.layout import Layout, Request
 from carshare_env.support.types import Floats, Ints, Json, Observations
+
+KINDS, AXES, VALUES, STATES = range(4)  # the columns of `PriceTables.starts`
 
 
 class PriceTables(NamedTuple):
@@ -36,7 +38,7 @@ class PriceTables(NamedTuple):
 class SegmentPrices:
     """A price for each segment, whatever the state. `prices` has a row for each equal stretch."""
 
-    def __init__(self, network: Network, prices: Any) -> None:
+    def __init__(self, network: Network, prices: Floats | float) -> None:
         self.layout = network.layout
         self.prices = np.atleast_2d(prices) + np.zeros(self.layout.segments)
         self.tables = PriceTables(posted=np.ascontiguousarray(self.prices))
@@ -52,6 +54,7 @@ class SegmentPrices:
         return self.prices[rows % len(self.prices), segments]
 
     def table_for(self, part: Part) -> Floats:
+        """The prices as (rows, 1, the part's segments), since all states share them."""
         return self.prices[:, None, part.segments]
 
 
@@ -102,6 +105,7 @@ class ValuePrices:
         return self.quotes(self.layout.read(observations)).best_prices()
 
     def quotes(self, request: Request) -> Quotes:
+        """A batch of requests with their opportunity costs."""
         layout = self.layout
         lists = (layout.first_offer, layout.offer_pool, layout.offer_kind)
         rows, costs = _costs(*request, *lists, self.tables)
@@ -109,17 +113,18 @@ class ValuePrices:
         return Quotes(self.offers, rows, hours, fees, costs)
 
     def values(self, request: Request) -> Floats:
+        """The relative value of the fleet as each request finds it."""
         return _total_values(request.on_hire, request.position, self.tables)
 
     def table_for(self, part: Part) -> Floats:
-        """The prices in the middle of each row of the part's time grid."""
+        """The prices in the middle of each row of the time grid, as (rows, states, segments)."""
         rows = 1 if self.is_steady else grid_rows(part)
         offer_kind, segments = part.kinds[part.demand.offer_kind], part.segments
         states = (part.moves.out, part.moves.offer, part.kinds, offer_kind, segments)
         return _price_table(self.tables, part.demand.offers, *states, rows)
 
 
-def requests_in(layout: Any, part: Part, rows: int, cells: Ints) -> Request:
+def requests_in(layout: Layout, part: Part, rows: int, cells: Ints) -> Request:
     """These cells of a table by row, state and segment, with the other parts empty."""
     row, state, segment = np.unravel_index(cells, (rows, part.states, len(part.segments)))
     on_hire = np.zeros((len(cells), layout.kinds), np.int64)
@@ -135,15 +140,15 @@ def _group_value(
 ) -> float:
     """For observation `i` with one more hire of the kind `extra`, or of none if that is -1."""
     starts, kinds, axes, values = tables.starts, tables.kinds, tables.axes, tables.values
-    first, stop, states = starts[group, 1], starts[group + 1, 1], starts[group, 3]
+    first, stop, states = starts[group, AXES], starts[group + 1, AXES], starts[group, STATES]
     for axis in range(stop - first):
         out[axis] = 0
-    for place in range(starts[group + 1, 0] - starts[group, 0]):
-        kind = kinds[starts[group, 0] + place]
+    for place in range(starts[group + 1, KINDS] - starts[group, KINDS]):
+        kind = kinds[starts[group, KINDS] + place]
         out[min(place, stop - first - 1)] += on_hire[i, kind] + (kind == extra)
-    rows = (starts[group + 1, 2] - starts[group, 2]) // states - 1
+    rows = (starts[group + 1, VALUES] - starts[group, VALUES]) // states - 1
     row = min(int(position * rows), rows - 1)
-    cell = starts[group, 2] + row * states + state_number(axes, first, stop, out)
+    cell = starts[group, VALUES] + row * states + state_number(axes, first, stop, out)
     return values[cell] + (position * rows - row) * (values[cell + states] - values[cell])
 
 
@@ -169,7 +174,7 @@ def posted_price(
     position: float,
     scratch: Ints,
 ) -> float:
-    """For one request. `on_hire` has one row, and `scratch` an entry for each kind."""
+    """The price for one request. `on_hire` is (1, kinds), and `scratch` is (kinds,)."""
     rows = len(tables.posted)
     if rows:
         return tables.posted[int(position * rows) % rows, segment]
@@ -181,8 +186,8 @@ def posted_price(
 def _price_table(
     tables: PriceTables,
     offers: Floats,
-    out: Ints,
-    offer_made: Ints,
+    out: Indices,
+    offer_made: Indices,
     kinds: Ints,
     offer_kind: Ints,
     segments: Ints,

@@ -8,7 +8,8 @@ import numpy as np
 from carshare_baselines.network.parts import Network
 from carshare_baselines.network.pricing import PriceTables, SegmentPrices, ValuePrices, posted_price
 from carshare_baselines.price_worth import NO_OFFER, hire_pay, terms_at
-from carshare_baselines.simulation.sample_paths import PathAverages, Paths, WeightedRows, plan_paths
+from carshare_baselines.simulation.planning import Plan
+from carshare_baselines.simulation.sample_paths import PathAverages, WeightedRows, plan_paths
 from carshare_baselines.simulation.seeds import Purpose
 from carshare_env import NetworkScenario
 from carshare_env.engine.compiling import compiled
@@ -36,19 +37,24 @@ class Served(NamedTuple):
 
 
 def settling_hours(scenario: NetworkScenario) -> float:
+    """The warm-up of a simulation: ten of the longest mean hires."""
     return 10 * max(segment.mean_hire_hours for segment in scenario.segments.values())
 
 
-def plan(network: Network, requests: float, seed: int, purpose: Purpose) -> Paths:
+def plan(network: Network, requests: float, seed: int, purpose: Purpose) -> Plan:
+    """Plan a simulation of about `requests` requests."""
     cycle = network.cycle_hours if np.ptp(network.rates, axis=0).any() else 0.0
     rate = float(network.rates.mean(axis=0).sum())
     return plan_paths(settling_hours(network.scenario), cycle, rate, requests, seed, purpose)
 
 
 def simulate(
-    network: Network, pricing: SegmentPrices | ValuePrices, paths: Paths
+    network: Network, pricing: SegmentPrices | ValuePrices, paths: Plan
 ) -> list[PathAverages]:
-    """Each request counts for its mean revenue, which has less noise than what it pays."""
+    """Each fleet's averages under `pricing`.
+
+    A request counts for its mean revenue, which has less noise than what it pays.
+    """
     found = []
     for segment, paid, share in _served(network, pricing, paths):
         hires, hours = np.nan_to_num(share), network.layout.hire_hours[segment]
@@ -58,7 +64,7 @@ def simulate(
     return found
 
 
-def mean_prices(network: Network, pricing: ValuePrices, paths: Paths) -> Floats:
+def mean_prices(network: Network, pricing: ValuePrices, paths: Plan) -> Floats:
     """Each segment's mean price among its requests that are offered a car."""
     count = network.layout.segments
     totals, offers = np.zeros(count), np.zeros(count)
@@ -69,7 +75,7 @@ def mean_prices(network: Network, pricing: ValuePrices, paths: Paths) -> Floats:
 
 
 def _served(
-    network: Network, pricing: SegmentPrices | ValuePrices, paths: Paths
+    network: Network, pricing: SegmentPrices | ValuePrices, paths: Plan
 ) -> Iterator[Served]:
     layout, cycle = network.layout, network.cycle_hours
     is_steady, segments = not np.ptp(network.rates, axis=0).any(), WeightedRows(network.rates)
@@ -81,7 +87,7 @@ def _served(
         for hours in (-paths.warmup, paths.hours)
     )
     lists = (layout.first_offer, layout.offer_pool, layout.offer_kind)
-    for seed in paths.seeds:
+    for seed in paths.seeds():
         rng = np.random.default_rng(seed)
         marks = np.sort(rng.uniform(first, last, rng.poisson(last - first)))
         turns, rest = np.divmod(marks, expected[-1])

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from carshare_baselines.flat_search import with_one_price
 from carshare_baselines.network import decomposition, fares, simulation
 from carshare_baselines.network.chains.evaluation import Outcome, evaluate, for_each, grid_rows
 from carshare_baselines.network.chains.limits import can_list, can_search, solving_work
@@ -72,6 +73,7 @@ def optimal(
 
 
 def bound_of(scenario: NetworkScenario, price_levels: int | None) -> float:
+    """The decomposition's ceiling on revenue per hour, or if too large that of mean demand."""
     network = network_of(scenario, price_levels)
     try:
         return _decomposition(network)[1]
@@ -80,7 +82,8 @@ def bound_of(scenario: NetworkScenario, price_levels: int | None) -> float:
 
 
 def value_flat(scenario: NetworkScenario, price: float, seed: int = 0) -> Solution:
-    network = network_of(scenario.model_copy(update={"min_price": price, "max_price": price}), None)
+    """What one price earns, for all segments that have no fixed price."""
+    network = network_of(with_one_price(scenario, price), None)
     return value(network, SegmentPrices(network, price), seed)
 
 
@@ -93,8 +96,8 @@ def value(network: Network, pricing: SegmentPrices | ValuePrices, seed: int) -> 
             network, pricing, for_each(lambda part: evaluate(part, pricing.table_for(part)), parts)
         )
     paths = simulation.plan(network, sample_paths.VALUE_REQUESTS, seed, Purpose.VALUING)
-    return sample_paths.simulated_solution(
-        network.scenario.cars,
+    return sample_paths.solution_of(
+        network.scenario,
         _when_empty(network, pricing),
         pricing,
         simulation.simulate(network, pricing, paths),
@@ -165,7 +168,9 @@ def _table_size(part: Part) -> int:
 
 
 def _exact(network: Network, pricing: Pricing, outcomes: list[Outcome]) -> Solution:
-    revenue, on_hire, served = np.sum([outcome[:3] for outcome in outcomes], axis=0).tolist()
+    revenue = sum(outcome.revenue for outcome in outcomes)
+    on_hire = sum(outcome.on_hire for outcome in outcomes)
+    served = sum(outcome.served for outcome in outcomes)
     asked = network.rates.mean(axis=0).sum()
     available = min(served / asked, 1.0) if asked else 1.0
     free = network.scenario.cars - on_hire
@@ -180,6 +185,7 @@ def _exact(network: Network, pricing: Pricing, outcomes: list[Outcome]) -> Solut
 
 
 def _when_empty(network: Network, pricing: Pricing) -> Floats:
+    """Each segment's price in an empty fleet, as the cycle starts."""
     layout = network.layout
     segments, firsts = np.arange(layout.segments), layout.offer_pool[layout.first_offer[:-1]]
     empty = np.zeros((layout.segments, layout.kinds), np.int64)
@@ -188,6 +194,7 @@ def _when_empty(network: Network, pricing: Pricing) -> Floats:
 
 
 def simulated_revenue(network: Network, prices: Floats | float, seed: int) -> float:
+    """A quick estimate for a search, of `prices` by row and segment or of one price."""
     paths = simulation.plan(network, _TUNING_STEPS, seed, Purpose.TUNING)
     return sample_paths.mean_revenue(
         simulation.simulate(network, SegmentPrices(network, prices), paths)
@@ -196,6 +203,7 @@ def simulated_revenue(network: Network, prices: Floats | float, seed: int) -> fl
 
 @functools.lru_cache(maxsize=4)
 def single_price(network: Network, seed: int) -> float:
+    """The best one price: by the chains if they are small enough, and otherwise by simulation."""
     if can_search(network.parts):
         return fares.single_price(network)
     return fares.single_price(network, lambda price: simulated_revenue(network, price, seed))

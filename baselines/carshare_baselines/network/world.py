@@ -14,6 +14,8 @@ from carshare_env import NetworkScenario
 
 
 class NetworkWorld(World[NetworkScenario]):
+    """Parts that share no segment are solved apart, and exactly if their states can be listed."""
+
     name = "network"
     solvers = MappingProxyType(
         {

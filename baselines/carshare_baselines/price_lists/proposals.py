@@ -23,16 +23,20 @@ class Draft(NamedTuple):
 
     @property
     def levels(self) -> Ints:
+        """The price level of each slot, as (kinds of day, slots)."""
         return self.rates[self.bands]
 
     @property
     def key(self) -> bytes:
+        """The same for two drafts that post the same prices."""
         return self.levels.tobytes()
 
     def total(self, worth: Floats) -> float:
+        """What the list is worth in all."""
         return float(np.take_along_axis(worth, self.levels[..., None], 2).sum())
 
     def with_best_rates(self, worth: Floats) -> "Draft":
+        """The same hours, with each band at the level that is worth most over them."""
         rates = self.rates.copy()
         for band in np.unique(self.bands):
             rates[band] = worth[self.bands == band].sum(axis=0).argmax()

@@ -1,11 +1,12 @@
 """The times of day at which a list may change its rate, and a list read back by the clock."""
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from carshare_env import CarShareError
+from carshare_env.scenarios.base import BaseScenario
 from carshare_env.support.types import Floats, Ints
 
 _MOST_SLOTS = 96
@@ -24,7 +25,7 @@ class Stretch(NamedTuple):
 class Timetable:
     """Each period lies in one slot of one kind of day. A week has two kinds, other cycles one."""
 
-    def __init__(self, scenario: Any) -> None:
+    def __init__(self, scenario: BaseScenario) -> None:
         periods = 1 if scenario.constant_demand else len(scenario.rates)
         hours, each_day = scenario.period_hours, periods
         if periods > 1 and (scenario.repeats or scenario.cycle_hours > 24):
@@ -43,7 +44,7 @@ class Timetable:
         self.cells: Ints = is_weekend * self.slots + slot
 
     def by_period(self, prices: Floats) -> Floats:
-        """`prices` is by kind of day and slot."""
+        """The price of each period, from `prices` as (kinds of day, slots)."""
         return prices.ravel()[self.cells]
 
     def by_slot(self, amounts: Floats) -> Floats:
@@ -53,6 +54,7 @@ class Timetable:
         return totals.reshape(self.kinds, self.slots, -1)
 
     def stretches(self, prices: Floats) -> tuple[Stretch, ...]:
+        """The lines of a list whose `prices` are (kinds of day, slots)."""
         names = ("every day",) if (prices == prices[0]).all() else ("Mon-Fri", "Sat-Sun")
         lines = []
         for days, day in zip(names, prices, strict=False):

@@ -3,20 +3,21 @@
 import math
 from collections.abc import Callable
 from fractions import Fraction
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from carshare_baselines.flat_search import with_one_price
 from carshare_baselines.optimal_values import OptimalValues
+from carshare_baselines.simulation.planning import Plan, plan_fleets, round_up, simulated_solution
 from carshare_baselines.simulation.seeds import Purpose, first_fleet_seed
-from carshare_baselines.solution import Solution, TooLargeError, confidence_interval
+from carshare_baselines.solution import Solution, TooLargeError
 from carshare_env.engine.batch import Batch
 from carshare_env.runtime.lanes import Lanes
 from carshare_env.runtime.task import Task
 from carshare_env.scenarios.base import BaseScenario
 from carshare_env.scenarios.rules import MAX_EPISODE_HOURS
-from carshare_env.support.types import Floats
+from carshare_env.support.types import Actions, Floats, Ints, Observations
 
 _FEWEST_LANES, _MOST_LANES = 32, 4096
 _MAX_OBSERVED = 1e11  # numbers, over all steps
@@ -28,15 +29,24 @@ _FLAT_PRICE_STEPS = 2e6
 
 
 class Steps(NamedTuple):
-    """A batch of steps: the lane of each, what was before it, and what it gave."""
+    """A batch of steps. Each field has an entry for each step.
 
-    lanes: Any
-    observations: NDArray[np.float32]
+    Attributes:
+        lanes: The number of its fleet in the plan.
+        observations: What the agent saw before it.
+        hours: The time before it.
+        on_hire: The cars on hire before it.
+        batch: What the step gave.
+    """
+
+    lanes: Ints
+    observations: Observations
     hours: Floats
-    on_hire: Any
+    on_hire: Ints
     batch: Batch
 
     def losses(self, optimal: OptimalValues) -> Floats:
+        """What each step's price lost against the optimal one."""
         return optimal.step_losses(self.observations, self.batch.price, self.batch.requests)
 
 
@@ -45,72 +55,63 @@ Measure = Callable[[Steps], Floats]
 
 
 def rewards(steps: Steps) -> Floats:
+    """The plainest `Measure`: what each step earned."""
     return steps.batch.reward
 
 
-class Plan(NamedTuple):
-    """`rounds` batches of `lanes` fleets. Each runs from empty, and counts after its warm-up."""
-
-    warmup: float
-    hours: float
-    lanes: int
-    rounds: int
-    first_seed: int
-
-    def seeds(self, round_: int) -> range:
-        first = self.first_seed + round_ * self.lanes
-        return range(first, first + self.lanes)
-
-
 def plan_for(
-    scenario: Any,
+    scenario: BaseScenario,
     settling_hours: float,
     steps: float,
     seed: int,
     purpose: Purpose,
     most_lanes: int = _MOST_LANES,
 ) -> Plan:
-    """About `steps` steps, or the fewest that give an interval, in whole cycles and intervals."""
-    first_seed = first_fleet_seed(seed, purpose)
+    """Plan about `steps` steps of the env, or the fewest that give an interval.
+
+    Raises:
+        TooLargeError: If that would take too long.
+    """
     interval = (scenario.reprice_minutes or 0.0) / 60
     per_hour = max(1 / interval if interval else scenario.mean_rate, 1e-9)
     all_hours = min(steps / per_hour, _MAX_REQUESTS / max(scenario.mean_rate, 1e-9))
     most_lanes = max(1, min(most_lanes, 2**18 // scenario.observation_size, 2**25 // scenario.cars))
-    if not scenario.repeats:
-        fleets = int(
-            np.clip(all_hours / scenario.cycle_hours, _FEWEST_LANES, steps + _FEWEST_LANES)
-        )
-        _check_length(scenario, fleets * scenario.cycle_hours * per_hour, steps)
-        lanes = min(fleets, most_lanes)
-        return Plan(0.0, scenario.cycle_hours, lanes, -(-fleets // lanes), first_seed)
-
-    units = [0.0 if scenario.constant_demand else scenario.cycle_hours, interval]
-    if all(units):
-        # Decisions and demand meet again only after some cycles, and part of those would mislead.
-        ratio = Fraction(interval / units[0]).limit_denominator(1000)
-        units[0] *= ratio.numerator if math.isclose(ratio, interval / units[0]) else 1
-
-    def whole(hours: float) -> float:
-        for unit in filter(None, units):
-            hours = unit * math.ceil(hours / unit - 1e-9)
-        return hours
-
-    warmup = whole(settling_hours)
-    fleets = int(np.clip(all_hours / (5 * warmup), _FEWEST_LANES, max(most_lanes, _FEWEST_LANES)))
-    hours = whole(
-        min(max(all_hours / fleets - warmup, warmup), 1000 * warmup, MAX_EPISODE_HOURS / 2)
+    if scenario.repeats:
+        units = _repeating_units(scenario)
+        warmup, most_fleets = round_up(settling_hours, units), most_lanes
+    else:
+        units, warmup, most_fleets = [scenario.cycle_hours], 0.0, int(steps) + _FEWEST_LANES
+    plan = plan_fleets(
+        all_hours,
+        warmup,
+        units,
+        first_fleet_seed(seed, purpose),
+        fleets=(_FEWEST_LANES, most_fleets),
+        warmups_counted=4,
+        longest=min(1000 * warmup, MAX_EPISODE_HOURS / 2),
     )
-    if warmup + hours > MAX_EPISODE_HOURS:
+    if warmup and warmup + plan.hours > MAX_EPISODE_HOURS:
         raise TooLargeError(
-            f"this has no exact answer, and a simulation would need {warmup + hours:,.0f} hours, "
-            "more than an episode may last; use shorter hires"
+            f"this has no exact answer, and a simulation would need {warmup + plan.hours:,.0f} "
+            "hours, more than an episode may last; use shorter hires"
         )
-    _check_length(scenario, fleets * (warmup + hours) * per_hour, steps)
-    lanes = min(fleets, most_lanes)
-    return Plan(warmup, hours, lanes, -(-fleets // lanes), first_seed)
+    _check_length(scenario, plan.all_hours * per_hour, steps)
+    lanes = min(plan.lanes, most_lanes)
+    return plan._replace(lanes=lanes, rounds=-(-plan.lanes // lanes))
 
 
-def _check_length(scenario: Any, taken: float, asked: float) -> None:
+def _repeating_units(scenario: BaseScenario) -> list[float]:
+    """The hours after which demand repeats, and those for which a price is held. 0 means none."""
+    cycle = 0.0 if scenario.constant_demand else scenario.cycle_hours
+    interval = (scenario.reprice_minutes or 0.0) / 60
+    if cycle and interval:
+        # Decisions and demand meet again only after some cycles, and part of those would mislead.
+        ratio = Fraction(interval / cycle).limit_denominator(1000)
+        cycle *= ratio.numerator if math.isclose(ratio, interval / cycle) else 1
+    return [cycle, interval]
+
+
+def _check_length(scenario: BaseScenario, taken: float, asked: float) -> None:
     size = scenario.observation_size
     if taken * max(size, 100) > _MAX_OBSERVED:
         mend = "use less demand, shorter hires or fewer steps"
@@ -132,6 +133,7 @@ class Meter:
         self._asked = self._lost = self._car_hours = self._hours = 0.0
 
     def add(self, steps: Steps) -> None:
+        """Count those of `steps` that fall within the plan's counted hours."""
         plan, batch = self.plan, steps.batch
         counted = steps.hours >= plan.warmup * (1 - 1e-9)
         if not counted.any():
@@ -150,6 +152,7 @@ class Meter:
 
     @property
     def per_hour(self) -> Floats:
+        """Each fleet's total over its counted hours."""
         return self._totals / self.plan.hours
 
     @property
@@ -159,10 +162,11 @@ class Meter:
 
     @property
     def on_hire(self) -> float:
+        """The mean number of cars on hire."""
         return float(self._car_hours / self._hours) if self._hours else 0.0
 
 
-def run_bare(task: Task, meter: Meter, act: Callable[[Any, bool], Any]) -> Meter:
+def run_bare(task: Task, meter: Meter, act: Callable[[Observations, bool], Actions]) -> Meter:
     """Follow the meter's plan with `act(observations, starting)`, which gives actions."""
     plan = meter.plan
     # Booking each hire's mean length has the same expectation, and less noise.
@@ -184,18 +188,16 @@ def simulate_flat_price(
     scenario: BaseScenario, price: float, settling_hours: float, seed: int
 ) -> Solution:
     """What one price earns in the env of any world."""
-    fixed = scenario.model_copy(update={"min_price": price, "max_price": price})
+    fixed = with_one_price(scenario, price)
     plan = plan_for(fixed, settling_hours, _FLAT_PRICE_STEPS, seed, Purpose.VALUING)
     actions = np.zeros((plan.lanes, 1), np.float32)
     task = Task(fixed, None, plan.hours, "expected")
     meter = run_bare(task, Meter(plan, rewards), lambda *_: actions)
-    return Solution(
+    return simulated_solution(
+        scenario,
         np.array([price]),
-        None,
-        revenue_per_hour=float(meter.per_hour.mean()),
-        availability=meter.availability,
-        cars_available=scenario.cars - meter.on_hire,
-        method="simulated",
-        interval=confidence_interval(meter.per_hour),
         pricing=lambda observations: np.full(len(observations), price),
+        revenues=meter.per_hour,
+        availability=meter.availability,
+        on_hire=meter.on_hire,
     )

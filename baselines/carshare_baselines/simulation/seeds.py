@@ -14,6 +14,8 @@ _FLEETS_FOR_EACH_SEED = 2**32
 
 
 class Purpose(IntEnum):
+    """What a simulation is for."""
+
     VALUING = 0  # a baseline or a price table
     TUNING = 1  # a search for prices
     CHOOSING = 2  # among the results of such searches

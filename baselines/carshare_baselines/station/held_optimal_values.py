@@ -1,7 +1,5 @@
 """The station's optimal action values when prices are held."""
 
-from typing import Any
-
 import numpy as np
 from scipy import sparse
 from scipy.linalg import expm
@@ -18,7 +16,7 @@ from carshare_baselines.station.market import Market
 from carshare_baselines.station.schedules.induction import induce
 from carshare_baselines.station.timeline import MAX_CELLS
 from carshare_env.engine.compiling import compiled
-from carshare_env.support.types import Floats, Ints, Observations
+from carshare_env.support.types import Flags, Floats, Ints, Observations
 
 
 class HeldOptimalValues(OptimalValues):
@@ -68,7 +66,7 @@ class HeldOptimalValues(OptimalValues):
         on_hire = np.rint(observations[:, 0].astype(float) * self.scenario.cars).astype(np.int64)
         return np.minimum(on_hire, self.passage.size - 1)
 
-    def _read(self, observations: Observations) -> tuple[Ints, Ints, Any]:
+    def _read(self, observations: Observations) -> tuple[Ints, Ints, Flags]:
         """The row, the cars on hire, and whether the day is still open."""
         rows = PriceTable(self.table, self.times, self.scenario.cycle_hours).rows(observations)
         return rows, self.crowding(observations), self.scenario.repeats | (observations[:, 1] < 1)
@@ -88,7 +86,7 @@ class HeldOptimalValues(OptimalValues):
         rows, on_hire, is_open = self._read(observations)
         return (self.best[rows, on_hire] + self.level[rows]) * is_open
 
-    def step_losses(self, observations: Observations, prices: Floats, requests: Any) -> Floats:
+    def step_losses(self, observations: Observations, prices: Floats, requests: Ints) -> Floats:
         return self.losses(observations, prices)
 
     def mdp(self, prices: Floats) -> MDP:

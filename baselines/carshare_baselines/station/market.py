@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from carshare_baselines.curves import Curve, best_price, curve_of
+from carshare_baselines.curves import GAP, LEAST, Curve, best_price, curve_of
 from carshare_baselines.price_worth import hire_pay
 from carshare_env import Scenario
 from carshare_env.engine.compiling import compiled
@@ -58,6 +58,11 @@ class Market:
                 self.low = least  # every hire loses, so long ones that keep others out may be best
         self.high = max(min(high, most), self.low)
 
+    @property
+    def level_gap(self) -> float:
+        """The step between two price levels, or 0 if prices are continuous."""
+        return self.curve[GAP]
+
     def price_scale(self, prices: Floats | float) -> float:
         """The size of what an hour of hire pays at the highest of `prices`, to scale a search."""
         return abs(float(np.max(prices)) + self.hourly_fee)
@@ -70,7 +75,7 @@ class Market:
 
     def nearest(self, prices: ArrayLike) -> Floats:
         """The allowed prices nearest to `prices`."""
-        least, most, gap = self.curve[3:]
+        least, most, gap = self.curve[LEAST:]
         inside = np.minimum(np.maximum(np.asarray(prices, dtype=float), least), most)
         if self.levels is None or gap == 0:
             return inside

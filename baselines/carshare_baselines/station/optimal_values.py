@@ -1,7 +1,5 @@
 """The station's optimal values when each request has its own price."""
 
-from typing import Any
-
 import numpy as np
 from scipy import sparse
 
@@ -15,6 +13,10 @@ from carshare_baselines.station.schedules.induction import induce, sweep_request
 from carshare_env import CarShareError
 from carshare_env.engine.compiling import compiled
 from carshare_env.support.types import Floats, Ints, Observations
+
+# The columns of `RequestOptimalValues.terms`, which has a row for each number of cars on hire: the
+# share of members not driving, and under constant demand a hire's cost and its best price's worth.
+_FREE, _COST, _BEST_WORTH = range(3)
 
 
 class RequestOptimalValues(OptimalValues):
@@ -35,7 +37,6 @@ class RequestOptimalValues(OptimalValues):
             scenario.constant_demand,
             scenario.repeats,
         )
-        # By cars on hire: the share not driving, and under constant demand the cost and best worth.
         self.terms = np.column_stack((self.free, 0 * self.free, 0 * self.free))
         if scenario.constant_demand:
             loads = scenario.mean_rate * hours * self.free
@@ -43,8 +44,10 @@ class RequestOptimalValues(OptimalValues):
             births = loads * scenario.acceptance(prices)
             costs = hours * hire_costs(births, births * (prices + market.hourly_fee), 0)
             self.table = np.tile(np.append(0.0, -np.cumsum(costs[:-1])), (2, 1))
-            self.terms[:, 1] = costs
-            self.terms[:, 2] = scenario.acceptance(prices) * (hire_pay(prices, hours, fee) - costs)
+            self.terms[:, _COST] = costs
+            self.terms[:, _BEST_WORTH] = scenario.acceptance(prices) * (
+                hire_pay(prices, hours, fee) - costs
+            )
             return
         *_, passage, values = induce(market)
         line, prices = passage.timeline, np.zeros((1, passage.size))
@@ -85,7 +88,7 @@ class RequestOptimalValues(OptimalValues):
     def losses(self, observations: Observations, prices: Floats) -> Floats:
         return self.step_losses(observations, prices, np.ones(len(prices), np.int64))
 
-    def step_losses(self, observations: Observations, prices: Floats, requests: Any) -> Floats:
+    def step_losses(self, observations: Observations, prices: Floats, requests: Ints) -> Floats:
         # One compiled call, since the env's own step takes only microseconds.
         return _losses(observations, prices, requests, self.table, self.terms, *self._constants)
 
@@ -113,7 +116,7 @@ class RequestOptimalValues(OptimalValues):
         for cars in range(1, size):
             waited[cars] += (1 - request_first[cars]) * waited[cars - 1]
         quotes = self.quotes(observations)
-        terms: Any = [(self.free * shares, paid) for shares, paid in map(quotes.terms, prices)]
+        terms = [(self.free * shares, paid) for shares, paid in map(quotes.terms, prices)]
         following = sparse.csr_matrix(waited)
         hired = following[np.minimum(on_hire + 1, size - 1)]
         return request_mdp(observations, terms, following, hired, waited[0])
@@ -121,9 +124,9 @@ class RequestOptimalValues(OptimalValues):
 
 @compiled
 def _losses(
-    observations: Any,
+    observations: Observations,
     prices: Floats,
-    requests: Any,
+    requests: Ints,
     table: Floats,
     terms: Floats,
     curve: Curve,
@@ -136,11 +139,8 @@ def _losses(
     losses, top, rows = np.empty(len(prices)), len(terms) - 1, len(table) - 1
     for i in range(len(prices)):
         on_hire = np.uint64(min(int(np.float64(observations[i, 0]) * cars + 0.5), top))
-        weight, cost, best = (
-            terms[on_hire, 0] * (requests[i] > 0),
-            terms[on_hire, 1],
-            terms[on_hire, 2],
-        )
+        weight = terms[on_hire, _FREE] * (requests[i] > 0)
+        cost, best = terms[on_hire, _COST], terms[on_hire, _BEST_WORTH]
         if not is_steady and weight:
             place = np.float64(observations[i, 1]) * rows
             row, more = min(int(place), rows - 1), on_hire + np.uint64(1)

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,6 +15,14 @@ from carshare_env.scenarios.base import MAX_CARS
 from carshare_env.support.errors import whole_number
 
 _ROWS = 12
+
+
+class _Figures(NamedTuple):
+    """What is kept of a fleet's solution, whose table may be large."""
+
+    revenue: float
+    availability: float
+    method: str
 
 
 def size_station(scenario: Scenario, request: SizingRequest) -> Sizing:
@@ -29,17 +38,17 @@ def size_station(scenario: Scenario, request: SizingRequest) -> Sizing:
     unmet: dict[int, UnmetPromiseError] = {}
 
     @cache
-    def solved(cars: int) -> tuple[float, float, str]:
+    def solved(cars: int) -> _Figures:
         request.progress(solved.cache_info().currsize, solves)
         try:
             found = request.solve(load_scenario(scenario, cars=cars))
         except UnmetPromiseError as error:
             unmet[cars] = error
-            return -math.inf, 0.0, ""
-        return found.revenue_per_hour, found.availability, found.method
+            return _Figures(-math.inf, 0.0, "")
+        return _Figures(found.revenue_per_hour, found.availability, found.method)
 
     def revenue(cars: int) -> float:
-        return solved(cars)[0] if cars else 0.0
+        return solved(cars).revenue if cars else 0.0
 
     def row(cars: int) -> FleetSize:
         earned, availability, method = solved(cars)

@@ -21,7 +21,15 @@ _SLACK = 1e-9
 
 
 class Timeline(NamedTuple):
-    """Segments in the order they are met. Decision k covers `firsts[k]` up to `firsts[k + 1]`."""
+    """Stretches of time in the order they are met, which this package calls segments.
+
+    Attributes:
+        hours: The length of each, as (segments,) like the next two.
+        rates: Its requests per hour.
+        rows: Its row of the price table.
+        firsts: Decision k covers the segments from `firsts[k]` up to `firsts[k + 1]`.
+        held: Whether a decision's price stays as the cars on hire change.
+    """
 
     hours: Floats
     rates: Floats
@@ -31,9 +39,11 @@ class Timeline(NamedTuple):
 
     @property
     def span(self) -> float:
+        """The hours of all segments."""
         return float(self.hours.sum())
 
     def decisions(self) -> list[slice]:
+        """The segments of each decision."""
         return list(map(slice, self.firsts[:-1].tolist(), self.firsts[1:].tolist()))
 
 
@@ -55,6 +65,7 @@ def decision_times(scenario: Scenario) -> Floats | None:
 
 
 def period_starts(scenario: Scenario) -> Floats:
+    """The hours into the day or cycle at which each period starts."""
     return np.arange(len(scenario.rates), dtype=float) * scenario.period_hours
 
 

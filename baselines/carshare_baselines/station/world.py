@@ -25,6 +25,8 @@ _BOUND_STEPS = 20_000
 
 
 class StationWorld(World[Scenario]):
+    """Its policies are price tables, by time and cars on hire."""
+
     name = "station"
     solvers = MappingProxyType(
         {

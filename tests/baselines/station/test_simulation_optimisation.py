@@ -97,7 +97,7 @@ def test_gamma_hires_do_change_revenue_when_demand_changes():
 @pytest.mark.parametrize("preset", ["day", "club", "elastic"])
 def test_the_simulated_value_agrees_with_the_exact_one(preset):
     best = optimal(preset)
-    found = sampling.simulated_solution(load_scenario(preset), best.table, best.times, 0)
+    found = sampling.simulate_table(load_scenario(preset), best.table, best.times, 0)
     gap = found.revenue_per_hour - best.revenue_per_hour
     assert abs(gap) < 4 * standard_error(found.interval) < 0.005 * best.revenue_per_hour
     assert found.availability == pytest.approx(best.availability, abs=0.002)

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from typing import Any, NamedTuple, TypeVar
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -66,12 +66,12 @@ def evaluate(
     else:
         mixing = min(1.0, part.cycle_hours / part.kind_hours.max())
 
-        def one_pass(start: Floats) -> tuple[Floats, Any]:
-            end, *found = _pass_cycle(
+        def one_pass(start: Floats) -> tuple[Floats, tuple[Floats, Floats, float] | None]:
+            end, spent, revenue = _pass_cycle(
                 part.moves, part.demand, part.rates, prices, part.cycle_hours, part.pace, start
             )
             settled = np.abs(end - start).sum() <= max(tolerance * mixing, 1e-13)
-            return end, (end, *found) if settled else None
+            return end, (end, spent, revenue) if settled else None
 
         start, spent, revenue = settle(
             one_pass, np.eye(1, part.states)[0] if guess is None else guess

@@ -11,7 +11,7 @@ rounding error.
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -36,6 +36,10 @@ class Optimum(NamedTuple):
 
 
 def solve_part(part: Part, guess: Floats | None = None) -> Optimum:
+    """The optimal gain per hour and relative values, starting from `guess` at the values.
+
+    Constant demand takes policy iteration. A cycle takes Runge-Kutta steps back through time.
+    """
     values = np.zeros(part.states) if guess is None else guess.copy()
     return _policy_iteration(part, values) if part.is_steady else _over_cycle(part, values)
 
@@ -75,7 +79,7 @@ def _over_cycle(part: Part, guess: Floats) -> Optimum:
     table = np.empty((rows + 1, part.states))
     steps = math.ceil(part.pace * part.cycle_hours / rows)
 
-    def one_pass(values: Floats) -> tuple[Floats, Any]:
+    def one_pass(values: Floats) -> tuple[Floats, float | None]:
         table[-1] = values
         _work_back(
             part.moves, part.demand, part.rates, part.cycle_hours / rows / steps, steps, table

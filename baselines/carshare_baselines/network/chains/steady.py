@@ -1,13 +1,12 @@
 """A part's chain under constant demand and given prices."""
 
 import math
-from typing import Any
 
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, bicgstab, lgmres
 
 from carshare_baselines.loss_queue import hire_costs, stationary
-from carshare_baselines.network.parts import Demand, Moves, Part
+from carshare_baselines.network.parts import Demand, Indices, Moves, Part
 from carshare_baselines.price_worth import hire_pay, terms_at
 from carshare_baselines.solution import TooLargeError
 from carshare_env.engine.compiling import compiled
@@ -27,16 +26,19 @@ class Chain:
 
     def __init__(self, part: Part, prices: Floats) -> None:
         self.moves, self.pull = part.moves, 1 / part.kind_hours.max()
-        self.hires, self.earned = np.empty(part.moves.up.shape), np.empty(part.states)
+        self.hires: Floats = np.empty(part.moves.up.shape)
+        self.earned = np.empty(part.states)
         find_flows(part.moves, part.demand, part.rates[0], prices, self.hires, self.earned)
 
     def values(self, rewards: Floats, tolerance: float) -> Floats:
+        """The relative values of the reward rates `rewards`, both by state."""
         if self.hires.shape[1] == 1:
             costs = hire_costs(self.hires[:, 0] / self.pull, rewards / self.pull, 0)
             return costs - np.cumsum(costs)
         return self._solve(self.moves.returns, self.hires, rewards, None, tolerance)
 
     def chances(self, guess: Floats | None = None, tolerance: float = 1e-10) -> Floats:
+        """The steady state, to a residual of about `tolerance`, starting from `guess`."""
         if self.hires.shape[1] == 1:
             return stationary(self.hires[:, 0] / self.pull, 0)
         below, above = _transposed(self.moves, self.hires)
@@ -46,7 +48,7 @@ class Chain:
         return chances / chances.sum()
 
     def _solve(
-        self, below: Floats, above: Floats, target: Floats, guess: Any, tolerance: float
+        self, below: Floats, above: Floats, target: Floats, guess: Floats | None, tolerance: float
     ) -> Floats:
         up, down, size = self.moves.up, self.moves.down, len(target)
         leaving, pivots = _diagonals(self.moves, self.hires, 1e-3 * self.pull)
@@ -121,7 +123,13 @@ def _diagonals(moves: Moves, hires: Floats, shift: float) -> tuple[Floats, Float
 
 @compiled
 def _apply(
-    down: Any, below: Floats, up: Any, above: Floats, leaving: Floats, pull: float, x: Floats
+    down: Indices,
+    below: Floats,
+    up: Indices,
+    above: Floats,
+    leaving: Floats,
+    pull: float,
+    x: Floats,
 ) -> Floats:
     product, common = np.empty(len(x)), 0.0
     for state in range(len(x)):
@@ -138,7 +146,7 @@ def _apply(
 
 @compiled
 def _precondition(
-    down: Any, below: Floats, up: Any, above: Floats, inverses: Floats, x: Floats
+    down: Indices, below: Floats, up: Indices, above: Floats, inverses: Floats, x: Floats
 ) -> Floats:
     y = np.zeros(len(x))
     for state in range(len(x)):

@@ -15,7 +15,7 @@ from carshare_baselines.solution import (
 )
 from carshare_baselines.station.chains.birth_death import full_table, steady_averages
 from carshare_baselines.station.chains.fare_classes import class_averages
-from carshare_baselines.station.chains.sampling import simulated_solution, valuing_run
+from carshare_baselines.station.chains.sampling import simulate_table, valuing_run
 from carshare_baselines.station.chains.transient import Passage
 from carshare_baselines.station.market import request_revenue
 from carshare_baselines.station.timeline import MAX_CELLS, build_timeline
@@ -61,7 +61,7 @@ def value_table(
         averages = exact_averages(scenario, table, starts)
         if averages is not None:
             return exact_solution(scenario, table, starts, averages)
-    return simulated_solution(scenario, table, starts, seed, steps)
+    return simulate_table(scenario, table, starts, seed, steps)
 
 
 def simulated_gain(

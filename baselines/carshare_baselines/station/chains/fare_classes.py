@@ -8,6 +8,7 @@ fare is then π·(ρ′ + Q′·h), the adjoint method.
 """
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -46,9 +47,13 @@ def class_averages(scenario: Scenario, table: Floats) -> Averages:
     fares, from_top, classes = np.unique(table[:top][::-1], return_index=True, return_inverse=True)
     order = np.argsort(-from_top)
     chain = FareChain(scenario, np.argsort(order)[classes[::-1]], top - from_top[order])
-    chances = chain.solver(fares[order])(chain.origin, True)
+    chances = chain.solver(fares[order]).chances()
     rewards = chain.rewards(fares[order])
-    return Averages(*(float(chances @ part) for part in (rewards, chain.is_full, chain.on_hire)))
+    return Averages(
+        revenue=float(chances @ rewards),
+        full=float(chances @ chain.is_full),
+        on_hire=float(chances @ chain.on_hire),
+    )
 
 
 def class_model(market: Market, with_promise: bool) -> Model:
@@ -63,12 +68,12 @@ def class_model(market: Market, with_promise: bool) -> Model:
             classes = np.repeat(np.arange(len(fares)), np.diff(edges))
             chains[edges.tobytes()] = FareChain(scenario, classes, edges[1:])
         chain = chains[edges.tobytes()]
-        solve = chain.solver(fares)
-        chances, rewards = solve(chain.origin, True), chain.rewards(fares)
-        slopes = chain.slopes(market, fares, chances, solve(rewards, False))
+        solver = chain.solver(fares)
+        chances, rewards = solver.chances(), chain.rewards(fares)
+        slopes = chain.slopes(market, fares, chances, solver.values(rewards))
         full_slopes = np.zeros(len(fares))
         if with_promise:
-            full_slopes = chain.slopes(market, fares, chances, solve(chain.is_full, False))
+            full_slopes = chain.slopes(market, fares, chances, solver.values(chain.is_full))
         return Worth(
             float(chances @ rewards),
             float(chances @ chain.is_full),
@@ -78,6 +83,13 @@ def class_model(market: Market, with_promise: bool) -> Model:
         )
 
     return worth
+
+
+class Solver(NamedTuple):
+    """The steady state of a chain, and its relative values for any reward rates, by state."""
+
+    chances: Callable[[], Floats]
+    values: Callable[[Floats], Floats]
 
 
 class FareChain:
@@ -107,8 +119,8 @@ class FareChain:
         loads = scenario.rates[0] * scenario.mean_hire_hours * free_shares(scenario)
         self.hire_loads = loads[self.on_hire[self.hire_from]]
 
-    def solver(self, fares: Floats) -> Callable[[Floats, bool], Floats]:
-        """Solves A·y = b, or Aᵀ·y = b if asked to transpose, for A = 1·e₀ᵀ − Q.
+    def solver(self, fares: Floats) -> Solver:
+        """The linear systems of these fares, for A = 1·e₀ᵀ − Q.
 
         A·h = ρ gives relative values, and Aᵀ·π = e₀ the chances. Two classes make a flat grid,
         which is factorised. More are solved by iteration, to a relative residual of 10⁻¹¹, and
@@ -145,7 +157,10 @@ class FareChain:
                 answer = factors.solve(target, "T" if transpose else "N")
             return answer * scale if transpose else answer
 
-        return solve
+        return Solver(
+            chances=lambda: solve(self.origin, transpose=True),
+            values=lambda rewards: solve(rewards, transpose=False),
+        )
 
     def rewards(self, fares: Floats) -> Floats:
         """ρ: each state's revenue per hour."""

@@ -20,6 +20,7 @@ _GOLDEN_STEPS = 36
 
 
 def node_count(requests: float, least: float, most: float) -> int:
+    """K, for an interval with this many `requests` and shares from `least` to `most`."""
     return 10 + math.ceil(math.sqrt(52 * requests) * (math.sqrt(most) - math.sqrt(least)))
 
 

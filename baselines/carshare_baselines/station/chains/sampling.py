@@ -1,13 +1,13 @@
 """Valuing price tables by simulation, where no chain will do."""
 
 import functools
-import math
 from typing import NamedTuple
 
 import numpy as np
 
+from carshare_baselines.simulation.planning import Plan, plan_fleets, round_up, simulated_solution
 from carshare_baselines.simulation.seeds import Purpose, first_fleet_seed
-from carshare_baselines.solution import Solution, TooLargeError, confidence_interval
+from carshare_baselines.solution import Solution, TooLargeError
 from carshare_env import Scenario
 from carshare_env.scenarios.rules import MAX_EPISODE_HOURS
 from carshare_env.station.simulation import Totals, simulate
@@ -29,25 +29,29 @@ class Sample(NamedTuple):
     """A fixed set of customers: independent lanes, each measured over whole days or cycles."""
 
     scenario: Scenario
-    hours: float
-    warmup_hours: float
-    lanes: int
-    seed: int
+    plan: Plan
+
+    @property
+    def hours(self) -> float:
+        """The hours that each fleet counts."""
+        return self.plan.hours
 
     @property
     def events(self) -> float:
-        return self.lanes * (self.hours + self.warmup_hours) * _events_per_hour(self.scenario)
+        """The work of a run, in requests, repricings and changes of period."""
+        return self.plan.all_hours * _events_per_hour(self.scenario)
 
     def run(self, table: Floats, times: Floats | None) -> Totals:
+        """What each lane does under a full price table."""
         # Booking each hire's mean length has the same expectation, and less noise.
         return simulate(
             self.scenario,
             table,
             times,
             hours=self.hours,
-            warmup_hours=self.warmup_hours,
-            lanes=self.lanes,
-            seed=self.seed,
+            warmup_hours=self.plan.warmup,
+            lanes=self.plan.lanes,
+            seed=self.plan.first_seed,
             reward="expected",
         )
 
@@ -57,26 +61,30 @@ class Sample(NamedTuple):
 
 
 def draw_sample(scenario: Scenario, events: float, seed: int, purpose: Purpose) -> Sample:
-    """About `events` requests, or the fewest that give an interval without bias."""
-    first_seed = first_fleet_seed(seed, purpose)
-    all_hours = events / _events_per_hour(scenario)
-    unit, warmup, most = scenario.cycle_hours, 0.0, _MOST_LANES
+    """Plan about `events` requests, or the fewest that give an interval without bias.
+
+    Raises:
+        TooLargeError: If those are too many.
+    """
+    units, warmup, most = [scenario.cycle_hours], 0.0, _MOST_LANES
     if scenario.repeats:
-        settling = _WARMUP_HIRES * scenario.mean_hire_hours / min(scenario.hire_shape, 1.0)
-        if scenario.reprice_minutes:
-            settling = max(settling, _WARMUP_HIRES * scenario.reprice_minutes / 60)
-        warmup, most = math.ceil(settling / unit) * unit, _LANES
-    most = min(most, _MOST_CARS_IN_LANES // scenario.cars)
-    lanes = max(_FEWEST_LANES, min(most, int(all_hours / max(2 * warmup, unit))))
-    hours = unit
-    if scenario.repeats:
-        wanted = min(all_hours / lanes, MAX_EPISODE_HOURS / 2)
-        hours = max(warmup, math.floor(wanted / unit) * unit)
-    sample = Sample(scenario, hours, warmup, lanes, first_seed)
-    if sample.events > max(_MAX_EVENTS, 2 * events) or hours + warmup > MAX_EPISODE_HOURS:
+        hire = scenario.mean_hire_hours / min(scenario.hire_shape, 1.0)
+        settling = _WARMUP_HIRES * max(hire, (scenario.reprice_minutes or 0.0) / 60)
+        warmup, most = round_up(settling, units), _LANES
+    plan = plan_fleets(
+        events / _events_per_hour(scenario),
+        warmup,
+        units,
+        first_fleet_seed(seed, purpose),
+        fleets=(_FEWEST_LANES, min(most, _MOST_CARS_IN_LANES // scenario.cars)),
+        warmups_counted=1,
+        longest=MAX_EPISODE_HOURS / 2,
+    )
+    sample, span = Sample(scenario, plan), warmup + plan.hours
+    if sample.events > max(_MAX_EVENTS, 2 * events) or span > MAX_EPISODE_HOURS:
         raise TooLargeError(
             f"this has no exact answer, and simulating it would take {sample.events:.0e} requests "
-            f"over {hours + warmup:,.0f} hours; use a smaller fleet and demand, or shorter hires"
+            f"over {span:,.0f} hours; use a smaller fleet and demand, or shorter hires"
         )
     return sample
 
@@ -106,20 +114,18 @@ def _remembered_run(sample: Sample, table: bytes, times: tuple[float, ...] | Non
     return sample.run(prices, None if times is None else np.array(times))
 
 
-def simulated_solution(
+def simulate_table(
     scenario: Scenario, table: Floats, times: Floats | None, seed: int, steps: int | None = None
 ) -> Solution:
+    """What a full table earns in its `valuing_run`."""
     totals, hours = valuing_run(scenario, table, times, seed, steps)
-    revenues = totals.revenue / hours
-    return Solution(
+    return simulated_solution(
+        scenario,
         table,
         times,
-        revenue_per_hour=float(revenues.mean()),
-        availability=max(0.0, 1 - float(totals.full_hours.mean()) / hours),
-        cars_available=max(0.0, scenario.cars - float(totals.car_hours.mean()) / hours),
-        method="simulated",
-        interval=confidence_interval(revenues),
-        cycle_hours=scenario.cycle_hours,
+        revenues=totals.revenue / hours,
+        availability=1 - totals.full_hours.mean() / hours,
+        on_hire=totals.car_hours.mean() / hours,
     )
 
 

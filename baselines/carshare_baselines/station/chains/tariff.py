@@ -15,6 +15,7 @@ class Tariff(NamedTuple):
     fares: Floats
 
     def prices(self) -> Floats:
+        """The price for each number of cars on hire below the last edge."""
         return np.repeat(self.fares, np.diff(self.edges))
 
 

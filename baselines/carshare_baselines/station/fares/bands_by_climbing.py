@@ -70,6 +70,7 @@ class TariffSearch:
         self.market, self.model, self.max_full = market, model, max_full
 
     def revenue(self, tariff: Tariff) -> float:
+        """What a tariff earns per hour, or −∞ if it breaks the promise."""
         worth = self.model(tariff)
         return worth.revenue if worth.full <= self.max_full else -np.inf
 
@@ -150,10 +151,11 @@ class TariffSearch:
         return fares_at(result.x) if np.isfinite(result.x).all() else start
 
     def _best_levels(self, near: Tariff, start: tuple[float, Tariff]) -> tuple[float, Tariff]:
-        gap = self.market.curve[-1]
+        gap = self.market.level_gap
         rounded = [self.market.nearest(near.fares + shift * gap) for shift in (0, 0.5, -0.5)]
 
         def revenue(fares: Floats) -> float:
+            """What a tariff earns per hour, or −∞ if it breaks the promise."""
             return self.revenue(near._replace(fares=fares))
 
         most, fares = climb_levels(self.market, revenue, max(rounded, key=revenue))
@@ -168,7 +170,7 @@ def climb_levels(
     while moved:
         moved = False
         for index in range(len(fares)):
-            for step in (market.curve[-1], -market.curve[-1]):
+            for step in (market.level_gap, -market.level_gap):
                 trial = fares.copy()
                 trial[index] = market.nearest(trial[index] + step)
                 if trial[index] != fares[index] and (earned := revenue(trial)) > raised(

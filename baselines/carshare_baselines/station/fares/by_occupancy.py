@@ -45,19 +45,19 @@ def best_tariff(market: Market, bands: int | None, max_full: float, seed: int) -
     bands = min(bands or top, top)
     no_choice = market.low == market.high and market.levels is None
     if bands == 1 or no_choice or scenario.rates[0] == 0:
-        return Found(np.array([best_flat(market, scenario, max_full)]), False)
+        return Found(np.array([best_flat(market, scenario, max_full)]), best_found=False)
     if scenario.hire_elasticity:
-        return Found(_elastic_prices(market, bands, max_full, seed), True)
+        return Found(_elastic_prices(market, bands, max_full, seed), best_found=True)
     loads = scenario.rates[0] * scenario.mean_hire_hours * free_shares(scenario)
     if max_full == 1 and bands == top:
-        return Found(market.nearest(best_prices(market, loads, 0.0)), False)
+        return Found(market.nearest(best_prices(market, loads, 0.0)), best_found=False)
     flat = np.array([best_flat(market, scenario, max_full)])
     penalty, multi = _promised_prices(market, loads, max_full)
     if bands < top:
         return _banded_prices(market, loads, bands, flat, multi, max_full, penalty)
     # Price levels cannot meet a promise exactly, so a simpler tariff may waste less.
     best = max(multi, flat, key=lambda prices: _revenue(market, prices))
-    return Found(best, penalty > 0 and market.levels is not None)
+    return Found(best, best_found=penalty > 0 and market.levels is not None)
 
 
 def starting_tariff(market: Market, bands: int) -> Tariff:
@@ -112,7 +112,7 @@ def _banded_prices(
 ) -> Found:
     """Search all tariffs over a grid of prices, then refine the winner off the grid."""
     if _revenue(market, multi) <= raised(_revenue(market, flat), 1e-12):
-        return Found(flat, penalty > 0)
+        return Found(flat, best_found=penalty > 0)
     likely = np.flatnonzero(_chances(market, flat) + _chances(market, multi) > 1e-25)
     first = max(int(likely[0]) - 1, 0)
     if market.levels is None:
@@ -124,7 +124,7 @@ def _banded_prices(
     tariff = Tariff(*best_bands(market, loads, first, grid, bands, penalty))
     search = TariffSearch(market, birth_death_model(market, first), max_full)
     if market.levels is not None and search.revenue(tariff) > 0 and penalty == 0:
-        return Found(tariff.prices(), False)
+        return Found(tariff.prices(), best_found=False)
     revenue, tariff = search.best_edges(tariff)
     best_found = penalty > 0 or (market.levels is None and not search.is_at_peak(tariff))
     return Found(tariff.prices() if revenue > _revenue(market, flat) else flat, best_found)
@@ -134,7 +134,7 @@ def _elastic_prices(market: Market, bands: int, max_full: float, seed: int) -> F
     """Search on the chain of fares if it is small enough, and otherwise by simulation."""
     scenario = market.scenario
     top = scenario.max_on_hire
-    search = TariffSearch(market, class_model(market, max_full < 1), max_full)
+    search = TariffSearch(market, class_model(market, with_promise=max_full < 1), max_full)
 
     def is_small(count: int) -> bool:
         # The most states that any thresholds give.

@@ -74,6 +74,7 @@ def tune(
 
 
 def check_knob_count(count: int) -> None:
+    """Raise `TooLargeError` if there are too many fares to tune."""
     if count > _MAX_KNOBS:
         raise TooLargeError(
             f"simulation can tune up to {_MAX_KNOBS} fares, not {count:,}; "
@@ -89,7 +90,7 @@ def fare_knob(market: Market, fare: float) -> Knob:
     falling += scenario.hire_elasticity * scenario.mean_hire_hours / max(length, 1e-300)
     change = min(0.15, 1 / math.sqrt(scenario.max_on_hire))
     step = min(change / max(float(falling), 1e-300), 0.1 * market.price_scale(fare))
-    return Knob(fare, max(step, market.curve[-1]), scenario.min_price, scenario.max_price)
+    return Knob(fare, max(step, market.level_gap), scenario.min_price, scenario.max_price)
 
 
 def tune_shape(

@@ -27,7 +27,7 @@ def steady_twin(scenario: Scenario, rate: float | None = None) -> Scenario:
 
 
 def flat_averages(scenario: Scenario, fare: float) -> Averages:
-    """Needs constant demand or exponential hires."""
+    """What one fare earns, exactly. It needs constant demand or exponential hires."""
     table = full_table(scenario, np.array([fare]))
     if scenario.constant_demand:
         return steady_averages(scenario, table)

@@ -76,13 +76,14 @@ def searchable_passage(market: Market) -> Passage:
 
 
 def period_passage(scenario: Scenario) -> Passage:
-    """For a fare in each period, whatever the cars on hire."""
+    """The `Passage` for a fare in each period, whatever the cars on hire."""
     held = scenario.reprice_minutes is not None
     line = build_timeline(scenario, period_starts(scenario), held)._replace(held=False)
     return Passage(scenario, line, scenario.mean_hire_hours)
 
 
 def period_revenue(passage: Passage, fares: Floats) -> float:
+    """What `fares`, one for each period, earn per hour."""
     return passage.averages(np.repeat(fares[:, None], passage.size, axis=1)).revenue
 
 

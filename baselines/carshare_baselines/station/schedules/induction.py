@@ -31,6 +31,7 @@ class Induction(NamedTuple):
 
 
 def best_table(market: Market) -> tuple[Floats, Floats | None]:
+    """The optimal table and its times, as `induce` finds them."""
     return induce(market)[:2]
 
 
