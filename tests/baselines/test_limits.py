@@ -31,6 +31,11 @@ def ring(pools: int, cars: int = 10, rate: Any = 3, listed: int = 2) -> dict[str
     return {**keys, "pools": dict.fromkeys(names, cars), "segments": segments}
 
 
+def station_day(cars: int) -> dict[str, Any]:
+    rates = cars * np.linspace(0.2, 1.2, 24)
+    return {"cars": cars, "arrival_rate": rates, "mean_hire_hours": 3}
+
+
 def bookings(cars: int, ticks: int, **segment: Any) -> dict[str, Any]:
     own = {"arrival_rate": 1, "lead": [1], "length": [1], "response": LINEAR, **segment}
     keys = {"world": "bookings", "slot_hours": 1, "min_price": 4, "max_price": 12}
@@ -46,6 +51,10 @@ def bookings(cars: int, ticks: int, **segment: Any) -> dict[str, Any]:
         ("decomposed", bookings(9000, 900, lead=[1] * 99, length=[1] * 9), "decomposition"),
         ("fluid", bookings(1, 1, arrival_rate=[1] * 20_000, length=[0] * 1999 + [1]), "window"),
         ("queue", {"cars": 2, "arrival_rate": np.arange(10_001)}, "different rates"),
+        ("optimal", station_day(10**4), "too long"),
+        ("period", station_day(10**4), "too long"),
+        ("single", station_day(10**5), "tuning"),
+        ("multi", station_day(10**6), "simulating"),
     ],
 )
 def test_too_much_work_is_refused(name, keys, cause):
@@ -71,6 +80,11 @@ def test_counts_of_over_4300_digits_are_refused_in_words():
         oracle(ring(4201))
     with pytest.raises(TooLargeError, match=r"about 1e5000 states, .* about 1e10000 entries"):
         check_mdp_size(2 * 10**5000, 2 * 10**10_000)
+
+
+def test_a_station_too_large_to_value_quickly_is_simulated():
+    assert solve("multi", station_day(1000)).method == "exact"
+    assert solve("multi", station_day(10**4)).method == "simulated"
 
 
 def test_a_large_pool_is_a_large_station():

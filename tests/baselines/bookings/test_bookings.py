@@ -72,6 +72,11 @@ def test_without_the_optimum_a_score_has_intervals_that_hold_the_truth(
     result = score(agent, scenario, current_price=5, steps=200_000)  # a scenario not yet solved
     assert (result.method, result.best_found) == ("simulated", True)
     assert abs(result.revenue_per_hour - exact.revenue_per_hour) < np.ptp(result.interval)
-    assert result.regret_interval[0] < result.regret < result.regret_interval[1]
+    # The regret is against the best policy found, whose true value the chain still gives.
+    found = solve("optimal", load_scenario(scenario, current_price=5)).policy
+    best = calendars.Calendars(found.requests).evaluate(found).revenue
+    width = np.ptp(result.regret_interval)  # about four standard errors
+    true_regret = 1 - exact.revenue_per_hour / best
+    assert abs(np.mean(result.regret_interval) - true_regret) < width < true_regret / 2
     assert 0.98 * exact.optimum < result.optimum < result.bound
     assert result.bound_regret_interval[1] > exact.regret
