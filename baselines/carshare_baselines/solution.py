@@ -32,15 +32,17 @@ class PriceTable:
     Attributes:
         table: The prices, as (rows, cars + 1).
         times: The hours into the day or cycle at which each row takes over, as (rows,).
-        cycle_hours: The length of that day or cycle.
+        cycle_hours: The length of that day or cycle. Older pickles of a `Solution` lack it.
     """
 
     table: Floats
     times: Floats
-    cycle_hours: float
+    cycle_hours: float | None
 
     def rows(self, observations: Observations) -> Ints:
         """The row of `table` that is in force at each observation."""
+        if self.cycle_hours is None:
+            raise CarShareError("a solution with times needs its cycle_hours to read observations")
         hours = (observations[:, 1].astype(float) + _POSITION_SLACK) * self.cycle_hours
         return self.times.searchsorted(hours, side="right") - 1
 
@@ -94,8 +96,6 @@ class Solution:
             return self.pricing
         if self.times is None:
             return PriceTable(np.atleast_2d(self.table), np.zeros(1), 1.0)
-        if self.cycle_hours is None:
-            raise CarShareError("a solution with times needs its cycle_hours to give a policy")
         return PriceTable(self.table, self.times, self.cycle_hours)
 
     @property

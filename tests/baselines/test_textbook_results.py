@@ -34,7 +34,7 @@ def busy_shares(streams):
 def test_two_cars_that_back_each_other_up_are_as_busy_as_larson_and_odoni_say():
     """Urban Operations Research, §5.3.3."""
     busy, revenue = busy_shares({"ab": 45 / 56, "ba": 25 / 56})
-    assert np.floor(busy * 1e5).tolist() == [49010, 43773]  # the figures as cited, to five places
+    assert busy == pytest.approx([0.49010, 0.43773], abs=1e-5)  # a unit of the last place cited
     # By Erlang's formula, none, one or both are out for 32, 40 and 25 parts in 97.
     only_a = (45 / 56 * 32 + 25) / (1 + 5 / 4)
     assert 97 * busy == pytest.approx([25 + only_a, 25 + 40 - only_a], rel=1e-10)
