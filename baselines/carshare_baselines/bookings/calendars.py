@@ -54,6 +54,29 @@ class Outcome(NamedTuple):
     chances: Floats
 
 
+class Chain(NamedTuple):
+    """What the compiled passes know of the calendars.
+
+    Attributes:
+        types: Those of `Requests`, like `chances`, `fees` and `slot_hours`.
+        ticks: The ticks in a slot.
+        base: Cars + 1.
+        added: What a booking adds to a calendar's number, as (types,).
+        masks: The slots that a booking needs, as (types,).
+        full: The slots that are full, as (calendars,).
+    """
+
+    types: Ints
+    chances: Floats
+    fees: Floats
+    slot_hours: float
+    ticks: int
+    base: int
+    added: Ints
+    masks: SlotSets
+    full: SlotSets
+
+
 def count_calendars(requests: Requests) -> int:
     """The number of states: each slot of the window has 0 to `cars` cars booked."""
     return int(requests.layout.cars + 1) ** requests.layout.window
@@ -92,16 +115,8 @@ class Calendars:
         ends = np.append(0, np.cumsum(strides))
         self.added = ends[start + length] - ends[start]
         masks = ((2**length - 1) << start).astype(np.int32)
-        self._chain = (
-            requests.types,
-            requests.chances,
-            requests.slot_hours,
-            layout.ticks,
-            layout.cars + 1,
-            self.added,
-            masks,
-            full,
-        )
+        demand = (requests.types, requests.chances, requests.fees, requests.slot_hours)
+        self._chain = Chain(*demand, layout.ticks, layout.cars + 1, self.added, masks, full)
 
     def optimum(self) -> tuple[float, CalendarPrices]:
         """The best revenue per hour, and its policy."""
@@ -109,9 +124,7 @@ class Calendars:
         table = np.empty((layout.slots * layout.ticks, self.booked.shape[1]))
 
         def one_pass(values: Floats) -> tuple[Floats, float | None]:
-            first = _work_back(
-                self.requests.offers, self.requests.fees, *self._chain, values, table
-            )
+            first = _work_back(self.requests.offers, self._chain, values, table)
             gains = first - values
             settled = np.ptp(gains) <= 1e-9 * np.abs(gains).max() + 1e-13 * np.abs(values).max()
             return first - first[0], gains.max() if settled else None
@@ -142,8 +155,7 @@ class Calendars:
         def one_pass(start: Floats) -> tuple[Floats, Outcome | None]:
             end, (revenue, fitting, out) = _pass_cycle(
                 pricing.offers,
-                requests.fees,
-                *self._chain,
+                self._chain,
                 start,
                 self.booked,
                 is_whole,
@@ -183,18 +195,12 @@ def _add_worth(
 @compiled
 def _work_back(
     offers: Floats,
-    fees: Floats,
-    types: Ints,
-    chances: Floats,
-    slot_hours: float,
-    ticks: int,
-    base: int,
-    added: Ints,
-    masks: SlotSets,
-    full: SlotSets,
+    chain: Chain,
     last: Floats,
     table: Floats,
 ) -> Floats:
+    """The values as a cycle starts, from `last` as it ends. Fills in `table` for each tick."""
+    types, chances, fees, slot_hours, ticks, base, added, masks, full = chain
     new = last.copy()
     for slot in range(len(chances) - 1, -1, -1):
         for tick in range(ticks - 1, -1, -1):
@@ -250,15 +256,7 @@ def _find_flows(
 @compiled
 def _pass_cycle(
     offers: Floats,
-    fees: Floats,
-    types: Ints,
-    chances: Floats,
-    slot_hours: float,
-    ticks: int,
-    base: int,
-    added: Ints,
-    masks: SlotSets,
-    full: SlotSets,
+    chain: Chain,
     start: Floats,
     booked: Ints,
     is_whole: bool,
@@ -266,6 +264,7 @@ def _pass_cycle(
     costs: Floats,
 ) -> tuple[Floats, tuple[float, float, float]]:
     """The chances after a cycle; and its revenue, requests that fit, and car-slots."""
+    types, chances, fees, slot_hours, ticks, base, added, masks, full = chain
     size, window = len(start), len(booked)
     now, new, every_flow, earned = start.copy(), start.copy(), np.empty(size), np.zeros(size)
     sums, fitting, out = np.zeros((window + 1, size)), 0.0, 0.0

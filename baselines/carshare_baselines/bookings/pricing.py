@@ -8,7 +8,7 @@ from carshare_baselines.bookings.requests import Requests
 from carshare_baselines.price_worth import Quotes
 from carshare_env.bookings.layout import Request
 from carshare_env.engine.compiling import compiled
-from carshare_env.support.types import Floats, Ints, Observations
+from carshare_env.support.types import Floats, Observations
 
 
 class SlotPrices:
@@ -33,7 +33,7 @@ class SlotPrices:
             return np.full(len(observations), self.flat)
         layout = self.requests.layout
         request = layout.read(observations)
-        costs = _summed_costs(*request, self.costs, layout.cars, layout.ticks)
+        costs = _summed_costs(request, self.costs, layout.cars, layout.ticks)
         return self.requests.quotes(request, costs).best_prices()
 
 
@@ -49,22 +49,13 @@ class CalendarPrices:
     def look_up(self, request: Request) -> tuple[Quotes, Floats]:
         """The quotes, and the value of each calendar as it stands."""
         layout = self.requests.layout
-        costs, values = _looked_up(*request, self.values, layout.cars, layout.ticks)
+        costs, values = _looked_up(request, self.values, layout.cars, layout.ticks)
         return self.requests.quotes(request, costs), values
 
 
 @compiled
-def _summed_costs(
-    booked: Ints,
-    start: Ints,
-    length: Ints,
-    _segment: Ints,
-    tick: Ints,
-    slot: Ints,
-    table: Floats,
-    cars: int,
-    ticks: int,
-) -> Floats:
+def _summed_costs(request: Request, table: Floats, cars: int, ticks: int) -> Floats:
+    booked, start, length, _, tick, slot = request
     costs = np.zeros(len(start))
     for i in range(len(start)):
         now = table[slot[i], tick[i] * table.shape[1] // ticks]
@@ -75,17 +66,8 @@ def _summed_costs(
 
 
 @compiled
-def _looked_up(
-    booked: Ints,
-    start: Ints,
-    length: Ints,
-    _segment: Ints,
-    tick: Ints,
-    slot: Ints,
-    table: Floats,
-    cars: int,
-    ticks: int,
-) -> tuple[Floats, Floats]:
+def _looked_up(request: Request, table: Floats, cars: int, ticks: int) -> tuple[Floats, Floats]:
+    booked, start, length, _, tick, slot = request
     costs, values = np.empty(len(start)), np.empty(len(start))
     for i in range(len(start)):
         calendar, added, stride, is_open = 0, 0, 1, True

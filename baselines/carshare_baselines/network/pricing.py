@@ -108,7 +108,7 @@ class ValuePrices:
         """A batch of requests with their opportunity costs."""
         layout = self.layout
         lists = (layout.first_offer, layout.offer_pool, layout.offer_kind)
-        rows, costs = _costs(*request, *lists, self.tables)
+        rows, costs = _costs(request, *lists, self.tables)
         hours, fees = self.tables.hire_hours[request.segment], self.tables.fees[request.segment]
         return Quotes(self.offers, rows, hours, fees, costs)
 
@@ -204,30 +204,22 @@ def _price_table(
             for place, segment in enumerate(segments):
                 offer = offer_made[state, place]
                 if offer >= 0:
+                    kind = offer_kind[offer]
                     table[row, state, place] = posted_price(
-                        tables,
-                        offers,
-                        on_hire,
-                        segment,
-                        offer,
-                        offer_kind[offer],
-                        position,
-                        scratch,
+                        tables, offers, on_hire, segment, offer, kind, position, scratch
                     )
     return table
 
 
 @compiled
 def _costs(
-    on_hire: Ints,
-    segments: Ints,
-    pools: Ints,
-    positions: Floats,
+    request: Request,
     first_offer: Ints,
     offer_pool: Ints,
     offer_kind: Ints,
     tables: PriceTables,
 ) -> tuple[Ints, Floats]:
+    on_hire, segments, pools, positions = request
     rows, costs = np.full(len(pools), NO_OFFER), np.zeros(len(pools))
     out = np.zeros(len(tables.kinds), np.int64)
     for i in range(len(pools)):

@@ -49,11 +49,10 @@ class HeldOptimalValues(OptimalValues):
         fees = np.full(len(self.nodes), scenario.fee_per_hire)
         level, to_come, order = 0.0, 0.0, []
         for part in reversed(line.decisions()):
-            row = line.rows[part.start]
-            stretch = (self.nodes, passage.free, passage.deaths, line.hours[part], line.rates[part])
+            row, course = line.rows[part.start], passage.course(part)
             level += values[0]  # carried apart, so that it does not cost digits
-            self.paid[row] = pull_held(0 * values, length, *stretch).T
-            self.ahead[row] = pull_held(values - values[0], fees, *stretch).T
+            self.paid[row] = pull_held(0 * values, length, self.nodes, course).T
+            self.ahead[row] = pull_held(values - values[0], fees, self.nodes, course).T
             values = self.best[row] = self._worth(0 * states + row, states, self.table[row])
             to_come += line.hours[part].sum()
             self.level[row] = level

@@ -29,14 +29,8 @@ class RequestOptimalValues(OptimalValues):
         self.free, hours = free_shares(scenario), scenario.mean_hire_hours
         self.most_crowded, fee = scenario.max_on_hire, scenario.fee_per_hire
         self.offers = np.array([(*market.curve, 0.0)])
-        self._constants = (
-            market.curve,
-            hours,
-            fee,
-            scenario.cars,
-            scenario.constant_demand,
-            scenario.repeats,
-        )
+        timing = (scenario.constant_demand, scenario.repeats)
+        self._constants = (market.curve, hours, fee, scenario.cars, *timing)
         self.terms = np.column_stack((self.free, 0 * self.free, 0 * self.free))
         if scenario.constant_demand:
             loads = scenario.mean_rate * hours * self.free
@@ -53,9 +47,9 @@ class RequestOptimalValues(OptimalValues):
         line, prices = passage.timeline, np.zeros((1, passage.size))
         self.table = np.tile(values, (len(line.hours) + 1, 1))
         for row in reversed(range(len(line.hours))):
-            stretch = (line.hours[row : row + 1], line.rates[row : row + 1], np.zeros(1, np.int64))
-            fleet = (market.curve, hours, fee, passage.free, passage.deaths)
-            self.table[row] = sweep_requests(self.table[row + 1], prices, *fleet, *stretch)
+            course = passage.course(slice(row, row + 1))._replace(rows=np.zeros(1, np.int64))
+            later = self.table[row + 1]
+            self.table[row] = sweep_requests(market.curve, hours, fee, course, later, prices)
         if scenario.repeats:
             self.table -= np.linspace(self.table[0, 0], self.table[-1, 0], len(self.table))[:, None]
 

@@ -11,7 +11,7 @@ import math
 import numpy as np
 
 from carshare_baselines.curves import Curve, accepted
-from carshare_baselines.station.chains.uniformisation import pull, push, scaled
+from carshare_baselines.station.chains.uniformisation import Course, pull, push, scaled
 from carshare_env.engine.compiling import compiled
 from carshare_env.support.types import Floats
 
@@ -48,13 +48,12 @@ def split_by_price(shares: Floats, requests: float) -> tuple[Floats, Floats]:
 
 
 @compiled
-def push_held(
-    starts: Floats, nodes: Floats, free: Floats, deaths: Floats, hours: Floats, rates: Floats
-) -> tuple[Floats, Floats, Floats]:
+def push_held(starts: Floats, nodes: Floats, course: Course) -> tuple[Floats, Floats, Floats]:
     """Carry `starts[k]` through the interval at share `nodes[k]`.
 
     Returns the summed distribution at the end, the hours in each state, and each part's hires.
     """
+    free, deaths, hours, rates, _ = course
     end, spent, hires = np.zeros(len(free)), np.zeros(len(free)), np.zeros(len(nodes))
     for k in range(len(nodes)):
         chances = starts[k]
@@ -70,16 +69,9 @@ def push_held(
 
 
 @compiled
-def pull_held(
-    values: Floats,
-    pay: Floats,
-    nodes: Floats,
-    free: Floats,
-    deaths: Floats,
-    hours: Floats,
-    rates: Floats,
-) -> Floats:
+def pull_held(values: Floats, pay: Floats, nodes: Floats, course: Course) -> Floats:
     """By node and state: `pay[k]` for each hire, plus the value of the state at the end."""
+    free, deaths, hours, rates, _ = course
     worth = np.empty((len(nodes), len(free)))
     for k in range(len(nodes)):
         ahead = values

@@ -14,11 +14,11 @@ from carshare_baselines.station.chains.holding import (
     push_held,
     split_by_price,
 )
-from carshare_baselines.station.chains.uniformisation import pull, push, scaled
+from carshare_baselines.station.chains.uniformisation import Course, pull, push, scaled
 from carshare_baselines.station.timeline import Timeline
 from carshare_env import Scenario
 from carshare_env.engine.compiling import compiled
-from carshare_env.support.types import Floats, Ints
+from carshare_env.support.types import Floats
 
 # Work is counted in updates of one state at one jump. A search, or a solution for held prices, may
 # take about 20 seconds. Valuing one fare may take about 2, since every baseline ends in such work.
@@ -57,6 +57,11 @@ class Passage:
             self.work(least, most, 1, held=False) <= _MAX_WORK_FOR_ONE_FARE
             and repeats * self.work(least, most, prices, self.timeline.held) <= MAX_WORK
         )
+
+    def course(self, part: slice = slice(None)) -> Course:
+        """The fleet with these segments of its timeline, by default all."""
+        line = self.timeline
+        return Course(self.free, self.deaths, line.hours[part], line.rates[part], line.rows[part])
 
     def pay(self, prices: Floats) -> Floats:
         """What a hire pays on average at each of `prices`."""
@@ -101,35 +106,35 @@ class Passage:
         self, prices: Floats, shares: Floats, chances: Floats
     ) -> tuple[Floats, Floats, float]:
         """The distribution after one pass, the hours in each state, and the hires' summed price."""
-        line, fleet = self.timeline, (self.free, self.deaths)
+        line = self.timeline
         if not line.held:
-            return _push_all(chances, prices, shares, *fleet, line.hours, line.rates, line.rows)
+            return _push_all(chances, prices, shares, self.course())
         spent, takings = np.zeros(self.size), 0.0
         for part in line.decisions():
-            row, stretch = line.rows[part.start], (line.hours[part], line.rates[part])
+            row, course = line.rows[part.start], self.course(part)
             # A cycle's solver needs this map to be linear, so only a day skips unlikely states.
             live = np.flatnonzero(self.scenario.repeats | (np.abs(chances) > 1e-16))
-            nodes, weights = split_by_price(shares[row, live], np.dot(*stretch))
+            nodes, weights = split_by_price(shares[row, live], course.requests)
             starts = np.zeros((len(nodes), self.size))
             starts[:, live] = weights * chances[live]
-            chances, stays, hires = push_held(starts, nodes, *fleet, *stretch)
+            chances, stays, hires = push_held(starts, nodes, course)
             spent += stays
             fares = prices[row, live[weights.argmax(axis=1)]]
             if np.array_equal(fares @ weights, prices[row, live]):  # one fare for each node
                 takings += hires @ fares
             else:
-                takings += push_held(starts * prices[row], nodes, *fleet, *stretch)[2].sum()
+                takings += push_held(starts * prices[row], nodes, course)[2].sum()
         return chances, spent, takings
 
     def expect(self, shares: Floats, values: Floats) -> Floats:
         """P·values: from each state, the expected value of the state after one pass."""
-        line, fleet = self.timeline, (self.free, self.deaths)
+        line = self.timeline
         if not line.held:
-            return pull_all(values, 0 * shares, shares, *fleet, line.hours, line.rates, line.rows)
+            return pull_all(values, 0 * shares, shares, self.course())
         for part in reversed(line.decisions()):
-            hours, rates = line.hours[part], line.rates[part]
-            nodes, weights = split_by_price(shares[line.rows[part.start]], hours @ rates)
-            values = (weights * pull_held(values, 0 * nodes, nodes, *fleet, hours, rates)).sum(0)
+            course = self.course(part)
+            nodes, weights = split_by_price(shares[line.rows[part.start]], course.requests)
+            values = (weights * pull_held(values, 0 * nodes, nodes, course)).sum(0)
         return values
 
     def _solve(self, apply: Callable[[Floats], Floats], target: Floats, scale: float) -> Floats:
@@ -148,15 +153,10 @@ class Passage:
 
 @compiled
 def _push_all(
-    chances: Floats,
-    prices: Floats,
-    shares: Floats,
-    free: Floats,
-    deaths: Floats,
-    hours: Floats,
-    rates: Floats,
-    rows: Ints,
+    chances: Floats, prices: Floats, shares: Floats, course: Course
 ) -> tuple[Floats, Floats, float]:
+    """`Passage.forward`, where the price follows the cars on hire."""
+    free, deaths, hours, rates, rows = course
     spent, takings = np.zeros(len(free)), 0.0
     for segment in range(len(hours)):
         births = scaled(free, rates[segment])
@@ -170,17 +170,9 @@ def _push_all(
 
 
 @compiled
-def pull_all(
-    values: Floats,
-    pay: Floats,
-    shares: Floats,
-    free: Floats,
-    deaths: Floats,
-    hours: Floats,
-    rates: Floats,
-    rows: Ints,
-) -> Floats:
+def pull_all(values: Floats, pay: Floats, shares: Floats, course: Course) -> Floats:
     """From each state, `pay` for each hire plus the value of the state after all segments."""
+    free, deaths, hours, rates, rows = course
     rewards = np.zeros(len(free))
     for segment in range(len(hours) - 1, -1, -1):
         births = scaled(free, rates[segment])

@@ -9,14 +9,38 @@ left out are below 10⁻¹⁵, which bounds the error relative to the largest en
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from carshare_env.engine.compiling import compiled, inlined
-from carshare_env.support.types import Floats
+from carshare_env.support.types import Floats, Ints
 
 # Added at every jump: arithmetic on the subnormal numbers that would arise is very slow.
 _FLOOR = 1e-250
+
+
+class Course(NamedTuple):
+    """A fleet, and some segments of its timeline, for the compiled passes through them.
+
+    Attributes:
+        free: The share of requests that can become hires, by cars on hire.
+        deaths: The rate of returns, by cars on hire.
+        hours: The length of each segment.
+        rates: Its requests per hour.
+        rows: Its row of the price table.
+    """
+
+    free: Floats
+    deaths: Floats
+    hours: Floats
+    rates: Floats
+    rows: Ints
+
+    @property
+    def requests(self) -> float:
+        """The mean number of requests in all the segments."""
+        return float(np.dot(self.hours, self.rates))
 
 
 @compiled

@@ -5,13 +5,13 @@ from scipy.optimize import minimize
 
 from carshare_baselines.solution import TooLargeError
 from carshare_baselines.station.chains.transient import Passage, pull_all
-from carshare_baselines.station.chains.uniformisation import pull, push, scaled
+from carshare_baselines.station.chains.uniformisation import Course, pull, push, scaled
 from carshare_baselines.station.fares.bands_by_climbing import climb_levels, is_peak
 from carshare_baselines.station.market import Market
 from carshare_baselines.station.timeline import build_timeline, period_starts
 from carshare_env import Scenario
 from carshare_env.engine.compiling import compiled
-from carshare_env.support.types import Floats, Ints
+from carshare_env.support.types import Floats
 
 # A search costs about this many valuations.
 _PASSES = 150
@@ -102,31 +102,23 @@ def _revenue_and_slopes(market: Market, passage: Passage, fares: Floats) -> tupl
 
 def _revenue_and_parts(passage: Passage, fares: Floats) -> tuple[float, Floats, Floats]:
     """Revenue, and by row the requests offered a car and the slope in acceptance, per hour."""
-    line = passage.timeline
-    segments = (passage.free, passage.deaths, line.hours, line.rates, line.rows)
+    line, course = passage.timeline, passage.course()
     prices = np.repeat(fares[:, None], passage.size, axis=1)
     shares = passage.scenario.acceptance(prices)
     chances, values = passage.start(prices, shares), np.zeros(passage.size)
-    rewards = pull_all(values, passage.pay(prices), shares, *segments)
+    rewards = pull_all(values, passage.pay(prices), shares, course)
     if passage.scenario.repeats:
         values = passage.relative_values(shares, rewards)
-    offered, by_share = _slopes(chances, values, passage.pay(fares), shares[:, 0].copy(), *segments)
+    offered, by_share = _slopes(chances, values, passage.pay(fares), shares[:, 0].copy(), course)
     return float(chances @ rewards) / line.span, offered / line.span, by_share / line.span
 
 
 @compiled
 def _slopes(
-    chances: Floats,
-    values: Floats,
-    pay: Floats,
-    shares: Floats,
-    free: Floats,
-    deaths: Floats,
-    hours: Floats,
-    rates: Floats,
-    rows: Ints,
+    chances: Floats, values: Floats, pay: Floats, shares: Floats, course: Course
 ) -> tuple[Floats, Floats]:
     """Each row's requests that find a car, and the slope of a pass's revenue in its acceptance."""
+    free, deaths, hours, rates, rows = course
     offered, by_share = np.zeros(len(pay)), np.zeros(len(pay))
     starts = np.zeros((len(hours), len(free)))
     for segment in range(len(hours)):

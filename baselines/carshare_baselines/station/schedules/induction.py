@@ -1,5 +1,7 @@
 """The best price table when demand changes or prices are held, for exponential hires."""
 
+import functools
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -10,11 +12,11 @@ from carshare_baselines.solution import TooLargeError
 from carshare_baselines.station.chains.birth_death import full_table
 from carshare_baselines.station.chains.holding import best_held_prices, chebyshev_nodes, pull_held
 from carshare_baselines.station.chains.transient import Passage
-from carshare_baselines.station.chains.uniformisation import pull
+from carshare_baselines.station.chains.uniformisation import Course, pull
 from carshare_baselines.station.market import Market
 from carshare_baselines.station.timeline import MAX_CELLS, build_timeline, decision_times
 from carshare_env.engine.compiling import compiled
-from carshare_env.support.types import Floats, Ints
+from carshare_env.support.types import Floats
 
 _MAX_SWEEPS = 60
 _DAY_PASSES = 3  # to find a closing day's table and value it
@@ -66,7 +68,10 @@ def induce(market: Market) -> Induction:
             "long to find; use fewer cars or a shorter cycle, or the multi fare baseline"
         )
     prices = np.empty((rows, passage.size))
-    sweep = _HeldSweep(market, passage) if timeline.held else _RequestSweep(market, passage)
+    sweep: Callable[[Floats, Floats], Floats] = _HeldSweep(market, passage)
+    if not timeline.held:
+        hires = (market.curve, passage.hire_hours, scenario.fee_per_hire)
+        sweep = functools.partial(sweep_requests, *hires, passage.course())
     values, last_spread = np.zeros(passage.size), np.inf
     for _ in range(_MAX_SWEEPS):
         gains = sweep(values, prices) - values
@@ -89,67 +94,45 @@ class _HeldSweep:
 
     def __init__(self, market: Market, passage: Passage) -> None:
         self.market, self.passage = market, passage
-        self.hours_sold: dict[bytes, Floats] = {}  # for the latest kind of interval
+        self.hours_sold: dict[tuple[bytes, bytes, int], Floats] = {}  # of the latest interval
 
     def __call__(self, values: Floats, prices: Floats) -> Floats:
         line, common = self.passage.timeline, 0.0
         step = self._any_price if self.market.levels is None else self._best_level
         for part in reversed(line.decisions()):
             common += values[0]  # carried apart, so that it does not cost digits
-            chosen, values = step(values - values[0], line.hours[part], line.rates[part])
+            chosen, values = step(values - values[0], self.passage.course(part))
             prices[line.rows[part.start]] = chosen
         return values + common
 
-    def _best_level(self, values: Floats, hours: Floats, rates: Floats) -> tuple[Floats, Floats]:
+    def _best_level(self, values: Floats, course: Course) -> tuple[Floats, Floats]:
         passage, levels = self.passage, self.market.useful_levels()
         shares, pay = passage.scenario.acceptance(levels), passage.pay(levels)
-        worth = pull_held(values, pay, shares, passage.free, passage.deaths, hours, rates)
+        worth = pull_held(values, pay, shares, course)
         most = worth.max(axis=0)
         return levels[(worth >= most - 1e-14 * np.abs(most)).argmax(axis=0)], most
 
-    def _any_price(self, values: Floats, hours: Floats, rates: Floats) -> tuple[Floats, Floats]:
+    def _any_price(self, values: Floats, course: Course) -> tuple[Floats, Floats]:
         market, passage = self.market, self.passage
         least, most = passage.scenario.acceptance([market.high, market.low])
-        nodes = chebyshev_nodes(np.dot(hours, rates), least, most)
-        stretch = (nodes, passage.free, passage.deaths, hours, rates)
-        kind = hours.round(13).tobytes() + rates.tobytes() + len(nodes).to_bytes(4, "big")
+        nodes = chebyshev_nodes(course.requests, least, most)
+        kind = (course.hours.round(13).tobytes(), course.rates.tobytes(), len(nodes))
         if kind not in self.hours_sold:
             length = np.full(len(nodes), passage.hire_hours)
-            self.hours_sold = {kind: pull_held(0 * values, length, *stretch).T.copy()}
+            self.hours_sold = {kind: pull_held(0 * values, length, nodes, course).T.copy()}
         fees = np.full(len(nodes), passage.scenario.fee_per_hire)
-        ahead = pull_held(values, fees, *stretch).T.copy()
+        ahead = pull_held(values, fees, nodes, course).T.copy()
         prices = market.price_accepted_by(nodes)
         prices[[0, -1]] = market.low, market.high
         return best_held_prices(market.curve, prices, nodes, self.hours_sold[kind], ahead)
 
 
-class _RequestSweep:
-    """Fill `prices` with the best for each request, and return the values at the start."""
-
-    def __init__(self, market: Market, passage: Passage) -> None:
-        line = passage.timeline
-        fee = market.scenario.fee_per_hire
-        self.fleet = (market.curve, passage.hire_hours, fee, passage.free, passage.deaths)
-        self.segments = (line.hours, line.rates, line.rows)
-
-    def __call__(self, values: Floats, prices: Floats) -> Floats:
-        return sweep_requests(values, prices, *self.fleet, *self.segments)
-
-
 @compiled
 def sweep_requests(
-    values: Floats,
-    prices: Floats,
-    curve: Curve,
-    hire_hours: float,
-    fee: float,
-    free: Floats,
-    deaths: Floats,
-    hours: Floats,
-    rates: Floats,
-    rows: Ints,
+    curve: Curve, hire_hours: float, fee: float, course: Course, values: Floats, prices: Floats
 ) -> Floats:
     """Work `values` back through these segments, and fill in their `rows` of `prices`."""
+    free, deaths, hours, rates, rows = course
     top = len(free) - 1
     births, rewards = np.zeros(top + 1), np.zeros(top + 1)
     for segment in range(len(hours) - 1, -1, -1):
