@@ -53,7 +53,7 @@ class SlotSales:
     def add(
         self, request: Request, offers: Floats, fees: Floats, before: Floats, after: Floats
     ) -> None:
-        """Count a request in each lane. `before` and `after` are its clock and the next, in slots."""
+        """Count each lane's request. `before` and `after` are its time and the next, in slots."""
         layout = self.layout
         _add(
             request,

@@ -11,7 +11,8 @@ from carshare_agents.adapters.routes import plain_policy
 from carshare_agents.learning.worlds import rules_of
 from carshare_agents.references import optimal_values_of, references
 from carshare_agents.scoring.result import Score
-from carshare_baselines.simulation.monte_carlo import Meter, Plan, Steps
+from carshare_baselines.simulation.monte_carlo import Meter, Steps
+from carshare_baselines.simulation.planning import Plan
 from carshare_env import CarShareError
 from carshare_env.engine.batch import Batch
 from carshare_env.runtime.lanes import Lanes

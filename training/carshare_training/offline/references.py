@@ -6,7 +6,8 @@ import numpy as np
 
 from carshare_agents.references import references
 from carshare_baselines import Solution
-from carshare_baselines.simulation.monte_carlo import Meter, Plan, rewards, run_bare
+from carshare_baselines.simulation.monte_carlo import Meter, rewards, run_bare
+from carshare_baselines.simulation.planning import Plan
 from carshare_baselines.solution import PriceTable
 from carshare_env.runtime.task import Task
 from carshare_env.station.simulation import simulate

@@ -1,10 +1,12 @@
 """Printing an agent's score."""
 
-from carshare_env.support.types import JsonView
+from collections.abc import Mapping
+from typing import Any
+
 from carshare_training.reports.terminal import print_table
 
 
-def print_score(name: str, where: str, figures: JsonView) -> None:
+def print_score(name: str, where: str, figures: Mapping[str, Any]) -> None:
     """Show the figures of `Score.to_dict` between the best flat fare and the optimum."""
     optimum, flat_fare, gap = figures["optimum"], figures["flat_fare"], figures["gap_closed"]
 

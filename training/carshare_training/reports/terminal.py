@@ -3,14 +3,13 @@
 import json
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
-
-from carshare_env.support.types import Json
+from typing import Any
 
 # Bumped only when a field changes its meaning or goes away.
 JSON_FORMAT_VERSION = 1
 
 
-def print_json(content: Json) -> None:
+def print_json(content: dict[str, Any]) -> None:
     """Print a command's result for programs, with its format version."""
     print(json.dumps({"format_version": JSON_FORMAT_VERSION, **content}, allow_nan=False))
 

@@ -76,10 +76,12 @@ class _Unpickler(pickle.Unpickler):
 def _bare_stand_in(unseen: Env, task: Task) -> Env:
     name = type(unseen).__name__
     what = f"a closed {name}" if getattr(unseen, "closed", False) else name
-    if spaces_of(unseen) != (task.observation_space(), task.action_space()):
+    own, given = spaces_of(unseen), (task.observation_space(), task.action_space())
+    if own != given:
         raise CarShareError(
-            f"the model's env holds {what}, which cannot be run for scoring and has other spaces; "
-            "pass score a car-sharing env with the same wrappers"
+            f"the model's env holds {what}, which observes {own[0]} and acts in {own[1]}, but the "
+            f"env gives {given[0]} and takes {given[1]}; score it on the env it was made for, "
+            "with the same wrappers"
         )
     if not isinstance(getattr(unseen, "task", None), Task):
         warn_user(
