@@ -13,8 +13,8 @@ from carshare_env import Scenario
 from carshare_env.engine.compiling import compiled
 from carshare_env.support.types import Floats
 
-# A search costs about this many valuations.
-_PASSES = 150
+# A search on a large fleet costs about this many valuations.
+_PASSES = 350
 _MAX_STEPS = 200
 _NUDGE = 1e-5
 
