@@ -10,7 +10,6 @@ import warnings
 from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from quantecon.markov import DiscreteDP, backward_induction
@@ -18,11 +17,20 @@ from scipy.linalg import expm
 from scipy.optimize import minimize
 from timing import Row, Work, print_rows, race, ratio
 
-from carshare_baselines import banded_fare, multi_fare, optimal, price_list, single_fare, two_fare
+from carshare_baselines import (
+    Solution,
+    banded_fare,
+    multi_fare,
+    optimal,
+    price_list,
+    single_fare,
+    two_fare,
+)
 from carshare_env import Scenario, load_scenario
 from carshare_env.runtime.task import load_task
+from carshare_env.support.types import Floats
 from carshare_env.trips import fit_trips
-from carshare_training.club.comparison import compare
+from carshare_training.club.comparison import Comparison, compare
 
 LEVELS = 21
 FLEETS = (1_000, 10_000, 100_000)
@@ -63,7 +71,7 @@ def slsqp_multi_fare(scenario: Scenario) -> float:
     """Eq. 19 handed to a general optimiser, with its own finite differences and tolerance."""
     rate, on_hire = scenario.mean_rate, np.arange(1, scenario.cars + 1)
 
-    def loss(prices: Any) -> float:
+    def loss(prices: Floats) -> float:
         weights = np.cumprod(rate * (1 - prices) / on_hire)
         return -(weights @ (on_hire * prices)) / (1 + weights.sum())
 
@@ -89,7 +97,7 @@ def quantecon_day(scenario: Scenario) -> float:
     return values[0] / scenario.cycle_hours
 
 
-def against(ours: Callable[[], Any], peer: Callable[[], float], calls: int, gap: float) -> str:
+def against(ours: Callable[[], Solution], peer: Callable[[], float], calls: int, gap: float) -> str:
     """The ratio of speeds, once the two revenues are seen to agree within the share `gap`."""
     excess = ours().revenue_per_hour / peer() - 1
     if not -1e-9 < excess < gap:
@@ -99,11 +107,11 @@ def against(ours: Callable[[], Any], peer: Callable[[], float], calls: int, gap:
     return f"{ratio(speeds, 'ours', 'peer'):,.1f}x ({mine:.3g} ms against {theirs:,.0f} ms)"
 
 
-def repeated(solver: Callable[[], Any], calls: int) -> Work:
+def repeated(solver: Callable[[], Solution], calls: int) -> Work:
     return lambda: len([solver() for _ in range(calls)])
 
 
-def growth(solver: Callable[[Scenario], Any]) -> str:
+def growth(solver: Callable[[Scenario], Solution]) -> str:
     seconds, megabytes = [], []
     for cars in FLEETS:
         solve = partial(solver, load_scenario("steady", cars=cars, arrival_rate=4 * cars))
@@ -145,7 +153,7 @@ def club_rows() -> Iterator[Row]:
     )
     task, seeds = load_task(fitted.scenario), itertools.count()
 
-    def solve() -> Any:  # with a new seed, so that no simulation is remembered
+    def solve() -> Comparison:  # with a new seed, so that no simulation is remembered
         return compare(task, None, {"seed": next(seeds)}, lambda *_: None)
 
     seconds = 1 / statistics.median(race({"week": repeated(solve, 1)}, rounds=3)["week"])

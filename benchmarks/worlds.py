@@ -4,7 +4,7 @@ import multiprocessing
 import resource
 import time
 from collections.abc import Callable, Iterator
-from typing import Any
+from typing import TypeVar
 
 import numpy as np
 from peers import LANES, gymnasium_lanes, single_env
@@ -13,17 +13,19 @@ from timing import Row, print_rows, race, ratio, versus
 from carshare_agents import load_agent, score
 from carshare_agents.references import references
 from carshare_baselines import solve
-from carshare_env import load_scenario
+from carshare_env import BookingsScenario, load_scenario
 from carshare_env.runtime.task import load_task
+from carshare_env.support.types import Json
 from carshare_training.learning.recipe import Recipe
 
 MILLION_STATES = {f"pools.{pool}": 9 for pool in load_scenario("hubs").pools}
+Result = TypeVar("Result")
 
 
-def grown_vans(cars: int = 1, window: int = 1) -> Any:
+def grown_vans(cars: int = 1, window: int = 1) -> BookingsScenario:
     """Vans with times as many cars and requests, or with a window times as long."""
     scenario = load_scenario("vans")
-    keys: dict[str, Any] = {"cars": 5 * cars, "ticks_per_slot": 24 * cars}
+    keys: Json = {"cars": 5 * cars, "ticks_per_slot": 24 * cars}
     for name, segment in scenario.segments.items():
         keys[f"segments.{name}.arrival_rate"] = np.multiply(segment.arrival_rate, cars)
     if window > 1:
@@ -31,7 +33,7 @@ def grown_vans(cars: int = 1, window: int = 1) -> Any:
     return load_scenario(scenario, **keys)
 
 
-def timed(work: Callable[[], Any]) -> tuple[Any, float]:
+def timed(work: Callable[[], Result]) -> tuple[Result, float]:
     start = time.perf_counter()
     return work(), time.perf_counter() - start
 
