@@ -1,4 +1,4 @@
-"""What a hire pays, and what a price is worth to a request.
+"""What a price is worth to a request.
 
 A hire of mean length m at price p pays p·m + fee. With q the share who accept and c the
 opportunity cost of the car, the price is worth q(p + bother)·(p·m + fee − c). So a fee is just a
@@ -6,10 +6,9 @@ lower cost, and the best price is that for a cost of (c − fee)/m per hour. The
 customer minds, per hour, about the pool that is offered.
 """
 
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple
 
 import numpy as np
-from numba.extending import register_jitable
 
 from carshare_baselines.curves import (
     FIRST,
@@ -24,19 +23,12 @@ from carshare_baselines.curves import (
     curve_of,
 )
 from carshare_env.engine.compiling import compiled, inlined
+from carshare_env.engine.payments import hire_pay
 from carshare_env.scenarios.response import Response
 from carshare_env.support.types import Floats, Ints
 
-Money = TypeVar("Money", float, Floats)
-
 NO_OFFER = -1
 BOTHER = 6  # the column of an `offer_row` after those of its `Curve`
-
-
-@register_jitable(forceinline=True)  # type: ignore[misc]
-def hire_pay(price: Money, hours: Money | float, fee: Money | float) -> Money:
-    """What a hire pays on average. Python and compiled code can both call it."""
-    return price * hours + fee
 
 
 @inlined

@@ -1,13 +1,13 @@
-"""The worlds whose mathematics is known, by name. A built-in world adds itself to the last line."""
+"""The worlds whose mathematics is known, by name."""
 
+import importlib
 from typing import Any
 
-from carshare_baselines.bookings.world import BookingsWorld
-from carshare_baselines.network.world import NetworkWorld
-from carshare_baselines.station.world import StationWorld
 from carshare_baselines.world import World
 from carshare_env.scenarios.base import BaseScenario
 from carshare_env.support.errors import CarShareError
+
+_BUILT_IN = ("station", "network", "bookings")  # each is a folder, with a world.py
 
 WORLDS: dict[str, World[Any]] = {}
 # The names of the baselines of all worlds. It grows in place, so importers see later worlds.
@@ -27,10 +27,10 @@ def world_of(scenario: BaseScenario) -> World[Any]:
     if scenario.world not in WORLDS:
         raise CarShareError(
             f"the {scenario.world} world has no solvers; hand its World to "
-            "carshare_baselines.register_world"
+            "carshare_baselines.worlds.register_world"
         )
     return WORLDS[scenario.world]
 
 
-for _built_in in (StationWorld(), NetworkWorld(), BookingsWorld()):
-    register_world(_built_in)
+for _name in _BUILT_IN:
+    register_world(importlib.import_module(f"carshare_baselines.{_name}.world").WORLD)

@@ -27,7 +27,7 @@ from carshare_env.engine.memory import (
     tile_of,
     world_record,
 )
-from carshare_env.engine.payments import fee_of, payment
+from carshare_env.engine.payments import fee_of, hire_pay
 from carshare_env.engine.returns import calendar_of
 from carshare_env.support.types import Observations
 
@@ -80,7 +80,7 @@ def step_tile(world: WorldRecord, first: int, count: int) -> None:
         for slot in range(request.start, request.stop):
             _booked(calendar)[slot] += 1
         hours = (request.stop - request.start) * world.period_hours
-        tile.reward[column] = payment(tile.price[column], hours, fee_of(world, request.segment))
+        tile.reward[column] = hire_pay(tile.price[column], hours, fee_of(world, request.segment))
 
     segments.draw_next(tile, 0, count)
     crossing = 0

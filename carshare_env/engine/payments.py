@@ -1,13 +1,19 @@
-"""What a hire pays, in every world."""
+"""What a hire pays, in every world, for the simulators and the solvers alike."""
+
+from typing import TypeVar
+
+from numba.extending import register_jitable
 
 from carshare_env.engine.compiling import inlined
 from carshare_env.engine.memory import WorldRecord, floats_at
 from carshare_env.support.types import Floats
 
+Money = TypeVar("Money", float, Floats)
 
-@inlined
-def payment(price: float, hours: float, fee: float) -> float:
-    """The reward for a hire: its time charge and its fee."""
+
+@register_jitable(forceinline=True)  # type: ignore[misc]
+def hire_pay(price: Money, hours: Money | float, fee: Money | float) -> Money:
+    """What a hire pays: its time charge and its fee. Python and compiled code can both call it."""
     return price * hours + fee
 
 

@@ -25,7 +25,7 @@ from carshare_env.engine.memory import (
     tile_of,
     world_record,
 )
-from carshare_env.engine.payments import fee_of, payment
+from carshare_env.engine.payments import fee_of, hire_pay
 from carshare_env.engine.stepping import cycle_position
 from carshare_env.support.types import Observations
 
@@ -115,7 +115,7 @@ def _start_hire(world: WorldRecord, tile: Tile, column: int, calendar: int) -> N
     length = -offer.hours * draws.log(tile.length_draw[column])
     price = tile.price[column] if offer.fixed_price < 0 else offer.fixed_price
     hours = offer.hours if world.expected_reward else length
-    tile.reward[column] = payment(price, hours, fee_of(world, request.segment))
+    tile.reward[column] = hire_pay(price, hours, fee_of(world, request.segment))
     on_hire = tile.on_hire[column]
     leaf = returns.leaf_for_next(world, calendar, on_hire)
     slots_at(calendar + world.leaves_offset)[leaf] = offer.kind

@@ -16,7 +16,7 @@ from carshare_env.engine.memory import (
     lowest_bit,
     tile_of,
 )
-from carshare_env.engine.payments import payment
+from carshare_env.engine.payments import hire_pay
 from carshare_env.station import customers
 
 
@@ -219,4 +219,4 @@ def _hire_terms(world: WorldRecord, tile: Tile, index: int, price: float) -> tup
     """The length and the reward of a drawn customer's hire."""
     mean = customers.mean_length(world, price)
     length = mean * customers.relative_length(world, tile, index)
-    return length, payment(price, mean if world.expected_reward else length, world.fee_per_hire)
+    return length, hire_pay(price, mean if world.expected_reward else length, world.fee_per_hire)

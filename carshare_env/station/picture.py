@@ -5,6 +5,7 @@ import math
 
 import numpy as np
 
+from carshare_env.engine.payments import hire_pay
 from carshare_env.rendering import canvas as colours
 from carshare_env.rendering.canvas import Box, Canvas
 from carshare_env.rendering.history import History
@@ -55,4 +56,6 @@ def _fluid_revenue_rate(scenario: Scenario) -> float:
     hires = np.minimum(
         np.outer(scenario.rates, scenario.acceptance(prices)), scenario.max_on_hire / hours
     )
-    return max(float((hires * (prices * hours + scenario.fee_per_hire)).max(axis=1).mean()), 0.0)
+    return max(
+        float((hires * hire_pay(prices, hours, scenario.fee_per_hire)).max(axis=1).mean()), 0.0
+    )

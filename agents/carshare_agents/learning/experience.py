@@ -60,17 +60,21 @@ class Experience:
 
     def run(self, steps: int, choose: Callable[[int, Ints, Floats], Floats]) -> Rollout:
         """Step with `choose(step, on_hire, hours)`, which gives an action from -1 to 1 a lane."""
-        befores, afters, levels = [], [], self.rules.price_levels
+        shape, levels = (steps, self.lanes), self.rules.price_levels
+        on_hire, hours, done = np.empty(shape, np.int64), np.empty(shape), np.zeros(shape, bool)
+        after = Batch(steps * self.lanes, 0)
         for step in range(steps):
-            befores.append(self._now)
-            actions = choose(step, self._now.cars_on_hire, self._now.hours)
+            on_hire[step], hours[step] = self._now.cars_on_hire, self._now.hours
+            actions = choose(step, on_hire[step], hours[step])
             if levels:
                 actions = np.rint((actions.clip(-1, 1) + 1) * (0.5 * (levels - 1)))
-            afters.append(self.step(actions))
-        before, after, shape = Batch.joined(befores), Batch.joined(afters), (steps, self.lanes)
+            batch, place = self.step(actions), slice(step * self.lanes, (step + 1) * self.lanes)
+            after.amounts[:, place], after.counts[:, place] = batch.amounts, batch.counts
+            if batch.ended:
+                done[step] = batch.done
         return Rollout(
-            on_hire=before.cars_on_hire.reshape(shape),
-            hours=before.hours.reshape(shape),
+            on_hire=on_hire,
+            hours=hours,
             price=after.price.reshape(shape),
             reward=after.reward.reshape(shape),
             requests=after.requests.reshape(shape),
@@ -78,5 +82,5 @@ class Experience:
             lost=after.lost.reshape(shape),
             next_on_hire=after.cars_on_hire.reshape(shape),
             next_hours=after.hours.reshape(shape),
-            done=after.done.reshape(shape),
+            done=done,
         )

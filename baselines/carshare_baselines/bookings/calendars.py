@@ -31,8 +31,9 @@ from carshare_baselines.curves import (
     best_price,
 )
 from carshare_baselines.fixed_point import settle
-from carshare_baselines.price_worth import best_sale, curve_in, hire_pay
+from carshare_baselines.price_worth import best_sale, curve_in
 from carshare_env.engine.compiling import compiled, inlined
+from carshare_env.engine.payments import hire_pay
 from carshare_env.support.types import Floats, Ints
 
 MAX_VALUES = 40_000_000  # calendars × ticks in the cycle

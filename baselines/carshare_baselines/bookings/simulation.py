@@ -8,12 +8,13 @@ import numpy as np
 from carshare_baselines.bookings.fluid import quotes_at, solve_fluid, without_luck
 from carshare_baselines.bookings.pricing import SlotPrices
 from carshare_baselines.bookings.requests import LENGTH, Requests
-from carshare_baselines.price_worth import best_terms, hire_pay
+from carshare_baselines.price_worth import best_terms
 from carshare_baselines.simulation.planning import Plan
 from carshare_baselines.simulation.sample_paths import PathAverages, WeightedRows, plan_paths
 from carshare_baselines.simulation.seeds import Purpose
 from carshare_env import BookingsScenario
 from carshare_env.engine.compiling import compiled
+from carshare_env.engine.payments import hire_pay
 from carshare_env.support.types import Floats, Ints
 
 # Each of these takes about as long as the rest of a request.

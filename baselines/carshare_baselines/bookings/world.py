@@ -42,3 +42,6 @@ class BookingsWorld(World[BookingsScenario]):
         self, scenario: BookingsScenario, price_levels: int | None
     ) -> tuple[Measure, float]:
         return without_luck(requests_of(scenario, price_levels))
+
+
+WORLD = BookingsWorld()

@@ -7,12 +7,13 @@ import numpy as np
 
 from carshare_baselines.network.parts import Network
 from carshare_baselines.network.pricing import PriceTables, SegmentPrices, ValuePrices, posted_price
-from carshare_baselines.price_worth import NO_OFFER, hire_pay, terms_at
+from carshare_baselines.price_worth import NO_OFFER, terms_at
 from carshare_baselines.simulation.planning import Plan
 from carshare_baselines.simulation.sample_paths import PathAverages, WeightedRows, plan_paths
 from carshare_baselines.simulation.seeds import Purpose
 from carshare_env import NetworkScenario
 from carshare_env.engine.compiling import compiled
+from carshare_env.engine.payments import hire_pay
 from carshare_env.support.types import Floats, Ints
 
 

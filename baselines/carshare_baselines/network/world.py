@@ -54,3 +54,6 @@ class NetworkWorld(World[NetworkScenario]):
 
     def size_fleet(self, scenario: NetworkScenario, request: SizingRequest) -> Sizing:
         return size_network(scenario, request)
+
+
+WORLD = NetworkWorld()

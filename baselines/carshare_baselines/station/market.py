@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from carshare_baselines.curves import GAP, LEAST, Curve, best_price, curve_of
-from carshare_baselines.price_worth import hire_pay
 from carshare_env import Scenario
 from carshare_env.engine.compiling import compiled
+from carshare_env.engine.payments import hire_pay
 from carshare_env.scenarios.response import LinearResponse, LogitResponse
 from carshare_env.support.types import Floats
 

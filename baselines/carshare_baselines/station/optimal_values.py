@@ -6,12 +6,13 @@ from scipy import sparse
 from carshare_baselines.curves import Curve, accepted
 from carshare_baselines.loss_queue import hire_costs
 from carshare_baselines.optimal_values import MDP, OptimalValues, check_mdp_size, request_mdp
-from carshare_baselines.price_worth import Quotes, best_sale, hire_pay
+from carshare_baselines.price_worth import Quotes, best_sale
 from carshare_baselines.station.chains.birth_death import best_prices, free_shares
 from carshare_baselines.station.market import Market
 from carshare_baselines.station.schedules.induction import induce, sweep_requests
 from carshare_env import CarShareError
 from carshare_env.engine.compiling import compiled
+from carshare_env.engine.payments import hire_pay
 from carshare_env.support.types import Floats, Ints, Observations
 
 # The columns of `RequestOptimalValues.terms`, which has a row for each number of cars on hire: the

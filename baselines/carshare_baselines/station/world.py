@@ -122,3 +122,6 @@ class StationWorld(World[Scenario]):
 
     def size_fleet(self, scenario: Scenario, request: SizingRequest) -> Sizing:
         return size_station(scenario, request)
+
+
+WORLD = StationWorld()

@@ -7,8 +7,9 @@ import numpy as np
 from carshare_baselines.network.chains.evaluation import evaluate
 from carshare_baselines.network.chains.steady import find_flows
 from carshare_baselines.network.parts import Demand, Moves, Part
-from carshare_baselines.price_worth import hire_pay, terms_at
+from carshare_baselines.price_worth import terms_at
 from carshare_env.engine.compiling import compiled
+from carshare_env.engine.payments import hire_pay
 from carshare_env.support.types import Floats
 
 _FEWEST_STEPS = 8

@@ -19,9 +19,10 @@ from carshare_baselines.fixed_point import settle
 from carshare_baselines.network.chains.evaluation import grid_rows
 from carshare_baselines.network.chains.steady import Chain
 from carshare_baselines.network.parts import Demand, Moves, Part
-from carshare_baselines.price_worth import best_terms, hire_pay
+from carshare_baselines.price_worth import best_terms
 from carshare_baselines.solution import TooLargeError
 from carshare_env.engine.compiling import compiled
+from carshare_env.engine.payments import hire_pay
 from carshare_env.support.types import Floats
 
 _GAIN_TOLERANCE = 1e-9

@@ -7,9 +7,10 @@ from scipy.sparse.linalg import LinearOperator, bicgstab, lgmres
 
 from carshare_baselines.loss_queue import hire_costs, stationary
 from carshare_baselines.network.parts import Demand, Indices, Moves, Part
-from carshare_baselines.price_worth import hire_pay, terms_at
+from carshare_baselines.price_worth import terms_at
 from carshare_baselines.solution import TooLargeError
 from carshare_env.engine.compiling import compiled
+from carshare_env.engine.payments import hire_pay
 from carshare_env.support.types import Floats
 
 _DENSE_STATES = 120

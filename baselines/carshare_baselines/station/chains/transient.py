@@ -5,7 +5,6 @@ from collections.abc import Callable
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, gmres
 
-from carshare_baselines.price_worth import hire_pay
 from carshare_baselines.solution import Averages, TooLargeError
 from carshare_baselines.station.chains.birth_death import free_shares
 from carshare_baselines.station.chains.holding import (
@@ -18,6 +17,7 @@ from carshare_baselines.station.chains.uniformisation import Course, pull, push,
 from carshare_baselines.station.timeline import Timeline
 from carshare_env import Scenario
 from carshare_env.engine.compiling import compiled
+from carshare_env.engine.payments import hire_pay
 from carshare_env.support.types import Floats
 
 # Work is counted in updates of one state at one jump. A search, or a solution for held prices, may

@@ -7,7 +7,6 @@ from typing import NamedTuple
 import numpy as np
 
 from carshare_baselines.curves import Curve, accepted, best_price
-from carshare_baselines.price_worth import hire_pay
 from carshare_baselines.solution import TooLargeError
 from carshare_baselines.station.chains.birth_death import full_table
 from carshare_baselines.station.chains.holding import best_held_prices, chebyshev_nodes, pull_held
@@ -16,6 +15,7 @@ from carshare_baselines.station.chains.uniformisation import Course, pull
 from carshare_baselines.station.market import Market
 from carshare_baselines.station.timeline import MAX_CELLS, build_timeline, decision_times
 from carshare_env.engine.compiling import compiled
+from carshare_env.engine.payments import hire_pay
 from carshare_env.support.types import Floats
 
 _MAX_SWEEPS = 60
