@@ -3,7 +3,7 @@ BIN := .venv/bin
 PINNED := --quiet --constraint constraints.txt
 CPU_TORCH_INDEX ?= https://download.pytorch.org/whl/cpu
 
-.PHONY: setup demo test lint docs test-slow bench leaderboard integrations packaging venv-with-cpu-torch
+.PHONY: setup demo test quick-tests lint docs test-slow bench leaderboard integrations packaging venv-with-cpu-torch
 
 setup: .venv/.ready
 
@@ -35,7 +35,11 @@ lint: setup
 # Each worker has a core, so more threads would only make them wait for each other.
 PYTEST := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2 --dist worksteal --quiet
 
-test: lint
+# Side by side, since mypy would leave a core idle.
+test: setup
+	@$(MAKE) --no-print-directory --jobs 2 lint quick-tests
+
+quick-tests: setup
 	$(PYTEST)
 
 docs: setup

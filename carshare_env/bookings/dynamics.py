@@ -145,6 +145,7 @@ def _make_request(world: WorldRecord, tile: Tile, column: int, calendar: int) ->
     last, busiest = start + longer, 0
     for step in range(world.lengths):  # a fixed count, which the processor need not guess
         busiest = max(busiest, booked[min(start + step, last)])
+    # Until now `reservation` holds the uniform draw that `draw_next` left in it.
     most = segments.reservation_price(world.responses_address, segment, tile.reservation[column])
     tile.reservation[column] = min(most, (2.0 * (busiest < world.cars) - 1.0) * math.inf)
     request.segment, request.start, request.stop = segment, start, last + 1

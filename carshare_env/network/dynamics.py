@@ -2,7 +2,11 @@
 
 Beside its calendar of returns, a lane keeps the waiting request, the free cars of each pool, the
 cars out on each kind of hire, and the kind behind each leaf of the calendar. The tile's
-`reservation` is the highest posted price at which the waiting request becomes a hire.
+`reservation` is the highest posted price at which the waiting request becomes a hire. It is -inf
+if no pool of the list has a free car. For a fixed price it is inf if the customer accepts, and
+otherwise -1.
+
+`calendar` is the address of a lane's memory; `engine.returns` describes its tree and leaves.
 """
 
 import math
@@ -150,18 +154,23 @@ def _make_offer(world: WorldRecord, tile: Tile, column: int, calendar: int) -> N
     found = open_offers != 0
     chosen = start + lowest_bit(open_offers | (not found))
     offer = _offer_at(world.offers_address + _OFFER_BYTES * chosen)
+    # Until now `reservation` holds the uniform draw that `draw_next` left in it.
     most = segments.reservation_price(world.responses_address, segment, tile.reservation[column])
     most -= offer.bother
     if offer.fixed_price >= 0:
         most = math.inf if offer.fixed_price <= most else -1.0
-    tile.reservation[column] = min(most, (2.0 * found - 1.0) * math.inf)
+    tile.reservation[column] = min(most, (2.0 * found - 1.0) * math.inf)  # -inf without a car
     request = _request_at(calendar + world.request_offset)
     request.segment, request.offer, request.pool = segment, chosen, offer.pool
 
 
 @inlined
 def observe(world: WorldRecord, first: int, count: int, observations: Observations) -> None:
-    """Write the observations of `count` lanes from lane `first` into a flat array."""
+    """Write the observations of `count` lanes from lane `first` into a flat array.
+
+    A row has the cars out on each kind of hire as a share of its pool, the segment and the pool
+    offered as one-hots, and the position in the cycle.
+    """
     tile, size, kinds = tile_of(world, first), world.observation_size, world.kinds
     for place in range(count * size):
         observations[np.uint64(first * size + place)] = 0.0

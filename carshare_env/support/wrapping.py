@@ -26,9 +26,10 @@ def inner_envs(layer: Env) -> list[Env]:
     """The envs directly inside a wrapper or a batch, or those that an env of the user's holds."""
     own = getattr(layer, "__dict__", {})
     usual = own.get("envs") or [own[key] for key in ("env", "venv") if own.get(key) is not None]
-    if usual or not isinstance(layer, gymnasium.Env):
+    if usual or not isinstance(layer, gymnasium.Env) or "_lanes" in own:  # one of ours
         return list(usual)
-    return [value for value in own.values() if isinstance(value, gymnasium.Env)]
+    held = [value for value in own.values() if isinstance(value, gymnasium.Env)]
+    return [env for env in held if env.unwrapped is not layer]  # and not its own wrapper
 
 
 def layers_of(env: Env) -> Iterator[Env]:
@@ -45,7 +46,7 @@ def cores_of(env: Env) -> list[Env]:
 
 
 def library_class_of(layer: Env, methods: Collection[str] = _STEPPING) -> str:
-    """The name of the library's class that gives a layer these methods. Empty for a user's own."""
+    """The name of the nearest class that defines one of `methods`. Empty if it is the user's."""
     for owner in (layer, *type(layer).__mro__):
         if not getattr(owner, "__dict__", {}).keys().isdisjoint(methods):
             is_known = owner is not layer and owner.__module__.startswith(_KNOWN_PACKAGES)
@@ -65,7 +66,8 @@ def pickle_without_watchers(env: Env) -> bytes:
     class Pickler(cloudpickle.Pickler):
         def reducer_override(self, value: Any) -> Any:
             is_left_out = isinstance(value, gymnasium.Wrapper) and is_watcher(value)
-            if is_left_out and library_class_of(value) != "TimeLimit":  # which is to be noticed
+            # A TimeLimit stays, so that `score` can tell whether it cuts episodes short.
+            if is_left_out and library_class_of(value) != "TimeLimit":
                 return _itself, (value.env,)
             return super().reducer_override(value)
 

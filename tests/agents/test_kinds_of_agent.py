@@ -107,6 +107,7 @@ def test_a_function_that_remembers_meets_one_fleet_at_a_time():
     assert max(jumps[-10_000:]) <= 1 / 8  # one fleet gains at most a car between requests
 
 
+@pytest.mark.slow
 def test_a_model_is_scored_as_it_samples():
     model = PPO("MlpPolicy", CarShareVecEnv("small"), policy_kwargs={"log_std_init": -1.0}, seed=0)
     model.policy.action_net.weight.data.zero_()
@@ -125,6 +126,7 @@ def test_a_model_is_scored_as_it_samples():
     assert score(model, "small").revenue_per_hour == pytest.approx(earned(0.0))
 
 
+@pytest.mark.slow
 def test_a_dqn_explores_as_it_samples():
     model = DQN("MlpPolicy", CarShareVecEnv("smalldiscrete"), buffer_size=1)
     model.exploration_rate = 1.0

@@ -25,7 +25,15 @@ def test_learners_are_told_nothing_of_demand_response_or_hires():
     assert rules.scenario.mean_rate == 0
 
 
-@pytest.mark.parametrize("env", ["small", "steady", "members", "logit", "elastic", "club"])
+@pytest.mark.parametrize(
+    "env",
+    [
+        "small",
+        "logit",
+        "club",
+        *(pytest.param(name, marks=pytest.mark.slow) for name in ("steady", "members", "elastic")),
+    ],
+)
 def test_estimating_recovers_the_scenario_and_its_optimum(env):
     run = trained("estimate", env, 200_000 if env == "club" else 2_000_000)
     truth, fitted = load_scenario(env), run.agent.task.scenario
@@ -115,7 +123,7 @@ def test_the_same_holds_in_the_other_worlds(env, keys):
 
 
 @pytest.mark.parametrize("world", ["network", "bookings"])
-@pytest.mark.parametrize("levels", [None, 11])
+@pytest.mark.parametrize("levels", [None, pytest.param(11, marks=pytest.mark.slow)])
 def test_the_opportunity_learner_nears_the_optimum_and_is_stored_whole(
     world, levels, random_bookings, tmp_path
 ):

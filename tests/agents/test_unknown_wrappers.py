@@ -90,11 +90,11 @@ def borrows_a_watchers_name():
     "make",
     [
         lambda: AddsRule(KeepsLast(gym.make(SMALL))),
-        lambda: DummyVecEnv([reads_through_a_closure] * 2),
+        pytest.param(lambda: DummyVecEnv([reads_through_a_closure] * 2), marks=pytest.mark.slow),
         lambda: AddsRuleInStep("small"),
         reads_through_a_closure,
         borrows_a_watchers_name,
-        HoldsAnEnv,
+        pytest.param(HoldsAnEnv, marks=pytest.mark.slow),
     ],
 )
 def test_a_rule_hidden_in_the_env_is_scored(make):
@@ -162,8 +162,9 @@ def masked_model(env):
 
 
 def test_action_masks_are_obeyed():
-    env = ActionMasker(gym.make(LEVELS), lambda _: np.arange(21) >= 13)
-    assert_simulated_as(score(masked_model(env), LEVELS, steps=1), score(lambda _: 13, LEVELS))
+    day = "CarShare/DayDiscrete-v0"
+    env = ActionMasker(gym.make(day), lambda _: np.arange(21) >= 13)
+    assert_simulated_as(score(masked_model(env), day, steps=1), score(lambda _: 13, day))
 
 
 def test_missing_action_masks_get_a_warning():
@@ -261,3 +262,9 @@ def test_each_lane_is_judged_by_its_own_oracle(batch):
     plain = [lambda cars=cars: wrap(gym.make(SMALL, cars=cars)) for cars in (8, 3)]
     inside = [lambda cars=cars: wrap(RecordRegret(gym.make(SMALL, cars=cars))) for cars in (8, 3)]
     assert losses(RecordRegretVector(batch(plain))) == pytest.approx(losses(SyncVectorEnv(inside)))
+
+
+def test_an_env_may_keep_a_reference_to_its_own_wrapper():
+    env = dearer(gym.make(SMALL))
+    env.unwrapped.outermost = env
+    assert score(zero, env).regret == pytest.approx(score(lambda _: 0.25, SMALL).regret)

@@ -126,10 +126,13 @@ def test_rescaled_actions_keep_an_exact_score(make):
     "make",
     [
         lambda: gym.wrappers.FrameStackObservation(gym.make(SMALL), 3),
-        lambda: VecFrameStack(make_vec_env(SMALL, 4), 3),
+        pytest.param(lambda: VecFrameStack(make_vec_env(SMALL, 4), 3), marks=pytest.mark.slow),
         lambda: VecFrameStack(CarShareVecEnv(SMALL, 16), 3),
-        lambda: gym.make_vec(
-            SMALL, 4, "sync", wrappers=[lambda env: gym.wrappers.FrameStackObservation(env, 3)]
+        pytest.param(
+            lambda: gym.make_vec(
+                SMALL, 4, "sync", wrappers=[lambda env: gym.wrappers.FrameStackObservation(env, 3)]
+            ),
+            marks=pytest.mark.slow,
         ),
     ],
 )

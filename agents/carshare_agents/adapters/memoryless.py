@@ -19,7 +19,7 @@ _DEPENDS_ON_BATCH = (
 )
 
 
-class NotATableError(Exception):
+class NotMemorylessError(Exception):
     """The agent remembers, or gives two answers to one observation."""
 
 
@@ -29,7 +29,7 @@ class Memoryless:
     def __init__(self, policy: Policy) -> None:
         self.policy, self._asked = policy, 0
         if policy.has_memory:
-            raise NotATableError
+            raise NotMemorylessError
         probes = probe_steps(policy.task).observations
         half = len(probes) // 2
         first = self._prices(probes)
@@ -38,13 +38,13 @@ class Memoryless:
         with_empty = self._prices(np.concatenate((probes[:half], probes[:1].repeat(half, axis=0))))
         for _ in range(2):
             if self._differ(first, self._prices(probes)):
-                raise NotATableError
+                raise NotMemorylessError
         fewer = self._prices(probes[half:])
         pairs = ((first, backward), (first[:half], with_empty[:half]), (first[half:], fewer))
         alone = [self._prices(probes[row : row + 1].repeat(5, axis=0))[0] for row in _ALONE]
         if any(self._differ(*pair) for pair in (*pairs, (first[_ALONE], np.array(alone)))):
             if not policy.takes_batch:
-                raise NotATableError
+                raise NotMemorylessError
             raise CarShareError(_DEPENDS_ON_BATCH)
 
     def __call__(self, observations: Observations) -> Floats:
@@ -52,13 +52,13 @@ class Memoryless:
         count = len(prices) if self._asked < _ASKED_TWICE else PROBES
         self._asked += len(prices)
         if self._differ(prices[:count], self._prices(observations[:count][::-1])[::-1]):
-            raise NotATableError
+            raise NotMemorylessError
         return prices
 
     def _prices(self, observations: Observations) -> Floats:
         actions = self.policy.act(observations, True)
         if self.policy.state is not None:
-            raise NotATableError
+            raise NotMemorylessError
         return self.policy.task.prices_of(actions, len(observations))
 
     def _differ(self, first: Floats, second: Floats) -> bool:

@@ -43,8 +43,9 @@ class Policy:
         self._spaces = _nested(self._space)
         self.caller = Caller(agent, self._space, deterministic)
         self.has_memory = getattr(agent, "has_memory", False)
+        # The agent's recurrent state. If it is asked row by row, the first that is not None.
         self.state: Any = None
-        self._states: dict[int, Any] = {}
+        self._row_states: dict[int, Any] = {}
         # Whether the agent takes a batch, or None until it has been tried.
         self.takes_batch: bool | None = True if hasattr(agent, "observation_space") else None
         self._answers = self._far_outside = 0
@@ -56,7 +57,7 @@ class Policy:
         if self.takes_batch is None:
             self.takes_batch = self._try_batch(observations, masks)
         if starting:
-            self.state, self._states = None, {}
+            self.state, self._row_states = None, {}
         if self.takes_batch:
             starts = np.full(count, starting)
             actions, self.state = self._ask(observations, self.state, starts, masks)
@@ -68,6 +69,7 @@ class Policy:
         return self._lens.do(shaped)
 
     def warn_of_clipping(self) -> None:
+        """Warn if over a tenth of the answers lay far outside -1 to 1."""
         if self._far_outside > 0.1 * self._answers:
             warn_user(
                 f"{self._far_outside / self._answers:.0%} of the agent's answers lie far outside "
@@ -102,9 +104,9 @@ class Policy:
         answers, starts = [], np.array([starting])
         for row in range(count_rows(observations)):
             seen, mask = picked(observations, row), None if masks is None else masks[row]
-            action, self._states[row] = self._ask(seen, self._states.get(row), starts, mask)
+            action, self._row_states[row] = self._ask(seen, self._row_states.get(row), starts, mask)
             answers.append(action)
-        self.state = next((state for state in self._states.values() if state is not None), None)
+        self.state = next((state for state in self._row_states.values() if state is not None), None)
         if self._space.shape in ((), (1,)):
             return [
                 each if type(each) is float else as_action_array(each, 1)[0] for each in answers
@@ -117,8 +119,9 @@ class Policy:
         )
 
     def _try_batch(self, observations: Nested, masks: Flags | None) -> bool:
-        """Ask with a batch whose length is no other length around, so that no answer fits both."""
+        """Whether the agent takes a batch. If a batch fails, it must take one observation."""
         lengths = {length for part in arrays_in(observations) for length in part.shape[1:]}
+        # Unlike any axis of an observation, so that the two cannot be confused.
         size = next(size for size in (5, 7, 11, 13, 17, 19) if size not in lengths)
         faults: list[ValueError] = []
         for rows, wanted in ((np.arange(size) % count_rows(observations), size), (0, 1)):

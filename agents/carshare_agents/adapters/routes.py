@@ -6,7 +6,7 @@ from enum import Enum, auto
 from typing import Any
 
 from carshare_agents.adapters.driving import plug_in
-from carshare_agents.adapters.memoryless import Memoryless, NotATableError, is_repeatable
+from carshare_agents.adapters.memoryless import Memoryless, NotMemorylessError, is_repeatable
 from carshare_agents.adapters.policy import Policy
 from carshare_agents.adapters.setting import Setting, setting_for
 from carshare_agents.adapters.traces import Script, Trace, trace_alone, trace_through
@@ -51,22 +51,22 @@ def choose_player(setting: Setting, deterministic: bool) -> Player:
     """Take the first route that posts the same prices as a short run through the user's env."""
     if setting.env is None:
         return _alone(setting, Policy(setting, deterministic))
-    outside, task = Policy(setting, deterministic), setting.task
-    real = trace_through(setting.env, outside)
+    outside_wrappers, task = Policy(setting, deterministic), setting.task
+    real = trace_through(setting.env, outside_wrappers)
     # A lens or a copy can fail where the env itself did not, and then the next route will do.
     with suppress(Exception) if setting.has_wrapper_code else nullcontext():
         if player := _alone_if_faithful(setting, deterministic, real):
             return player
     copied = None
     with suppress(CarShareError):
-        copied = trace_through(copy_of(setting.env), outside)
+        copied = trace_through(copy_of(setting.env), outside_wrappers)
     if copied is not None and copied.matches(real, task):
-        is_memoryless = is_repeatable(outside, spaces_of(setting.env)[0])
-        return Player(setting, outside, Route.COPIES, is_memoryless)
-    return Player(setting, outside, Route.OWN_ENV)
+        is_memoryless = is_repeatable(outside_wrappers, spaces_of(setting.env)[0])
+        return Player(setting, outside_wrappers, Route.COPIES, is_memoryless)
+    return Player(setting, outside_wrappers, Route.OWN_ENV)
 
 
-def without_table(player: Player, deterministic: bool) -> Player:
+def without_pricing(player: Player, deterministic: bool) -> Player:
     """The player for an agent whose `pricing` has turned out not to be a function after all."""
     if not player.setting.has_wrapper_code:
         return Player(player.setting, player.policy, Route.ALONE)
@@ -88,9 +88,10 @@ def plain_policy(agent: Any, task: Task) -> Policy:
 
 
 def _alone(setting: Setting, policy: Policy) -> Player:
+    """The player for our own fleets, with `pricing` if the agent proves memoryless."""
     try:
         return Player(setting, policy, Route.ALONE, is_memoryless=True, pricing=Memoryless(policy))
-    except NotATableError:
+    except NotMemorylessError:
         return Player(setting, policy, Route.ALONE)
 
 

@@ -30,7 +30,7 @@ class Setting:
     """An agent, and all that lies between it and the fleets of `task`.
 
     Attributes:
-        env: The user's env, borrowed; or None if the agent came without one.
+        env: The user's env, whose state is put back afterwards. None if there is none to use.
         layers: The layers of `env` that may change what the agent sees or does.
         normaliser: A `VecNormalize` that goes outside `env`, or None.
         uses_masks: Whether the agent is to be given the env's action masks.
@@ -55,7 +55,8 @@ def setting_for(
 ) -> Iterator[Setting]:
     """Yield the agent's setting, and then leave the agent and the envs as they were.
 
-    The agent acts through `env` if that has wrappers that matter, and otherwise through its own.
+    The agent acts through `env`, unless that is missing or only the model's own env has wrappers
+    that may change observations or actions, or that give masks which the agent takes.
 
     Raises:
         CarShareError: The agent does not fit the task, or lacks wrappers that it was trained with.

@@ -7,9 +7,9 @@ policy is valued, and the value is reported beside the best flat fare and the op
 import math
 from typing import Any
 
-from carshare_agents.adapters.memoryless import NotATableError
+from carshare_agents.adapters.memoryless import NotMemorylessError
 from carshare_agents.adapters.randomness import own_randomness
-from carshare_agents.adapters.routes import Player, choose_player, without_table
+from carshare_agents.adapters.routes import Player, choose_player, without_pricing
 from carshare_agents.adapters.setting import Setting, setting_for
 from carshare_agents.adapters.wrappers.subprocesses import in_this_process
 from carshare_agents.baseline_agents import SolvedAgent, agent_of
@@ -80,8 +80,8 @@ def _value(
             try:
                 value_policy = world_of(scenario).value_policy
                 value = value_policy(scenario, price_levels, player.pricing, seed, table_steps)
-            except NotATableError:
-                player = without_table(player, deterministic)
+            except NotMemorylessError:
+                player = without_pricing(player, deterministic)
         value = value or estimate_value(player, best, steps, seed)
     player.policy.warn_of_clipping()
     return value

@@ -75,7 +75,7 @@ def _round_step(price: float) -> float:
 
 
 def _multiples(step: float, low: float, high: float, likely: tuple[float, float]) -> Floats:
-    """Those from `low` to `high`. If they are very many, some in the `likely` range."""
+    """The multiples of `step` from `low` to `high`, thinned around `likely` if very many."""
     first, last = math.ceil(low / step - 1e-9), math.floor(high / step + 1e-9)
     counts = np.arange(first, min(last, first + _MOST_LEVELS) + 1.0)
     if last - first > _MOST_LEVELS:

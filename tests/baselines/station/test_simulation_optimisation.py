@@ -111,6 +111,7 @@ def test_the_simulated_gain_agrees_with_the_exact_one():
     assert abs(gain.per_hour - exact) < 4 * standard_error(gain.interval) < 0.05 * exact
 
 
+@pytest.mark.slow
 def test_the_best_policy_found_for_gamma_hires_beats_the_flat_fare():
     scenario = load_scenario("club", hire_shape=0.3, **PEAKS)
     best = optimal(scenario)

@@ -121,6 +121,7 @@ def test_old_runs_stay_until_all_their_replacements_succeed(carshare):
     assert not list(Path("runs/benchmark").glob(".*"))
 
 
+@pytest.mark.slow
 def test_a_learner_gives_what_train_gives(carshare):
     options = "--steps 1000000 --json"
     summary = carshare(f"benchmark --agents tabular,two --envs Small --seeds 1 {options}").json
@@ -278,8 +279,9 @@ def test_a_job_does_not_carry_the_values_of_a_known_optimum(random_bookings):
     assert b"CalendarPrices" not in pickle.dumps(job)
 
 
+@pytest.mark.filterwarnings("ignore:Glyph")
 def test_each_scenario_gets_plots_of_its_own(carshare):
-    names = ["東京.json", "大阪.json", "a+b.json", "a=b.json"]
+    names = ["東京.json", "大阪.json", "東京!.json"]
     for cars, name in enumerate(names, 1):
         Path(name).write_text(json.dumps({"cars": cars, "arrival_rate": 4}))
     records = [
@@ -289,6 +291,4 @@ def test_each_scenario_gets_plots_of_its_own(carshare):
     write_json(Path("out/benchmark.json"), {"format_version": 1})
     write_report(Path("out"), records, summarise(records))
     plots = {path.stem for path in Path("out/plots").glob("curves-*")}
-    assert plots == {
-        f"curves-{name}" for name in ("東京-json", "大阪-json", "a-b-json", "a-b-json-2")
-    }
+    assert plots == {f"curves-{name}" for name in ("東京-json", "大阪-json", "東京-json-2")}

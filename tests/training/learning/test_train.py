@@ -52,6 +52,7 @@ def test_each_algorithm_trains_repeats_and_loads(carshare, algo):
     assert score(model, env).regret == pytest.approx(first["regret"])
 
 
+@pytest.mark.slow
 def test_another_seed_gives_another_result(carshare):
     results = {carshare(f"{QUICK} --seed {seed} --json").json["regret"] for seed in (0, 1)}
     assert len(results) == 2
@@ -145,6 +146,7 @@ def test_a_run_is_never_overwritten_unasked(carshare):
     assert Path("run/run.json").read_text() != before and Path("run/notes.txt").exists()
 
 
+@pytest.mark.slow
 def test_a_stopped_overwrite_keeps_the_old_run_and_can_be_resumed(carshare, monkeypatch):
     def save_then_interrupt(*arguments, save=neural._save_checkpoint):
         save(*arguments)

@@ -14,7 +14,8 @@ _MOST_ROWS = 40
 
 
 def print_pools(title: str, sizing: Sizing, cost: float | None) -> None:
-    """Print what one car more or fewer is worth in each pool."""
+    """Print what one car more or fewer is worth in each pool. `cost` is per car-hour."""
+    # Pools come best first. The best worth sets how many decimals are shown.
     pools, typical = sizing.pools, sizing.pools[0].next_car_worth
     best, spare = pools[0], min(pools, key=lambda pool: pool.last_car_worth)
 

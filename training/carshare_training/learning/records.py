@@ -20,16 +20,16 @@ class Versioned(BaseModel):
     format_version: int
 
 
-class _Point(BaseModel):
+class _CurvePoint(BaseModel):
     model_config = Versioned.model_config
     steps: int
     revenue_per_hour: float
     regret: float
-    gap_closed: float | None
+    gap_closed: float | None  # 0 at the best flat fare, and 1 at the optimum
     method: str
 
 
-class _Result(_Point):
+class _Result(_CurvePoint):
     optimum: float
     flat_fare: float
     availability: float
@@ -40,7 +40,7 @@ class _Result(_Point):
 
 class _BenchmarkResult(_Result):
     price_levels: int | None
-    curve: list[_Point]
+    curve: list[_CurvePoint]
     versions: dict[str, str]
 
 
@@ -79,6 +79,6 @@ def read_record(path: Path, shape: type[Versioned]) -> Json:
         cause = str(error)
         if isinstance(error, ValidationError):
             fault = error.errors()[0]
-            cause = f"{'.'.join(map(str, fault['loc']))}: {fault['msg']}"
+            cause = f"{'.'.join(map(str, fault['loc'])) or 'the whole'}: {fault['msg']}"
         raise CarShareError(f"{path} is damaged ({cause}); mend it or move it away") from None
     raise CarShareError(f"{path} has format_version {version}; upgrade carshare-env")

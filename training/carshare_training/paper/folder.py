@@ -1,4 +1,4 @@
-"""Computing the tables and figures, and writing them to a folder."""
+"""Recomputing the tables and figures of Currie et al. (2025), and writing them to a folder."""
 
 from collections.abc import Callable, Sequence
 from pathlib import Path
@@ -20,7 +20,7 @@ _DRAWING = 0.5
 
 
 def check_folder(folder: Path, overwrite: bool) -> None:
-    """Refuse now what could not be written after minutes of work."""
+    """Finish any interrupted write, and then refuse a folder with results unless `overwrite`."""
     finish_publishing(folder)
     refuse_existing(folder, overwrite)
 
@@ -28,7 +28,10 @@ def check_folder(folder: Path, overwrite: bool) -> None:
 def write_paper(
     folder: Path, names: Sequence[str], progress: Callable[[float, float], None]
 ) -> Json:
-    """Compute `names`, write their files and the page, and give the record of them."""
+    """Compute `names`, write their files and the page, and give the record of them.
+
+    The files of any other exhibits in the folder stay.
+    """
     total, done = sum(EXHIBITS[name][1] + _DRAWING for name in names), 0.0
     exhibits = {}
     for name in names:

@@ -1,4 +1,4 @@
-"""Parts of a self-contained HTML page. Each takes plain text, escapes it, and gives HTML."""
+"""Parts of a self-contained HTML page. Text is escaped, except the `parts` of `page`."""
 
 import base64
 import io
