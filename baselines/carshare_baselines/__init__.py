@@ -25,8 +25,6 @@ from carshare_baselines.station.solvers import (
     two_fare,
 )
 from carshare_baselines.station.timeline import decision_times
-from carshare_baselines.world import World
-from carshare_baselines.worlds import register_world
 from carshare_env.support.old_names import keep_old_names, moved_into
 
 __all__ = [
@@ -38,7 +36,6 @@ __all__ = [
     "PriceTable",
     "Sizing",
     "Solution",
-    "World",
     "banded_fare",
     "baselines_for",
     "decision_times",
@@ -49,7 +46,6 @@ __all__ = [
     "period_fare",
     "price_list",
     "queue_schedule",
-    "register_world",
     "simulated_gain",
     "simulated_schedule",
     "simulated_tariff",
