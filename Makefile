@@ -99,6 +99,7 @@ integrations: .venv-gym-latest/.ready .venv-gym-oldest/.ready .venv-gym-rllib/.r
 	.venv-gym-latest/bin/python $(ENV_TESTS)
 	.venv-gym-latest/bin/python -m pytest --quiet -m '' tests/training/cli/test_replacing.py -k record
 	.venv-gym-latest/bin/python -m pytest --quiet -m '' tests/test_doc_commands.py -k integrations.md
+	.venv-gym-oldest/bin/python -m pytest --quiet -m '' tests/test_doc_commands.py -k integrations.md
 
 # Installs from a wheel, from this repository's git URL, and with the lowest versions allowed.
 packaging: setup

@@ -6,9 +6,10 @@ import subprocess
 import sys
 from pathlib import Path
 
-BENCHMARKS = ("stepping", "overheads", "solvers", "oracle", "worlds", "trip_log")
+BENCHMARKS = ("stepping", "overheads", "solvers", "oracle", "worlds", "commands", "trip_log")
 # On matrices this small, more threads would slow the dense peer tenfold and flatter us.
 ONE_BLAS_THREAD = {"OPENBLAS_NUM_THREADS": "1"}
+NO_CACHE = {"CARSHARE_CACHE": "off"}
 
 
 def main(names: list[str]) -> None:
@@ -19,7 +20,8 @@ def main(names: list[str]) -> None:
         print(f"\n## {name}\n\n| work | result |\n|---|---|", flush=True)
         # A process each, so that one's threads and memory are not another's burden.
         script = Path(__file__).with_name(f"{name}.py")
-        subprocess.run([sys.executable, script], check=True, env=os.environ | ONE_BLAS_THREAD)
+        settings = {} if name == "commands" else ONE_BLAS_THREAD | NO_CACHE
+        subprocess.run([sys.executable, script], check=True, env=os.environ | settings)
 
 
 if __name__ == "__main__":

@@ -1,9 +1,27 @@
-"""Small scenarios of the network and bookings worlds."""
+"""A cache of the tests' own, and small scenarios of the network and bookings worlds."""
 
 import numpy as np
 import pytest
 
 from carshare_env import load_scenario
+
+
+@pytest.fixture(scope="session", autouse=True)
+def own_cache(tmp_path_factory):
+    folder = tmp_path_factory.getbasetemp()
+    shared = folder.parent if folder.name.startswith("popen-") else folder  # by xdist's workers
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("CARSHARE_CACHE", str(shared / "cache"))
+        yield
+
+
+@pytest.fixture(autouse=True)
+def no_cache_for_patched_code(request):
+    """An entry's key covers the source, and would not show a limit that a test has changed."""
+    with pytest.MonkeyPatch.context() as patch:
+        if "monkeypatch" in request.fixturenames:
+            patch.setenv("CARSHARE_CACHE", "off")
+        yield
 
 
 def _response(random):

@@ -12,6 +12,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import gymnasium
 import pytest
 
 ROOT = Path(__file__).parents[1]
@@ -21,7 +22,7 @@ _SHOWN = re.compile(
     r"^```(?:sh|bash)\n(.*?)^```|`(carshare \w+ [^`\n]+|carshare paper)`", re.M | re.S
 )
 _SET_UP = ("make ", "source ", "pip ", "pytest ")
-_NEEDS = {"rl_zoo3": "rl_zoo3", " logs/": "rl_zoo3", "cleanrl": "rl_zoo3", " record ": "minari"}
+_NEEDS = {"rl_zoo3": "rl_zoo3", " logs/": "rl_zoo3", " record ": "minari"}
 
 
 def commands_of(page):
@@ -33,6 +34,8 @@ def commands_of(page):
 
 
 def can_run(command):
+    if "cleanrl" in command:  # which is written for Gymnasium 0.29
+        return gymnasium.__version__ < "1"
     return all(importlib.util.find_spec(need) for sign, need in _NEEDS.items() if sign in command)
 
 

@@ -8,12 +8,16 @@ from carshare_baselines import Solution, optimal, single_fare
 from carshare_baselines.optimal_values import OptimalValues
 from carshare_baselines.worlds import world_of
 from carshare_env.scenarios.base import BaseScenario
+from carshare_env.support.progress import working
+from carshare_env.support.thread_pools import one_thread
 
 # A benchmark solves each scenario once, and hands the answers to its runs.
 FOUND_ELSEWHERE: dict[tuple[BaseScenario, int | None], tuple[Solution, Solution]] = {}
 
 
 @functools.lru_cache(maxsize=8)
+@one_thread()
+@working("Finding the optimum and the best flat fare")
 def references(scenario: BaseScenario, price_levels: int | None) -> tuple[Solution, Solution]:
     """The best flat fare, and the optimum or the best policy found, with its bound."""
     if known := FOUND_ELSEWHERE.get((scenario, price_levels)):
@@ -36,4 +40,5 @@ def best_policy(scenario: BaseScenario, price_levels: int | None) -> Solution:
 @functools.lru_cache(maxsize=4)
 def optimal_values_of(scenario: BaseScenario, price_levels: int | None) -> OptimalValues:
     """The values behind the oracle, solved once and then kept. Raises if they are not known."""
-    return world_of(scenario).optimal_values(scenario, price_levels)
+    with one_thread(), working("Finding the optimal values"):
+        return world_of(scenario).optimal_values(scenario, price_levels)

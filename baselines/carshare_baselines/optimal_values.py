@@ -74,8 +74,7 @@ class OptimalValues:
 
     def losses(self, observations: Observations, prices: Floats) -> Floats:
         """What posting `prices` loses against the optimal ones, if all later prices are optimal."""
-        quotes = self.quotes(observations)
-        return quotes.best_worth() - quotes.worth(prices)
+        return self.quotes(observations).losses(prices)
 
     def values(self, observations: Observations) -> Floats:
         """The optimal relative value, with the worth of the request at hand."""

@@ -22,7 +22,7 @@ from carshare_baselines.curves import (
     best_price,
     curve_of,
 )
-from carshare_env.engine.compiling import compiled, inlined
+from carshare_env.engine.compiling import compiled, compiled_brief, inlined
 from carshare_env.engine.payments import hire_pay
 from carshare_env.scenarios.response import Response
 from carshare_env.support.types import Floats, Ints
@@ -92,7 +92,7 @@ class Quotes(NamedTuple):
 
     def best_prices(self) -> Floats:
         """Where there is no offer, any price would do, and this gives the top one."""
-        return _best_prices(self.offers, self.rows, (self.costs - self.fees) / self.hours)
+        return _best_prices(self.offers, self.rows, self.hours, self.fees, self.costs)
 
     def terms(self, prices: Floats | float) -> tuple[Floats, Floats]:
         """The chance of a hire at each of `prices`, and that hire's mean revenue."""
@@ -109,6 +109,12 @@ class Quotes(NamedTuple):
         """The `worth` of the best prices."""
         return self.worth(self.best_prices())
 
+    def losses(self, prices: Floats) -> Floats:
+        """The `best_worth` less the `worth` of `prices`."""
+        losses = np.empty(len(self.rows))
+        _losses(*self, np.ascontiguousarray(prices, float), losses)
+        return losses
+
 
 def hourly_quotes(offers: Floats, hourly_fees: Floats, rent: float = 0.0) -> Quotes:
     """One hour of hire on each of `offers`, where a car's hour costs `rent`."""
@@ -117,12 +123,13 @@ def hourly_quotes(offers: Floats, hourly_fees: Floats, rent: float = 0.0) -> Quo
 
 
 @compiled
-def _best_prices(offers: Floats, rows: Ints, hourly_costs: Floats) -> Floats:
+def _best_prices(offers: Floats, rows: Ints, hours: Floats, fees: Floats, costs: Floats) -> Floats:
     prices, top = np.empty(len(rows)), 0.0
     for row in range(len(offers)):
         top = max(top, offers[row, MOST] - offers[row, BOTHER])
     for i in range(len(rows)):
-        prices[i] = top if rows[i] < 0 else best_terms(offers, rows[i], hourly_costs[i])[0]
+        hourly_cost = (costs[i] - fees[i]) / hours[i]
+        prices[i] = top if rows[i] < 0 else best_terms(offers, rows[i], hourly_cost)[0]
     return prices
 
 
@@ -136,3 +143,22 @@ def _terms(
             paid, shares[i] = terms_at(offers, rows[i], prices[i])
             revenues[i] = hire_pay(paid, hours[i], fees[i])
     return shares, revenues
+
+
+@compiled_brief
+def _losses(
+    offers: Floats,
+    rows: Ints,
+    hours: Floats,
+    fees: Floats,
+    costs: Floats,
+    prices: Floats,
+    losses: Floats,
+) -> None:
+    for i in range(len(rows)):
+        row = max(rows[i], 0)  # a branch on the offer would be guessed wrong too often
+        best, best_share = best_terms(offers, row, (costs[i] - fees[i]) / hours[i])
+        paid, share = terms_at(offers, row, prices[i])
+        loss = best_share * (hire_pay(best, hours[i], fees[i]) - costs[i])
+        loss -= share * (hire_pay(paid, hours[i], fees[i]) - costs[i])
+        losses[i] = loss * (rows[i] >= 0)

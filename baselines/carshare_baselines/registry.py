@@ -6,14 +6,17 @@ from collections.abc import Callable, Iterable
 from numbers import Real
 from typing import Any
 
+from carshare_baselines.cache.store import kept
 from carshare_baselines.sizing import Sizing, SizingRequest
 from carshare_baselines.solution import Solution
 from carshare_baselines.station.world import StationWorld
 from carshare_baselines.world import Solver
-from carshare_baselines.worlds import ALL_BASELINES, WORLDS, world_of
+from carshare_baselines.worlds import ALL_BASELINES, WORLDS, is_built_in, world_of
 from carshare_env.runtime.loading import ScenarioSource, load_scenario
 from carshare_env.scenarios.base import BaseScenario
 from carshare_env.support.errors import CarShareError, WrongWorldError, known_name, unknown_name
+from carshare_env.support.progress import working
+from carshare_env.support.thread_pools import one_thread
 
 # Programs run each of these on a station, so the other worlds' names stay out.
 BASELINES = tuple(StationWorld.solvers)
@@ -51,7 +54,18 @@ def solve(
             raise unknown_name("option", option, _options(solvers[name]))
         if name not in takers:
             raise CarShareError(f"{name} takes no {option}; that is for {', '.join(takers)}")
-    return solvers[name](scenario, price_levels=price_levels, **options)
+    run = _kept_run if is_built_in(scenario) else _run
+    with one_thread(), working(f"Solving {name}"):
+        # Every solver's default seed is 0, and both ways to ask should meet one entry.
+        seeded = {"seed": 0} if "seed" in _options(solvers[name]) else {}
+        return run(name, scenario, price_levels, **{**seeded, **options})
+
+
+def _run(name: str, scenario: BaseScenario, price_levels: int | None, **options: Any) -> Solution:
+    return world_of(scenario).solvers[name](scenario, price_levels=price_levels, **options)
+
+
+_kept_run = kept(_run)
 
 
 def single_fare(
@@ -76,6 +90,7 @@ def optimal(
     return _in_any_world("optimal", scenario, price_levels, min_availability, seed)
 
 
+@one_thread()
 def size_fleet(
     scenario: ScenarioSource,
     sizes: Iterable[int] | None = None,

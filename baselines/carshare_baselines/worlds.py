@@ -32,5 +32,10 @@ def world_of(scenario: BaseScenario) -> World[Any]:
     return WORLDS[scenario.world]
 
 
+def is_built_in(scenario: BaseScenario) -> bool:
+    """Whether the code that solves this scenario is all our own, as the cache requires."""
+    return type(world_of(scenario)).__module__.startswith("carshare_baselines.")
+
+
 for _name in _BUILT_IN:
     register_world(importlib.import_module(f"carshare_baselines.{_name}.world").WORLD)

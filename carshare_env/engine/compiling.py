@@ -14,6 +14,7 @@ import numba
 from numba.core.caching import FunctionCache
 
 from carshare_env.support.errors import CarShareError
+from carshare_env.support.progress import is_watched
 from carshare_env.support.types import Json
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -77,15 +78,24 @@ class _OptionalCache(FunctionCache):
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         try:
-            return super().load_overload(sig, target_context)
+            loaded = super().load_overload(sig, target_context)
         except Exception:  # unpickling can raise anything
             with contextlib.suppress(OSError):
                 self.flush()  # saving reads the index, so it must start afresh
-            return None
+            loaded = None
+        if loaded is None:
+            _say_that_it_compiles()
+        return loaded
 
     def save_overload(self, sig: Any, data: Any) -> None:
         with contextlib.suppress(Exception):
             super().save_overload(sig, data)
+
+
+@functools.cache  # so that it is said once
+def _say_that_it_compiles() -> None:
+    if is_watched():
+        print("carshare-env is compiling for some seconds. Later runs skip this.", file=sys.stderr)
 
 
 @functools.cache

@@ -17,6 +17,7 @@ ALWAYS, LINEAR, LOGIT = range(3)
 STEP = np.uint64(0x9E3779B97F4A7C15)
 CUSTOMER_STEP = np.uint64(2 * int(STEP) % 2**64)  # two hashes a customer
 _SQRT_HALF_BITS = int(np.float64(0.5**0.5).view(np.int64))
+_ONE_BITS, _TWO_TO_52_BITS = (int(np.float64(each).view(np.int64)) for each in (1, 2**52))
 
 
 def response_terms(response: Response) -> tuple[int, float, float, float]:
@@ -45,14 +46,21 @@ def upper_uniform(hashed: np.uint64) -> float:
 @inlined
 def lower_uniform(hashed: np.uint64) -> float:
     """Uniform on (0, 1), from 32 bits."""
-    return (float(np.int64(hashed & np.uint64(0xFFFFFFFF))) + 0.5) * 2.0**-32
+    return (_as_float(np.int64(hashed & np.uint64(0xFFFFFFFF))) + 0.5) * 2.0**-32
+
+
+@inlined
+def _as_float(whole: np.int64) -> float:
+    """A number from 0 to 2⁵², exactly. Most processors have no vector instruction for this."""
+    return float_of(whole | _TWO_TO_52_BITS) - 2.0**52
 
 
 @inlined
 def log(value: float) -> float:
     """Natural logarithm to 1e-12. Unlike the C library's, it vectorises."""
-    exponent = (bits_of(value) - _SQRT_HALF_BITS) >> 52
-    mantissa = float_of(bits_of(value) - (exponent << 52))
+    biased = np.int64(np.uint64(bits_of(value) + (_ONE_BITS - _SQRT_HALF_BITS)) >> np.uint64(52))
+    exponent = _as_float(biased) - 1023.0
+    mantissa = float_of(bits_of(value) + _ONE_BITS - (biased << 52))
     ratio = (mantissa - 1.0) / (mantissa + 1.0)
     square = ratio * ratio
     fourth = square * square

@@ -48,8 +48,9 @@ def step_single(address: int, action: float, observation: Observations) -> Singl
     world = world_at(address)
     tile = tile_of(world, 0)
     tile.price[0] = _price(world, action)
-    step_tile(world, 0, 1)
-    observe(world, 0, 1, observation)
+    first, count = np.int64(0), np.int64(1)  # numba would compile its callees again for literals
+    step_tile(world, first, count)
+    observe(world, first, count, observation)
     return (
         tile.reward[0],
         tile.clock[0],

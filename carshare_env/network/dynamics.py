@@ -64,6 +64,7 @@ def start_episode(world: WorldRecord, lane: int, _on_hire: int) -> None:
     tile.on_hire[column], tile.next_return[column] = 0, returns.NEVER
     tile.steps[column], tile.price[column] = 0, 0.0
     clear_counts(tile, column)
+    _draw_segment(world, tile, column, calendar)
     _make_offer(world, tile, column, calendar)
 
 
@@ -108,6 +109,9 @@ def step_tile(world: WorldRecord, first: int, count: int) -> None:
             this_round &= this_round - 1
             _end_hire(world, tile, column, returns.calendar_of(world, first + column))
             returning |= bit(tile.next_return[column] <= tile.clock[column], column)
+    # Two short loops, since the processor overlaps lanes only as far as it can look ahead.
+    for column in range(count):
+        _draw_segment(world, tile, column, returns.calendar_of(world, first + column))
     for column in range(count):
         _make_offer(world, tile, column, returns.calendar_of(world, first + column))
 
@@ -142,10 +146,20 @@ def _end_hire(world: WorldRecord, tile: Tile, column: int, calendar: int) -> Non
 
 
 @inlined
-def _make_offer(world: WorldRecord, tile: Tile, column: int, calendar: int) -> None:
-    """Give the drawn customer a segment and a pool, with no branch for the processor to guess."""
+def _draw_segment(world: WorldRecord, tile: Tile, column: int, calendar: int) -> None:
+    """Give the drawn customer a segment, and the most that they would pay."""
     period = tile.period[column] % world.periods if world.periods > 1 else 0
     segment = segments.pick(world.mix_address, period, world.segments, tile.member_draw[column])
+    _request_at(calendar + world.request_offset).segment = segment
+    uniform = tile.reservation[column]  # which `draw_next` left there
+    tile.reservation[column] = segments.reservation_price(world.responses_address, segment, uniform)
+
+
+@inlined
+def _make_offer(world: WorldRecord, tile: Tile, column: int, calendar: int) -> None:
+    """Give the waiting request a pool, with no branch for the processor to guess."""
+    request = _request_at(calendar + world.request_offset)
+    segment = request.segment
     free, start = slots_at(calendar + world.free_offset), segment * world.longest_list
     open_offers = 0
     for place in range(world.longest_list):
@@ -154,14 +168,11 @@ def _make_offer(world: WorldRecord, tile: Tile, column: int, calendar: int) -> N
     found = open_offers != 0
     chosen = start + lowest_bit(open_offers | (not found))
     offer = _offer_at(world.offers_address + _OFFER_BYTES * chosen)
-    # Until now `reservation` holds the uniform draw that `draw_next` left in it.
-    most = segments.reservation_price(world.responses_address, segment, tile.reservation[column])
-    most -= offer.bother
+    most = tile.reservation[column] - offer.bother
     if offer.fixed_price >= 0:
         most = math.inf if offer.fixed_price <= most else -1.0
     tile.reservation[column] = min(most, (2.0 * found - 1.0) * math.inf)  # -inf without a car
-    request = _request_at(calendar + world.request_offset)
-    request.segment, request.offer, request.pool = segment, chosen, offer.pool
+    request.offer, request.pool = chosen, offer.pool
 
 
 @inlined

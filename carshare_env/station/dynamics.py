@@ -1,11 +1,10 @@
-"""The station as the engine steps it."""
+"""A station that prices each request, as the engine steps it."""
 
 import numpy as np
 
-from carshare_env.engine.compiling import inlined, subroutine
+from carshare_env.engine.compiling import inlined
 from carshare_env.engine.memory import (
     WorldRecord,
-    clear_counts,
     fields,
     record_at,
     tile_of,
@@ -24,19 +23,13 @@ world_at = record_at(WORLD)
 start_episode = events.start_episode
 
 
-@subroutine
+@inlined
 def step_tile(world: WorldRecord, first: int, count: int) -> None:
     """Serve `count` lanes from lane `first` for one step, at the prices in their tile."""
     tile = tile_of(world, first)
     for column in range(count):
         tile.steps[column] += 1
-    if not world.reprice_hours:
-        events.serve_one_request(world, first, count)
-        return
-    for column in range(count):
-        clear_counts(tile, column)
-        until = events.interval_end(world, tile.steps[column])
-        events.serve_until(world, first + column, until, tile.price[column], 0)
+    events.serve_one_request(world, first, count)
 
 
 @inlined

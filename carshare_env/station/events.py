@@ -138,7 +138,7 @@ def serve_until(
         for index in range(count):
             willing |= bit(price <= tile.reservation[index], index)
         if on_hire == cars:
-            willing &= ~_turn_away(world, tile, column, count, -1, earliest)
+            willing &= ~_turn_away(world, tile, column, count, np.int64(-1), earliest)
         while willing:
             index = lowest_bit(willing)
             willing &= willing - 1

@@ -9,15 +9,21 @@ from carshare_env.engine.draws import response_terms
 from carshare_env.engine.fleets import Fleets as AnyFleets
 from carshare_env.engine.memory import Records
 from carshare_env.engine.returns import describe_calendar
-from carshare_env.engine.stepping import kernels_of
+from carshare_env.engine.stepping import Kernels, kernels_of
 from carshare_env.scenarios.rules import Rules
-from carshare_env.station import dynamics
+from carshare_env.station import dynamics, held_dynamics
+
+_PER_REQUEST, _HELD = kernels_of(dynamics), kernels_of(held_dynamics)
 
 
 class Fleets(AnyFleets):
     """A batch of stations."""
 
-    record, kernels = dynamics.WORLD, kernels_of(dynamics)
+    record = dynamics.WORLD
+
+    @property
+    def kernels(self) -> Kernels:  # type: ignore[override]
+        return _HELD if self._world["reprice_hours"].item() else _PER_REQUEST
 
     def describe(self, task: Rules, world: Records) -> dict[str, NDArray[np.generic]]:
         scenario = task.scenario

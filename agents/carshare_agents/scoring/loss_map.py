@@ -12,6 +12,7 @@ from carshare_agents.references import optimal_values_of
 from carshare_agents.scoring.rollouts import simulate
 from carshare_baselines.simulation.monte_carlo import Steps
 from carshare_env.runtime.task import Task
+from carshare_env.support.thread_pools import one_thread
 from carshare_env.support.types import Floats
 
 _STEPS = 300_000
@@ -27,6 +28,7 @@ class LossMap:
     step: int
 
 
+@one_thread()
 def loss_map(
     agent: Any, task: Task, seed: int = 0, deterministic: bool = True, vecnormalize: Any = None
 ) -> LossMap:

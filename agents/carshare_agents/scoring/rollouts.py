@@ -9,8 +9,10 @@ from carshare_agents.adapters.routes import Player, Route
 from carshare_agents.adapters.wrappers.layers import width_of
 from carshare_agents.baseline_agents import agent_of
 from carshare_agents.references import optimal_values_of
+from carshare_agents.scoring.head_start import losses_after_head_start, settles_slowly
 from carshare_agents.scoring.wrapped_runs import run_wrapped
 from carshare_baselines import Solution
+from carshare_baselines.optimal_values import OptimalValues
 from carshare_baselines.simulation.monte_carlo import (
     Measure,
     Meter,
@@ -72,6 +74,13 @@ def simulate(player: Player, measure: Measure, steps: float | None, seed: int) -
     return run_bare(setting.task, meter, policy.act) if is_alone else run_wrapped(player, meter)
 
 
+def _losses(player: Player, truth: OptimalValues, steps: float | None, seed: int) -> Meter:
+    task, policy, meter = player.setting.task, player.policy, None
+    if player.pricing is not None and policy.takes_batch and settles_slowly(task):
+        meter = losses_after_head_start(task, truth, policy.act, steps or SCORE_STEPS, seed)
+    return meter or simulate(player, lambda taken: taken.losses(truth), steps, seed)
+
+
 def estimate_value(player: Player, best: Solution, steps: float | None, seed: int) -> Estimate:
     """Estimate what the agent earns per hour, as the revenue of `best` less a simulated shortfall.
 
@@ -92,7 +101,7 @@ def estimate_value(player: Player, best: Solution, steps: float | None, seed: in
         if best.interval is None and luck.var() > 0:
             shortfalls = shortfalls - np.cov(shortfalls, luck)[0, 1] / luck.var(ddof=1) * luck
     else:
-        meter = simulate(player, lambda taken: taken.losses(truth), steps, seed)
+        meter = _losses(player, truth, steps, seed)
         shortfalls = meter.per_hour
     low, high = confidence_interval(shortfalls)
     revenue = best.revenue_per_hour - float(shortfalls.mean())

@@ -22,8 +22,12 @@ from carshare_baselines.solution import reach_of
 from carshare_baselines.worlds import world_of
 from carshare_env.runtime.task import Task, TaskSource, load_task
 from carshare_env.support.errors import CarShareError, warn_user, whole_number
+from carshare_env.support.progress import working
+from carshare_env.support.thread_pools import one_thread
 
 
+@one_thread()
+@working("Scoring")
 def score(
     agent: Any,
     env: TaskSource,
@@ -54,6 +58,7 @@ def score(
             return _report(task, _value(setting, deterministic, seed, steps, table_steps=steps))
 
 
+@one_thread()
 def score_briefly(agent: Any, task: Task, steps: int) -> Score:
     """A quick score for a learning curve, which plays the agent for at most about `steps`.
 

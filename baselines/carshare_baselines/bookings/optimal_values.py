@@ -6,13 +6,20 @@ import numpy as np
 from scipy import sparse
 
 from carshare_baselines.bookings.calendars import Calendars, can_list
+from carshare_baselines.bookings.pricing import CalendarPrices
 from carshare_baselines.bookings.requests import requests_of
+from carshare_baselines.cache.store import kept
 from carshare_baselines.optimal_values import MDP, OptimalValues, check_mdp_size, request_mdp
 from carshare_baselines.price_worth import Quotes
 from carshare_baselines.solution import TooLargeError
 from carshare_env import BookingsScenario, CarShareError
 from carshare_env.bookings.layout import Request
 from carshare_env.support.types import Floats, Ints, Observations
+
+
+@kept
+def _optimum(scenario: BookingsScenario, price_levels: int | None) -> tuple[float, CalendarPrices]:
+    return Calendars(requests_of(scenario, price_levels)).optimum()
 
 
 class BookingsOptimalValues(OptimalValues):
@@ -28,13 +35,13 @@ class BookingsOptimalValues(OptimalValues):
                 "calendars, too many to solve over this cycle; use fewer cars, or longer slots"
             )
         self.calendars, self.most_crowded = Calendars(self.requests), scenario.cars
-        self.gain, self.pricing = self.calendars.optimum()
+        self.gain, self.pricing = _optimum(scenario, price_levels)
 
     def quotes(self, observations: Observations) -> Quotes:
-        return self.pricing.look_up(self.requests.layout.read(observations))[0]
+        return self.pricing.look_up(observations)[0]
 
     def fleet_values(self, observations: Observations) -> Floats:
-        return self.pricing.look_up(self.requests.layout.read(observations))[1]
+        return self.pricing.look_up(observations)[1]
 
     def crowding(self, observations: Observations) -> Ints:
         window = self.requests.layout.window
@@ -67,12 +74,11 @@ class BookingsOptimalValues(OptimalValues):
         waits = sparse.eye(fleets) - sparse.diags(1 - chances.sum(axis=1)[now]) @ turn
         first = sparse.csr_matrix(sparse.linalg.inv(waits.tocsc()) @ asks)
         following = turn @ first
-        quotes, _ = self.pricing.look_up(request)
+        observations = layout.observe(request)
+        quotes = self.quotes(observations)
         hired = here + self.calendars.added[kind] * (quotes.rows >= 0)
         terms, initial = list(map(quotes.terms, prices)), first[0].toarray()[0]
-        return request_mdp(
-            layout.observe(request), terms, following[here], following[hired], initial
-        )
+        return request_mdp(observations, terms, following[here], following[hired], initial)
 
 
 optimal_values_of = functools.lru_cache(maxsize=2)(BookingsOptimalValues)

@@ -5,10 +5,11 @@ import math
 import numpy as np
 
 from carshare_baselines.bookings.requests import Requests
-from carshare_baselines.price_worth import Quotes
+from carshare_baselines.price_worth import NO_OFFER, Quotes
 from carshare_env.bookings.layout import Request
 from carshare_env.engine.compiling import compiled
-from carshare_env.support.types import Floats, Observations
+from carshare_env.engine.segments import last_marked
+from carshare_env.support.types import Floats, Ints, Observations
 
 
 class SlotPrices:
@@ -44,13 +45,15 @@ class CalendarPrices:
         self.requests, self.values, self.offers = requests, values, requests.offers
 
     def __call__(self, observations: Observations) -> Floats:
-        return self.look_up(self.requests.layout.read(observations))[0].best_prices()
+        return self.look_up(observations)[0].best_prices()
 
-    def look_up(self, request: Request) -> tuple[Quotes, Floats]:
+    def look_up(self, observations: Observations) -> tuple[Quotes, Floats]:
         """The quotes, and the value of each calendar as it stands."""
-        layout = self.requests.layout
-        costs, values = _looked_up(request, self.values, layout.cars, layout.ticks)
-        return self.requests.quotes(request, costs), values
+        requests, layout = self.requests, self.requests.layout
+        seen = np.ascontiguousarray(observations, np.float32).ravel()
+        sizes = (layout.cars, layout.window, layout.ticks, layout.slots)
+        *terms, values = _looked_up(seen, self.values, requests.fees, requests.slot_hours, *sizes)
+        return Quotes(self.offers, *terms), values
 
 
 @compiled
@@ -66,17 +69,39 @@ def _summed_costs(request: Request, table: Floats, cars: int, ticks: int) -> Flo
 
 
 @compiled
-def _looked_up(request: Request, table: Floats, cars: int, ticks: int) -> tuple[Floats, Floats]:
-    booked, start, length, _, tick, slot = request
-    costs, values = np.empty(len(start)), np.empty(len(start))
-    for i in range(len(start)):
-        calendar, added, stride, is_open = 0, 0, 1, True
-        for ahead in range(booked.shape[1]):
-            calendar += booked[i, ahead] * stride
-            if start[i] <= ahead < start[i] + length[i]:
-                added, is_open = added + stride, is_open and booked[i, ahead] < cars
+def _looked_up(
+    seen: Observations,
+    table: Floats,
+    segment_fees: Floats,
+    slot_hours: float,
+    cars: int,
+    window: int,
+    ticks: int,
+    slots: int,
+) -> tuple[Ints, Floats, Floats, Floats, Floats]:
+    """The fields of `Quotes`, and the values, for observations laid end to end."""
+    size = 2 * window + len(segment_fees) + 2
+    count, cells = len(seen) // size, table.ravel()
+    rows = np.empty(count, np.int64)
+    before, after = np.empty_like(rows), np.empty_like(rows)
+    hours, fees, costs, values = np.empty(count), np.empty(count), np.empty(count), np.empty(count)
+    for i in range(count):
+        calendar, added, stride, length, is_open = 0, 0, 1, 0, True
+        for place in range(i * size, i * size + window):
+            booked = np.int64(seen[np.uint64(place)] * cars + 0.5)
+            asked = seen[np.uint64(place + window)] > 0.5
+            calendar, added = calendar + booked * stride, added + asked * stride
+            length, is_open = length + asked, is_open & ((booked < cars) | (not asked))
             stride *= cars + 1
-        now = table[slot[i] * ticks + tick[i]]
-        values[i] = now[calendar]
-        costs[i] = now[calendar] - now[calendar + added] if is_open else math.inf
-    return costs, values
+        segment = max(last_marked(seen, i * size + 2 * window, len(segment_fees)), 0)
+        tick = int(seen[np.uint64(i * size + size - 2)] * ticks + 0.5)
+        slot = int(seen[np.uint64(i * size + size - 1)] * slots + 0.5)
+        before[i] = (slot * (slot < slots) * ticks + tick * (tick < ticks)) * stride + calendar
+        after[i] = before[i] + added * is_open
+        rows[i] = segment if is_open else NO_OFFER
+        hours[i], fees[i] = max(length, 1) * slot_hours, segment_fees[segment]
+    # The table outgrows the cache, and in a loop of their own its reads overlap.
+    for i in range(count):
+        values[i] = cells[np.uint64(before[i])]
+        costs[i] = values[i] - cells[np.uint64(after[i])]
+    return rows, hours, fees, costs, values

@@ -12,6 +12,7 @@ from carshare_baselines.bookings.fluid import solve_fluid
 from carshare_baselines.bookings.optimal_values import optimal_values_of
 from carshare_baselines.bookings.pricing import CalendarPrices, SlotPrices
 from carshare_baselines.bookings.requests import Requests, requests_of
+from carshare_baselines.cache.store import kept
 from carshare_baselines.flat_search import best_single_price, with_one_price
 from carshare_baselines.simulation import sample_paths
 from carshare_baselines.simulation.seeds import Purpose
@@ -121,6 +122,7 @@ def _scaled(requests: Requests, pricing: SlotPrices, seed: int) -> SlotPrices:
     return SlotPrices(requests, scales[np.polyval(parabola, scales).argmax()] * pricing.costs)
 
 
+@kept
 def bound_of(scenario: BookingsScenario, price_levels: int | None) -> float:
     """The decomposition's ceiling on revenue per hour, or if too large that of mean demand."""
     requests = requests_of(scenario, price_levels)
@@ -130,6 +132,7 @@ def bound_of(scenario: BookingsScenario, price_levels: int | None) -> float:
         return solve_fluid(requests).bound
 
 
+@kept
 def value_flat(scenario: BookingsScenario, price: float, seed: int = 0) -> Solution:
     """What one price for all requests earns."""
     requests = requests_of(with_one_price(scenario, price), None)

@@ -5,9 +5,10 @@ import functools
 import numpy as np
 from scipy import sparse
 
+from carshare_baselines.cache.store import kept
 from carshare_baselines.network.chains.evaluation import for_each
 from carshare_baselines.network.chains.limits import can_list
-from carshare_baselines.network.chains.optimum import solve_part
+from carshare_baselines.network.chains.optimum import Optimum, solve_part
 from carshare_baselines.network.parts import Network
 from carshare_baselines.network.pricing import ValuePrices, requests_in
 from carshare_baselines.optimal_values import MDP, OptimalValues, check_mdp_size, request_mdp
@@ -17,6 +18,11 @@ from carshare_env import CarShareError, NetworkScenario
 from carshare_env.support.types import Floats, Ints, Observations
 
 network_of = functools.lru_cache(maxsize=4)(Network)
+
+
+@kept
+def _optima(scenario: NetworkScenario, price_levels: int | None) -> list[Optimum]:
+    return for_each(solve_part, network_of(scenario, price_levels).parts)
 
 
 class NetworkOptimalValues(OptimalValues):
@@ -33,11 +39,11 @@ class NetworkOptimalValues(OptimalValues):
                 "solve under this demand; use fewer cars, linked pools or lengths of hire"
             )
         self.most_crowded = int(network.layout.pool_cars.max())
-        self.optima = for_each(solve_part, network.parts)
+        self.optima = _optima(scenario, price_levels)
         self.pricing = ValuePrices(network, network.parts, [each.values for each in self.optima])
 
     def quotes(self, observations: Observations) -> Quotes:
-        return self.pricing.quotes(self.network.layout.read(observations))
+        return self.pricing.quotes(observations)
 
     def fleet_values(self, observations: Observations) -> Floats:
         return self.pricing.values(self.network.layout.read(observations))
@@ -64,11 +70,10 @@ class NetworkOptimalValues(OptimalValues):
         following = sparse.kron(waited, rates[None] / rates.sum(), "csr")
         states = np.arange(whole.states).repeat(len(rates))
         hired = moves.up[states, whole.demand.offer_kind[moves.offer.ravel()]]
-        terms = list(map(self.pricing.quotes(request).terms, prices))
+        observations = network.layout.observe(request)
+        terms = list(map(self.quotes(observations).terms, prices))
         initial = following[0].toarray()[0]
-        return request_mdp(
-            network.layout.observe(request), terms, following[states], following[hired], initial
-        )
+        return request_mdp(observations, terms, following[states], following[hired], initial)
 
 
 optimal_values_of = functools.lru_cache(maxsize=4)(NetworkOptimalValues)

@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from carshare_baselines.network.parts import Network
-from carshare_baselines.network.pricing import PriceTables, SegmentPrices, ValuePrices, posted_price
+from carshare_baselines.network.price_tables import PriceTables, posted_price
+from carshare_baselines.network.pricing import SegmentPrices, ValuePrices
 from carshare_baselines.price_worth import NO_OFFER, terms_at
 from carshare_baselines.simulation.planning import Plan
 from carshare_baselines.simulation.sample_paths import PathAverages, WeightedRows, plan_paths

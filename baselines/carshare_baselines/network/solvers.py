@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from carshare_baselines.cache.store import kept
 from carshare_baselines.flat_search import with_one_price
 from carshare_baselines.network import decomposition, fares, simulation
 from carshare_baselines.network.chains.evaluation import Outcome, evaluate, for_each, grid_rows
@@ -72,6 +73,7 @@ def optimal(
     return replace(solution, revenue_per_hour=gain, bound=gain, method="exact", interval=None)
 
 
+@kept
 def bound_of(scenario: NetworkScenario, price_levels: int | None) -> float:
     """The decomposition's ceiling on revenue per hour, or if too large that of mean demand."""
     network = network_of(scenario, price_levels)
@@ -81,6 +83,7 @@ def bound_of(scenario: NetworkScenario, price_levels: int | None) -> float:
         return sum(map(decomposition.mean_demand_bound, network.parts))
 
 
+@kept
 def value_flat(scenario: NetworkScenario, price: float, seed: int = 0) -> Solution:
     """What one price earns, for all segments that have no fixed price."""
     network = network_of(with_one_price(scenario, price), None)

@@ -13,6 +13,7 @@ from carshare_baselines.worlds import world_of
 from carshare_env import CarShareError
 from carshare_env.runtime.loading import ScenarioSource, load_scenario
 from carshare_env.support.errors import whole_number
+from carshare_env.support.thread_pools import one_thread
 from carshare_env.support.types import Floats
 
 MAX_RATES = 12
@@ -27,6 +28,7 @@ class PriceList(Solution):
     stretches: tuple[Stretch, ...] = ()
 
 
+@one_thread()
 def price_list(
     scenario: ScenarioSource,
     bands: int = 3,

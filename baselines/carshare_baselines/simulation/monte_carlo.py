@@ -1,7 +1,7 @@
 """Measuring a policy in the env itself: independent fleets, each after a warm-up."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from fractions import Fraction
 from typing import NamedTuple
 
@@ -17,6 +17,7 @@ from carshare_env.runtime.lanes import Lanes
 from carshare_env.runtime.task import Task
 from carshare_env.scenarios.base import BaseScenario
 from carshare_env.scenarios.rules import MAX_EPISODE_HOURS
+from carshare_env.support.progress import working
 from carshare_env.support.types import Actions, Floats, Ints, Observations
 
 _FEWEST_LANES, _MOST_LANES = 32, 4096
@@ -52,6 +53,8 @@ class Steps(NamedTuple):
 
 # What to add up: an amount for each step.
 Measure = Callable[[Steps], Floats]
+# From observations, and whether they are the first, to actions.
+Act = Callable[[Observations, bool], Actions]
 
 
 def rewards(steps: Steps) -> Floats:
@@ -136,10 +139,10 @@ class Meter:
         """Count those of `steps` that fall within the plan's counted hours."""
         plan, batch = self.plan, steps.batch
         counted = steps.hours >= plan.warmup * (1 - 1e-9)
-        if not counted.any():
-            return
         # A fleet whose episode is over stands still, and must not count.
         counted &= steps.hours < (plan.warmup + plan.hours) * (1 - 1e-12)
+        if not counted.any():
+            return
         if not counted.all():
             batch = batch.of_lanes(counted)
             steps = Steps._make([*(part[counted] for part in steps[:-1]), batch])
@@ -166,22 +169,34 @@ class Meter:
         return float(self._car_hours / self._hours) if self._hours else 0.0
 
 
-def run_bare(task: Task, meter: Meter, act: Callable[[Observations, bool], Actions]) -> Meter:
-    """Follow the meter's plan with `act(observations, starting)`, which gives actions."""
+def run_bare(task: Task, meter: Meter, act: Act) -> Meter:
+    """Follow the meter's plan, with the actions of `act`."""
     plan = meter.plan
+    lanes = lanes_for(task, plan)
+    with working("Simulating") as report:
+        for round_ in range(plan.rounds):
+            lanes.seed(plan.seeds(round_))
+            for steps in played(lanes, lanes.restart(), act, round_ * plan.lanes):
+                meter.add(steps)
+                report((round_ + steps.hours[0] / lanes.task.episode_hours) / plan.rounds)
+    return meter
+
+
+def lanes_for(task: Task, plan: Plan) -> Lanes:
+    """The fleets of one round of the plan."""
     # Booking each hire's mean length has the same expectation, and less noise.
-    lanes = Lanes(
+    return Lanes(
         Task(task.scenario, task.price_levels, plan.warmup + plan.hours, "expected"), plan.lanes
     )
-    for round_ in range(plan.rounds):
-        lanes.seed(plan.seeds(round_))
-        fleets = np.arange(plan.lanes) + round_ * plan.lanes
-        batch, starting = lanes.restart(), True
-        while batch.ended < plan.lanes:
-            before, batch = batch, lanes.step(act(batch.observations, starting))
-            meter.add(Steps(fleets, before.observations, before.hours, before.cars_on_hire, batch))
-            starting = False
-    return meter
+
+
+def played(lanes: Lanes, batch: Batch, act: Act, first_fleet: int = 0) -> Iterator[Steps]:
+    """Each step of the lanes, from `batch` until all their episodes are over."""
+    fleets, starting = first_fleet + np.arange(lanes.count), True
+    while batch.ended < lanes.count:
+        before, batch = batch, lanes.step(act(batch.observations, starting))
+        yield Steps(fleets, before.observations, before.hours, before.cars_on_hire, batch)
+        starting = False
 
 
 def simulate_flat_price(

@@ -23,6 +23,7 @@ from carshare_baselines.station.timeline import exponential_twin, period_starts
 from carshare_env import CarShareError, Scenario
 from carshare_env.runtime.loading import ScenarioSource, load_station
 from carshare_env.support.errors import whole_number
+from carshare_env.support.thread_pools import one_thread
 from carshare_env.support.types import Floats
 
 
@@ -46,6 +47,7 @@ def single_fare(
     return _best_found(scenario, tune_shape(market, np.array([fare]), None, seed), None, seed)
 
 
+@one_thread()
 def two_fare(
     scenario: ScenarioSource,
     *,
@@ -57,6 +59,7 @@ def two_fare(
     return _tariff(load_station(scenario), 2, price_levels, min_availability, seed)
 
 
+@one_thread()
 def banded_fare(
     scenario: ScenarioSource,
     bands: int = 4,
@@ -70,6 +73,7 @@ def banded_fare(
     return _tariff(load_station(scenario), bands, price_levels, min_availability, seed)
 
 
+@one_thread()
 def multi_fare(
     scenario: ScenarioSource,
     *,
@@ -81,6 +85,7 @@ def multi_fare(
     return _tariff(load_station(scenario), None, price_levels, min_availability, seed)
 
 
+@one_thread()
 def simulated_tariff(
     scenario: ScenarioSource, bands: int = 4, *, price_levels: int | None = None, seed: int = 0
 ) -> Solution:

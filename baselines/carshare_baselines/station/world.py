@@ -5,6 +5,7 @@ from types import MappingProxyType
 import numpy as np
 from scipy.optimize import minimize_scalar
 
+from carshare_baselines.cache.store import kept
 from carshare_baselines.optimal_values import OptimalValues
 from carshare_baselines.sizing import Sizing, SizingRequest
 from carshare_baselines.solution import Pricing, Solution, UnknownOptimumError
@@ -60,12 +61,7 @@ class StationWorld(World[Scenario]):
             )
         if cause:
             raise UnknownOptimumError(f"the optimum is not known, since {cause}")
-        market = Market(scenario, price_levels)
-        return (
-            RequestOptimalValues(market)
-            if scenario.reprice_minutes is None
-            else HeldOptimalValues(market)
-        )
+        return _optimal_values(scenario, price_levels)
 
     def bound(self, scenario: Scenario, price_levels: int | None) -> float:
         """No policy earns more per hour, since on average no more cars are out than there are.
@@ -122,6 +118,12 @@ class StationWorld(World[Scenario]):
 
     def size_fleet(self, scenario: Scenario, request: SizingRequest) -> Sizing:
         return size_station(scenario, request)
+
+
+@kept
+def _optimal_values(scenario: Scenario, price_levels: int | None) -> OptimalValues:
+    kind = RequestOptimalValues if scenario.reprice_minutes is None else HeldOptimalValues
+    return kind(Market(scenario, price_levels))
 
 
 WORLD = StationWorld()

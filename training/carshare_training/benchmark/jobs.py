@@ -13,6 +13,7 @@ from carshare_agents.priced_agent import PricedAgent
 from carshare_agents.references import FOUND_ELSEWHERE, references
 from carshare_agents.scoring.live import steps_in_year
 from carshare_baselines import Solution
+from carshare_baselines.cache.store import without_cache
 from carshare_baselines.registry import check_baseline
 from carshare_baselines.worlds import ALL_BASELINES
 from carshare_env import CarShareError
@@ -181,6 +182,7 @@ def _train(job: Job) -> Trained:
     if job.agent not in ALL_BASELINES:
         return run_factory(job.agent, job.task, job.seed)
     start = time.perf_counter()
-    agent = baseline_agent(job.agent, job.task)
+    with without_cache():
+        agent = baseline_agent(job.agent, job.task)
     seconds = time.perf_counter() - start
     return Trained(agent, score(agent, job.task), [], 0, seconds)

@@ -13,8 +13,9 @@ from typing import Any
 from carshare_env import CarShareError
 from carshare_env.support.types import Json
 from carshare_training.benchmark.jobs import Job, Outcome, run_job
-from carshare_training.benchmark.workers import ONE_THREAD, Outcomes
+from carshare_training.benchmark.workers import Outcomes
 from carshare_training.local_ray import start_local_ray
+from carshare_training.threads import ONE_THREAD
 
 # For a run whose node or process died. Ray's own retries would repeat without end one that runs
 # out of memory, so they are off.

@@ -11,10 +11,9 @@ from multiprocessing.process import BaseProcess
 from typing import Any
 
 from carshare_training.benchmark.jobs import Job, Outcome, run_job
+from carshare_training.threads import ONE_THREAD
 
 Outcomes = Generator[tuple[Job, Outcome], None, None]
-# Runs share the cores, and a sum split over threads would depend on how many there were.
-ONE_THREAD = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1", "MKL_NUM_THREADS": "1"}
 
 
 def run_locally(jobs: Sequence[Job], workers: int) -> Outcomes:
@@ -22,6 +21,7 @@ def run_locally(jobs: Sequence[Job], workers: int) -> Outcomes:
 
     A process pool would not do, since one crash breaks it for every run.
     """
+    usual = dict(os.environ)
     os.environ.update(ONE_THREAD)
     context = multiprocessing.get_context("spawn")
     waiting = deque(jobs)
@@ -50,6 +50,9 @@ def run_locally(jobs: Sequence[Job], workers: int) -> Outcomes:
             yield job, outcome
     finally:
         signal.signal(signal.SIGTERM, on_kill)
+        for variable in ONE_THREAD:
+            del os.environ[variable]
+        os.environ.update({key: usual[key] for key in ONE_THREAD if key in usual})
         for _, process in running.values():
             process.kill()
 

@@ -14,6 +14,8 @@ from typing import Annotated, Any
 import typer
 from typer.core import TyperCommand, TyperGroup
 
+from carshare_training.threads import ONE_THREAD
+
 COMMANDS: tuple[str, ...] = (
     "demo", "solve", "evaluate", "train", "benchmark", "render", "record", "size", "paper", "fit",
 )  # fmt: skip
@@ -76,6 +78,9 @@ def build_app() -> typer.Typer:
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run one command and return its exit status."""
+    if arguments is None:  # the process is our own, and need not start pools that it never uses
+        for variable, threads in ONE_THREAD.items():
+            os.environ.setdefault(variable, threads)
     words = list(sys.argv[1:] if arguments is None else arguments) or ["--help"]
     words = _with_ray_address(words)
     if sys.platform == "win32":  # whose shells leave ~ to the program

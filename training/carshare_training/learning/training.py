@@ -20,6 +20,7 @@ from carshare_agents.station.thompson import learn_thompson
 from carshare_env.runtime.lanes import Lanes
 from carshare_env.runtime.task import Task
 from carshare_env.support.errors import require_extra
+from carshare_env.support.thread_pools import one_thread
 from carshare_env.support.types import Json
 from carshare_training.learning.curve import (
     LOGGED_FIGURES,
@@ -77,6 +78,7 @@ def check_recipe(recipe: Recipe, tensorboard: bool = False) -> None:
         Experience(recipe.training_task, recipe.settings["n_envs"], recipe.seed)
 
 
+@one_thread()
 def train(
     recipe: Recipe,
     progress: Progress = lambda done, total: None,

@@ -21,6 +21,7 @@ from carshare_baselines.station.market import request_revenue
 from carshare_baselines.station.timeline import MAX_CELLS, build_timeline
 from carshare_env import CarShareError, Scenario
 from carshare_env.runtime.loading import ScenarioSource, load_station
+from carshare_env.support.thread_pools import one_thread
 from carshare_env.support.types import Floats
 
 
@@ -33,6 +34,7 @@ class Gain:
     base_per_hour: float
 
 
+@one_thread()
 def evaluate_prices(
     scenario: ScenarioSource, prices: ArrayLike, times: ArrayLike | None = None, *, seed: int = 0
 ) -> Solution:
@@ -64,6 +66,7 @@ def value_table(
     return simulate_table(scenario, table, starts, seed, steps)
 
 
+@one_thread()
 def simulated_gain(
     scenario: ScenarioSource, solution: Solution, price: float, *, seed: int = 0
 ) -> Gain:

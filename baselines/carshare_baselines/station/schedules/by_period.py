@@ -22,11 +22,13 @@ from carshare_baselines.station.schedules.gradient import best_period_fares, sea
 from carshare_baselines.station.schedules.milp import milp_fares
 from carshare_baselines.station.timeline import MAX_CELLS, exponential_twin, period_starts
 from carshare_env.runtime.loading import ScenarioSource, load_station
+from carshare_env.support.thread_pools import one_thread
 from carshare_env.support.types import Floats
 
 _MAX_DISTINCT_RATES = 10_000  # a year of hours fits
 
 
+@one_thread()
 def queue_schedule(
     scenario: ScenarioSource, *, price_levels: int | None = None, seed: int = 0
 ) -> Solution:
@@ -35,6 +37,7 @@ def queue_schedule(
     return _valued(market, queue_fares(market), seed, best_found=False)
 
 
+@one_thread()
 def simulated_schedule(
     scenario: ScenarioSource, *, price_levels: int | None = None, seed: int = 0
 ) -> Solution:
@@ -48,6 +51,7 @@ def simulated_schedule(
     return _valued(market, table[:, 0], seed, best_found=True)
 
 
+@one_thread()
 def milp_schedule(
     scenario: ScenarioSource, *, price_levels: int | None = None, seed: int = 0
 ) -> Solution:
@@ -61,6 +65,7 @@ def milp_schedule(
     return _valued(market, fares, seed, best_found=not proven)
 
 
+@one_thread()
 def period_fare(
     scenario: ScenarioSource, *, price_levels: int | None = None, seed: int = 0
 ) -> Solution:

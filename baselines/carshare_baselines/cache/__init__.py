@@ -1,0 +1,1 @@
+"""Keeping answers that took long to find, on disk."""
