@@ -1,6 +1,7 @@
 """Things that act in the car-sharing env, the oracle, and the score."""
 
 from carshare_agents.baseline_agents import baseline_agent
+from carshare_agents.offline.task import OfflineTask, Verdict, offline_task
 from carshare_agents.oracles import Oracle, oracle
 from carshare_agents.recording import RecordRegret, RecordRegretVector
 from carshare_agents.saved import load_agent, shipped_agents
@@ -9,12 +10,15 @@ from carshare_agents.scoring.score import score
 from carshare_env.support.old_names import keep_old_names
 
 __all__ = [
+    "OfflineTask",
     "Oracle",
     "RecordRegret",
     "RecordRegretVector",
     "Score",
+    "Verdict",
     "baseline_agent",
     "load_agent",
+    "offline_task",
     "oracle",
     "score",
     "shipped_agents",

@@ -10,6 +10,7 @@ from typing import Any
 
 from carshare_agents.adapters.models.model_zips import load_model
 from carshare_agents.bookings.slot_values import SlotCostAgent
+from carshare_agents.fitted_agent import FittedAgent
 from carshare_agents.network.pool_values import PoolCostAgent
 from carshare_agents.neural_agent import NeuralAgent
 from carshare_agents.priced_agent import FORMAT_VERSION, PricedAgent
@@ -26,6 +27,7 @@ RUN_FILE = "run.json"
 _MAX_FILE_BYTES = 500_000_000
 _KINDS: Json = {
     "table": TableAgent,
+    "fitted": FittedAgent,
     "neural": NeuralAgent,
     "pool costs": PoolCostAgent,
     "slot costs": SlotCostAgent,

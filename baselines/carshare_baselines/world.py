@@ -62,6 +62,13 @@ class World(ABC, Generic[ScenarioType]):
     def settling_hours(self, scenario: ScenarioType) -> float:
         """The hours after which a fleet has forgotten its empty start: a simulation's warm-up."""
 
+    def quick_policy(self, scenario: ScenarioType, price_levels: int | None) -> Pricing:
+        """The best policy that is found in a few seconds, for a learner that solves many times.
+
+        It must not hold the scenario's demand, since the offline task hands such policies out.
+        """
+        return self.solvers["optimal"](scenario, price_levels=price_levels).policy
+
     def optimal_values(self, scenario: ScenarioType, price_levels: int | None) -> OptimalValues:
         """The optimal value of any observation, on which the oracle rests.
 

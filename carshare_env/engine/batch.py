@@ -66,12 +66,18 @@ class Batch:
     def copy(self) -> "Batch":
         return Batch.joined([self])
 
-    def of_lanes(self, chosen: Flags | Ints) -> "Batch":
-        """The lanes that a mask or a list of indices chooses."""
+    def of_lanes(self, chosen: Flags | Ints | slice) -> "Batch":
+        """The lanes that a mask, a list of indices or a slice chooses."""
         part = Batch(0, 0)
         part.observations, part.flags = self.observations[chosen], self.flags[:, chosen]
         part.amounts, part.counts = self.amounts[:, chosen], self.counts[:, chosen]
         return part
+
+    def last(self) -> "Batch":
+        """Of one lane's steps, the last."""
+        latest = self.of_lanes(np.array([-1]))
+        latest.ended = self.ended
+        return latest
 
     def info_columns(self) -> tuple[Floats | Ints, ...]:
         """The values of INFO_KEYS."""

@@ -117,3 +117,24 @@ class Lanes:
             batch.flags,
         )
         return batch
+
+    def run(self, now: Batch, act: Callable[[Observations], float], steps: int) -> Batch:
+        """Step a single lane from `now`, `steps` times or until its episode ends.
+
+        `act` takes a batch of one observation, and gives a valid action. The result has a row for
+        each step, and takes a fraction of the time that a `Batch` for each would.
+        """
+        step, end, seen = self.single_step(), self.task.episode_hours, now.observations
+        batch, results = Batch(steps, self.task.observation_size), []
+        for row in batch.observations[:, None]:
+            results.append(result := step(act(seen), row[0]))
+            seen = row
+            if result[1] >= end:
+                batch = batch.of_lanes(slice(len(results)))
+                batch.ended = 1
+                break
+        columns = np.array(results).T
+        batch.amounts[:], batch.counts[:] = columns[:3], columns[3:]
+        batch.terminated[:], batch.truncated[:], batch.all_true[:] = False, False, True
+        (batch.terminated if self.task.ends_at_closing else batch.truncated)[-1] = batch.ended
+        return batch

@@ -1,17 +1,20 @@
 """A fleet that is booked ahead, as the learners see it."""
 
+from numpy.random import Generator
+
 from carshare_agents.bookings.features import features_of
 from carshare_agents.bookings.slot_values import SlotValues
+from carshare_agents.bookings.sufficient_statistics import BookingsStatistics
 from carshare_agents.learning.features import ArrayModule, Features
-from carshare_agents.learning.world import CostLearner, World
+from carshare_agents.learning.world import CostLearner, Statistics, World
 from carshare_env import BookingsScenario
 from carshare_env.runtime.task import Task
-from carshare_env.support.types import Json
+from carshare_env.support.types import Floats, Json
 
 
 class BookingsWorld(World[BookingsScenario]):
     name = "bookings"
-    learners = ("opportunity",)
+    learners = ("opportunity", "estimate", "thompson")
 
     def known_keys(self, scenario: BookingsScenario) -> Json:
         blank = {
@@ -32,6 +35,9 @@ class BookingsWorld(World[BookingsScenario]):
 
     def cost_learner(self, rules: Task, lanes: int) -> CostLearner:
         return SlotValues(rules)
+
+    def statistics(self, rules: BookingsScenario, prices: Floats, random: Generator) -> Statistics:
+        return BookingsStatistics(rules, prices, random)
 
 
 WORLD = BookingsWorld()

@@ -7,10 +7,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from carshare_agents.learning.worlds import rules_of
+from carshare_baselines.simulation.monte_carlo import Steps
+from carshare_baselines.solution import Pricing
 from carshare_env.engine.batch import Batch
 from carshare_env.runtime.lanes import Lanes
 from carshare_env.runtime.task import Task
-from carshare_env.support.types import Flags, Floats, Ints
+from carshare_env.support.types import Flags, Floats, Ints, Observations
 
 
 @dataclass(frozen=True)
@@ -57,6 +59,31 @@ class Experience:
             self._now = self._lanes.restart(batch.done)
         self.steps += self.lanes
         return batch
+
+    def play(self, policy: Pricing, offsets: Floats, prices: Floats) -> Steps:
+        """Post the policy's prices plus `offsets`, each moved to the nearest of the even `prices`.
+
+        `offsets` is (steps, lanes). A single lane stops early at the end of an episode.
+        """
+        low, top, scale = float(prices[0]), len(prices) - 1, float(prices[1] - prices[0]) or 1.0
+        actions = self.rules.actions_for(prices).astype(float).ravel()
+        if self.lanes > 1:
+            pairs = []
+            for own in offsets:
+                levels = np.rint((policy(self.now.observations) + own - low) / scale)
+                pairs.append((self.now, self.step(actions[levels.clip(0, top).astype(int)])))
+            lanes = np.tile(np.arange(self.lanes), len(pairs))
+            return Steps.between(lanes, *map(Batch.joined, zip(*pairs, strict=True)))
+        each_offset, listed, start = iter(offsets.ravel().tolist()), actions.tolist(), self.now
+
+        def act(seen: Observations) -> float:
+            level = round((policy(seen).item() + next(each_offset) - low) / scale)
+            return listed[min(max(level, 0), top)]
+
+        taken = self._lanes.run(start, act, len(offsets))
+        self._now = self._lanes.restart() if taken.ended else taken.last()
+        self.steps += len(taken.hours)
+        return Steps.of_run(start, taken)
 
     def run(self, steps: int, choose: Callable[[int, Ints, Floats], Floats]) -> Rollout:
         """Step with `choose(step, on_hire, hours)`, which gives an action from -1 to 1 a lane."""

@@ -10,7 +10,7 @@ from carshare_baselines.price_worth import offer_row
 from carshare_env.engine.batch import Batch
 from carshare_env.engine.compiling import compiled
 from carshare_env.runtime.task import Task
-from carshare_env.scenarios.response import RESPONSES, LinearResponse, Response
+from carshare_env.scenarios.response import LinearResponse, Response
 from carshare_env.support.types import Floats, Ints
 
 OFFER_COLUMNS = 7  # of an `offer_row`, as saved agents store it
@@ -73,14 +73,7 @@ class Responses:
         response: Response = LinearResponse(low=low, high=high + 1e-6 * (1 + high))
         if offers.sum() >= _FEWEST_OFFERS:
             used = offers > 0
-            keys = fit_response(
-                prices[used] / offers[used],
-                0 * offers[used],
-                offers[used],
-                hires[used],
-                may_be_finite=False,
-            )["response"]
-            response = RESPONSES[keys["kind"]].model_construct(**keys)
+            response = fit_response(prices[used] / offers[used], offers[used], hires[used])
         return offer_row(response, low, high, self.levels)
 
 

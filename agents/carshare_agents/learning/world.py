@@ -2,9 +2,12 @@
 
 from typing import Protocol, TypeVar
 
+from numpy.random import Generator
+
 from carshare_agents.learning.features import ArrayModule, Features
 from carshare_agents.learning.responses import Responses
 from carshare_agents.priced_agent import PricedAgent
+from carshare_baselines.simulation.monte_carlo import Steps
 from carshare_env.engine.batch import Batch
 from carshare_env.runtime.task import Task
 from carshare_env.scenarios.base import BaseScenario
@@ -38,6 +41,19 @@ class CostLearner(Protocol):
         """The greedy policy so far."""
 
 
+class Statistics(Protocol):
+    """The sufficient statistics of what an operator sees, so memory does not grow with time."""
+
+    def add(self, steps: Steps) -> None:
+        """Count these steps, which follow the last that were counted."""
+
+    def scenario(self, is_drawn: bool) -> BaseScenario:
+        """The scenario that fits best, or with `is_drawn` one whose responses are drawn.
+
+        Demand and hires are seen at any price, so drawing those would explore nothing.
+        """
+
+
 class World(Protocol[ScenarioType]):
     """Subclass this, and pass an instance to `carshare_agents.learning.worlds.register_world`.
 
@@ -64,6 +80,10 @@ class World(Protocol[ScenarioType]):
     def cost_learner(self, rules: Task, lanes: int) -> CostLearner:
         """The part of the `opportunity` learner that is this world's own."""
         raise WrongWorldError(f"opportunity does not apply to the {self.name} world; try ppo")
+
+    def statistics(self, rules: ScenarioType, prices: Floats, random: Generator) -> Statistics:
+        """What `estimate` and `thompson` keep, of steps that post only these even `prices`."""
+        raise WrongWorldError(f"no learner fits a model of the {self.name} world; try ppo")
 
 
 def blank_rates(scenario: BaseScenario) -> list[int]:

@@ -1,17 +1,20 @@
 """A network, as the learners see it."""
 
+from numpy.random import Generator
+
 from carshare_agents.learning.features import ArrayModule, Features
-from carshare_agents.learning.world import CostLearner, World, blank_rates
+from carshare_agents.learning.world import CostLearner, Statistics, World, blank_rates
 from carshare_agents.network.features import features_of
 from carshare_agents.network.pool_values import PoolValues
+from carshare_agents.network.sufficient_statistics import NetworkStatistics
 from carshare_env import NetworkScenario
 from carshare_env.runtime.task import Task
-from carshare_env.support.types import Json
+from carshare_env.support.types import Floats, Json
 
 
 class NetworkWorld(World[NetworkScenario]):
     name = "network"
-    learners = ("opportunity",)
+    learners = ("opportunity", "estimate", "thompson")
 
     def known_keys(self, scenario: NetworkScenario) -> Json:
         # The lists of pools, and the order of the hire lengths, lay out the observation.
@@ -36,6 +39,9 @@ class NetworkWorld(World[NetworkScenario]):
 
     def cost_learner(self, rules: Task, lanes: int) -> CostLearner:
         return PoolValues(rules, lanes)
+
+    def statistics(self, rules: NetworkScenario, prices: Floats, random: Generator) -> Statistics:
+        return NetworkStatistics(rules, prices, random)
 
 
 WORLD = NetworkWorld()

@@ -1,7 +1,7 @@
 """One unbroken year of one fleet, and what an agent loses while it learns there."""
 
 import functools
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -17,6 +17,7 @@ from carshare_env import CarShareError
 from carshare_env.engine.batch import Batch
 from carshare_env.runtime.lanes import Lanes
 from carshare_env.runtime.task import Task
+from carshare_env.scenarios.actions import read_actions
 from carshare_env.support.types import Flags, Floats, GymEnv, Json, Observations, Space
 
 YEAR_HOURS = 365 * 24.0
@@ -32,8 +33,7 @@ def steps_in_year(task: Task) -> int:
     """Estimate the number of steps in a year of the task.
 
     Raises:
-        CarShareError: The live track cannot take it: it does not repeat, is too long, or has no
-            oracle.
+        CarShareError: The live track cannot take it, since it does not repeat or is too long.
     """
     scenario = task.scenario
     if not scenario.repeats:
@@ -44,7 +44,6 @@ def steps_in_year(task: Task) -> int:
         raise CarShareError(
             f"its year has {steps:,} steps, above the live track's limit of {MAX_STEPS:,}"
         )
-    optimal_values_of(scenario, task.price_levels)
     return steps
 
 
@@ -56,7 +55,9 @@ class Year(Lanes):
         super().seed([seed])
         self.now, self.steps = super().restart(), 0
         self._optimal_values = optimal_values_of(task.scenario, task.price_levels)
-        self._rows: list[tuple[Batch, Batch]] = []  # each step's before and after
+        # The steps that are not yet in the account, and what came before the first of them.
+        self._unaccounted: list[Batch] = []
+        self._accounted = self.now
         self._meter = Meter(Plan(0.0, YEAR_HOURS, 1, 1, seed), self._losses)
         self._weekly = np.zeros((2, _POINTS))  # steps and losses
 
@@ -69,19 +70,27 @@ class Year(Lanes):
     def step(self, actions: ArrayLike) -> Batch:
         if self.now.ended:
             raise YearOver
-        before, self.now = self.now, super().step(actions)
-        self._rows.append((before, self.now))
-        self.steps += 1
-        if self.now.ended or len(self._rows) == _ROWS_AT_ONCE:
-            self._account()
+        self.now = super().step(actions)
+        self._note(self.now)
         return self.now
+
+    def run(self, now: Batch, act: Callable[[Observations], float], steps: int) -> Batch:
+        if self.now.ended:
+            raise YearOver
+        taken = super().run(self.now, act, steps)
+        self.now = taken.last()
+        self._note(taken)
+        return taken
 
     def play_out(self, agent: Any) -> None:
         """Let an agent price the rest of the year."""
-        policy, starting = plain_policy(agent, self.task), True
+        policy, first = plain_policy(agent, self.task), self.now.observations
+
+        def act(seen: Observations) -> float:
+            return read_actions(policy.act(seen, seen is first), 1, self.task.price_levels).item()
+
         while not self.now.ended:
-            self.step(policy.act(self.now.observations, starting))
-            starting = False
+            self.run(self.now, act, _ROWS_AT_ONCE)
 
     def scores(self) -> list[tuple[int, Score]]:
         """The steps so far and the score of the year so far, after each of 52 equal stretches."""
@@ -107,11 +116,12 @@ class Year(Lanes):
             for count, revenue in zip(steps, revenues, strict=True)
         ]
 
-    def _account(self) -> None:
-        before, after = map(Batch.joined, zip(*self._rows, strict=True))
-        lanes = np.zeros(len(self._rows), int)
-        self._meter.add(Steps(lanes, before.observations, before.hours, before.cars_on_hire, after))
-        self._rows.clear()
+    def _note(self, taken: Batch) -> None:
+        self._unaccounted.append(taken)
+        self.steps += len(taken.observations)
+        if self.now.ended or len(taken.observations) > 1 or len(self._unaccounted) == _ROWS_AT_ONCE:
+            self._meter.add(Steps.of_run(self._accounted, Batch.joined(self._unaccounted)))
+            self._unaccounted, self._accounted = [], self.now
 
     def _losses(self, steps: Steps) -> Floats:
         losses = steps.losses(self._optimal_values)

@@ -1,10 +1,13 @@
 """A station, as the learners see it."""
 
+from numpy.random import Generator
+
 from carshare_agents.learning.features import ArrayModule, Features
-from carshare_agents.learning.world import World, blank_rates
+from carshare_agents.learning.world import Statistics, World, blank_rates
 from carshare_agents.station.features import features_of
+from carshare_agents.station.sufficient_statistics import StationStatistics
 from carshare_env import Scenario
-from carshare_env.support.types import Json
+from carshare_env.support.types import Floats, Json
 
 
 class StationWorld(World[Scenario]):
@@ -18,6 +21,9 @@ class StationWorld(World[Scenario]):
 
     def features(self, scenario: Scenario, xp: ArrayModule) -> Features:
         return features_of(scenario, xp)
+
+    def statistics(self, rules: Scenario, prices: Floats, random: Generator) -> Statistics:
+        return StationStatistics(rules, prices, random)
 
 
 WORLD = StationWorld()

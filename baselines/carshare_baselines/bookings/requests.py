@@ -1,5 +1,6 @@
 """Every type of request that a booked fleet can get, and its chance."""
 
+import copy
 import functools
 
 import numpy as np
@@ -44,6 +45,13 @@ class Requests:
     def fees(self) -> Floats:
         """The fee of a hire, by segment."""
         return self.scenario.segment_fees
+
+    def without_demand(self) -> "Requests":
+        """A copy with only what a policy reads, so that the policy gives no demand away."""
+        bare = copy.copy(self)
+        bare.fees = self.fees
+        del bare.scenario, bare.types, bare.chances
+        return bare
 
     def hours_of(self, lengths: Ints) -> Floats:
         """The hours of hires of these `lengths` in slots."""

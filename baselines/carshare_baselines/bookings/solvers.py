@@ -70,9 +70,8 @@ def fluid(
     """Bid prices from the mean-demand program, which ignore the calendar, and its bound."""
     requests = requests_of(scenario, price_levels)
     _check_valuable(requests)
-    (rents, bound, is_proven), layout = solve_fluid(requests), requests.layout
-    ahead = (np.arange(layout.slots)[:, None] + 1 + np.arange(layout.window)) % layout.slots
-    found = value(requests, SlotPrices(requests, rents[ahead][:, None, :, None]), seed)
+    _, bound, is_proven = solve_fluid(requests)
+    found = value(requests, _bid_prices(requests), seed)
     return replace(found, bound=bound, best_found=not is_proven)
 
 
@@ -104,6 +103,22 @@ def optimal(
     return replace(
         value(requests, _scaled(requests, pricing, seed), seed), bound=bound, best_found=True
     )
+
+
+def quick_policy(requests: Requests) -> SlotPrices | CalendarPrices:
+    """The optimal policy if that is quick, and otherwise the decomposition's. Neither is valued."""
+    if can_search(requests) and not (calendars := Calendars(requests)).is_slow:
+        return calendars.optimum()[1]
+    try:
+        return decompose(requests)[0]
+    except TooLargeError:
+        return _bid_prices(requests)
+
+
+def _bid_prices(requests: Requests) -> SlotPrices:
+    layout = requests.layout
+    ahead = (np.arange(layout.slots)[:, None] + 1 + np.arange(layout.window)) % layout.slots
+    return SlotPrices(requests, solve_fluid(requests).rents[ahead][:, None, :, None])
 
 
 def _scaled(requests: Requests, pricing: SlotPrices, seed: int) -> SlotPrices:

@@ -5,10 +5,10 @@ from types import MappingProxyType
 from carshare_baselines.bookings import simulation, solvers
 from carshare_baselines.bookings.fluid import without_luck
 from carshare_baselines.bookings.optimal_values import optimal_values_of
-from carshare_baselines.bookings.requests import requests_of
+from carshare_baselines.bookings.requests import Requests, requests_of
 from carshare_baselines.optimal_values import OptimalValues
 from carshare_baselines.simulation.monte_carlo import Measure
-from carshare_baselines.solution import Solution
+from carshare_baselines.solution import Pricing, Solution
 from carshare_baselines.world import World
 from carshare_env import BookingsScenario
 
@@ -28,6 +28,11 @@ class BookingsWorld(World[BookingsScenario]):
 
     def settling_hours(self, scenario: BookingsScenario) -> float:
         return simulation.settling_hours(scenario)
+
+    def quick_policy(self, scenario: BookingsScenario, price_levels: int | None) -> Pricing:
+        policy = solvers.quick_policy(Requests(scenario, price_levels))
+        policy.requests = policy.requests.without_demand()
+        return policy
 
     def optimal_values(self, scenario: BookingsScenario, price_levels: int | None) -> OptimalValues:
         return optimal_values_of(scenario, price_levels)

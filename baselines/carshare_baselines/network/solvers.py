@@ -11,6 +11,7 @@ from carshare_baselines.flat_search import with_one_price
 from carshare_baselines.network import decomposition, fares, simulation
 from carshare_baselines.network.chains.evaluation import Outcome, evaluate, for_each, grid_rows
 from carshare_baselines.network.chains.limits import can_list, can_search, solving_work
+from carshare_baselines.network.chains.optimum import solve_part
 from carshare_baselines.network.optimal_values import network_of, optimal_values_of
 from carshare_baselines.network.parts import Network, Part
 from carshare_baselines.network.pricing import SegmentPrices, ValuePrices, requests_in
@@ -71,6 +72,14 @@ def optimal(
     gain = sum(optimum.gain for optimum in values.optima)
     solution = value(network, values.pricing, seed)
     return replace(solution, revenue_per_hour=gain, bound=gain, method="exact", interval=None)
+
+
+def quick_policy(network: Network) -> ValuePrices:
+    """The optimal policy if that is quick, and otherwise the decomposition's. Neither is valued."""
+    if not can_search(network.parts):
+        return decomposition.decomposed_prices(network)[0]
+    optima = for_each(solve_part, network.parts)
+    return ValuePrices(network, network.parts, [optimum.values for optimum in optima])
 
 
 @kept

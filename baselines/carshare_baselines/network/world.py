@@ -4,6 +4,7 @@ from types import MappingProxyType
 
 from carshare_baselines.network import simulation, solvers
 from carshare_baselines.network.optimal_values import network_of, optimal_values_of
+from carshare_baselines.network.parts import Network
 from carshare_baselines.network.price_list_model import price_list_model
 from carshare_baselines.network.sizing import size_network
 from carshare_baselines.optimal_values import OptimalValues
@@ -29,6 +30,9 @@ class NetworkWorld(World[NetworkScenario]):
 
     def settling_hours(self, scenario: NetworkScenario) -> float:
         return simulation.settling_hours(scenario)
+
+    def quick_policy(self, scenario: NetworkScenario, price_levels: int | None) -> Pricing:
+        return solvers.quick_policy(Network(scenario, price_levels))
 
     def optimal_values(self, scenario: NetworkScenario, price_levels: int | None) -> OptimalValues:
         return optimal_values_of(scenario, price_levels)

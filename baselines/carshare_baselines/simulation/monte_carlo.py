@@ -18,7 +18,7 @@ from carshare_env.runtime.task import Task
 from carshare_env.scenarios.base import BaseScenario
 from carshare_env.scenarios.rules import MAX_EPISODE_HOURS
 from carshare_env.support.progress import working
-from carshare_env.support.types import Actions, Floats, Ints, Observations
+from carshare_env.support.types import Actions, Flags, Floats, Ints, Observations
 
 _FEWEST_LANES, _MOST_LANES = 32, 4096
 _MAX_OBSERVED = 1e11  # numbers, over all steps
@@ -45,6 +45,20 @@ class Steps(NamedTuple):
     hours: Floats
     on_hire: Ints
     batch: Batch
+
+    @classmethod
+    def between(cls, lanes: Ints, before: Batch, after: Batch) -> "Steps":
+        return cls(lanes, before.observations, before.hours, before.cars_on_hire, after)
+
+    @classmethod
+    def of_run(cls, start: Batch, run: Batch) -> "Steps":
+        """The steps of `Lanes.run` from `start`."""
+        count = len(run.hours)
+        before = Batch.joined([start, run]).of_lanes(slice(count))
+        return cls.between(np.zeros(count, int), before, run)
+
+    def part(self, chosen: Flags | slice) -> "Steps":
+        return Steps._make([*(each[chosen] for each in self[:-1]), self.batch.of_lanes(chosen)])
 
     def losses(self, optimal: OptimalValues) -> Floats:
         """What each step's price lost against the optimal one."""
@@ -137,15 +151,15 @@ class Meter:
 
     def add(self, steps: Steps) -> None:
         """Count those of `steps` that fall within the plan's counted hours."""
-        plan, batch = self.plan, steps.batch
+        plan = self.plan
         counted = steps.hours >= plan.warmup * (1 - 1e-9)
         # A fleet whose episode is over stands still, and must not count.
         counted &= steps.hours < (plan.warmup + plan.hours) * (1 - 1e-12)
         if not counted.any():
             return
         if not counted.all():
-            batch = batch.of_lanes(counted)
-            steps = Steps._make([*(part[counted] for part in steps[:-1]), batch])
+            steps = steps.part(counted)
+        batch = steps.batch
         np.add.at(self._totals, steps.lanes, self._measure(steps))
         span = batch.hours - steps.hours
         self._car_hours += 0.5 * (span * (steps.on_hire + batch.cars_on_hire)).sum()
@@ -195,7 +209,7 @@ def played(lanes: Lanes, batch: Batch, act: Act, first_fleet: int = 0) -> Iterat
     fleets, starting = first_fleet + np.arange(lanes.count), True
     while batch.ended < lanes.count:
         before, batch = batch, lanes.step(act(batch.observations, starting))
-        yield Steps(fleets, before.observations, before.hours, before.cars_on_hire, batch)
+        yield Steps.between(fleets, before, batch)
         starting = False
 
 

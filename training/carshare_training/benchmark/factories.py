@@ -24,7 +24,11 @@ from carshare_training.learning.training import Trained
 
 
 def load_factory(name: str) -> Callable[..., Any]:
-    """Import `module:factory` from the current folder or from an installed package."""
+    return load_function(name, ["env", "seed"], "an agent")
+
+
+def load_function(name: str, takes: list[str], gives: str) -> Callable[..., Any]:
+    """Import `module:function` from the current folder or from an installed package."""
     module_name, _, attribute = name.partition(":")
     if os.getcwd() not in sys.path:
         sys.path.insert(0, os.getcwd())
@@ -38,9 +42,11 @@ def load_factory(name: str) -> Callable[..., Any]:
             "name a module in this folder or an installed one, and a function in it"
         ) from None
     try:
-        inspect.signature(factory).bind("env", "seed")
+        inspect.signature(factory).bind(*takes)
     except (TypeError, ValueError):
-        raise CarShareError(f"{name} must be a function of (env, seed) giving an agent") from None
+        raise CarShareError(
+            f"{name} must be a function of ({', '.join(takes)}) giving {gives}"
+        ) from None
     return factory
 
 
@@ -62,13 +68,18 @@ def run_factory(name: str, task: Task, seed: int) -> Trained:
 
 
 def seed_everything(env: GymEnv, seed: int) -> None:
-    """Seed the env, and the global generators that a user's learner may draw from."""
+    """Seed the env and the global generators."""
+    seed_generators(seed)
+    env.reset(seed=seed)
+    env.action_space.seed(seed)
+
+
+def seed_generators(seed: int) -> None:
+    """Seed the global generators that a user's code may draw from."""
     random.seed(seed)
     np.random.seed(seed)
     if torch := sys.modules.get("torch"):
         torch.manual_seed(seed)
-    env.reset(seed=seed)
-    env.action_space.seed(seed)
 
 
 class CountedSteps(gymnasium.Wrapper):

@@ -13,6 +13,7 @@ from carshare_env.support.file_sets import finish_publishing, publish
 from carshare_env.support.files import refuse_existing, write_csv, write_json
 from carshare_env.support.types import Json, JsonView
 from carshare_training.benchmark.jobs import Job, Outcome
+from carshare_training.benchmark.offline import FIGURES as OFFLINE_FIGURES
 from carshare_training.learning.recipe import meaning_of
 from carshare_training.learning.records import (
     FORMAT_VERSION,
@@ -52,7 +53,7 @@ def read_records(folder: Path) -> list[Record]:
 
 
 def track_of(folder: Path) -> str:
-    """The track of the benchmark in `folder`: "final" or "live"."""
+    """The track of the benchmark in `folder`: "final", "live" or "offline"."""
     return str(read_record(folder / _MARK_FILE, Versioned).get("track", "final"))
 
 
@@ -62,7 +63,7 @@ def prepare_folder(folder: Path, jobs: Sequence[Job], overwrite: bool) -> tuple[
     That place is `folder` itself unless finished runs are to be replaced: see `replace_runs`.
     """
     finish_publishing(folder)
-    track = "live" if jobs[0].is_live else "final"
+    track = jobs[0].track.name
     if not (folder / _MARK_FILE).exists():
         refuse_existing(folder, overwrite)
         write_json(folder / _MARK_FILE, {"format_version": FORMAT_VERSION, "track": track})
@@ -159,14 +160,17 @@ def cause_of(record: JsonView) -> str:
     return str(record["error"]).partition("\n")[0]
 
 
-def write_results(folder: Path, records: Sequence[Record], summary: Sequence[Record]) -> None:
+def write_results(
+    folder: Path, records: Sequence[Record], summary: Sequence[Record], is_offline: bool
+) -> None:
     """Write results.csv and results.json."""
+    figures = (*_FIGURES, *OFFLINE_FIGURES) if is_offline else _FIGURES
     rows = [
         [record[key] for key in _KEYS]
-        + [(record["result"] or {}).get(figure) for figure in _FIGURES]
+        + [(record["result"] or {}).get(figure) for figure in figures]
         + [record["error"] and cause_of(record)]
         for record in records
     ]
-    write_csv(folder / "results.csv", (*_KEYS, *_FIGURES, "error"), rows)
+    write_csv(folder / "results.csv", (*_KEYS, *figures, "error"), rows)
     content = {"format_version": FORMAT_VERSION, "summary": summary, "runs": records}
     write_json(folder / "results.json", content)

@@ -9,24 +9,57 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 from carshare_agents import baseline_agent, score
+from carshare_agents.offline.task import logged_task
 from carshare_agents.priced_agent import PricedAgent
-from carshare_agents.references import FOUND_ELSEWHERE, references
-from carshare_agents.scoring.live import steps_in_year
+from carshare_agents.references import FOUND_ELSEWHERE, optimal_values_of, references
+from carshare_agents.scoring.live import YEAR_HOURS, steps_in_year
 from carshare_baselines import Solution
 from carshare_baselines.cache.store import without_cache
 from carshare_baselines.registry import check_baseline
 from carshare_baselines.worlds import ALL_BASELINES
-from carshare_env import CarShareError
+from carshare_env import CarShareError, draw_scenario
 from carshare_env.runtime.task import Task
 from carshare_env.support.errors import WrongWorldError, unknown_name
 from carshare_env.support.types import Floats, Json, JsonView, Observations
 from carshare_training.benchmark.factories import load_factory, run_factory
 from carshare_training.benchmark.live import live_recipe, live_year
+from carshare_training.benchmark.offline import load_estimator, run_estimator
 from carshare_training.learning.recipe import ALGORITHMS, Recipe
 from carshare_training.learning.runs import package_versions
 from carshare_training.learning.training import Trained, check_recipe, train
 
 MAX_RUNS = 100_000
+
+
+DRAWN_MARK = " (drawn)"
+
+
+@dataclass(frozen=True)
+class Track:
+    """How runs are judged.
+
+    Attributes:
+        name: "final", "live" or "offline".
+        is_drawn: Whether each seed has a scenario of its own.
+        hours: The length of the offline track's log.
+    """
+
+    name: str = "final"
+    is_drawn: bool = False
+    hours: float = YEAR_HOURS
+
+    def check(self, task: Task) -> None:
+        """Refuse a task that this track cannot take."""
+        if self.name == "live":
+            steps_in_year(task)
+            optimal_values_of(task.scenario, task.price_levels)
+        elif self.name == "offline":
+            logged_task(task, self.hours)
+        if self.is_drawn:
+            draw_scenario(task, 0)
+
+
+FINAL = Track()
 
 
 @dataclass(frozen=True)
@@ -38,16 +71,25 @@ class Job:
     task: Task
     seed: int
     recipe: Recipe | None
-    is_live: bool = False
+    track: Track
     references: tuple[Solution, Solution] | None = None
 
+    @property
+    def scored_task(self) -> Task:
+        """The task with any price levels that the learner needs, and with this seed's draw."""
+        task = (self.recipe or self).task
+        is_drawn = self.track.is_drawn
+        return replace(task, scenario=draw_scenario(task, self.seed)) if is_drawn else task
+
     def describe(self) -> Json:
+        settings = {"hours": self.track.hours} if self.track.name == "offline" else None
         return {
             "agent": self.agent,
             "scenario": self.name,
             "seed": self.seed,
             "env": self.task.keywords(),
-            "settings": self.recipe.settings if self.recipe else None,
+            "settings": self.recipe.settings if self.recipe else settings,
+            **({"drawn": self.scored_task.scenario.to_dict()} if self.track.is_drawn else {}),
         }
 
 
@@ -66,7 +108,7 @@ def plan_jobs(
     seeds: range,
     steps: int | None,
     overrides: JsonView,
-    is_live: bool = False,
+    track: Track = FINAL,
     skipped: Callable[[str], None] | None = None,
 ) -> list[Job]:
     """Every run, seed by seed. A mistake in any of them is refused before the first starts.
@@ -74,11 +116,14 @@ def plan_jobs(
     An agent is left out of a world that it does not apply to, and `skipped` is told. It must apply
     somewhere, unless `skipped` is None.
     """
-    if is_live and steps is not None:
-        raise CarShareError("the live track lasts a year, so it takes no --steps")
-    for name, task in tasks.items() if is_live else ():
+    if track.name != "final" and steps is not None:
+        length = "lasts a year" if track.name == "live" else "has a log of --hours"
+        raise CarShareError(f"the {track.name} track {length}, so it takes no --steps")
+    if track.name == "offline" and overrides:
+        raise CarShareError("the offline track's estimators take no --param")
+    for name, task in tasks.items():
         try:
-            steps_in_year(task)
+            track.check(task)
         except CarShareError as error:
             raise CarShareError(f"{name}: {error}") from None
     if len(agents) * len(tasks) * len(seeds) > MAX_RUNS:
@@ -86,15 +131,18 @@ def plan_jobs(
     first_jobs: list[Job] = []
     notes = []
     for agent in dict.fromkeys(agent if ":" in agent else agent.lower() for agent in agents):
-        if ":" in agent:
+        if track.name == "offline":
+            load_estimator(agent)
+        elif ":" in agent:
             load_factory(agent)
         elif agent not in (*ALGORITHMS, *ALL_BASELINES):
             raise unknown_name("agent", agent, [*ALGORITHMS, *ALL_BASELINES, "module:factory"])
         refusals = []
         for name, task in tasks.items():
             try:
-                recipe = _recipe_for(agent, task, seeds[-1], steps, overrides, is_live)
-                first_jobs.append(Job(agent, name, task, seeds[0], recipe, is_live))
+                recipe = _recipe_for(agent, task, seeds[-1], steps, overrides, track)
+                shown = name + DRAWN_MARK * track.is_drawn
+                first_jobs.append(Job(agent, shown, task, seeds[0], recipe, track))
             except WrongWorldError as error:
                 refusals.append(error)
                 notes.append(f"Left out {agent} on {name}, to whose world it does not apply.")
@@ -117,15 +165,15 @@ def _recipe_for(
     seed: int,
     steps: int | None,
     overrides: JsonView,
-    is_live: bool,
+    track: Track,
 ) -> Recipe | None:
     if agent in ALL_BASELINES:
         check_baseline(agent, task.scenario)
-    if agent not in ALGORITHMS:
+    if agent not in ALGORITHMS or track.name == "offline":
         return None
     recipe = (
         live_recipe(agent, task, seed, overrides)
-        if is_live
+        if track.name == "live"
         else Recipe.build(agent, task, seed, steps, overrides)
     )
     check_recipe(recipe)
@@ -145,7 +193,7 @@ def with_references(jobs: Sequence[Job]) -> list[Job]:
             )
         return None
 
-    return [replace(job, references=solved((job.recipe or job).task)) for job in jobs]
+    return [replace(job, references=solved(job.scored_task)) for job in jobs]
 
 
 def _not_sent(observations: Observations) -> Floats:
@@ -154,35 +202,45 @@ def _not_sent(observations: Observations) -> Floats:
 
 def run_job(job: Job) -> Outcome:
     """Train and score one run. A failure is returned in the outcome, not raised."""
+    task = job.scored_task
     if job.references:
-        task = (job.recipe or job).task
         FOUND_ELSEWHERE[task.scenario, task.price_levels] = job.references
     try:
         # Standard output belongs to the benchmark's own table or JSON.
         with contextlib.redirect_stdout(sys.stderr):
-            trained = _train(job)
+            if job.track.name == "offline":
+                trained, figures = run_estimator(job.agent, task, job.seed, job.track.hours)
+            else:
+                trained, figures = _train(job, task), {}
     except (Exception, SystemExit) as error:
         return Outcome(error=f"{type(error).__name__}: {error}\n\n{traceback.format_exc()}")
     result = {
         **trained.score.to_dict(),
-        "price_levels": (job.recipe or job).task.price_levels,
+        **figures,
+        "price_levels": task.price_levels,
         "steps": trained.steps,
         "seconds": trained.seconds,
         "curve": trained.curve,
         "versions": package_versions(),
     }
-    return Outcome(result, trained.plain_agent((job.recipe or job).task))
+    return Outcome(result, trained.plain_agent(task))
 
 
-def _train(job: Job) -> Trained:
-    if job.is_live:
-        return live_year(job.agent, job.task, job.seed, job.recipe)
-    if job.recipe is not None:
-        return train(job.recipe)
+def _train(job: Job, task: Task) -> Trained:
+    recipe = job.recipe and replace(job.recipe, task=task)
+    if job.track.name == "live":
+        if recipe and recipe.settings["n_timesteps"] == steps_in_year(job.task):
+            # A drawn scenario's year has more steps or fewer.
+            recipe = replace(
+                recipe, settings={**recipe.settings, "n_timesteps": steps_in_year(task)}
+            )
+        return live_year(job.agent, task, job.seed, recipe)
+    if recipe is not None:
+        return train(recipe)
     if job.agent not in ALL_BASELINES:
-        return run_factory(job.agent, job.task, job.seed)
+        return run_factory(job.agent, task, job.seed)
     start = time.perf_counter()
     with without_cache():
-        agent = baseline_agent(job.agent, job.task)
+        agent = baseline_agent(job.agent, task)
     seconds = time.perf_counter() - start
-    return Trained(agent, score(agent, job.task), [], 0, seconds)
+    return Trained(agent, score(agent, task), [], 0, seconds)

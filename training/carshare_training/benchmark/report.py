@@ -3,6 +3,7 @@
 import itertools
 import math
 import re
+import statistics
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 
@@ -21,19 +22,29 @@ from carshare_training.benchmark.folder import (
     track_of,
     write_results,
 )
-from carshare_training.benchmark.summary import HEADER, RESAMPLES, cells, grouped
+from carshare_training.benchmark.summary import RESAMPLES, grouped, table_of
 from carshare_training.reports import html_page as html
 from carshare_training.reports.plots import (
     REGRET_FLOOR,
     curve_figure,
+    draw_estimates,
     plain_text,
     prices_figure,
     save_figure,
     show_percent,
 )
 
-_FINAL = "those of each run's final policy"
-_LIVE = "for one unbroken year of one fleet, with all that was lost in learning"
+_OF_WHAT = {
+    "final": "those of each run's final policy",
+    "live": "for one unbroken year of one fleet, with all that was lost in learning",
+    "offline": "those of the candidate ranked first, or of the agent learnt from the log",
+}
+_OFFLINE = (
+    "Error is the mean distance of the estimates from the true values, over the optimum. Rank "
+    "correlation is Spearman's. Selection regret is the best candidate's value less that of the "
+    "one ranked first, over the optimum. Where true values are simulated, results.json has their "
+    "intervals."
+)
 _METHOD = (
     "Regret is the share of the optimal revenue that a policy fails to earn. Gap closed is 0 at "
     "the best flat fare and 100% at the optimum. Both are {}, shown "
@@ -46,10 +57,10 @@ _METHOD = (
 
 def write_report(folder: Path, records: Sequence[Record], summary: Sequence[Record]) -> None:
     """Replace the tables, the plots and the page together."""
-    ours = ("regret.", "curves-", "prices-")
+    ours = ("regret.", "curves-", "prices-", "estimates-")
     stale = [plot for plot in folder.glob("plots/*.pdf") if plot.name.startswith(ours)]
     with draft_folder(folder, stale) as draft:
-        write_results(draft, records, summary)
+        write_results(draft, records, summary, track_of(folder) == "offline")
         _write_page(folder, draft, records, summary)
 
 
@@ -58,8 +69,9 @@ def _write_page(
 ) -> None:
     groups = grouped(records)
     agents = sorted({record["agent"] for record in records})
-    is_live = track_of(folder) == "live"
-    parts = [html.paragraph(_METHOD.format(_LIVE if is_live else _FINAL))]
+    track = track_of(folder)
+    parts = [html.paragraph(_METHOD.format(_OF_WHAT[track]))]
+    parts += [html.paragraph(_OFFLINE)] * (track == "offline")
     if failed := [record for record in records if record["result"] is None]:
         rows = [[run["agent"], run["scenario"], str(run["seed"]), cause_of(run)] for run in failed]
         parts += [html.heading("Failed runs, left out below")]
@@ -70,12 +82,12 @@ def _write_page(
             html.heading("Regret"),
             _shown(draft, "regret", figure, "Regret by scenario and agent"),
         ]
-    if overall := [cells(row) for row in summary if row["scenario"] is None]:
+    if overall := [row for row in summary if row["scenario"] is None]:
         parts += [html.heading("All scenarios, for the agents that ran on each")]
-        parts += [html.table(HEADER, overall)]
+        parts += [html.table(*table_of(overall, track))]
     for name, by_agent in groups.items():
-        rows = [cells(row) for row in summary if row["scenario"] == name]
-        parts += [html.heading(name), html.table(HEADER, rows)]
+        rows = [row for row in summary if row["scenario"] == name]
+        parts += [html.heading(name), html.table(*table_of(rows, track))]
         parts += _pictures(folder, draft, name, by_agent, agents)
     versions = {
         f"{package} {version}"
@@ -106,7 +118,14 @@ def _pictures(
         yield html.paragraph(f"{what}: the median over seeds, and their range.")
         figure = curve_figure(curves, _flat_regret(by_agent), agents)
         yield _shown(draft, f"curves-{name}", figure, f"Learning curves on {name}")
-    if is_live or any("world" in runs[0]["env"]["scenario"] for runs in by_agent.values()):
+    results = {agent: [run["result"] for run in runs] for agent, runs in by_agent.items()}
+    if any("estimates" in each for own in results.values() for each in own):
+        figure = Figure(figsize=(5.4, 4.2), layout="constrained")
+        draw_estimates(figure.subplots(), results, agents)
+        yield _shown(draft, f"estimates-{name}", figure, f"Estimates against the truth on {name}")
+    if track_of(folder) != "final" or any(
+        "world" in runs[0]["env"]["scenario"] for runs in by_agent.values()
+    ):
         return  # only a station's final prices fit a picture
     yield html.paragraph("Prices, from each agent's run of median regret.")
     for agent, runs in by_agent.items():
@@ -129,9 +148,12 @@ def _shown(folder: Path, stem: str, figure: Figure, description: str) -> str:
 
 
 def _flat_regret(by_agent: Mapping[str, Sequence[Record]]) -> float:
-    results = [runs[0]["result"] for runs in by_agent.values()]
-    finest = max(results, key=lambda result: result["optimum"])
-    return share_short(finest["flat_fare"], finest["optimum"])
+    """The median over seeds, since each may have a scenario of its own."""
+    by_seed = {}
+    every = (run for runs in by_agent.values() for run in runs)
+    for run in sorted(every, key=lambda run: run["result"]["optimum"]):  # the finest prices last
+        by_seed[run["seed"]] = share_short(run["result"]["flat_fare"], run["result"]["optimum"])
+    return statistics.median(by_seed.values())
 
 
 def _regret_figure(

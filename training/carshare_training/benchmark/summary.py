@@ -1,7 +1,7 @@
 """Interquartile means and bootstrap intervals over seeds (Agarwal et al., NeurIPS 2021)."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 from scipy import stats
@@ -9,11 +9,16 @@ from scipy import stats
 from carshare_env.support.types import Floats, Json
 from carshare_env.worlds import PRESETS
 from carshare_training.benchmark.folder import Record
+from carshare_training.benchmark.jobs import DRAWN_MARK
+from carshare_training.benchmark.offline import FIGURES as OFFLINE_FIGURES
 
 RESAMPLES = 10_000
 HEADER = (
     "agent", "seeds", "regret", "95% interval", "gap closed", "95% interval",
     "availability", "steps", "seconds",
+)  # fmt: skip
+OFFLINE_HEADER = (
+    "estimator", "seeds", "error", "rank correlation", "selection regret", "regret", "seconds",
 )  # fmt: skip
 
 
@@ -41,7 +46,8 @@ def grouped(records: Sequence[Record]) -> dict[str, dict[str, list[Record]]]:
     for record in records:
         if record["result"] is not None:
             groups[record["scenario"]][record["agent"]].append(record)
-    return {name: dict(groups[name]) for name in (*PRESETS, *sorted(groups)) if name in groups}
+    presets = (name + mark for name in PRESETS for mark in ("", DRAWN_MARK))
+    return {name: dict(groups[name]) for name in (*presets, *sorted(groups)) if name in groups}
 
 
 def summarise(records: Sequence[Record]) -> list[Record]:
@@ -64,8 +70,8 @@ def _row(name: str | None, agent: str, strata: Sequence[Sequence[Record]]) -> Re
     results = [[run["result"] for run in runs] for runs in strata]
     every = [result for part in results for result in part]
     row: Record = {"scenario": name, "agent": agent, "seeds": min(map(len, strata))}
-    for key in ("regret", "gap_closed"):
-        row[key] = over_seeds([[result[key] for result in part] for part in results])
+    for key in ("regret", "gap_closed", *(key for key in OFFLINE_FIGURES if key in every[0])):
+        row[key] = over_seeds([[result.get(key) for result in part] for part in results])
     for key in ("availability", "steps", "seconds"):
         row[key] = float(np.mean([result[key] for result in every]))
     row["price_levels"] = every[0]["price_levels"] if name else None
@@ -86,6 +92,27 @@ def cells(row: Record) -> list[str]:
         f"{row['steps']:,.0f}",
         f"{row['seconds']:.1f}",
     ]
+
+
+def offline_cells(row: Record) -> list[str]:
+    """A row as text, under `OFFLINE_HEADER`. One that learns an agent has only its regret."""
+    error, rank, selection = map(row.get, OFFLINE_FIGURES)
+    return [
+        row["agent"] + " (simulated)" * (row["method"] != "exact"),
+        str(row["seeds"]),
+        _percentages(error, 2)[0],
+        "-" if rank is None else f"{rank['iqm']:.3f}",
+        _percentages(selection, 2)[0],
+        _percentages(row["regret"], 2)[0],
+        f"{row['seconds']:.1f}",
+    ]
+
+
+def table_of(rows: Iterable[Record], track: str) -> tuple[Sequence[str], list[list[str]]]:
+    """The header and the cells of these rows."""
+    if track == "offline":
+        return OFFLINE_HEADER, [offline_cells(row) for row in rows]
+    return HEADER, [cells(row) for row in rows]
 
 
 def _percentages(figure: Record | None, decimals: int) -> list[str]:

@@ -19,8 +19,12 @@ SOME_RUNS_FAILED = 1
 _LEARNERS = {
     "final": ["ppo", "tabular", "estimate", "opportunity"],
     "live": ["thompson", "tabular", "estimate", "opportunity"],
+    "offline": ["model", "importance", "fqe", "estimate"],
 }
-_LIVE_PRESETS = ("steady", "small", "members", "logit", "club")
+_PRESETS = {
+    "live": ("steady", "small", "members", "logit", "club"),
+    "offline": ("club", "mixed", "hubs", "vans"),
+}
 
 
 def benchmark(
@@ -30,7 +34,7 @@ def benchmark(
             "--agents",
             "--agent",
             metavar="A,B",
-            help="Learners, baselines or module:factory. By default the main learners.",
+            help="Learners, baselines, estimators or module:function. By default the main ones.",
         ),
     ] = None,
     envs: Annotated[
@@ -48,12 +52,19 @@ def benchmark(
     track: Annotated[
         str,
         typer.Option(
-            help="final scores the trained policy; live, a year of learning on one fleet."
+            help="final scores the trained policy; live, a year of learning on one fleet; "
+            "offline, estimates from a log."
         ),
     ] = "final",
+    drawn: Annotated[
+        bool, typer.Option("--drawn", help="Give each seed a drawn scenario of its own.")
+    ] = False,
+    hours: Annotated[
+        float | None, typer.Option(help="The length of the offline track's log. By default a year.")
+    ] = None,
     out: Annotated[
         Path | None,
-        typer.Option(help="The folder of results. By default runs/benchmark, or runs/live."),
+        typer.Option(help="The folder of results. By default runs/benchmark or runs/TRACK."),
     ] = None,
     steps: Steps = None,
     settings: Settings = None,
@@ -71,24 +82,32 @@ def benchmark(
     as_json: AsJson = False,
 ) -> None:
     """Run agents on scenarios over many seeds, and write tables, plots and a page."""
-    from carshare_env.support.errors import known_name, require_extra
-    from carshare_env.worlds import PRESETS, WORLDS
-    from carshare_training.benchmark.jobs import plan_jobs
+    from carshare_env.runtime.task import load_task
+    from carshare_env.support.errors import CarShareError, known_name, require_extra
+    from carshare_env.worlds import PRESETS, PRICE_LEVELS, WORLDS
+    from carshare_training.benchmark.jobs import Track, plan_jobs
     from carshare_training.locks import locked
 
     if ray is not None:
         require_extra("ray", "ray")
     track = known_name("track", track, _LEARNERS)
-    out = out or Path("runs/live" if track == "live" else "runs/benchmark")
-    usual = _LIVE_PRESETS if track == "live" else WORLDS["station"].presets
+    out = out or Path("runs", "benchmark" if track == "final" else track)
+    if hours is not None and track != "offline":
+        raise CarShareError("--hours is the length of a log; add --track offline")
+    usual = _PRESETS.get(track, WORLDS["station"].presets)
     names = [name.lower() if name.lower() in PRESETS else name for name in _listed(envs)]
+    tasks = {name: task_from(name, settings) for name in names or usual}
+    for name, task in tasks.items() if track == "offline" else ():
+        # Only an env id says of itself that its prices are continuous.
+        if not task.price_levels and not name.lower().endswith("-v0"):
+            tasks[name] = load_task(task, price_levels=PRICE_LEVELS)
     jobs = plan_jobs(
         _listed(agents) or _LEARNERS[track],
-        {name: task_from(name, settings) for name in names or usual},
+        tasks,
         range(first_seed, first_seed + seeds),
         steps,
         parse_settings(params),
-        track == "live",
+        Track(track, drawn) if hours is None else Track(track, drawn, hours),
         (lambda note: print(note, file=sys.stderr)) if _listed(agents) else None,
     )
     with locked(out):
@@ -145,9 +164,9 @@ def _listed(values: list[str] | None) -> list[str]:
 
 
 def _report(folder: Path, place: Path, as_json: bool) -> None:
-    from carshare_training.benchmark.folder import PAGE_FILE, cause_of, read_records
+    from carshare_training.benchmark.folder import PAGE_FILE, cause_of, read_records, track_of
     from carshare_training.benchmark.report import write_report
-    from carshare_training.benchmark.summary import HEADER, cells, summarise
+    from carshare_training.benchmark.summary import summarise, table_of
 
     records = read_records(folder)
     summary = summarise(records)
@@ -164,6 +183,8 @@ def _report(folder: Path, place: Path, as_json: bool) -> None:
         return
     narrow = slice(6)
     for name in dict.fromkeys(row["scenario"] for row in summary):
-        rows = [cells(row)[narrow] for row in summary if row["scenario"] == name]
-        print_table(name or "all scenarios", HEADER[narrow], rows)
+        header, rows = table_of(
+            (row for row in summary if row["scenario"] == name), track_of(folder)
+        )
+        print_table(name or "all scenarios", header[narrow], [row[narrow] for row in rows])
     print(f"Interquartile means over seeds. Plots and the rest: {folder / PAGE_FILE}")

@@ -11,6 +11,8 @@ def live_settings(algo: str, steps: int) -> Settings:
         "batch_size": 128,
         "train_freq": max(1, steps // 20_000),
     }
+    # A long year is that of a large fleet, whose every fit takes seconds to solve.
+    refitting = {"n_steps": max(steps // 2000, 12), "growth": 0.3 if steps > 1_000_000 else 0.15}
     own: dict[str, Settings] = {
         "ppo": {**CENTRED_REWARD, "n_steps": rollout, "batch_size": rollout // 2, "n_epochs": 6},
         "a2c": {"n_steps": rollout // 8},
@@ -18,9 +20,8 @@ def live_settings(algo: str, steps: int) -> Settings:
         "td3": replay,
         "dqn": {**replay, "target_update_interval": rollout, "exploration_final_eps": 0.05},
         "tabular": {"n_steps": max(steps // 50, 1)},
-        # It explores at random for these steps, and then keeps to its estimate.
-        "estimate": {"n_timesteps": max(steps // 40, 1), "n_steps": max(steps // 40, 1)},
-        "thompson": {"growth": 0.15},
+        "estimate": {**refitting, "noise": 0.025},
+        "thompson": refitting,
         "opportunity": {"rounds": 40, "learning_rate": 0.2, "noise": 0.02},
     }
     return {"n_timesteps": steps, "n_envs": 1, "env_kwargs": {}, **own[algo]}

@@ -50,7 +50,8 @@ class Recipe:
             raise WrongWorldError(
                 f"{algo} does not apply to the {task.scenario.world} world; try ppo"
             )
-        tuned = importlib.import_module(f"carshare_training.hyperparams.{algo}").hyperparams
+        module = importlib.import_module(f"carshare_training.hyperparams.{algo}")
+        tuned, optional = module.hyperparams, getattr(module, "optional", ())
         preset = _similar_preset(task)
         if (similar_id := env_id(preset, bool(task.price_levels))) not in tuned:
             raise WrongWorldError(f"{algo} has no settings for {similar_id}, or for any like it")
@@ -58,8 +59,8 @@ class Recipe:
         untie_from_preset(settings, task, keeps_policy="policy" not in (overrides or {}))
         for key, value in (overrides or {}).items():
             outer, dot, inner = key.partition(".")
-            if algo not in NEURAL and outer not in (*settings, "env_kwargs"):
-                raise unknown_name(f"{algo} setting", outer, settings)
+            if algo not in NEURAL and outer not in (*settings, *optional, "env_kwargs"):
+                raise unknown_name(f"{algo} setting", outer, [*settings, *optional])
             if dot and not isinstance(settings.get(outer, {}), dict):
                 raise CarShareError(f"{outer} has no parts; set it as {outer}=VALUE")
             settings[outer] = {**settings.get(outer, {}), inner: value} if dot else value

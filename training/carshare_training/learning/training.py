@@ -5,18 +5,19 @@ import copy
 import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from carshare_agents import Score, score
 from carshare_agents.bookings.slot_values import SlotCostAgent
+from carshare_agents.fitted_agent import FittedAgent
 from carshare_agents.learning.experience import Experience
+from carshare_agents.learning.model_based import learn_model
 from carshare_agents.learning.opportunity import learn_opportunity
 from carshare_agents.network.pool_values import PoolCostAgent
 from carshare_agents.priced_agent import PricedAgent
-from carshare_agents.station.estimate import learn_estimate
 from carshare_agents.station.tabular import learn_tabular
-from carshare_agents.station.thompson import learn_thompson
 from carshare_env.runtime.lanes import Lanes
 from carshare_env.runtime.task import Task
 from carshare_env.support.errors import require_extra
@@ -33,8 +34,8 @@ from carshare_training.learning.recipe import NEURAL, Recipe
 Progress = Callable[[float, float], None]
 _LEARNERS: dict[str, Callable[..., Iterator[PricedAgent]]] = {
     "tabular": learn_tabular,
-    "estimate": learn_estimate,
-    "thompson": learn_thompson,
+    "estimate": partial(learn_model, is_drawn=False, noise=0.2),
+    "thompson": partial(learn_model, is_drawn=True),
     "opportunity": learn_opportunity,
 }
 
@@ -55,7 +56,7 @@ class Trained:
             return self.score.policy
         if export := getattr(getattr(self.agent, "policy", None), "as_plain_agent", None):
             return export(task)
-        if not isinstance(self.agent, PoolCostAgent | SlotCostAgent):
+        if not isinstance(self.agent, PoolCostAgent | SlotCostAgent | FittedAgent):
             return None
         # A learner knows only the rules, and the file is to name the whole scenario.
         agent = copy.copy(self.agent)

@@ -54,8 +54,12 @@ def write_dataset(
     task: Task,
     episodes: Iterable[Json],
     metadata: Json,
+    with_env: bool = True,
 ) -> int:
-    """Store the episodes as they come, and return the number of steps."""
+    """Store the episodes as they come, and return the number of steps.
+
+    `with_env` lets Minari make the env again, and so puts the whole scenario in the dataset.
+    """
     import minari
     from minari.data_collector import EpisodeBuffer
     from minari.dataset.minari_storage import MinariStorage
@@ -67,8 +71,9 @@ def write_dataset(
     draft = Path(scratch.name).absolute() / "new"
     with writing(path, draft), scratch:
         draft.mkdir()
+        spec = _spec_of(task) if with_env else None
         storage = MinariStorage.new(
-            draft / "data", task.observation_space(), task.action_space(), _spec_of(task)
+            draft / "data", task.observation_space(), task.action_space(), spec
         )
         versions = {"minari_version": minari.__version__, "carshare_format_version": FORMAT_VERSION}
         storage.update_metadata({"dataset_id": dataset_id, **versions, **metadata})

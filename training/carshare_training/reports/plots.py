@@ -26,6 +26,25 @@ def save_figure(figure: Figure, path: Path) -> None:
         figure.savefig(draft, dpi=110)
 
 
+def draw_estimates(
+    axes: Axes, results: Mapping[str, Sequence[JsonView]], names: Sequence[str]
+) -> None:
+    """Each estimator's estimates against the true values. `names` fixes their colours."""
+    for name, runs in results.items():
+        if judged := [run for run in runs if "estimates" in run]:
+            truth, estimates = (
+                np.concatenate([100 * np.array(run[key]) / abs(run["optimum"]) for run in judged])
+                for key in ("true_values", "estimates")
+            )
+            colour = f"C{names.index(name)}"
+            axes.plot(truth, estimates, ".", color=colour, alpha=0.6, label=plain_text(name))
+    axes.axline((100, 100), slope=1, color="0.4", linewidth=1)
+    low, high = axes.get_ylim()
+    axes.set_ylim(max(low, axes.get_xlim()[0] - 50), min(high, 150))  # a wild one would hide all
+    axes.set(xlabel="true value (% of the optimum)", ylabel="estimate (% of the optimum)")
+    axes.legend()
+
+
 def prices_figure(policy: TableAgent, name: str, figure: Any = None) -> Figure:
     """A policy's prices beside the optimal ones, in a new figure or in a part of one."""
     scenario = policy.task.scenario

@@ -1,0 +1,1 @@
+"""The offline task: judge policies from a log, against their true values."""
