@@ -98,6 +98,7 @@ def _draw_sold_out(axes: "Axes", fit: Findings) -> None:
     axes.stairs(100 * fit.demand.sold_out, _time_axis(axes, fit), fill=True, color=_OBSERVED)
     pooled = f"Time with every car out ({fit.sold_out:.0%} in all)"
     title = "Requests that find their station empty" if fit.stations else pooled
+    title = "Requests that are refused" if fit.scenario.world == "bookings" else title
     axes.set(title=title, ylabel="%", ylim=(0, 100))
 
 

@@ -14,7 +14,7 @@ if TYPE_CHECKING:  # these need the `logs` extra
 class Findings:
     """A scenario, and the evidence for it. docs/trip-logs.md describes each field."""
 
-    scenario: Any  # a `Scenario`, or with stations a `NetworkScenario`
+    scenario: Any  # a `Scenario`, a `NetworkScenario` or a `BookingsScenario`
     files: list[dict[str, str]]
     rows_read: int
     rows_used: int

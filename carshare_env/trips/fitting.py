@@ -1,6 +1,7 @@
 """From trip logs to a scenario."""
 
 import datetime
+import math
 import os
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
@@ -8,23 +9,27 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from carshare_env.bookings.scenario import MAX_TICKS, BookingsScenario
 from carshare_env.network.scenario import NetworkScenario, Segment
 from carshare_env.scenarios.base import MAX_CARS
 from carshare_env.scenarios.response import LinearResponse, Response
 from carshare_env.station.scenario import Scenario
 from carshare_env.support.errors import CarShareError, known_name, require_extra, whole_number
+from carshare_env.support.files import shell_word
 from carshare_env.support.types import Json, JsonView
 from carshare_env.trips.formats.options import DAY, HOUR, ReadOptions, positive
 from carshare_env.trips.reading.account import Account
 from carshare_env.trips.result import TripFit
 
 if TYPE_CHECKING:  # these need the `logs` extra
+    from carshare_env.trips.estimating.bookings import Bookings
     from carshare_env.trips.estimating.demand import Demand
     from carshare_env.trips.estimating.stations import Station
 
 PathLike = str | os.PathLike[str]
 
 _LOGS_EXTRA = ("polars", "python_calamine", "charset_normalizer")
+_TICKS_A_REQUEST = 8  # with fewer, requests would come more evenly than chance has them
 
 
 def fit_trips(
@@ -58,19 +63,29 @@ def fit_trips(
     decimal: str | None = None,
     encoding: str | None = None,
     sheet: Sequence[str] | str = (),
+    vehicle: str | None = None,
+    blocked: Sequence[str] | str = (),
+    booked: str | None = None,
+    slot_hours: float | None = None,
+    nights: bool = False,
+    prices: PathLike | None = None,
+    fee_per_hire: float = 0.0,
 ) -> TripFit:
     """Fit a scenario to the bookings of a fleet of `cars` whose hourly price today is `price`.
 
     With `station`, the name of a column, the scenario is a network. `cars` is then each station's
     number by name, or a file of them; by default it is the most hires seen there at once.
+    With `booked`, the name of a column, it is a bookings scenario.
     Each keyword is the `carshare fit` flag of the same name, described in docs/trip-logs.md.
     Raises `CarShareError`, naming the flag that settles it, where a file could be misread.
     """
     for module in _LOGS_EXTRA:
         require_extra(module, "logs")
-    from carshare_env.trips.estimating import willingness
+    from carshare_env.trips.estimating import variation, willingness
+    from carshare_env.trips.estimating.bookings import Bookings
     from carshare_env.trips.estimating.demand import CYCLES, fit_demand
-    from carshare_env.trips.estimating.exposure import find_exposure
+    from carshare_env.trips.estimating.diary import Diary
+    from carshare_env.trips.estimating.exposure import find_exposure, most_at_once
     from carshare_env.trips.estimating.lengths import fit_lengths
     from carshare_env.trips.estimating.service import Service, find_services
     from carshare_env.trips.estimating.stations import (
@@ -78,19 +93,14 @@ def fit_trips(
         joint_exposure,
         total_demand,
     )
+    from carshare_env.trips.estimating.vehicles import follow_vehicles
     from carshare_env.trips.reading.cleaning import clean
     from carshare_env.trips.reading.log import read_log
     from carshare_env.trips.reading.station_cars import read_station_cars
+    from carshare_env.trips.reading.tariffs import read_tariffs
 
-    if station is None and cars is None:
-        raise CarShareError("pass --cars with the size of the fleet, or --station with a column")
-    if station is None and isinstance(cars, str | os.PathLike | Mapping | Sequence):
-        raise CarShareError(
-            f"--cars must be a whole number, not {cars!r:.60}; names or a file need --station"
-        )
-    if station is not None and members is not None:
-        raise CarShareError("--members is for one pooled fleet; leave it out with --station")
-    fleet = whole_number("--cars", cars, 1, MAX_CARS) if station is None else 1
+    _check_together(cars, station, vehicle, booked, slot_hours, members)
+    fleet = whole_number("--cars", cars, 1, MAX_CARS) if station is None and cars is not None else 1
     price = positive("--price", price)
     cycle = known_name("--cycle", cycle, CYCLES)
     period = 60.0 * whole_number("--period-minutes", period_minutes, 15, 1440)
@@ -115,45 +125,84 @@ def fit_trips(
         max_price=price * 2 if max_price is None else max_price,
         reprice_minutes=reprice_minutes,
         current_price=price,
+        fee_per_hire=fee_per_hire,
     )
     options = ReadOptions(
         start, end, duration, duration_unit, price_column, where, date_order, timezone, utc,
-        decimal, encoding, sheet, duplicates, station,
+        decimal, encoding, sheet, duplicates, station, vehicle, booked, blocked, nights, since,
+        until,
     )  # fmt: skip
     cars_at = {} if station is None else read_station_cars(cars, options)
 
     account = Account()
     log = read_log(_paths(files), options, account)
-    cleaned = clean(log, account, max_hire_hours, max_gap_days, since, until)
-    log = cleaned.log
+    tariffs = None if prices is None else read_tariffs(_paths(prices)[0], price, log.clock, options)
+    cleaned = clean(log, account, max_hire_hours, max_gap_days, options)
+    log = used = cleaned.log
+    cleaned, fleets = follow_vehicles(cleaned, account) if vehicle else (cleaned, {})
+    keys = dict(given)
+    if fleets and station is None:
+        fleet, keys["cars"] = fleets[0].most, fleet if cars else fleets[0].latest
+        account.note("cars", _cars_note(fleet, fleets[0].latest, keys["cars"]))
+    period, repeat = DAY if log.whole_days else period, CYCLES[cycle]
     services: list[Service] = []
     too_few: dict[str, int] = {}
-    if station is None:
-        exposure = find_exposure(cleaned, given.cars, given.members, CYCLES[cycle], account)
-        hours = (log.end - log.start) / HOUR
+    if booked:
+        period = HOUR * slot_hours if slot_hours else DAY if log.whole_days else HOUR
+        repeat = CYCLES["week"] if period == DAY else repeat  # a day of one slot has no shape
+        diary = Diary(cleaned, fleet, period, account)
+        due = Bookings(diary, repeat, np.ones(len(diary.hires))).due()
+        exposure = diary.exposure(due, most_at_once(log.start, cleaned.log.end))
+    elif station is None:
+        exposure = find_exposure(cleaned, fleet, given.members, repeat, account)
     else:
-        services, too_few = find_services(cleaned, cars_at, CYCLES[cycle], max_gap_days, account)
+        services, too_few = find_services(cleaned, cars_at, fleets, repeat, max_gap_days, account)
         exposure = joint_exposure(cleaned, services)
-        hours = (log.end - log.start)[np.sort(np.concatenate([s.rows for s in services]))] / HOUR
+        used = log.only(np.sort(np.concatenate([service.rows for service in services])))
+
     paid = willingness.prices_paid(log, price, price_column is not None, account)
-    will = willingness.settle_willingness(exposure, paid[exposure.hires], price, stated, account)
-    accepted = will.response.acceptance(paid)
-    demand = fit_demand(exposure, accepted[exposure.hires], CYCLES[cycle], period, account)
-    lengths = fit_lengths(hours, account, is_network=bool(services))
+    if tariffs:
+        times = np.fmin(log.booked, log.start)
+        times[exposure.hires] = exposure.hire_times
+        paid = willingness.prices_offered(log, times, paid, tariffs, account)
+    counted = paid[exposure.hires]
+    will = willingness.settle_willingness(exposure, counted, price, stated, tariffs, account)
+    accepted = willingness.shares_accepting(will, paid, account)
+    hours = (used.end - used.start) / HOUR
+    lengths = fit_lengths(hours, Account() if booked else account, is_network=bool(services))
+    if booked:
+        bookings = Bookings(diary, repeat, accepted[exposure.hires])
+        (demand, lengths), days = bookings.findings(lengths), bookings.days(will.effect_of(counted))
+    else:
+        demand = fit_demand(exposure, accepted[exposure.hires], repeat, period, account)
+        days = variation.count_days(exposure, will.effect_of(counted), repeat, period)
+    variation.compare_days(days, repeat, account)
+    variation.point_out_seasons(days, used, account)
     account.note_missing_ends(len(hours))
 
-    keys = {**dict(given), "period_hours": demand.period_hours, "response": will.response}
+    keys |= {"period_hours": demand.period_hours, "response": will.response}
+    if tariffs and will.measured:
+        # The line is known only near the prices that were tried, so `solve` is kept near them too.
+        low, high = will.prices_tried
+        near = min(low - (high - low) / 2, price), max(high + (high - low) / 2, price)
+        if min_price is None:
+            keys["min_price"] = min(_rounded(max(near[0], given.min_price)), given.max_price)
+        if max_price is None:
+            keys["max_price"] = max(_rounded(min(near[1], given.max_price)), keys["min_price"])
     if max_price is None and isinstance(will.response, LinearResponse):
-        keys["max_price"] = max(min(given.max_price, will.response.high), given.min_price)
-    scenario: Scenario | NetworkScenario
-    if services:
+        keys["max_price"] = max(min(keys["max_price"], will.response.high), keys["min_price"])
+    scenario: Scenario | NetworkScenario | BookingsScenario
+    stations: list[Station] = []
+    if booked:
+        scenario, sold_out = _booked_fleet(bookings, keys), diary.sold_out.mean()
+    elif services:
         today = float(will.response.acceptance(price))
         stations = fit_each_station(log, services, accepted, today, demand)
         scenario, demand = _network(stations, keys), total_demand(stations, demand)
         sold_out = np.average([s.sold_out for s in stations], weights=[s.days for s in stations])
     else:
         keys |= {**_hires(demand, lengths.mean_hours), "hire_shape": _rounded(lengths.shape)}
-        scenario, stations = Scenario(**keys), []
+        scenario = Scenario(**keys)
         sold_out = np.clip(1 - exposure.free.sum() / exposure.seconds.sum(), 0, 1)
     return TripFit(
         scenario=scenario,
@@ -175,6 +224,68 @@ def fit_trips(
     )
 
 
+def _check_together(
+    cars: object,
+    station: str | None,
+    vehicle: str | None,
+    booked: str | None,
+    slot_hours: float | None,
+    members: int | None,
+) -> None:
+    """Refuse the flags for the fleet that do not go together."""
+    if station is None and cars is None and vehicle is None:
+        raise CarShareError(
+            "pass --cars with the size of the fleet, or --station or --vehicle with a column"
+        )
+    if station is None and isinstance(cars, str | os.PathLike | Mapping | Sequence):
+        raise CarShareError(
+            f"--cars must be a whole number, not {cars!r:.60}; names or a file need --station"
+        )
+    if members is not None and (station or vehicle or booked):
+        raise CarShareError(
+            "--members is for one pooled fleet; leave it out with --station, --vehicle or --booked"
+        )
+    if booked and station:
+        raise CarShareError(
+            "a bookings scenario has one fleet, so --booked takes no --station; choose a station "
+            f"with --where {shell_word(station + '=NAME')}"
+        )
+    if slot_hours is not None and not booked:
+        raise CarShareError("--slot-hours is for bookings; name their column with --booked")
+    if slot_hours is not None and (4 * positive("--slot-hours", slot_hours) % 1 or 24 % slot_hours):
+        raise CarShareError("--slot-hours must be a multiple of 0.25 that divides a day, as 6 is")
+
+
+def _cars_note(most: int, latest: int, cars: int) -> str:
+    return (
+        f"The log names up to {most:,} cars in service at one time, and usually {latest:,} in its "
+        f"last quarter. The scenario has {cars:,}; --cars sets that."
+    )
+
+
+def _booked_fleet(bookings: "Bookings", keys: Json) -> BookingsScenario:
+    """A segment for each class of lengths, with the fleet, prices and response of `keys`."""
+    lengths, hours, segments = bookings.diary.lengths, keys["period_hours"], {}
+    for per_slot, shares, lead in bookings.segments:
+        own = lengths[shares > 0] * hours
+        name = " to ".join(f"{end:g}" for end in dict.fromkeys((own[0], own[-1]))) + " h"
+        # The scenario's shortest lead is the next slot.
+        lead = np.bincount(np.maximum(np.arange(len(lead)) - 1, 0), lead)
+        weights = {"lead": lead, "length": np.bincount(lengths - 1, shares)}
+        segments[name] = {
+            "arrival_rate": [_rounded(rate) for rate in per_slot / hours],
+            **{key: [_rounded(w) for w in np.trim_zeros(v, "b")] for key, v in weights.items()},
+            **{key: keys[key] for key in ("response", "fee_per_hire")},
+        }
+    busiest = sum(segment.per_slot.max() for segment in bookings.segments)
+    return BookingsScenario(
+        **{key: keys[key] for key in ("cars", "min_price", "max_price", "current_price")},
+        slot_hours=hours,
+        ticks_per_slot=min(math.ceil(_TICKS_A_REQUEST * busiest), MAX_TICKS),
+        segments=segments,
+    )
+
+
 def _hires(demand: "Demand", mean_hours: float) -> Json:
     rates = [_rounded(rate) for rate in demand.requests]
     return {"arrival_rate": rates, "mean_hire_hours": _rounded(mean_hours)}
@@ -190,6 +301,7 @@ def _network(stations: "list[Station]", keys: Json) -> NetworkScenario:
             station.name: Segment(
                 **_hires(station.demand, station.mean_hire_hours),
                 response=keys["response"],
+                fee_per_hire=keys["fee_per_hire"],
                 pools={station.name: 0.0},
             )
             for station in stations

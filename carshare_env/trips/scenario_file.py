@@ -16,6 +16,9 @@ if TYPE_CHECKING:  # this needs the `logs` extra
     from carshare_env.trips.estimating.demand import Demand
 
 
+CARS_FROM = {"given": "from --cars", "named": "from --vehicle", "seen": "the most seen at once"}
+
+
 def check_scenario_path(path: Path, overwrite: bool) -> None:
     """Refuse a path at which a scenario cannot be written."""
     if path.suffix.lower() not in (".toml", ".json"):
@@ -39,7 +42,7 @@ def scenario_toml(fit: Findings) -> str:
         *(line for note in fit.notes for line in ["#", *_comment(note)]),
         "",
         f"format_version = {FORMAT_VERSION}",
-        *(_network_lines(fit) if fit.stations else _station_lines(fit)),
+        *_LINES[fit.scenario.world](fit),
     ]
     return "\n".join([*lines, ""])
 
@@ -52,7 +55,7 @@ def _station_lines(fit: Findings) -> list[str]:
         *_price_lines(fit),
         f"reprice_minutes = {json.dumps(scenario.reprice_minutes or 'none')}",
         *_response_comment(fit),
-        _response_line(fit),
+        *_customer_lines(fit, scenario.fee_per_hire),
         "",
         f"mean_hire_hours = {scenario.mean_hire_hours!r}  # 95% interval {low:.3g} to {high:.3g}",
         f"hire_shape = {scenario.hire_shape!r}  # gamma; 1 is exponential, less is more varied",
@@ -78,8 +81,7 @@ def _network_lines(fit: Findings) -> list[str]:
         "[pools]  # the cars at each station",
     ]
     for name, cars in scenario.pools.items():
-        source = "from --cars" if stations[name].cars_from == "given" else "the most seen at once"
-        lines.append(f"{_quoted(name)} = {cars}  # {source}")
+        lines.append(f"{_quoted(name)} = {cars}  # {CARS_FROM[stations[name].cars_from]}")
     lines += [
         *_response_comment(fit),
         "# They are requests per hour, counting those who found no car or declined the price.",
@@ -95,11 +97,39 @@ def _network_lines(fit: Findings) -> list[str]:
             f"# {station.hires:,} hires from {station.begins} to {station.ends}; "
             f"{station.borrowed:.0%} of the shape is the whole log's.",
             f"pools = {{ {_quoted(name)} = 0 }}",
-            _response_line(fit),
+            *_customer_lines(fit, segment.fee_per_hire),
             f"mean_hire_hours = {segment.mean_hire_hours!r}",
             *_rate_lines(segment.arrival_rate, station.demand),
         ]
     return lines
+
+
+def _bookings_lines(fit: Findings) -> list[str]:
+    scenario = fit.scenario
+    lines = [
+        'world = "bookings"',
+        *(
+            f"{key} = {getattr(scenario, key)!r}"
+            for key in ("cars", "slot_hours", "ticks_per_slot")
+        ),
+        *_price_lines(fit),
+        f"order.segments = [{', '.join(map(_quoted, scenario.segments))}]",
+        *_response_comment(fit),
+        "# They are requests per hour, counting those who were refused or declined the price.",
+    ]
+    for name, segment in scenario.segments.items():
+        lines += ["", f"[segments.{_quoted(name)}]", *_customer_lines(fit, segment.fee_per_hire)]
+        for key in ("arrival_rate", "lead", "length"):
+            lines += textwrap.wrap(
+                f"{key} = {list(getattr(segment, key))}",
+                100,
+                subsequent_indent="  ",
+                break_on_hyphens=False,
+            )
+    return lines
+
+
+_LINES = {"station": _station_lines, "network": _network_lines, "bookings": _bookings_lines}
 
 
 def _price_lines(fit: Findings) -> list[str]:
@@ -113,9 +143,9 @@ def _response_comment(fit: Findings) -> list[str]:
     return ["", *_comment(fit.willingness.statement), warning]
 
 
-def _response_line(fit: Findings) -> str:
+def _customer_lines(fit: Findings, fee: float) -> list[str]:
     keys = ", ".join(f"{key} = {json.dumps(value)}" for key, value in fit.willingness.response)
-    return f"response = {{ {keys} }}"
+    return [f"response = {{ {keys} }}", *[f"fee_per_hire = {fee!r}"] * bool(fee)]
 
 
 def _rate_lines(rates: Sequence[float], demand: "Demand") -> list[str]:

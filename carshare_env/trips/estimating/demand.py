@@ -6,7 +6,7 @@ import numpy as np
 from scipy import special
 
 from carshare_env.support.errors import CarShareError
-from carshare_env.trips.estimating.exposure import Exposure, Indices
+from carshare_env.trips.estimating.exposure import Exposure
 from carshare_env.trips.estimating.slots import uncensor
 from carshare_env.trips.formats.options import DAY, HOUR
 from carshare_env.trips.formats.stamps import Floats
@@ -58,7 +58,8 @@ def fit_demand(
         raise CarShareError(
             f"hires start only every {exposure.slot / 60:g} minutes; raise --period-minutes to that"
         )
-    worth, plain_hours, filled = hires, open_hours, exposure.sold_out_slot > 0
+    # The slots of several stations are uncensored one station at a time, when each is fitted.
+    worth, filled = hires, (exposure.sold_out_slot > 0) & (exposure.hire_shares == 1)
     if filled.any():
         counts = exposure.sold_out_slot[filled]
         total, worth = uncensor(hires, free, of_hires[filled], counts, exposure.slot / HOUR)
@@ -102,7 +103,6 @@ def fit_demand(
             "Most periods have fewer than 10 hires, so their rates are rough. "
             "Use a longer log or a larger --period-minutes.",
         )
-    _compare_days(exposure, (hires / np.maximum(plain_hours, 1e-9))[periods], cycle, account)
     return demand
 
 
@@ -110,38 +110,3 @@ def count_interval(total: Floats, weight: Floats) -> tuple[Floats, Floats]:
     """Garwood's 95% interval for a Poisson count, with Fay and Feuer's allowance for weights."""
     low = np.nan_to_num(special.gammaincinv(total / weight, 0.025))
     return low * weight, special.gammaincinv(total / weight + 1, 0.975) * weight
-
-
-def _compare_days(exposure: Exposure, rates: Floats, cycle: float, account: Account) -> None:
-    """Say so if whole days differ from the fitted cycle by much more than chance allows."""
-    dates, days = np.unique(exposure.local // DAY, return_inverse=True)
-    expected = np.bincount(days, rates * exposure.open / HOUR)
-    seen = np.bincount(days[exposure.hire_cells], minlength=len(dates))
-    weekdays: Indices = (dates % 7).astype(np.intp)
-    if len(dates) < 14:
-        return
-    by_weekday = np.bincount(weekdays, seen, 7) / np.maximum(
-        np.bincount(weekdays, expected, 7), 1e-9
-    )
-    spread, freedom = _pearson(seen, expected * by_weekday[weekdays]), len(dates) - 7
-    gained = _pearson(np.bincount(weekdays, seen, 7), np.bincount(weekdays, expected, 7))
-    weekly = special.fdtrc(6, freedom, gained / 6 / max(spread / freedom, 1.0)) < 0.001
-    if cycle == DAY and weekly and np.ptp(by_weekday) > 0.2:
-        busy, quiet = int(by_weekday.argmax()), int(by_weekday.argmin())
-        account.note(
-            "weekdays",
-            f"Demand differs by weekday ({WEEKDAYS[busy]} {by_weekday[busy] - 1:+.0%}, "
-            f"{WEEKDAYS[quiet]} {by_weekday[quiet] - 1:+.0%}). --cycle week fits that.",
-        )
-    excess = np.sqrt(max(spread / freedom - 1, 0.0) / expected.mean())
-    if special.chdtrc(freedom, spread) < 0.001 and excess > 0.15:
-        account.note(
-            "days vary",
-            f"Demand varies from day to day by about {excess:.0%} beyond chance, as weather or "
-            "growth would cause. The scenario has the average, so it understates sell-outs, and "
-            "the intervals on its rates are too narrow.",
-        )
-
-
-def _pearson(seen: Floats | Indices, expected: Floats | Indices) -> float:
-    return float(((seen - expected)[expected > 0] ** 2 / expected[expected > 0]).sum())

@@ -1,21 +1,32 @@
 """Estimating the response to price from a log in which the price varied.
 
-The model is a Poisson process with its own level in each hour of the week, times
-1 - e (price / today's price - 1). Only different prices at the same time of the week inform e.
+The model is a Poisson process, seen only while a car is free. Its rate is a level for the hour of
+the week, times one for the fortnight, times a random factor for the day, times
+1 - e (price / today's price - 1). So only different prices at the same time of the week and of the
+year inform e.
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
-from scipy import optimize, special
+from scipy import sparse, special
+from scipy.sparse.linalg import spsolve
 
 from carshare_env.trips.estimating.exposure import CELL, Exposure, Indices
-from carshare_env.trips.formats.options import DAY
+from carshare_env.trips.estimating.slots import requests_until_sold_out
+from carshare_env.trips.estimating.variation import fit_day_factors, month_of
+from carshare_env.trips.formats.options import DAY, HOUR
 from carshare_env.trips.formats.stamps import Floats
+from carshare_env.trips.reading.tariffs import Tariffs
 
 _MIN_VARIATION = 0.02
-_MIN_HIRES, _MIN_DAYS = 100, 7
+MIN_HIRES, _MIN_DAYS = 100, 7
 _WIDEST = 50.0
+_PERIOD_DAYS = (14, 28, 56)
+_KEPT_VARIATION = 0.6  # the share of the price's variance that must lie within periods
+_FEWEST_CHANGES, _FEWEST_PERIODS = 4, 6
+_ITERATIONS = 50
 
 
 @dataclass(frozen=True)
@@ -24,65 +35,171 @@ class Estimate:
 
     elasticity: float
     interval: tuple[float, float]  # 95%
+    prices_tried: tuple[float, float]  # the lowest and the highest
+    confounded: bool  # the price changed too seldom to be told apart from season or growth
 
 
-def estimate_elasticity(exposure: Exposure, paid: Floats, price: float) -> Estimate | str:
+class _Rows(NamedTuple):
+    """One row for each price in each quarter of an hour, or each slot if that is longer."""
+
+    local: Floats
+    excess: Floats  # the price over today's, less 1
+    seconds: Floats  # with a car free
+    hires: Floats
+    sold_out: tuple[Indices, Floats, Floats]  # each sold-out slot's row, hires and seconds
+
+
+def estimate_elasticity(
+    exposure: Exposure, paid: Floats, price: float, tariffs: Tariffs | None
+) -> Estimate | str:
     """The estimate at `price`, or why there is none. `paid` is the price of each counted hire."""
-    order = np.argsort(exposure.hire_times, kind="stable")
-    paid, times, cells = paid[order], exposure.hire_times[order], exposure.hire_cells[order]
-    days = np.unique(exposure.local // DAY, return_inverse=True)[1]
-    if len(paid) < _MIN_HIRES or days.max() + 1 < _MIN_DAYS:
+    rows = _rows(exposure, paid, price, tariffs)
+    if isinstance(rows, str):
+        return rows
+    dates = (rows.local // DAY).astype(np.intp)
+    if np.ptp(dates) + 1 < _MIN_DAYS:
         return "the log is too short"
-    held = np.diff(paid) == 0
-    shares = np.unique(paid, return_counts=True)[1] / len(paid)
-    if (~held).mean() > (1 - (shares**2).sum()) / 3:
-        return "the price changes too often from one hire to the next to know what was on offer"
-
-    # The price on offer is known between two hires that paid the same. A hire counts only if it
-    # has such a gap on both sides: then hires and time match on average (Mecke's formula).
-    inner = np.flatnonzero(held[:-1] & held[1:]) + 1
-    cuts = np.unique(np.concatenate([times, exposure.begins, exposure.ends]))
-    gap = np.searchsorted(times, cuts[:-1], "right") - 1
-    cell = np.searchsorted(exposure.begins, cuts[:-1], "right") - 1
-    known = (gap >= 0) & np.append(held, False)[gap] & (cuts[:-1] < exposure.ends[cell])
-    time = np.diff(exposure.open_until(cuts))[known]
-
-    # One row for each cell and price.
-    levels, level = np.unique(np.concatenate([paid[gap[known]], paid[inner]]), return_inverse=True)
-    keys = np.concatenate([cell[known], cells[inner]]) * len(levels) + level
-    keys, row = np.unique(keys, return_inverse=True)
-    seconds = np.bincount(row[: len(time)], time, len(keys)).astype(float)
-    hires = np.bincount(row[len(time) :], minlength=len(keys))[seconds > 0].astype(float)
-    keys, seconds = keys[seconds > 0], seconds[seconds > 0]
-    cell, excess = keys // len(levels), levels[keys % len(levels)] / price - 1
-    repeat = 7 * DAY if days.max() >= 13 else DAY
-    quarter = (exposure.local[cell] % repeat // CELL).astype(np.intp)
-
-    def hour_mean(values: Floats, weights: Floats, group: Indices = quarter // 4) -> Floats:
-        totals = np.maximum(np.bincount(group, weights), 1e-300)
-        return (np.bincount(group, values * weights) / totals)[group]
-
+    in_cycle = rows.local % (7 * DAY if np.ptp(dates) >= 13 else DAY)
     # By quarters of an hour, so that a peak price from 07:30 is not taken for variation.
-    spread = (hires * (excess - hour_mean(excess, hires, quarter)) ** 2).sum() / max(hires.sum(), 1)
-    if spread**0.5 < _MIN_VARIATION:
+    varying = _within(rows.excess, rows.hires, (in_cycle // CELL).astype(np.intp))
+    hours = (in_cycle // HOUR).astype(np.intp)
+    if np.average(varying**2, weights=rows.hires) ** 0.5 < _MIN_VARIATION:
         return "the price hardly differs between the same times of different days or weeks"
 
-    def minus_log_likelihood(elasticity: float) -> float:
-        demand = 1 - elasticity * excess
-        return -float(hires @ np.log(demand / hour_mean(demand, seconds)))
+    # Periods are counted from the start of a plan, as its rounds are.
+    days = dates - dates[0]
+    late = 0 if tariffs is None else max(exposure.begins[0] - tariffs.begins[0] + HOUR, 0) // DAY
+    periods, confounded = _periods(rows, hours, dates, days + int(late) % max(_PERIOD_DAYS))
+    found = _maximise(rows, hours, periods, days)
+    if found is None:
+        return "hardly anyone hired at the highest price, or demand rose steeply with the price"
+    best, information, scores = found
+    # Weather moves several days together, so whole weeks or periods are the independent units.
+    weeks = (days + int(late)) // 7
+    units = days // 28 if confounded else weeks if _varies_within(weeks, rows, hours) else periods
+    units = units if len(np.unique(units)) >= _FEWEST_PERIODS else days
+    count, sums = len(np.unique(units)), np.bincount(units, scores)
+    freedom = max(count - (8 if units is days and days.max() >= 13 else 1), 1)
+    clustered = special.stdtrit(freedom, 0.975) * (sums @ sums * count / freedom) ** 0.5
+    margin = float(max(clustered / information, 1.96 / information**0.5))
+    low, high = price * (1 + np.round([rows.excess.min(), rows.excess.max()], 9))
+    return Estimate(best, (best - margin, best + margin), (float(low), float(high)), confounded)
 
-    # Demand must stay positive at every price that someone paid.
-    bounds = (1 / min(excess.min(), -1 / _WIDEST), 1 / max(excess.max(), 1 / _WIDEST))
-    best = optimize.minimize_scalar(minus_log_likelihood, bounds=bounds, method="bounded").x
-    demand = 1 - best * excess
-    weights = seconds * demand
-    expected = weights * hour_mean(hires / weights, weights)
-    slope = -excess / demand - hour_mean(-excess / demand, weights)
-    information = float(expected @ slope**2)
-    # Days are the independent units: weather moves all of a day's hires together.
-    scores = np.bincount(days[cell], (hires - expected) * slope)
-    count = len(np.unique(days[cell]))
-    freedom = max(count - repeat / DAY - 1, 1)
-    variance = max(float(scores @ scores) * count / freedom / information**2, 1 / information)
-    margin = float(special.stdtrit(freedom, 0.975)) * variance**0.5
-    return Estimate(float(best), (float(best) - margin, float(best) + margin))
+
+def _rows(exposure: Exposure, paid: Floats, price: float, tariffs: Tariffs | None) -> _Rows | str:
+    order = np.argsort(exposure.hire_times, kind="stable")
+    paid, times = paid[order], exposure.hire_times[order]
+    known_hires = len(paid) if tariffs is None else (~np.isnan(tariffs.at(times))).sum()
+    if known_hires < MIN_HIRES:
+        return f"the log is too short, with under {MIN_HIRES} hires at known prices"
+    if tariffs is None:
+        # The price on offer is known between two hires that paid the same. A hire counts only if
+        # it has such a gap on both sides: then hires and time match on average (Mecke's formula).
+        held = np.diff(paid) == 0
+        shares = np.unique(paid, return_counts=True)[1] / len(paid)
+        if (~held).mean() > (1 - (shares**2).sum()) / 3:
+            return "the price changes too often from one hire to the next to know what was on offer"
+        inner = np.flatnonzero(held[:-1] & held[1:]) + 1
+        first, last = (np.flatnonzero(np.diff(held, prepend=0, append=0) == way) for way in (1, -1))
+        tariffs = Tariffs(times[first], times[last], paid[first])
+    else:
+        inner = np.flatnonzero(~np.isnan(tariffs.at(times)))
+    changes = np.append(tariffs.begins, tariffs.ends).clip(exposure.begins[0], exposure.ends[-1])
+    cuts = np.unique(np.concatenate([changes, exposure.begins, exposure.ends]))
+    cell = np.maximum(np.searchsorted(exposure.begins, cuts[:-1], "right") - 1, 0)
+    offered = tariffs.at(cuts[:-1])
+    known = ~np.isnan(offered) & (cuts[:-1] < exposure.ends[cell])
+    time, hires = np.diff(exposure.open_until(cuts))[known], order[inner]
+
+    unit, levels = max(CELL, exposure.slot), np.unique(tariffs.prices)
+    level = np.searchsorted(levels, np.append(offered[known], paid[inner]))
+    cells = np.append(cell[known], exposure.hire_cells[hires])
+    keys = (exposure.local // unit).astype(np.intp)[cells] * len(levels) + level
+    known_keys, row = np.unique(keys[: len(time)][time > 0], return_inverse=True)
+    of_hires = np.searchsorted(known_keys, keys[len(time) :]).clip(0, len(known_keys) - 1)
+    is_seen = known_keys[of_hires] == keys[len(time) :]
+    of_hires, hires = of_hires[is_seen], hires[is_seen]
+    last = exposure.sold_out_slot[hires] > 0
+    slot_seconds = exposure.slot * exposure.hire_shares[hires[last]]
+    return _Rows(
+        known_keys // len(levels) * unit,
+        levels[known_keys % len(levels)] / price - 1,
+        np.bincount(row, time[time > 0]),
+        np.bincount(of_hires, minlength=len(known_keys)).astype(float),
+        (of_hires[last], exposure.sold_out_slot[hires[last]], slot_seconds),
+    )
+
+
+def _within(values: Floats, weights: Floats, groups: Indices) -> Floats:
+    """Each value less the weighted mean of its group."""
+    totals = np.maximum(np.bincount(groups, weights), 1e-300)
+    return values - (np.bincount(groups, values * weights) / totals)[groups]
+
+
+def _periods(rows: _Rows, hours: Indices, dates: Indices, days: Indices) -> tuple[Indices, bool]:
+    """The shortest periods within which the price varies, and whether there are none.
+
+    Failing those, a month is compared with the same month of other years, or else with all.
+    """
+    if np.count_nonzero(np.diff(rows.excess)) >= _FEWEST_CHANGES:
+        for length in _PERIOD_DAYS:
+            is_short = length == _PERIOD_DAYS[0] or np.ptp(days) > 2 * length
+            if is_short and _varies_within(days // length, rows, hours):
+                return days // length, False
+    return month_of(dates) * _varies_within(month_of(dates), rows, hours), True
+
+
+def _varies_within(groups: Indices, rows: _Rows, hours: Indices) -> bool:
+    """Whether most of the price's variance at a given hour lies within these groups."""
+    varying = _within(rows.excess, rows.seconds, hours)
+    kept = rows.seconds @ _within(varying, rows.seconds, groups) ** 2
+    return bool(kept >= _KEPT_VARIATION * rows.seconds @ varying**2)
+
+
+def _maximise(
+    rows: _Rows, hours: Indices, periods: Indices, days: Indices
+) -> tuple[float, float, Floats] | None:
+    """The likeliest elasticity, its Fisher information, and each row's efficient score.
+
+    Fisher scoring finds the logarithms of all levels with it. The days' factors have a gamma
+    prior, whose shape is fitted as it goes. The result is None if demand would fall to nothing.
+    """
+    hires, excess, (filled, counts, slot_seconds) = rows.hires, rows.excess, rows.sold_out
+    starts = np.cumsum([0, hours.max() + 1, periods.max() + 1, days.max() + 1])
+    columns = (np.column_stack([hours, periods, days]) + starts[:3]).ravel()
+    design = sparse.csr_array((np.ones(len(columns)), columns, np.arange(0, len(columns) + 1, 3)))
+    is_day = np.arange(starts[3]) >= starts[2]
+    # An hour or a period without hires has a level of 0, and says nothing.
+    counted = (np.bincount(hours, hires)[hours] > 0) & (np.bincount(periods, hires)[periods] > 0)
+    logs, elasticity, seconds = np.zeros(starts[3]), 0.0, rows.seconds
+    logs[: starts[1]] = np.log(
+        (np.bincount(hours, hires) + 1e-9) / (np.bincount(hours, seconds) + 1)
+    )
+    lowest, highest = 1 / min(excess.min(), -1 / _WIDEST), 1 / max(excess.max(), 1 / _WIDEST)
+    for _ in range(_ITERATIONS):
+        demand = 1 - elasticity * excess
+        rates = np.exp(design @ logs) * demand * counted
+        # A slot that sold out was open until its last hire, which is sooner if demand is high.
+        mean = rates[filled] * slot_seconds
+        sooner = counts / (counts + 1) - requests_until_sold_out(counts, mean) / mean
+        seconds = rows.seconds - np.bincount(filled, sooner * slot_seconds, len(hires))
+        expected, factors = rates * seconds.clip(0), np.exp(logs * is_day)
+        usual = np.bincount(days, expected) / factors[is_day]
+        prior = is_day * fit_day_factors(np.bincount(days, hires), usual)[0]
+        slope, errors = -excess / demand, hires - expected
+        curvature = design.T @ (design * expected[:, None])
+        curvature += sparse.diags_array(prior * factors + 1e-7)
+        pulls = design.T @ errors + prior * (1 - factors), design.T @ (expected * slope)
+        steps, explained = spsolve(curvature.tocsc(), np.column_stack(pulls)).T
+        information = float(expected @ slope**2 - pulls[1] @ explained)
+        if information < 1e-9:
+            return None
+        step = float(errors @ slope - pulls[0] @ explained) / information
+        step = min(max(step, (lowest - elasticity) / 2), (highest - elasticity) / 2)
+        steps -= step * explained
+        logs, elasticity = logs + steps / max(abs(steps).max(), 1.0), elasticity + step
+        if abs(step) < 1e-3 / information**0.5 and abs(steps).max() < 0.01:
+            break
+    if not 0.99 * lowest < elasticity < 0.99 * highest:
+        return None
+    return elasticity, information, errors * (slope - design @ (explained * ~is_day))

@@ -40,6 +40,7 @@ class Exposure:
     hire_times: Floats
     slot: float  # seconds between the times at which a hire can start; 0 if there is no grid
     sold_out_slot: Floats  # for a hire that took the last car, its slot's hires; otherwise 0
+    hire_shares: Floats  # the share of all demand that each hire's station has
     peak: int
     _events: Floats
     _open_until: Floats
@@ -91,10 +92,10 @@ def find_occupancy(
         (start, max(end, last + slots.seconds))
         for (start, end), last in zip(cleaned.stretches, last_starts, strict=True)
     ]
-    rises = np.concatenate([starts, cleaned.earlier.start])
-    falls = np.concatenate([slots.ends, cleaned.earlier.end])
-    events, on_hire, found = _occupancy(rises, falls, stretches)
-    peak = int(on_hire.max())
+    rises = np.concatenate([starts, cleaned.earlier.start, cleaned.away.start])
+    falls = np.concatenate([slots.ends, cleaned.earlier.end, cleaned.away.end])
+    events, on_hire, found = count_on_hire(rises, falls, stretches)
+    peak = most_at_once(log.start, log.end) if len(cleaned.away.start) else int(on_hire.max())
     fleet = _fleet(found[: len(starts)], np.bincount(on_hire[:-1], np.diff(events)), cars, account)
     if members and peak > members:
         raise CarShareError(
@@ -111,7 +112,7 @@ def find_occupancy(
             during += 1
     if held.any():
         rises, falls = np.append(rises, lost.start[held]), np.append(falls, lost.end[held])
-        events, on_hire, found = _occupancy(rises, falls, stretches)
+        events, on_hire, found = count_on_hire(rises, falls, stretches)
 
     lengths, out = np.diff(events), on_hire[:-1]
     covered = sum(end - start for start, end in stretches)
@@ -133,7 +134,7 @@ def find_exposure(
 ) -> Exposure:
     """Find the time in which a request would have got a car, over which demand is counted."""
     log = cleaned.log
-    seen = find_occupancy(cleaned, cars, members, cycle, find_grid(log.start), account)
+    seen = find_occupancy(cleaned, cars, members, cycle, find_grid(log), account)
     slots, events, on_hire = seen.slots, seen.events, seen.on_hire[:-1]
     starts, found, fleet = slots.starts, seen.found, seen.fleet
     free = np.diff(events) * (on_hire < fleet)
@@ -150,12 +151,12 @@ def find_exposure(
         begins, ends, log.clock.local(begins) - MONDAY,
         within_cells(free_until), within_cells(open_until),
         hires, cells[hires], starts[hires],
-        slots.seconds, slots.closing[hires] * (found[hires] == fleet - 1),
+        slots.seconds, slots.closing[hires] * (found[hires] == fleet - 1), np.ones(len(hires)),
         seen.peak, events, open_until,
     )  # fmt: skip
 
 
-def _occupancy(
+def count_on_hire(
     rises: Floats, falls: Floats, stretches: list[tuple[float, float]]
 ) -> tuple[Floats, Indices, Indices]:
     """The times of all events, the cars on hire after each, and those just before each rise."""

@@ -9,15 +9,15 @@ from carshare_env.network.scenario import MAX_POOLS
 from carshare_env.support.errors import CarShareError, unknown_name
 from carshare_env.trips.estimating.exposure import Indices, Occupancy, find_occupancy, most_at_once
 from carshare_env.trips.estimating.slots import find_grid
-from carshare_env.trips.formats.options import DAY
+from carshare_env.trips.estimating.vehicles import Fleet, cars_seen
+from carshare_env.trips.formats.options import DAY, HOUR
 from carshare_env.trips.formats.stamps import Floats
 from carshare_env.trips.reading.account import Account, counted, some_names
-from carshare_env.trips.reading.cleaning import GAP_DAYS, GAP_HIRES, Cleaned, Stretch
+from carshare_env.trips.reading.cleaning import GAP_DAYS, GAP_HIRES, MISSED_HIRES, Cleaned, Stretch
 from carshare_env.trips.reading.log import Log
 from carshare_env.trips.reading.stations import station_key
 
 FEWEST_HIRES = 10
-_MISSED_HIRES = 8  # a quiet start or end that should hold more is no chance
 _RARE_SHARE = 0.01
 
 
@@ -27,7 +27,7 @@ class Service:
 
     name: str
     cars: int
-    cars_given: bool
+    cars_from: str
     most_on_hire: int
     rows: Indices  # its hires in the log
     stretches: list[Stretch]
@@ -43,27 +43,37 @@ class Service:
 def find_services(
     cleaned: Cleaned,
     cars: Mapping[str, int],
+    fleets: Mapping[int, Fleet],
     cycle: float,
     max_gap_days: float | None,
     account: Account,
 ) -> tuple[list[Service], dict[str, int]]:
     """The stations that can be fitted, and the hires of each one that shows too little."""
     log = cleaned.log
-    given, grid = _matched(cars, log.stations, account), find_grid(log.start)
-    groups = [_by_station(each) for each in (log, cleaned.earlier, cleaned.lost)]
+    given, grid = _matched(cars, log.stations, account), find_grid(log)
+    others = (cleaned.earlier, cleaned.lost, cleaned.away)
+    groups = [_by_station(each) for each in (log, *others)]
+    some_starts = log.clock.local(log.start[:: len(log.start) // 100_000 + 1])
+    by_hour = np.bincount((some_starts % DAY // HOUR).astype(np.intp), minlength=24)
+    usual_starts = np.append(0, np.cumsum(by_hour)) / by_hour.sum()
     if (count := sum(len(rows) >= FEWEST_HIRES for rows in groups[0])) > MAX_POOLS:
         raise CarShareError(
             f"the log has {count:,} stations, above the limit of {MAX_POOLS:,}; "
             "check --station, or choose some with --where"
         )
     services, too_few = [], {}
-    for name, rows, earlier, lost in zip(log.stations, *groups, strict=True):
+    for index, (name, rows, *theirs) in enumerate(zip(log.stations, *groups, strict=True)):
         service = None
         if len(rows) >= FEWEST_HIRES:
             own = log.only(rows)
             stretches = _in_service(own, cleaned.stretches, max_gap_days)
-            alone = Cleaned(own, stretches, cleaned.earlier.only(earlier), cleaned.lost.only(lost))
-            service = _watch(name, rows, alone, given.get(name), cycle, grid)
+            alone = Cleaned(own, stretches, *map(Log.only, others, theirs))
+            source = "given" if name in given else "named" if index in fleets else "seen"
+            if (fleet := fleets.get(index)) is None:
+                size = given.get(name) or cars_seen(own, usual_starts)
+                fleet = Fleet(size, size)
+            fleet = fleet._replace(latest=given.get(name, fleet.latest))
+            service = _watch(name, rows, alone, fleet, source, cycle, grid)
         if service and len(service.counted) >= FEWEST_HIRES / 2:
             services.append(service)
         elif len(rows):
@@ -109,7 +119,7 @@ def _in_service(log: Log, covered: list[Stretch], max_gap_days: float | None) ->
     usual = float(np.sort(lulls)[: -max(len(lulls) // 100, 1)].mean())
     cuts = np.flatnonzero(lulls > (limit if max_gap_days else max(limit, GAP_HIRES * usual)))
     opens, closes = log.start[np.append(0, cuts + 1)], back[np.append(cuts, -1)]
-    reach = max(_MISSED_HIRES * usual, DAY if max_gap_days is None else limit)
+    reach = max(MISSED_HIRES * usual, DAY if max_gap_days is None else limit)
     found = []
     for first, last in covered:
         for start, end in zip(opens.tolist(), closes.tolist(), strict=True):
@@ -131,7 +141,8 @@ def _watch(
     name: str,
     rows: Indices,
     alone: Cleaned,
-    cars: int | None,
+    cars: Fleet,
+    source: str,
     cycle: float,
     grid: tuple[float, float],
 ) -> Service | None:
@@ -140,7 +151,7 @@ def _watch(
     if not spells:
         return None
     most = most_at_once(log.start, log.end)
-    alone, fleet = replace(alone, stretches=spells), cars or most
+    alone, fleet = replace(alone, stretches=spells), cars.most
     # The notes of a pooled fleet would name flags that mean something else here.
     seen = find_occupancy(alone, fleet, None, cycle, grid, Account())
     edges, watched, on_hire = pieces = _pieces(seen)
@@ -151,11 +162,17 @@ def _watch(
     if grid[0]:  # demand is fitted with a slot's hires spread through it, but use is as booked
         pieces = _pieces(find_occupancy(alone, fleet, None, cycle, (0.0, 0.0), Account()))
     seconds, out = np.diff(pieces[0]) * pieces[1], np.minimum(pieces[2], fleet)
-    use, sold_out = np.array([out / fleet, out == fleet]) @ seconds / max(seconds.sum(), 1.0)
+    away = _seconds_within(alone.away, seen.stretches)
+    use = max(out @ seconds - away, 0.0) / max(fleet * seconds.sum() - away, 1.0)
+    sold_out = (out == fleet) @ seconds / max(seconds.sum(), 1.0)
     return Service(
-        name, fleet, cars is not None, most, rows, spells, float(use), float(sold_out), seen, hires,
+        name, cars.latest, source, most, rows, spells, float(use), float(sold_out), seen, hires,
         edges, watched, free,
     )  # fmt: skip
+
+
+def _seconds_within(rows: Log, stretches: list[Stretch]) -> float:
+    return sum(float((rows.end.clip(a, b) - rows.start.clip(a, b)).sum()) for a, b in stretches)
 
 
 def _pieces(seen: Occupancy) -> tuple[Floats, Floats, Indices]:
@@ -182,15 +199,26 @@ def _point_out(
         list(too_few),
         f"Left out, with fewer than {FEWEST_HIRES} hires or hardly ever a car free: {{}}.",
     )
+    over = [each for each in services if each.most_on_hire > each.cars]
     note(
-        [each.name for each in services if each.most_on_hire > each.cars],
+        [each.name for each in over if each.cars_from == "seen"],
+        "Too few hires overlap at {} to show another car, so they were taken for faults in the "
+        "records. If that is wrong, give the cars with --cars, or their column with --vehicle.",
+    )
+    note(
+        [each.name for each in over if each.cars_from == "named"],
+        "The cars in service changed at {}. The scenario has the number that was usual in the "
+        "last quarter of the log; --cars sets another.",
+    )
+    note(
+        [each.name for each in over if each.cars_from == "given"],
         "More hires were out at once than --cars gives at {}. Check --cars, and whether cancelled "
         "bookings were kept.",
     )
     note(
-        [each.name for each in services if not each.cars_given and seldom_full(each)],
+        [each.name for each in services if each.cars_from == "seen" and seldom_full(each)],
         "The most hires at once was seldom reached at {}. If that was an overlap in the records "
-        "and not another car, sell-outs there are understated; give the cars with --cars.",
+        "and not another car, sell-outs there are understated; pass --cars or --vehicle.",
     )
     note(
         [each.name for each in services if each.stretches[-1][1] < cleaned.stretches[-1][1]],

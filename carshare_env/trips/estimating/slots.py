@@ -10,7 +10,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
+from carshare_env.trips.formats.options import DAY
 from carshare_env.trips.formats.stamps import Floats
+from carshare_env.trips.reading.log import Log
 
 _SLOT_SECONDS = (3600.0, 1800.0, 900.0, 600.0, 300.0)
 _ON_GRID_SHARE = 0.9
@@ -27,9 +29,10 @@ class Slots:
     closing: Floats  # for the last hire of a slot, how many hires the slot had; otherwise 0
 
 
-def find_grid(starts: Floats) -> tuple[float, float]:
+def find_grid(log: Log) -> tuple[float, float]:
     """The seconds between slots, or 0 if there are none, and how long after the hour they begin."""
-    for seconds in _SLOT_SECONDS:
+    starts = log.start
+    for seconds in (DAY,) * log.whole_days + _SLOT_SECONDS:
         phase = float(np.median(starts % seconds))
         if (starts % seconds == phase).mean() >= _ON_GRID_SHARE:
             return seconds, phase
@@ -51,6 +54,12 @@ def find_slots(starts: Floats, ends: Floats, seconds: float, phase: float) -> Sl
     )
 
 
+def requests_until_sold_out(counts: Floats, mean: Floats) -> Floats:
+    """The time of a slot's last hire, in mean gaps, if `counts` sold it out and `mean` is usual."""
+    reached = np.maximum(special.gammainc(counts, mean), 1e-300)
+    return counts * special.gammainc(counts + 1, mean) / reached
+
+
 def uncensor(
     hires: Floats, hours: Floats, periods: NDArray[np.intp], counts: Floats, slot_hours: float
 ) -> tuple[Floats, Floats]:
@@ -67,10 +76,9 @@ def uncensor(
     seen, total = np.maximum(hours - spaced, 0.0), hours
     for _ in range(_ITERATIONS):
         rate = np.maximum(hires / np.maximum(total, 1e-9), 1e-9)[periods]
-        reach = [special.gammainc(counts + more, rate * slot_hours) for more in range(3)]
-        first = counts * reach[1] / np.maximum(reach[0], 1e-300)
+        first = requests_until_sold_out(counts, rate * slot_hours)
         before, total = total, seen + np.bincount(periods, repeats * first / rate, len(hours))
         if np.allclose(total, before, rtol=1e-9, atol=0):
             break
-    second = counts * (counts + 1) * reach[2] / np.maximum(reach[0], 1e-300)
+    second = first * requests_until_sold_out(counts + 1, rate * slot_hours)
     return total, hires - np.bincount(periods, repeats * (second - first**2), len(hours))

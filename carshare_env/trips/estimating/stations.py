@@ -25,7 +25,7 @@ class Station:
 
     name: str
     cars: int
-    cars_from: str  # "given" or "seen"
+    cars_from: str  # "given", "named" or "seen"
     most_on_hire: int
     hires: int
     begins: str
@@ -55,15 +55,17 @@ def joint_exposure(cleaned: Cleaned, services: list[Service]) -> Exposure:
     events, shares = events[order], np.cumsum(np.concatenate(steps)[order]).clip(0, 1)
     open_until = np.append(0.0, np.cumsum(shares[:-1] * np.diff(events)))
     free = np.interp(ends, events, open_until) - np.interp(begins, events, open_until)
-    starts = np.full(len(log.start), np.nan)
-    for service in services:
-        starts[service.rows[service.counted]] = service.occupancy.slots.starts[service.counted]
+    starts, closing, weights = np.full((3, len(log.start)), np.nan)
+    for service, share in zip(services, levels / levels.sum(), strict=True):
+        seen, own, rows = service.occupancy, service.counted, service.rows[service.counted]
+        starts[rows], weights[rows] = seen.slots.starts[own], share
+        closing[rows] = seen.slots.closing[own] * (seen.found[own] == seen.fleet - 1)
     hires = np.flatnonzero(~np.isnan(starts))
     cells = np.maximum(np.searchsorted(begins, starts[hires], "right") - 1, 0)
     used = np.sort(np.concatenate([service.rows for service in services]))
     return Exposure(
         begins, ends, log.clock.local(begins) - MONDAY, free, free, hires, cells, starts[hires],
-        services[0].occupancy.slots.seconds, np.zeros(len(hires)),
+        services[0].occupancy.slots.seconds, closing[hires], weights[hires],
         most_at_once(log.start[used], log.end[used]), events, open_until,
     )  # fmt: skip
 
@@ -134,7 +136,7 @@ def fit_each_station(
             Station(
                 name=service.name,
                 cars=service.cars,
-                cars_from="given" if service.cars_given else "seen",
+                cars_from=service.cars_from,
                 most_on_hire=service.most_on_hire,
                 hires=trips,
                 begins=log.clock.text(service.stretches[0][0]),

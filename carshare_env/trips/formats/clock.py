@@ -49,10 +49,10 @@ class Clock:
         return _seconds(moments.dt.replace_time_zone(None))
 
     def utc(self, local: float) -> float:
-        moment = np.array([local])
-        if self.zone:
-            return float(to_utc(moment, self.zone)[0])
-        return float(local - (self.local(moment) - moment)[0])
+        return float(self.all_to_utc(np.array([local]))[0]) if np.isfinite(local) else local
+
+    def all_to_utc(self, local: Floats) -> Floats:
+        return to_utc(local, self.zone) if self.zone else local - (self.local(local) - local)
 
     def midnight_before(self, utc: float) -> float:
         return self.utc(float(self.local(np.array([utc]))[0] // DAY * DAY))

@@ -27,6 +27,11 @@ _AFTER_CLOCK = re.compile(
     r"\s*(?:(?P<half>[ap])\.?\s?m\b\.?)?\s*(?P<zone>z\b|utc|gmt|cest|cet|[ecmp][sd]t)?"
     r"\s*(?:(?P<sign>[-+−])(?P<hours>\d\d?):?(?P<minutes>\d\d)?)?\s*(?:\[.*\]|\(.*\))?"
 )
+# What systems write for "no date": the start or the end of their calendar.
+_PLACEHOLDER = re.compile(
+    r"(?<![\d+])(?:000[01]|1601|1753|1899|190[014]|1969|1970|2[1-9]\d\d|9999)(?:\D|$|0101|1231)"
+    r"|^(?:0?1\D0?1\D70|12\D31\D69|31\D12\D69|0+)$"
+)
 _ZONE_HOURS = {
     "z": 0, "utc": 0, "gmt": 0, "cet": 1, "cest": 2,
     "est": -5, "edt": -4, "cst": -6, "cdt": -5, "mst": -7, "mdt": -6, "pst": -8, "pdt": -7,
@@ -62,6 +67,12 @@ def read_date(text: str) -> DateText:
             return DateText({})
     parts = re.findall(r"\d+|[^\W\d]+", _FILLER.sub(" ", f"{before} {after[tail.end() :]}"))
     return DateText(_readings(parts), not parts, tail["half"], offset)
+
+
+def is_placeholder(text: str) -> bool:
+    """Whether a stamp's date, such as 1 January 1970, stands for no date at all."""
+    date = shown(text)
+    return bool(_PLACEHOLDER.search(date)) and (date.endswith("69") or not read_date(text).days)
 
 
 def possible_orders(texts: Iterable[str]) -> list[str]:

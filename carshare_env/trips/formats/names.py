@@ -23,7 +23,12 @@ _UNITS = {
 _OTHER = """id no nr number code station location place address lat lng lon latitude longitude km
     mileage miles odometer meter meters metres distance zip postcode fuel battery"""
 _STATION = """station stations location site bay hub depot branch pod standort stellplatz estacion
-    stazione estacao locatie standplaats stasjon emplacement"""
+    stazione estacao locatie standplaats stasjon emplacement zone zona area parking garage lot"""
+_VEHICLE = "vehicle car plate registration vin fahrzeug kennzeichen vehicule voiture kenteken bil"
+_PERSON = "member customer user client driver account card kunde mitglied"
+# A car departs and then arrives, but a guest arrives and then departs.
+_EITHER_END = """arrival arrived depart departure departed checkin checkout in out pickup dropoff
+    ankunft abfahrt arrivee llegada salida arrivo partenza"""
 _CARS = """cars vehicles fleet count autos fahrzeuge anzahl voitures vehicules coches vehiculos
     veicoli carros biler aantal"""
 
@@ -33,6 +38,7 @@ START, END, TIME, DURATION, PRICE, NOT_TIME = (
 UNITS = {word: unit for unit, words in _UNITS.items() for word in words.split()}
 _IDENTIFIER = {"id", "no", "nr", "number", "ref", "reference", "uuid", "booking", "nummer"}
 _STATUS = {"status", "state", "statut", "estado", "stato", "cancelled", "canceled", "storniert"}
+_KIND = {"type", "kind", "category", "purpose", "reason", "usage", "typ", "art", "buchungsart"}
 _BOOKKEEPING = {"created", "updated", "modified", "paid", "invoiced", "exported", "cancelled"}
 _HIRE = "trip ride hire rental booking actual planned buchungs fahrt fahrten miet reservierungs"
 _KNOWN = START | END | TIME | DURATION | PRICE | {"id", "status", "nummer", *_HIRE.split()}
@@ -91,8 +97,26 @@ def is_price(name: str) -> bool:
 
 
 def is_identifier(name: str) -> bool:
-    """Whether a column's name suggests a number or code that identifies something."""
-    return bool(set(words(name)) & _IDENTIFIER)
+    """Whether a column's name suggests a number or code that identifies a trip."""
+    found = set(words(name))
+    of_another = found & {*_PERSON.split(), *_VEHICLE.split()} and not is_about_the_hire(name)
+    return bool(found & _IDENTIFIER) and not of_another
+
+
+def is_about_the_hire(name: str) -> bool:
+    """Whether a column's name has a word such as booking or trip."""
+    return bool(set(words(name)) & {"reservation", *_HIRE.split()})
+
+
+def is_either_end(name: str) -> bool:
+    """Whether a column's name can mean the start of a hire as well as its end."""
+    return set(words(name)) & (START | END) <= set(_EITHER_END.split())
+
+
+def is_kind(name: str) -> bool:
+    """Whether a column's name suggests the kind of a booking, such as a hire or a repair."""
+    found = set(words(name))
+    return bool(found & _KIND) and not found & set(_VEHICLE.split())
 
 
 def is_bookkeeping(name: str) -> bool:
@@ -109,7 +133,7 @@ def is_station(name: str) -> bool:
     """Whether a column's name suggests a station."""
     found = set(words(name))
     other = {"lat", "lng", "lon", "latitude", "longitude", "type", "status", "time", "date"}
-    return bool(found & set(_STATION.split())) and not found & other
+    return bool(found & set(_STATION.split())) and not found & (other | PRICE)
 
 
 def is_car_count(name: str) -> bool:

@@ -1,5 +1,6 @@
 """What a user can say about how a log is to be read."""
 
+import datetime
 import math
 import zoneinfo
 from collections.abc import Sequence
@@ -44,12 +45,19 @@ class ReadOptions:
     sheet: Sequence[str] | str = ()
     duplicates: str | None = None
     station: str | None = None
+    vehicle: str | None = None
+    booked: str | None = None
+    blocked: Sequence[str] | str = ()
+    nights: bool = False
+    since: datetime.date | str | None = None
+    until: datetime.date | str | None = None
 
     def __post_init__(self) -> None:
-        for name in ("start", "end", "duration", "price_column", "station"):
+        for name in ("start", "end", "duration", "price_column", "station", "vehicle", "booked"):
             object.__setattr__(self, name, getattr(self, name) and _typed(getattr(self, name)))
-        if self.station is not None and not self.station.strip():
-            raise CarShareError("--station needs the name of a column")
+        for name in ("station", "vehicle", "booked"):
+            if getattr(self, name) is not None and not getattr(self, name).strip():
+                raise CarShareError(f"--{name} needs the name of a column")
         if self.end and self.duration:
             raise CarShareError("--end and --duration both give a hire's length; pass only one")
         if self.price_column and self.price_column.strip().lower() == "none":
@@ -80,16 +88,20 @@ class ReadOptions:
 
     @property
     def conditions(self) -> list[Condition]:
-        conditions = []
-        for text in listed(self.where):
-            column, equals, value = text.partition("=")
-            if not equals or not column.removesuffix("!").strip():
-                raise CarShareError(
-                    f"--where {text!r} is not of the form column=value or column!=value"
-                )
-            keep = not column.endswith("!")
-            conditions.append(Condition(column.removesuffix("!").strip(), value.strip(), keep))
-        return conditions
+        return _conditions("--where", self.where)
+
+    @property
+    def blocks(self) -> list[Condition]:
+        return _conditions("--blocked", self.blocked)
+
+    @property
+    def window(self) -> tuple[float, float]:
+        """The time from `since` to the end of `until`, on the local clock."""
+        first = midnight("--since", self.since) if self.since else -math.inf
+        last = midnight("--until", self.until) + DAY if self.until else math.inf
+        if first >= last:
+            raise CarShareError(f"--since {self.since} is after --until {self.until}; swap them")
+        return first, last
 
     @property
     def sheets(self) -> list[str]:
@@ -97,9 +109,32 @@ class ReadOptions:
 
     @property
     def named_columns(self) -> list[str]:
-        given = (self.start, self.end, self.duration, self.price_column, self.station)
+        given = [self.start, self.end, self.duration, self.price_column, self.station]
+        given += [self.vehicle, self.booked]
         parts = [part for name in given if name for part in name.split("+")]
-        return parts + [condition.column for condition in self.conditions]
+        return parts + [condition.column for condition in self.conditions + self.blocks]
+
+
+def _conditions(flag: str, texts: Sequence[str] | str) -> list[Condition]:
+    conditions = []
+    for text in listed(texts):
+        column, equals, value = text.partition("=")
+        if not equals or not column.removesuffix("!").strip():
+            raise CarShareError(f"{flag} {text!r} is not of the form column=value or column!=value")
+        keep = not column.endswith("!")
+        conditions.append(Condition(column.removesuffix("!").strip(), value.strip(), keep))
+    return conditions
+
+
+def midnight(flag: str, value: object) -> float:
+    """The start of the day that a flag names, in seconds since 1970 on the local clock."""
+    try:
+        day = datetime.date.fromisoformat(str(value))
+    except ValueError:
+        raise CarShareError(f"{flag} must be a date such as 2025-01-27, not {value!r}") from None
+    if not 1971 <= day.year <= 2099:
+        raise CarShareError(f"{flag} must be in the years 1971 to 2099, not {value!r}")
+    return (day - datetime.date(1970, 1, 1)).days * DAY
 
 
 def positive(flag: str, value: object, infinite: bool = False) -> float:

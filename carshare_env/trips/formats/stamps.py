@@ -12,7 +12,13 @@ import numpy as np
 import polars as pl
 
 from carshare_env.support.types import Flags, Floats, Ints
-from carshare_env.trips.formats.dates import CLOCK_MARK, EXCEL_DAYS, EXCEL_EPOCH_DAYS, read_date
+from carshare_env.trips.formats.dates import (
+    CLOCK_MARK,
+    EXCEL_DAYS,
+    EXCEL_EPOCH_DAYS,
+    is_placeholder,
+    read_date,
+)
 from carshare_env.trips.formats.options import DAY, HOUR
 
 _CLOCK = r"\d{1,2}[:：h]\d\d(?:[:：]\d\d)?|(?:^| )\d{1,2}\.\d\d$| \d\d?\.\d\d\.\d\d$|T\d{6}"
@@ -49,7 +55,8 @@ class Stamps:
     clock: Floats  # seconds since midnight; NaN if there is no clock, infinite if it is no time
     counted: Floats  # seconds since 1970, where the stamp is a number
     is_unix: Flags
-    missing: Flags
+    missing: Flags  # empty, or a placeholder
+    placeholder: Flags
 
     @classmethod
     def split(cls, text: pl.Series) -> "Stamps":
@@ -68,7 +75,11 @@ class Stamps:
         clock = _clock_seconds(text.str.extract(_CLOCK, 0))
         rest = text.str.replace(rf"(?:{_CLOCK})(?:[.,]\d+)?", " " + CLOCK_MARK)
         texts, codes = _distinct(rest)
-        return cls(texts.to_list(), codes, clock, counted, is_unix, missing)
+        is_void = [is_placeholder(each) for each in texts]
+        placeholder = np.array([*is_void, False])[codes]
+        dates = ["?" if void else each for each, void in zip(texts, is_void, strict=True)]
+        codes = np.where(placeholder, -1, codes)
+        return cls(dates, codes, clock, counted, is_unix, missing | placeholder, placeholder)
 
     def per_date(self, read: Callable[[str], float]) -> Floats:
         return np.array([*map(read, self.date_texts), np.nan], float)[self.codes]
@@ -113,7 +124,7 @@ def kind_of(cells: Sequence[str], numbers_too: bool) -> str | None:
         return None
     stamps = Stamps.split(text)
     dated = stamps.per_date(lambda rest: bool(read_date(rest).days)) == 1
-    if (dated | ~np.isnan(stamps.counted)).mean() > 0.5:
+    if (dated | ~np.isnan(stamps.counted)).sum() > (~stamps.placeholder).sum() / 2:
         timed = (stamps.clock > 0) & dated | (stamps.counted % DAY > 0)
         twelve = (stamps.clock == 12 * HOUR) & (
             stamps.per_date(lambda rest: rest.endswith("AM")) == 1

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-NO_END = "no end"
+NO_END, OUTSIDE = "no end", "outside --since and --until"
 
 
 @dataclass

@@ -1,6 +1,5 @@
 """Which hires are believed, and which stretches of time the log covers."""
 
-import datetime
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -8,8 +7,8 @@ import numpy as np
 
 from carshare_env.support.errors import CarShareError
 from carshare_env.support.types import Flags
-from carshare_env.trips.formats.options import DAY, HOUR
-from carshare_env.trips.reading.account import Account, counted
+from carshare_env.trips.formats.options import DAY, HOUR, ReadOptions
+from carshare_env.trips.reading.account import OUTSIDE, Account, counted
 from carshare_env.trips.reading.log import Log, require_hires
 
 Stretch = tuple[float, float]
@@ -17,6 +16,7 @@ Stretch = tuple[float, float]
 _LOST_FACTOR = 20
 GAP_DAYS, _GAP_DAYS_BETWEEN_FILES = 14, 5
 GAP_HIRES = 20  # a gap that should hold fewer can be chance
+MISSED_HIRES = 8  # a quiet start or end that should hold more is no chance
 _QUIET_HIRES = 3.0  # a part day that should hold fewer is taken to be covered and empty
 
 
@@ -28,6 +28,7 @@ class Cleaned:
     stretches: list[Stretch]
     earlier: Log  # hires before --since, which still hold cars
     lost: Log  # hires too long to be believed, which may hold cars
+    away: Log  # times in which a car is blocked or out of service
 
 
 def clean(
@@ -35,22 +36,28 @@ def clean(
     account: Account,
     max_hire_hours: float | None,
     max_gap_days: float | None,
-    since: object,
-    until: object,
+    options: ReadOptions,
 ) -> Cleaned:
     """Keep the hires that are believable and within the dates asked for."""
-    first = log.clock.utc(_day("--since", since)) if since else -np.inf
-    last = log.clock.utc(_day("--until", until) + DAY) if until else np.inf
-    if first >= last:
-        raise CarShareError(f"--since {since} is after --until {until}; swap them")
+    first, last = map(log.clock.utc, options.window)
     inside = (log.start >= first) & (log.start < last)
-    account.leave_out("outside --since and --until", int((~inside).sum()))
+    account.leave_out(OUTSIDE, int((~inside).sum()))
+    if (blocks := inside & log.blocked).any():
+        share = np.average(blocks[inside], weights=(log.end - log.start)[inside])
+        account.leave_out("blocks a car", int(blocks.sum()))
+        account.note(
+            "blocks",
+            f"Rows that block a car ({counted(int(blocks.sum()), 'row')}, {share:.0%} of the hours "
+            "booked) were counted neither as demand nor as time on offer. The scenario's cars are "
+            "never blocked, so it sells out less often than the club does.",
+        )
+    inside &= ~log.blocked
     require_hires(int(inside.sum()), account)
 
     hours = (log.end - log.start) / HOUR
     usual = float(np.quantile(hours[inside], 0.95, method="lower"))
     limit = max_hire_hours or max(24.0, float(np.ceil(_LOST_FACTOR * usual)))
-    lost = hours > limit
+    lost = (hours > limit) & ~log.blocked
     account.leave_out(f"longer than {limit:,g} h", int((lost & inside).sum()))
     used = inside & ~lost
     require_hires(int(used.sum()), account)
@@ -65,9 +72,9 @@ def clean(
     kept, stretches = _cover(log.only(used), account, max_gap_days)
     # A stated day extends the log's own span only as far as a gap within it could go.
     reach = (max_gap_days or GAP_DAYS) * DAY
-    if since and stretches[0][0] - first <= reach:
+    if options.since and stretches[0][0] - first <= reach:
         stretches[0] = (first, stretches[0][1])
-    if until and last - stretches[-1][1] <= reach:
+    if options.until and last - stretches[-1][1] <= reach:
         stretches[-1] = (stretches[-1][0], last)
     covered = sum(end - start for start, end in stretches)
     if covered < DAY - HOUR:  # the day on which clocks go forward is a whole one
@@ -75,17 +82,8 @@ def clean(
             f"the log covers only {covered / HOUR:.1f} h from {log.clock.text(stretches[0][0])}; "
             "a fit needs at least a day, and is better with several weeks"
         )
-    return Cleaned(kept, stretches, log.only((log.start < first) & ~lost), log.only(lost))
-
-
-def _day(flag: str, value: object) -> float:
-    try:
-        day = datetime.date.fromisoformat(str(value))
-    except ValueError:
-        raise CarShareError(f"{flag} must be a date such as 2025-01-27, not {value!r}") from None
-    if not 1971 <= day.year <= 2099:
-        raise CarShareError(f"{flag} must be in the years 1971 to 2099, not {value!r}")
-    return (day - datetime.date(1970, 1, 1)).days * DAY
+    earlier = log.only((log.start < first) & ~lost & ~log.blocked)
+    return Cleaned(kept, stretches, earlier, log.only(lost), log.only(log.blocked))
 
 
 def _cover(log: Log, account: Account, max_gap_days: float | None) -> tuple[Log, list[Stretch]]:

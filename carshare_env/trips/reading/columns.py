@@ -22,6 +22,8 @@ class Columns:
     duration: int | None
     end_is_clock: bool  # the end has no date of its own
     passed_over: tuple[int, ...] = ()  # stamps whose names do not say what they time
+    booked: Moment | None = None
+    other_times: tuple[int, ...] = ()  # dates and stamps that may say when a booking was made
 
 
 def choose_columns(
@@ -29,6 +31,7 @@ def choose_columns(
 ) -> Columns:
     """Go by the flags, then by names and contents together; ask where those leave a choice."""
     table = _Table(header, sample)
+    booked = table.given(options.booked, "booked") if options.booked else None
     starts = [table.given(options.start, "start")] if options.start else table.moments("start")
     ends = [table.given(options.end, "end")] if options.end else table.moments("end")
     lengths = [header.index(options.duration)] if options.duration else table.durations()
@@ -41,7 +44,10 @@ def choose_columns(
     if options.duration or (lengths and not options.end and all(map(table.is_clock, ends))):
         ends = []
     if not starts and (lengths or ends):
-        starts = table.moments(None)
+        starts = [start for start in table.moments(None) if start != booked]
+    if not starts or (table.is_date(starts[0]) and not (ends or options.duration)):  # whole days
+        starts = starts or table.dates("start") or table.dates(None)
+        ends = ends or ([] if options.duration else table.dates("end"))
     if not starts or not (ends or lengths):
         raise table.not_found("the start" if not starts else "the end or duration")
     if len(starts) > 1 or len(ends or lengths) > 1:
@@ -52,11 +58,18 @@ def choose_columns(
             "name both columns, as in --start Date+Time"
         )
     unclear = () if options.start else table.unclear(starts[0])
+    if booked in (starts[0], *ends):
+        raise CarShareError("--booked names a column that times the hire; name when it was booked")
+    others = tuple(
+        index
+        for index, kind in enumerate(table.kinds)
+        if kind in ("date", "stamp") and not (booked or table.roles[index] or index in starts[0])
+    )
     if not ends:
-        return Columns(starts[0], None, lengths[0], False, unclear)
+        return Columns(starts[0], None, lengths[0], False, unclear, booked, others)
     if starts[0] == ends[0]:
         raise CarShareError("--start and --end name the same column; name two")
-    return Columns(starts[0], ends[0], None, table.is_clock(ends[0]), unclear)
+    return Columns(starts[0], ends[0], None, table.is_clock(ends[0]), unclear, booked, others)
 
 
 class _Table:
@@ -88,13 +101,22 @@ class _Table:
         paired = {index for moment in found if len(moment) == 2 for index in moment}
         return [moment for moment in found if len(moment) == 2 or moment[0] not in paired]
 
+    def dates(self, role: str | None) -> list[Moment]:
+        """The columns of bare dates that are named for `role`, in a table without clock times."""
+        return [
+            (index,)
+            for index, name in enumerate(self.names)
+            if self.is_date((index,)) and self.roles[index] == role and "clock" not in self.kinds
+            if role or not names.qualifier(name)
+        ]
+
     def given(self, name: str, role: str) -> Moment:
         if self.header.lookup(name) is None and name.count("+") == 1:
             return tuple(self.header.index(part) for part in name.split("+"))
         index = self.header.index(name)
         kind = self.kinds[index] = kind_of(self.cells[index], numbers_too=True)
         moment = self._completed(index, role)
-        if kind == "date" and len(moment) == 1:
+        if kind == "date" and len(moment) == 1 and "clock" in self.kinds and role != "booked":
             raise CarShareError(
                 f"the column {self.names[index]!r} has dates without times of day; name both "
                 f"columns, as in --{role} {shell_word(self.names[index] + '+Time')}"
@@ -138,6 +160,9 @@ class _Table:
             if names.is_duration(name) and any(map(str.isdigit, "".join(self.cells[index])))
         ]
 
+    def is_date(self, moment: Moment) -> bool:
+        return len(moment) == 1 and self.kinds[moment[0]] == "date"
+
     def is_clock(self, moment: Moment) -> bool:
         return len(moment) == 1 and self.kinds[moment[0]] == "clock"
 
@@ -163,11 +188,6 @@ class _Table:
 
     def not_found(self, what: str) -> CarShareError:
         timed = [name for name, kind in zip(self.names, self.kinds, strict=True) if kind]
-        if "date" in self.kinds and not {"stamp", "clock"} & set(self.kinds):
-            return CarShareError(
-                f"the dates in {', '.join(map(repr, timed))} have no times of day; "
-                "export the times too, or name their column as in --start Date+Time"
-            )
         seen = "times are in" if timed else "no dates or times were recognised in"
         listed = ", ".join(f"{name!r:.40}" for name in (timed or self.names)[:12])
         return CarShareError(

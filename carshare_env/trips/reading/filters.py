@@ -1,46 +1,104 @@
-"""Keeping the rows that `--where` asks for, and pointing out cancelled ones that remain."""
+"""Sorting rows into hires, blocks and the rest, and pointing out kept rows that look like neither.
+
+A block is a row that holds a car without being a customer's hire, as a repair does.
+"""
 
 import difflib
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import polars as pl
 
 from carshare_env.support.errors import CarShareError
 from carshare_env.trips.formats import names
-from carshare_env.trips.formats.options import Condition
+from carshare_env.trips.formats.options import Condition, ReadOptions
 from carshare_env.trips.reading.account import Account, counted
-from carshare_env.trips.reading.table import Table
+from carshare_env.trips.reading.table import YES, Table
 
 _CANCELLED = re.compile(r"cancel|storn|annul|anulad|no.?show|avbest")
+_BLOCK = re.compile(
+    r"(?<!self.)(?<!full.)\bservic|maint|repair|repar|cleaning|workshop|block|internal|\bstaff"
+    r"|^free(?!.?float)\b|gratis|wartung|werkstatt|sperr|reinigung|entretien|onderhoud"
+)
+_MOST_VALUES = 2000
+_ZERO = re.compile(r"\D*0+(?:[.,]0*)?\D*")
 _NUMBER = re.compile(r"-?\d+\.\d+(e0)?")
 
 
-def apply_filters(
-    tables: list[Table], conditions: Sequence[Condition], account: Account
-) -> list[Table]:
-    """A row must match one of the `=` values of each column, and none of the `!=` values."""
+def apply_filters(tables: list[Table], options: ReadOptions, account: Account) -> list[Table]:
+    """Drop the rows that `--where` rules out, but keep blocks, marked in the column `blocked`.
+
+    A row must match one of the `=` values of each column, and none of the `!=` values.
+    """
+    conditions = options.conditions + options.blocks
     named = {_key(condition.value) for condition in conditions}
     for condition in conditions:
         _check_occurs(tables, condition, named, account)
-    kept = []
-    for table in tables:
-        values: dict[tuple[str, bool], set[str]] = {}
-        for condition in conditions:
-            column = str(table.source.header.index(condition.column))
-            values.setdefault((column, condition.keep), set()).add(_key(condition.value))
-        frame = table.frame
-        for (column, keep), keys in values.items():
-            matching = [value for value in frame[column].unique() if _key(value) in keys]
-            frame = frame.filter(pl.col(column).is_in(matching) == keep)
-        account.leave_out("excluded by --where", len(table.frame) - len(frame))
-        kept.append(replace(table, frame=frame))
-    if not any(len(table.frame) for table in kept):
+    kept = [replace(table, frame=_filtered(table, options)) for table in tables]
+    for before, after in zip(tables, kept, strict=True):
+        account.leave_out("excluded by --where", len(before.frame) - len(after.frame))
+    if all(table.frame["blocked"].all() for table in kept):
         raise CarShareError("no row meets every --where condition; drop one of them")
-    _point_out_cancelled(kept, account)
     return [table for table in kept if len(table.frame)]
+
+
+def _filtered(table: Table, options: ReadOptions) -> pl.DataFrame:
+    stated, blocked, excluded = pl.lit(False), pl.lit(False), pl.lit(False)
+    for index, values in _matching(table, options.blocks, wanted=True):
+        stated |= pl.col(str(index)).is_in(values)
+    for index, values in _matching(table, options.conditions, wanted=False):
+        # With --vehicle, another kind of booking of a known car is known to have held it.
+        is_place = index == table.station or names.is_station(table.name(index))
+        any_kind = table.vehicle is not None and index not in table.statuses
+        held = [v for v in values if not is_place and (any_kind or _is_block(table, index, v))]
+        named = any(table.source.header.index(each.column) == index for each in options.blocks)
+        fails, holds = (pl.col(str(index)).is_in(each) for each in (values, held))
+        blocked, excluded = blocked | holds, excluded | (fails & ~holds & ~(stated & named))
+    frame = table.frame.with_columns(blocked=blocked | stated).filter(~excluded)
+    if not frame["blocked"].any():
+        return frame
+    holds = pl.lit(True)
+    for index in table.statuses:
+        cancelled = [v for v in frame[str(index)].unique() if _is_cancelled(table, index, v)]
+        holds &= ~pl.col(str(index)).is_in(cancelled)
+    if table.vehicle is not None:
+        cars = pl.col(str(table.vehicle))
+        holds &= cars.is_in(cars.filter(~pl.col("blocked")).implode())
+    return frame.filter(~pl.col("blocked") | holds)
+
+
+def _matching(
+    table: Table, conditions: Sequence[Condition], wanted: bool
+) -> list[tuple[int, list[str]]]:
+    """Each column with its values that meet the conditions on it, or else those that fail them."""
+    keys: dict[tuple[int, bool], set[str]] = {}
+    for condition in conditions:
+        index = table.source.header.index(condition.column)
+        keys.setdefault((index, condition.keep), set()).add(_key(condition.value))
+    return [
+        (
+            index,
+            [v for v in table.frame[str(index)].unique() if (_key(v) in own) == (keep == wanted)],
+        )
+        for (index, keep), own in keys.items()
+    ]
+
+
+def _says(pattern: re.Pattern[str], column: str, value: str) -> bool:
+    """Whether the value has such a word, or is a yes in a column whose name has."""
+    name = " ".join(names.words(column)).removeprefix("is ")
+    return bool(pattern.search(_key(value)) or (_key(value) in YES and pattern.search(name)))
+
+
+def _is_cancelled(table: Table, index: int, value: str) -> bool:
+    return _says(_CANCELLED, table.name(index), value)
+
+
+def _is_block(table: Table, index: int, value: str) -> bool:
+    is_free = index in table.prices and bool(_ZERO.fullmatch(value))
+    return is_free or _says(_BLOCK, table.name(index), value.replace("_", " "))
 
 
 def _key(value: str) -> str:
@@ -58,7 +116,7 @@ def _check_occurs(
         seen |= set(
             map(_key, table.frame[str(table.source.header.index(condition.column))].unique())
         )
-    some = sorted(seen - {_key(condition.value)})[:2000]
+    some = sorted(seen - {_key(condition.value)})[:_MOST_VALUES]
     if _key(condition.value) in seen:
         _point_out_spellings(condition, [value for value in some if value not in named], account)
         return
@@ -82,21 +140,34 @@ def _point_out_spellings(condition: Condition, others: list[str], account: Accou
         )
 
 
-def _point_out_cancelled(tables: list[Table], account: Account) -> None:
-    found: Counter[tuple[str, str]] = Counter()
-    for table in tables:
-        for index in table.statuses:
-            name = table.name(index)
-            flags = {"yes", "y", "true", "1", "ja"} if _CANCELLED.search(name.lower()) else set()
-            for value, rows in table.frame[str(index)].rename("value").value_counts().iter_rows():
-                if _CANCELLED.search(_key(value)) or _key(value) in flags:
-                    found[name, value.strip()] += rows
-    if found:
-        flags_text = " ".join(
-            f"--where {name + '!=' + value!r}" for name, value in sorted(found)[:4]
-        )
+def point_out_kept_rows(tables: list[Table], account: Account) -> None:
+    """Note the rows taken for hires that look cancelled, or like blocks."""
+    if found := _tally(tables, lambda table: table.statuses, _is_cancelled):
+        flags = " ".join(f"--where {name + '!=' + value!r}" for name, value in sorted(found)[:4])
         account.note(
             "cancelled",
             f"Bookings that look cancelled were kept ({counted(found.total(), 'row')}). "
-            f"To leave them out, pass {flags_text}.",
+            f"To leave them out, pass {flags}.",
         )
+    if found := _tally(tables, lambda table: table.statuses + table.kinds, _is_block):
+        flags = " ".join(f"--blocked {name + '=' + value!r}" for name, value in sorted(found)[:4])
+        account.note(
+            "look blocked",
+            f"Rows that look like service or free bookings were taken for customers' hires "
+            f"({counted(found.total(), 'row')}). If they only block a car, pass {flags}.",
+        )
+
+
+def _tally(
+    tables: list[Table],
+    columns: Callable[[Table], list[int]],
+    is_meant: Callable[[Table, int, str], bool],
+) -> Counter[tuple[str, str]]:
+    found: Counter[tuple[str, str]] = Counter()
+    for table in tables:
+        for index in set(columns(table)):
+            counts = table.frame[str(index)].rename("value").value_counts(sort=True)
+            for value, rows in counts.head(_MOST_VALUES).iter_rows():
+                if is_meant(table, index, value):
+                    found[table.name(index), value.strip()] += rows
+    return found

@@ -16,11 +16,13 @@ from carshare_env.trips.formats.options import ReadOptions
 from carshare_env.trips.formats.sources import Source, open_sources
 from carshare_env.trips.formats.stamps import Floats
 from carshare_env.trips.reading.account import Account
-from carshare_env.trips.reading.duplicates import merge_exports
-from carshare_env.trips.reading.filters import apply_filters
+from carshare_env.trips.reading.duplicates import Export, merge_exports
+from carshare_env.trips.reading.filters import apply_filters, point_out_kept_rows
 from carshare_env.trips.reading.hires import TimedTable
 from carshare_env.trips.reading.stations import number_stations, point_out_stations
 from carshare_env.trips.reading.table import Table, load_table
+
+_BY_HIRE = ("start", "end", "price", "station", "vehicle", "booked", "blocked")
 
 
 @dataclass(frozen=True)
@@ -35,27 +37,43 @@ class Log:
     spans: list[tuple[float, float]]  # the first and last start of each file
     station: NDArray[np.intp]  # each hire's place in `stations`; 0 without --station
     stations: list[str]
+    vehicle: NDArray[np.intp]  # each hire's car; -1 where none is named
+    booked: Floats  # when each booking was made; NaN where that is not known
+    blocked: Flags  # the row holds a car, but is no customer's hire
+    whole_days: bool
 
     def only(self, keep: Flags | NDArray[np.intp]) -> "Log":
-        by_hire = ("start", "end", "price", "station")
-        return replace(self, **{name: getattr(self, name)[keep] for name in by_hire})
+        return replace(self, **{name: getattr(self, name)[keep] for name in _BY_HIRE})
+
+    def joined(self, *others: "Log") -> "Log":
+        """This log's rows followed by those of the others, so no longer in order of start."""
+        both = {name: [getattr(log, name) for log in (self, *others)] for name in _BY_HIRE}
+        return replace(self, **{name: np.concatenate(parts) for name, parts in both.items()})
 
 
 def read_log(paths: Sequence[Path], options: ReadOptions, account: Account) -> Log:
     """Read the files into one list of hires, and note in `account` what was left out."""
     tables = _load(open_sources(paths, options), options, account)
-    timed = [TimedTable(table) for table in apply_filters(tables, options.conditions, account)]
-    if not options.station:
-        point_out_stations([table.table for table in timed], account)
+    timed = [TimedTable(table) for table in apply_filters(tables, options, account)]
     exports, files = [], []
     for table in timed:
-        with _about(table.table.source):
-            order = options.date_order or _date_order(table, timed)
+        with about(table.table.source):
+            order = options.date_order or date_order(table, timed)
             dates.refuse_half_converted(table.date_texts, order)
             hires, price_column = table.hires(order, options, account)
-        exports.append((hires, table.table.has_ids))
+        exports.append(Export(hires, table.table.has_ids, table.table.numbers))
         files.append(_describe(table.table, price_column, options))
-    del tables, timed, table
+    noted = [replace(each.table, frame=each.table.frame.filter(each.noted)) for each in timed]
+    point_out_kept_rows(noted, account)
+    if not options.station:
+        point_out_stations(noted, account)
+    whole_days = all(each.whole_days for each in timed)
+    if not whole_days and (dated := [each for each in timed if each.whole_days]):
+        raise CarShareError(
+            f"{dated[0].table.source.label} has dates without times, unlike the other files; "
+            "export its times too, or fit it on its own"
+        )
+    del tables, timed, table, noted
     merged = merge_exports(exports, options.duplicates, account).sort("start", "end", "price")
     require_hires(len(merged), account)
     start, end, price, offset = (merged[c].to_numpy() for c in ("start", "end", "price", "offset"))
@@ -73,11 +91,20 @@ def read_log(paths: Sequence[Path], options: ReadOptions, account: Account) -> L
             f"The scenario's hours are those of the log's own clock, which starts at UTC{first}. "
             "If the fleet keeps another, pass --timezone.",
         )
-    starts = [hires["start"].to_numpy() for hires, _ in exports if len(hires)]
+    starts = [export.hires["start"].to_numpy() for export in exports if len(export.hires)]
     spans = [(float(times.min()), float(times.max())) for times in starts]
     stations = number_stations(merged["station"]) if options.station else None
-    clock = Clock.of_log(options.timezone, start, offset)
-    return Log(start, end, price, clock, files, spans, *stations or (np.zeros(len(start), int), []))
+    zone = None if whole_days and np.isnan(offset).all() else options.timezone
+    vehicle, booked = np.full(len(start), -1), np.full(len(start), np.nan)
+    if options.vehicle:
+        vehicle = number_stations(merged["vehicle"].fill_null(""))[0]
+        vehicle[merged["vehicle"].is_null().to_numpy()] = -1
+    return Log(
+        start, end, price, Clock.of_log(zone, start, offset), files, spans,
+        *stations or (np.zeros(len(start), int), []), vehicle,
+        merged["booked"].to_numpy() if options.booked else booked,
+        merged["blocked"].to_numpy(), whole_days,
+    )  # fmt: skip
 
 
 def require_hires(count: int, account: Account) -> None:
@@ -95,7 +122,7 @@ def _load(sources: list[Source], options: ReadOptions, account: Account) -> list
     shared = sorted(set.intersection(*titles))
     tables, empty = [], []
     for source in sources:
-        with _about(source):
+        with about(source):
             table = load_table(source, shared, options)
         if table is None:
             empty.append(source.label)
@@ -122,7 +149,8 @@ def _point_out_other_times(table: Table, account: Account) -> None:
         )
 
 
-def _date_order(table: TimedTable, tables: list[TimedTable]) -> str:
+def date_order(table: TimedTable, tables: list[TimedTable]) -> str:
+    """The order of day, month and year in `table`. Raises if its dates do not settle it."""
     orders = dates.possible_orders(table.date_texts)
     if len(orders) > 1:  # other files with the same columns come from the same system
         header = table.table.source.header.columns
@@ -142,11 +170,16 @@ def _describe(table: Table, price_column: str | None, options: ReadOptions) -> d
         used["duration"] = table.name(columns.duration)
     if options.station and table.station is not None:
         used["station"] = table.name(table.station)
+    if table.vehicle is not None:
+        used["vehicle"] = table.name(table.vehicle)
+    if columns.booked:
+        used["booked"] = table.name(*columns.booked)
     return {**used, "price": price_column} if price_column else used
 
 
 @contextmanager
-def _about(source: Source) -> Iterator[None]:
+def about(source: Source) -> Iterator[None]:
+    """Put the source's name before any error that the block raises."""
     try:
         yield
     except CarShareError as error:

@@ -16,6 +16,8 @@ from carshare_env.trips.formats.sources import Source
 from carshare_env.trips.reading.columns import Columns, choose_columns
 
 _SAMPLE_BATCHES, _SAMPLE_ROWS = 4, 500
+YES = frozenset({"yes", "y", "true", "t", "1", "1.0", "ja", "j", "oui", "x", "wahr"})
+_YES_OR_NO = YES | {"no", "n", "false", "f", "0", "0.0", "nein", "non", "falsch", "", "null", "na"}
 
 
 @dataclass(frozen=True)
@@ -24,17 +26,20 @@ class Table:
 
     `frame` has the wanted columns as text, each named by its position, and:
     `row`, as a spreadsheet would number it; `part`, which rises at each repeat of the header;
-    `ragged`, for more cells than the header; and the hashes `whole`, of every cell, and `shared`,
-    of the cells in the columns that all sources have.
+    `ragged`, for more cells than the header; and the hashes `whole`, of every cell, `shared`, of
+    the cells in the columns that all sources have, and `number`, of the booking number or null.
     """
 
     source: Source
     columns: Columns
     prices: list[int]
     statuses: list[int]
+    kinds: list[int]  # the columns that may tell a hire from a repair
+    vehicle: int | None
     station: int | None  # the column that --station names, or else one that looks like it
     has_ids: bool  # a column numbers the trips, so rows that are alike are one trip
     frame: pl.DataFrame
+    numbers: pl.Series  # every row's `number`, whatever --where leaves of `frame`
 
     def name(self, *indices: int) -> str:
         return "+".join(self.source.header.columns[index] for index in indices)
@@ -55,12 +60,16 @@ def load_table(source: Source, shared: list[str], options: ReadOptions) -> Table
         prices = [] if options.price_column == "none" else [header.index(options.price_column)]
     statuses = [index for index, name in enumerate(titles) if names.is_status(name)]
     timing = {*columns.start, *(columns.end or ()), columns.duration}
-    filters = [header.index(condition.column) for condition in options.conditions]
+    kinds = [index for index, name in enumerate(titles) if names.is_kind(name)]
+    filters = [header.index(each.column) for each in options.conditions + options.blocks]
+    vehicle = header.index(options.vehicle) if options.vehicle else None
     places = [i for i, name in enumerate(titles) if names.is_station(name) and i not in timing]
+    places = [i for i in places if not {names.plain(row[i]) for row in sample} <= _YES_OR_NO]
     station = min(places, key=lambda i: names.role(titles[i]) == "end", default=None)
     if options.station:
         station = header.index(options.station)
-    needed = {*timing, *prices, *statuses, *filters, station}
+    needed = {*timing, *prices, *statuses, *kinds, *filters, station, vehicle}
+    needed |= {*(columns.booked or ()), *columns.other_times}
     wanted = sorted(index for index in needed if index is not None)
     ids = [i for i, name in enumerate(titles) if names.is_identifier(name) and i not in timing]
     ids = [i for i in ids if len({row[i] for row in sample}) > len(sample) / 3]
@@ -68,13 +77,26 @@ def load_table(source: Source, shared: list[str], options: ReadOptions) -> Table
     common = [plain.index(name) for name in shared if plain.index(name) not in timing]
 
     kept = [pl.col("row", "part", "ragged", *map(str, wanted))]
-    kept += [_hash([index]).alias(f"id{index}") for index in ids]
+    kept += [_number_hash(index).alias(f"id{index}") for index in ids]
     kept += [_hash(range(len(titles))).alias("whole"), _hash(common).alias("shared")]
     whole = pl.concat((batch.select(kept) for batch in chain(first, batches)), rechunk=True)
     distinct = whole["whole"].n_unique()
-    has_ids = any(whole[f"id{index}"].n_unique() >= 0.99 * distinct for index in ids)
-    frame = whole.drop(f"id{i}" for i in ids)
-    return Table(source, columns, prices, statuses, station, has_ids, frame)
+    counts = {f"id{index}": whole[f"id{index}"].n_unique() for index in ids}
+    has_ids = any(count >= 0.99 * distinct for count in counts.values())
+    # Of several, a column named for the booking comes before one that may only count the rows.
+    likely = [i for i in ids if counts[f"id{i}"] >= distinct / 2]
+    best = max(likely, key=lambda i: names.is_about_the_hire(titles[i]), default=None)
+    number = pl.lit(None, pl.UInt64) if best is None else pl.col(f"id{best}")
+    frame = whole.with_columns(number=number).drop(*counts)
+    return Table(
+        source, columns, prices, statuses, kinds, vehicle, station, has_ids, frame, frame["number"]
+    )
+
+
+def _number_hash(column: int) -> pl.Expr:
+    """A spreadsheet drops a number's leading zeros, so they do not count."""
+    cell = pl.col(str(column)).str.strip_chars().str.strip_chars_start("0")
+    return pl.when(cell != "").then(cell.hash())
 
 
 def _hash(columns: Sequence[int]) -> pl.Expr:

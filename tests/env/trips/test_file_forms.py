@@ -181,7 +181,7 @@ def test_too_many_bytes_or_cells_are_refused(monkeypatch, refused, trips, workbo
 def test_a_databases_end_of_time_is_no_end(fit, same_as_clean, trips, workbook, microsecond):
     still_open = (trips[5][0], datetime.datetime(9999, 12, 31, 23, 59, 59, microsecond))
     fitted = fit(workbook({"Trips": [["Start", "End"], *trips, still_open]}))
-    same_as_clean(fitted, {"unreadable end": 1})
+    same_as_clean(fitted, {"no end": 1})
 
 
 def test_a_cell_that_cannot_be_converted_is_refused(refused, trips, workbook):

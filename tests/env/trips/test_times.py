@@ -166,5 +166,6 @@ def test_stamps_with_and_without_offsets_need_a_zone(fit, refused, same_as_clean
     same_as_clean(fit(path, timezone="Europe/Oslo"))
 
 
-def test_dates_without_times_are_refused(refused, trips, write):
-    refused(write("start,end", [(s.date(), e.date()) for s, e in trips]), "no times of day")
+def test_dates_without_times_are_refused_for_hires_of_minutes(refused, trips, write):
+    rows = [(start.date(), (end - start).seconds // 60) for start, end in trips]
+    refused(write("start,minutes", rows), "no times of day")

@@ -16,6 +16,7 @@ from typer.core import TyperCommand, TyperGroup
 
 COMMANDS: tuple[str, ...] = (
     "demo", "solve", "evaluate", "train", "benchmark", "render", "record", "size", "paper", "fit",
+    "experiment",
 )  # fmt: skip
 USER_MISTAKE = 2
 INTERRUPTED = 130

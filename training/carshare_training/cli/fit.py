@@ -43,7 +43,7 @@ def fit(
         typer.Option(
             metavar="N",
             help="Cars in service during the log. With --station: NAME=2,NAME=1 or a file of "
-            "names and numbers; by default the most hires seen at once.",
+            "names and numbers; by default from --vehicle, or the most hires seen at once.",
         ),
     ] = None,
     station: Annotated[
@@ -77,6 +77,21 @@ def fit(
     reprice_minutes: Annotated[
         float, _flag(_MODEL, "N", "How long a price is held; 0 for one request. Default: 60.")
     ] = 60,
+    fee_per_hire: Annotated[
+        float, _flag(_MODEL, "AMOUNT", "What a hire brings besides its time charge. Default: 0.")
+    ] = 0.0,
+    prices: Annotated[
+        Path | None, _flag(_MODEL, "FILE", "The price on offer: columns from, to and price.")
+    ] = None,
+    slot_hours: Annotated[
+        float | None, _flag(_MODEL, "HOURS", "With --booked, the length of a slot. Default: 1.")
+    ] = None,
+    vehicle: Annotated[
+        str | None, _flag(_COLUMNS, "COLUMN", "Which car was hired; gives the cars in service.")
+    ] = None,
+    booked: Annotated[
+        str | None, _flag(_COLUMNS, "COLUMN", "When a booking was made; fits a bookings scenario.")
+    ] = None,
     start: Annotated[
         str | None, _flag(_COLUMNS, "COLUMN", "When a hire starts. Two columns: Date+Time.")
     ] = None,
@@ -91,6 +106,10 @@ def fit(
     where: Annotated[
         list[str] | None,
         _flag(_ROWS, "COLUMN=VALUE", "Keep these rows; with != leave them out. Repeatable."),
+    ] = None,
+    blocked: Annotated[
+        list[str] | None,
+        _flag(_ROWS, "COLUMN=VALUE", "These rows hold a car but are no hires. Repeatable."),
     ] = None,
     since: Annotated[str | None, _flag(_ROWS, "DATE", "First day to use, as 2025-01-27.")] = None,
     until: Annotated[str | None, _flag(_ROWS, "DATE", "Last day to use.")] = None,
@@ -112,6 +131,10 @@ def fit(
     utc: Annotated[
         bool,
         typer.Option("--utc", help="Times without an offset are in UTC.", rich_help_panel=_FORMS),
+    ] = False,
+    nights: Annotated[
+        bool,
+        typer.Option("--nights", help="A car is free on its end date.", rich_help_panel=_FORMS),
     ] = False,
     decimal: Annotated[str | None, _flag(_FORMS, "point|comma", "The decimal mark.")] = None,
     encoding: Annotated[str | None, _flag(_FORMS, "NAME", "Such as cp1250.")] = None,
@@ -151,40 +174,50 @@ def fit(
         duration_unit=duration_unit, price_column=price_column, where=where or (), since=since,
         until=until, max_hire_hours=max_hire_hours, max_gap_days=max_gap_days,
         duplicates=duplicates, date_order=date_order, timezone=timezone, utc=utc, decimal=decimal,
-        encoding=encoding, sheet=sheet or (),
+        encoding=encoding, sheet=sheet or (), vehicle=vehicle, blocked=blocked or (), booked=booked,
+        slot_hours=slot_hours, nights=nights, prices=prices, fee_per_hire=fee_per_hire,
     )  # fmt: skip
     from carshare_training.club import fit_advice, fit_report
+    from carshare_training.club.revenue_curve import draw_curve, revenue_curve
 
+    is_booked, measured = fitted.scenario.world == "bookings", fitted.willingness.measured
+    checked, curve, skipped, curve_plot = None, None, None, None
+    if advice is None and not fit_advice.is_quick(fitted.scenario):
+        advice, skipped = False, "the fleet is large, so that takes a while; pass --advice"
+    if plot and measured and advice is not False:
+        curve_plot = plot.with_stem(f"{plot.stem}-revenue")
+        check_picture_path(curve_plot, overwrite)
     writers = ((out, fitted.save), (plot, fitted.draw))
     write_together({path: write for path, write in writers if path})
     if not as_json:
         fit_report.print_fit(fitted)
-
-    checked, skipped = None, None
-    if advice is None and not fit_advice.is_quick(fitted.scenario):
-        skipped = "the fleet is large, so that takes a while; pass --advice"
-    elif advice is not False:
+    if advice is not False:
         try:
             with progress_bar("Checking tariffs") as progress:
-                checked = fit_advice.advise(fitted, seed, progress)
+                curve = revenue_curve(fitted, seed) if measured or is_booked else None
+                checked = None if is_booked else fit_advice.advise(fitted, seed, progress)
         except CarShareError as error:  # too large for a solver, but the fit stands
             skipped = str(error)
+    if curve and curve_plot:
+        draw_curve(fitted, curve, curve_plot)
+    paths = {"out": out, "plot": plot, "revenue_plot": curve and curve_plot}
 
     if as_json:
         outcome = {"advice": checked and checked.to_dict(), "advice_skipped": skipped}
-        print_json(
-            {**fitted.to_dict(), **outcome, "out": out and str(out), "plot": plot and str(plot)}
-        )
+        names = {key: path and str(path) for key, path in paths.items()}
+        print_json({**fitted.to_dict(), **outcome, "revenue_curve": curve and vars(curve), **names})
         return
     if checked:
         fit_report.print_advice(fitted, checked)
+    elif curve:
+        fit_report.print_flat_advice(fitted, curve)
     print()
     if skipped:
         fit_report.say(f"No tariff was checked: {skipped}.")
-    if written := " and ".join(str(path) for path in (out, plot) if path):
+    if written := " and ".join(str(path) for path in paths.values() if path):
         fit_report.say(f"Wrote {written}.")
-    fit_report.say(
-        f"For the price list: carshare solve {shell_word(out)} --price-list 3"
-        if out
-        else "To keep the scenario, pass --out club.toml."
+    solve = f"carshare solve {shell_word(out)}" + f" --seed {seed}" * bool(seed)
+    following = (
+        f"For tariffs: {solve}" if is_booked else f"For the price list: {solve} --price-list 3"
     )
+    fit_report.say(following if out else "To keep the scenario, pass --out club.toml.")

@@ -15,9 +15,9 @@ from carshare_env.support.types import Json
 from carshare_env.trips import TripFit
 from carshare_env.trips.estimating.willingness import Willingness, elasticity_at, linear_response
 from carshare_training.club.appraisal import Club, appraise, prices_in_use
-from carshare_training.club.comparison import share_of_gain
 
 _QUICK_WORK = 100_000  # cars squared, times days in the cycle
+_LEAST_POSSIBLE_GAIN = 1e-4
 _LEAST_WORK = 300  # for a station, however few its cars
 
 
@@ -52,7 +52,9 @@ class Advice:
     highest_price: float
     exponential_gain: float  # the advised tariff's gain if hires were exponential
     price_list: tuple[Stretch, ...]
-    price_list_share: float | None  # of the gain over the best flat price, for exponential hires
+    price_list_share: float | None  # of the gain over the best flat price
+    # The list's gain over the 95% interval of an estimated elasticity; None if it was assumed.
+    gain_interval: tuple[float, float] | None
 
     def to_dict(self) -> Json:
         return {**asdict(self), "price_list": [line._asdict() for line in self.price_list]}
@@ -70,7 +72,7 @@ def advise(fit: TripFit, seed: int, progress: Callable[[float, float], None]) ->
     will, twin = fit.willingness, _exponential(fit.scenario)
     responses = {will.source: will.response, **_other_responses(will)}
     progress(0, len(responses))
-    advised, listed = optimal(twin, seed=seed), price_list(twin, seed=seed)
+    advised, listed = optimal(twin, seed=seed), price_list(fit.scenario, seed=seed)
     flat = single_fare(twin, seed=seed)
     cases: list[Case] = []
     for label, response in responses.items():
@@ -98,14 +100,20 @@ def advise(fit: TripFit, seed: int, progress: Callable[[float, float], None]) ->
         progress(len(cases), len(responses))
     today = world_of(twin).value_flat(twin, will.price, seed=seed).revenue_per_hour
     prices = prices_in_use(fit.scenario, advised)
+    fitted, possible = cases[0], cases[0].advised_gain - cases[0].flat_gain
+    is_clear = fitted.advised_gain_interval[0] - fitted.flat_gain > _LEAST_POSSIBLE_GAIN
+    ends = [case.price_list_gain_interval for case in cases if case.label not in ("half", "double")]
     return Advice(
-        fitted=cases[0],
+        fitted=fitted,
         others=cases[1:],
         lowest_price=float(prices.min()),
         highest_price=float(prices.max()),
         exponential_gain=(advised.revenue_per_hour - today) / abs(today),
         price_list=listed.stretches,
-        price_list_share=share_of_gain(flat, listed, advised)[0],
+        price_list_share=(fitted.price_list_gain - fitted.flat_gain) / possible
+        if is_clear
+        else None,
+        gain_interval=(float(np.min(ends)), float(np.max(ends))) if will.measured else None,
     )
 
 
@@ -122,9 +130,9 @@ def _other_responses(will: Willingness) -> dict[str, Response]:
         "half": _steepened(will.response, will.price, 0.5),
         "double": _steepened(will.response, will.price, 2.0),
     }
-    if will.estimate and will.source == "estimated":
-        ends = zip(("low end", "high end"), will.estimate.interval, strict=True)
-        responses |= {label: linear_response(will.price, end) for label, end in ends}
+    if will.measured:
+        ends = zip(("low end", "high end"), will.measured.interval, strict=True)
+        responses |= {label: linear_response(will.price, max(end, 0.01)) for label, end in ends}
     return responses
 
 

@@ -10,9 +10,11 @@ from carshare_env.trips import TripFit
 from carshare_env.trips.scenario_file import printable
 from carshare_training.club.fit_advice import Advice
 from carshare_training.club.price_list_text import PriceListText, share_sentence
+from carshare_training.club.revenue_curve import RevenueCurve
 from carshare_training.club.station_report import cars_sentence, print_stations
 from carshare_training.reports.terminal import print_table
 
+_NEAR = 0.1  # how far beyond the prices tried advice may go without a warning
 _LEAST_GAIN = 0.0005  # less is printed as 0.0%
 
 
@@ -82,8 +84,6 @@ def print_advice(fit: TripFit, advice: Advice) -> None:
     print_table(f"Advice: a price list{where}", grid.header, grid.rows)
     how = "In the fitted scenario" if fit.stations else "Simulated with the fitted hires"
     kept = share_sentence(advice.price_list_share)
-    if not fit.stations:
-        kept = f"With exponential hires, {kept[0].lower()}{kept[1:]}"
     enough = case.price_list_gain_interval[0] < _LEAST_GAIN
     say(
         f"{how}, it earns {gain(case.price_list_gain, case.price_list_gain_interval)} against "
@@ -91,6 +91,14 @@ def print_advice(fit: TripFit, advice: Advice) -> None:
         + ("That is no clear gain, so keep today's price." if enough else kept),
         "- ",
     )
+    if advice.gain_interval:
+        low, high = advice.gain_interval
+        say(
+            f"Over the elasticity's 95% interval, its gain is {_signed(low)} to {_signed(high)}."
+            + " So today's price may be as good." * (low < _LEAST_GAIN and not enough),
+            "- ",
+        )
+    _warn_if_untried(fit, "The list", [stretch.price for stretch in advice.price_list])
     exponential = f" With exponential hires it would earn {_signed(advice.exponential_gain)}."
     say(
         f"The optimal tariff (solve --method optimal) prices by {'station, ' * bool(fit.stations)}"
@@ -99,6 +107,7 @@ def print_advice(fit: TripFit, advice: Advice) -> None:
         + ("" if fit.stations else exponential),
         "- ",
     )
+    _warn_if_untried(fit, "That tariff", [advice.lowest_price, advice.highest_price])
     seen, weighted = fit.sold_out, ", with stations weighted by demand" * bool(fit.stations)
     if fit.stations:
         shares, wanted = np.transpose([(s.sold_out, s.wanted_per_day) for s in fit.stations])
@@ -134,6 +143,31 @@ def print_advice(fit: TripFit, advice: Advice) -> None:
     ends = [end for c in cases for _, end in (c.advised_gain_interval, c.price_list_gain_interval)]
     if min(ends) < -_LEAST_GAIN:
         say("The advice loses revenue in a case above. Try a price change on a small scale.")
+
+
+def print_flat_advice(fit: TripFit, curve: RevenueCurve) -> None:
+    """Print the best flat price of a fleet that has no price lists."""
+    low, high = curve.best_gain_interval
+    span = "its 95% interval" if fit.willingness.measured else "half of it to double"
+    print("\nAdvice")
+    say(
+        f"The best flat price is about {curve.best_price:.2f}, which earns "
+        f"{_signed(curve.best_gain)} against today's if demand falls in a straight line. As the "
+        f"elasticity runs over {span}, that is {_signed(low)} to {_signed(high)}.",
+        "- ",
+    )
+    _warn_if_untried(fit, "That price", [curve.best_price])
+
+
+def _warn_if_untried(fit: TripFit, subject: str, prices: list[float]) -> None:
+    low, high = fit.willingness.prices_tried
+    if min(prices) < low * (1 - _NEAR) or max(prices) > high * (1 + _NEAR):
+        tried = f"the prices tried, {low:g} to {high:g}" if low < high else f"today's {low:g}"
+        say(
+            f"{subject} goes well outside {tried}. The log does not show what customers do "
+            "there, so move in steps, or test it first with `carshare experiment`.",
+            "- ",
+        )
 
 
 def _signed(share: float) -> str:

@@ -1,7 +1,9 @@
 """The stations of a fit, ranked by use and by lost demand."""
 
+from collections import Counter
+
 from carshare_env.trips import TripFit
-from carshare_env.trips.scenario_file import printable
+from carshare_env.trips.scenario_file import CARS_FROM, printable
 from carshare_training.reports.terminal import print_table
 
 _MOST_ROWS = 25
@@ -46,10 +48,11 @@ def print_stations(fit: TripFit) -> None:
 
 def cars_sentence(fit: TripFit) -> str:
     """Say how many cars the stations have, and how that is known."""
-    count, given = len(fit.stations), sum(each.cars_from == "given" for each in fit.stations)
-    source = f"from --cars at {given:,}, and the most hires seen at once at the rest"
-    if given in (0, count):
-        source = "from --cars" if given else "the most hires seen at once at each"
+    count, sources = len(fit.stations), Counter(each.cars_from for each in fit.stations)
+    source = ", ".join(
+        CARS_FROM[name] + f" at {stations:,}" * (stations < count)
+        for name, stations in sorted(sources.items())
+    )
     return (
         f"{fit.scenario.cars:,} at {count:,} station{'s' * (count > 1)}: {source}. A station is "
         f"sold out {fit.sold_out:.1%} of the time on average. Nobody is taken to walk to another "
