@@ -29,7 +29,7 @@ if TYPE_CHECKING:  # these need the `logs` extra
 PathLike = str | os.PathLike[str]
 
 _LOGS_EXTRA = ("polars", "python_calamine", "charset_normalizer")
-_TICKS_A_REQUEST = 8  # with fewer, requests would come more evenly than chance has them
+_TICKS_A_REQUEST = 5  # at the busiest; with fewer, they come more evenly than by chance
 
 
 def fit_trips(
@@ -172,7 +172,10 @@ def fit_trips(
     lengths = fit_lengths(hours, Account() if booked else account, is_network=bool(services))
     if booked:
         bookings = Bookings(diary, repeat, accepted[exposure.hires])
-        (demand, lengths), days = bookings.findings(lengths), bookings.days(will.effect_of(counted))
+        (demand, lengths), days = (
+            bookings.findings(lengths, account),
+            bookings.days(will.effect_of(counted)),
+        )
     else:
         demand = fit_demand(exposure, accepted[exposure.hires], repeat, period, account)
         days = variation.count_days(exposure, will.effect_of(counted), repeat, period)
@@ -264,11 +267,10 @@ def _cars_note(most: int, latest: int, cars: int) -> str:
 
 
 def _booked_fleet(bookings: "Bookings", keys: Json) -> BookingsScenario:
-    """A segment for each class of lengths, with the fleet, prices and response of `keys`."""
+    """A segment for each class of lengths and leads, with the fleet, prices and response of `keys`."""
     lengths, hours, segments = bookings.diary.lengths, keys["period_hours"], {}
     for per_slot, shares, lead in bookings.segments:
-        own = lengths[shares > 0] * hours
-        name = " to ".join(f"{end:g}" for end in dict.fromkeys((own[0], own[-1]))) + " h"
+        name = f"{_span(lengths[shares > 0] * hours)}, {_span(np.flatnonzero(lead) * hours)} ahead"
         # The scenario's shortest lead is the next slot.
         lead = np.bincount(np.maximum(np.arange(len(lead)) - 1, 0), lead)
         weights = {"lead": lead, "length": np.bincount(lengths - 1, shares)}
@@ -277,13 +279,16 @@ def _booked_fleet(bookings: "Bookings", keys: Json) -> BookingsScenario:
             **{key: [_rounded(w) for w in np.trim_zeros(v, "b")] for key, v in weights.items()},
             **{key: keys[key] for key in ("response", "fee_per_hire")},
         }
-    busiest = sum(segment.per_slot.max() for segment in bookings.segments)
-    return BookingsScenario(
-        **{key: keys[key] for key in ("cars", "min_price", "max_price", "current_price")},
-        slot_hours=hours,
-        ticks_per_slot=min(math.ceil(_TICKS_A_REQUEST * busiest), MAX_TICKS),
-        segments=segments,
+    shared = {key: keys[key] for key in ("cars", "min_price", "max_price", "current_price")}
+    fleet = BookingsScenario(
+        **shared, slot_hours=hours, ticks_per_slot=MAX_TICKS, segments=segments
     )
+    ticks = min(math.ceil(_TICKS_A_REQUEST * fleet.rates.max() * hours), MAX_TICKS)
+    return fleet.model_copy(update={"ticks_per_slot": ticks})
+
+
+def _span(hours: np.ndarray) -> str:
+    return " to ".join(f"{end:g}" for end in dict.fromkeys((hours[0], hours[-1]))) + " h"
 
 
 def _hires(demand: "Demand", mean_hours: float) -> Json:

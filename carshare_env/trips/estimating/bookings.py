@@ -11,15 +11,18 @@ from typing import NamedTuple
 import numpy as np
 
 from carshare_env.support.errors import CarShareError
+from carshare_env.support.types import Flags
 from carshare_env.trips.estimating.demand import Demand, count_interval
 from carshare_env.trips.estimating.diary import Diary
 from carshare_env.trips.estimating.lengths import Lengths
 from carshare_env.trips.estimating.variation import Days, days_at_prices
 from carshare_env.trips.formats.options import DAY, HOUR
 from carshare_env.trips.formats.stamps import Floats
+from carshare_env.trips.reading.account import Account
 
 _ITERATIONS = 500
-_MOST_SEGMENTS = 4
+_SELDOM = 0.03
+_CLASSES = 4  # of lengths, and of leads
 
 
 class Requests(NamedTuple):
@@ -33,6 +36,12 @@ class Requests(NamedTuple):
     def table(self) -> Floats:
         """The requests of one cycle, as (slots of the cycle, lengths, leads)."""
         return np.einsum("p,k,l->pkl", *self)
+
+
+def _classes(counts: Floats) -> list[Flags]:
+    """Cut a row of counts into a few runs of about equal totals."""
+    classes = ((np.cumsum(counts) - counts / 2) / counts.sum() * _CLASSES).astype(int)
+    return [classes == each for each in np.unique(classes[counts > 0])]
 
 
 class Bookings:
@@ -53,13 +62,26 @@ class Bookings:
         np.add.at(requests, cells, 1 / accepted)
         self.open = np.maximum(self.open, 1e-3 * self.hires)  # made in the instant that it filled
         self.weight = float((accepted**-2.0).sum() / (1 / accepted).sum())
-        # Long hires that are booked earlier or on other days need segments of their own.
-        counts = self.hires.sum(axis=(0, 2))
-        middles = (np.cumsum(counts) - counts / 2) / counts.sum()
-        classes = (middles * _MOST_SEGMENTS).astype(int)
-        choices = [[counts >= 0], [classes == each for each in np.unique(classes)]]
-        fits = [[self._fit(requests * own[:, None]) for own in choice] for choice in choices]
-        self.segments = max(fits, key=lambda fit: self._akaike_score(fit, requests))
+        # Who books early or for long may want other days, and then needs a segment of their own.
+        lengths, leads = (
+            _classes(self.hires.sum(axis=(0, 2))),
+            _classes(self.hires.sum(axis=(0, 1))),
+        )
+        whole = np.ones(self.open.shape[1:], bool)
+        by_length = [whole & own[:, None] for own in lengths]
+        choices = [[whole], by_length, [own & lead for own in by_length for lead in leads]]
+        fits = (self._fit_segments(requests, choice) for choice in choices)
+        self.segments = max(fits, key=lambda fit: fit[0])[1]
+
+    def _fit_segments(self, requests: Floats, kinds: list[Flags]) -> tuple[float, list[Requests]]:
+        """A segment for each set of (lengths, leads), and their score by Akaike's criterion."""
+        occurs = np.outer(requests.any(axis=(0, 2)), requests.any(axis=(0, 1)))
+        factors = sum(len(requests) + (own & occurs).any(axis=0).sum() for own in kinds)
+        if len(kinds) > 1 and factors > self.hires.sum() / 2:
+            return -np.inf, []
+        segments = [self._fit(requests * own) for own in kinds if requests[:, own].any()]
+        rates = sum(segment.table[requests > 0] for segment in segments)
+        return requests[requests > 0] @ np.log(rates) / self.weight - factors, segments
 
     def _fit(self, requests: Floats) -> Requests:
         """Maximum likelihood, by iterative proportional fitting."""
@@ -75,12 +97,6 @@ class Bookings:
         return Requests(
             per_slot * length.sum() * lead.sum(), length / length.sum(), lead / lead.sum()
         )
-
-    def _akaike_score(self, segments: list[Requests], requests: Floats) -> float:
-        rates = np.sum([segment.table for segment in segments], axis=0)
-        fit = requests[requests > 0] @ np.log(rates[requests > 0]) / self.weight
-        used = (requests.any(axis=others).sum() for others in ((1, 2), (0, 1)))
-        return float(fit - len(segments) * sum(used))
 
     def due(self) -> Floats:
         """The bookings that the fit leads to, as (the diary's slots, leads)."""
@@ -99,7 +115,7 @@ class Bookings:
             dates, days[self.diary.start], effects, np.bincount(days, self.due().sum(1))
         )
 
-    def findings(self, seen: Lengths) -> tuple[Demand, Lengths]:
+    def findings(self, seen: Lengths, account: Account) -> tuple[Demand, Lengths]:
         """The demand by slot of the cycle, and the lengths of all requests, with intervals."""
         slot_hours = self.diary.seconds / HOUR
         hours, rates = self.diary.lengths * slot_hours, sum(each.table for each in self.segments)
@@ -111,6 +127,14 @@ class Bookings:
             np.full((len(self.phases), 1), self.diary.last), self.phases
         )
         watched = (always @ np.sum(rates, axis=(0, 1)) / np.sum(rates)).clip(1e-9)
+        alike = np.outer(shares, np.sum(rates, axis=(0, 1))) / np.sum(rates) / len(requests)
+        if (unseen := (alike * (self.open < _SELDOM * always[:, None])).sum()) > _SELDOM:
+            account.note(
+                "unseen requests",
+                f"About {unseen:.0%} of requests are of kinds that could hardly ever be booked, "
+                "such as long hires at short notice. The log says little of those, so demand and "
+                "hire length may be further off than their intervals say.",
+            )
         booked = (rates * self.open).sum(axis=(1, 2)) / watched
         weight = np.where(
             requests > 0, variances[:-1] / requests.clip(1e-300), self.weight / watched
