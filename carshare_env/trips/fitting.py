@@ -267,13 +267,16 @@ def _cars_note(most: int, latest: int, cars: int) -> str:
 
 
 def _booked_fleet(bookings: "Bookings", keys: Json) -> BookingsScenario:
-    """A segment for each class of lengths and leads, with the fleet, prices and response of `keys`."""
-    lengths, hours, segments = bookings.diary.lengths, keys["period_hours"], {}
+    """The fitted segments, with the fleet, prices and response of `keys`."""
+    lengths, hours = bookings.diary.lengths, keys["period_hours"]
+    segments: Json = {}
     for per_slot, shares, lead in bookings.segments:
         name = f"{_span(lengths[shares > 0] * hours)}, {_span(np.flatnonzero(lead) * hours)} ahead"
         # The scenario's shortest lead is the next slot.
-        lead = np.bincount(np.maximum(np.arange(len(lead)) - 1, 0), lead)
-        weights = {"lead": lead, "length": np.bincount(lengths - 1, shares)}
+        weights = {
+            "lead": np.bincount(np.maximum(np.arange(len(lead)) - 1, 0), lead),
+            "length": np.bincount(lengths - 1, shares),
+        }
         segments[name] = {
             "arrival_rate": [_rounded(rate) for rate in per_slot / hours],
             **{key: [_rounded(w) for w in np.trim_zeros(v, "b")] for key, v in weights.items()},

@@ -81,7 +81,7 @@ class Bookings:
             return -np.inf, []
         segments = [self._fit(requests * own) for own in kinds if requests[:, own].any()]
         rates = sum(segment.table[requests > 0] for segment in segments)
-        return requests[requests > 0] @ np.log(rates) / self.weight - factors, segments
+        return float(requests[requests > 0] @ np.log(rates) / self.weight - factors), segments
 
     def _fit(self, requests: Floats) -> Requests:
         """Maximum likelihood, by iterative proportional fitting."""
@@ -111,9 +111,8 @@ class Bookings:
         """The bookings by the day on which they start. `effects` is that of each one's price."""
         dates = (self.diary.slots * self.diary.seconds // DAY).astype(np.intp)
         dates, days = np.unique(dates, return_inverse=True)
-        return days_at_prices(
-            dates, days[self.diary.start], effects, np.bincount(days, self.due().sum(1))
-        )
+        due = np.bincount(days, self.due().sum(axis=1)).astype(float)
+        return days_at_prices(dates, days[self.diary.start], effects, due)
 
     def findings(self, seen: Lengths, account: Account) -> tuple[Demand, Lengths]:
         """The demand by slot of the cycle, and the lengths of all requests, with intervals."""
@@ -142,7 +141,7 @@ class Bookings:
         low, high = count_interval(requests, weight)
         hires = self.hires.sum(axis=(1, 2)) / watched
         refused = np.where(requests > 0, 1 - booked / requests.clip(1e-300), 0.0).clip(0, 1)
-        per_hour = (each / slot_hours for each in (requests, low, high, hires))
+        requests, low, high, hires = (each / slot_hours for each in (requests, low, high, hires))
         margin, spread = 1.96 * variances[-1] ** 0.5, (shares @ (hours - mean) ** 2) ** 0.5 / mean
         interval = (max(mean - margin, 0.0), mean + margin)
         lengths = replace(
@@ -152,7 +151,7 @@ class Bookings:
             variation=spread,
             shape=1 / max(spread, 0.01) ** 2,
         )
-        return Demand(slot_hours, *per_hour, refused), lengths
+        return Demand(slot_hours, requests, low, high, hires, refused), lengths
 
     def _variances(self, segment: Requests, effects: Floats) -> Floats:
         """By the delta method, those of each slot's requests and of requests times `effects`."""

@@ -124,7 +124,7 @@ def _rows(exposure: Exposure, paid: Floats, price: float, tariffs: Tariffs | Non
     return _Rows(
         known_keys // len(levels) * unit,
         levels[known_keys % len(levels)] / price - 1,
-        np.bincount(row, time[time > 0]),
+        np.bincount(row, time[time > 0]).astype(float),
         np.bincount(of_hires, minlength=len(known_keys)).astype(float),
         (of_hires[last], exposure.sold_out_slot[hires[last]], slot_seconds),
     )
@@ -185,7 +185,7 @@ def _maximise(
         seconds = rows.seconds - np.bincount(filled, sooner * slot_seconds, len(hires))
         expected, factors = rates * seconds.clip(0), np.exp(logs * is_day)
         usual = np.bincount(days, expected) / factors[is_day]
-        prior = is_day * fit_day_factors(np.bincount(days, hires), usual)[0]
+        prior = is_day * fit_day_factors(np.bincount(days, hires).astype(float), usual)[0]
         slope, errors = -excess / demand, hires - expected
         curvature = design.T @ (design * expected[:, None])
         curvature += sparse.diags_array(prior * factors + 1e-7)

@@ -53,8 +53,7 @@ def find_services(
     given, grid = _matched(cars, log.stations, account), find_grid(log)
     others = (cleaned.earlier, cleaned.lost, cleaned.away)
     groups = [_by_station(each) for each in (log, *others)]
-    some_starts = log.clock.local(log.start[:: len(log.start) // 100_000 + 1])
-    by_hour = np.bincount((some_starts % DAY // HOUR).astype(np.intp), minlength=24)
+    by_hour = np.bincount((log.start % DAY // HOUR).astype(np.intp), minlength=24)
     usual_starts = np.append(0, np.cumsum(by_hour)) / by_hour.sum()
     if (count := sum(len(rows) >= FEWEST_HIRES for rows in groups[0])) > MAX_POOLS:
         raise CarShareError(
@@ -163,7 +162,7 @@ def _watch(
         pieces = _pieces(find_occupancy(alone, fleet, None, cycle, (0.0, 0.0), Account()))
     seconds, out = np.diff(pieces[0]) * pieces[1], np.minimum(pieces[2], fleet)
     away = _seconds_within(alone.away, seen.stretches)
-    use = max(out @ seconds - away, 0.0) / max(fleet * seconds.sum() - away, 1.0)
+    use = max(float(out @ seconds) - away, 0.0) / max(fleet * seconds.sum() - away, 1.0)
     sold_out = (out == fleet) @ seconds / max(seconds.sum(), 1.0)
     return Service(
         name, cars.latest, source, most, rows, spells, float(use), float(sold_out), seen, hires,

@@ -16,7 +16,7 @@ from carshare_env.trips.reading.log import Log
 
 _SLOT_SECONDS = (3600.0, 1800.0, 900.0, 600.0, 300.0)
 _ON_GRID_SHARE = 0.9
-_ITERATIONS = 300
+_ITERATIONS, _SAMPLE = 300, 50_000
 
 
 @dataclass(frozen=True)
@@ -31,7 +31,7 @@ class Slots:
 
 def find_grid(log: Log) -> tuple[float, float]:
     """The seconds between slots, or 0 if there are none, and how long after the hour they begin."""
-    starts = log.start
+    starts = log.start[:: len(log.start) // _SAMPLE + 1]
     for seconds in (DAY,) * log.whole_days + _SLOT_SECONDS:
         phase = float(np.median(starts % seconds))
         if (starts % seconds == phase).mean() >= _ON_GRID_SHARE:

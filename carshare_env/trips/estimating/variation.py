@@ -34,7 +34,7 @@ def count_days(exposure: Exposure, effects: Floats, cycle: float, period: float)
     periods = (exposure.local % cycle // period).astype(np.intp)
     hires = np.bincount(periods[exposure.hire_cells], 1 / effects, periods.max() + 1)
     rates = hires / np.maximum(np.bincount(periods, exposure.open), 1e-9)
-    due = np.bincount(days, rates[periods] * exposure.open)
+    due = np.bincount(days, rates[periods] * exposure.open).astype(float)
     return days_at_prices(dates, days[exposure.hire_cells], effects, due)
 
 
@@ -42,7 +42,7 @@ def days_at_prices(dates: Indices, hire_days: Indices, effects: Floats, due: Flo
     """Move the hires `due` on each day at one price to the prices that the day's hires paid."""
     seen, at_today = (np.bincount(hire_days, effects**power, len(dates)) for power in (0, -1))
     expected = due * np.interp(dates, dates[seen > 0], seen[seen > 0] / at_today[seen > 0])
-    return Days(dates, seen, expected * seen.sum() / expected.sum())
+    return Days(dates, seen.astype(float), expected * seen.sum() / expected.sum())
 
 
 def fit_day_factors(seen: Floats, expected: Floats) -> tuple[float, float]:
@@ -79,8 +79,8 @@ def compare_days(days: Days, cycle: float, account: Account) -> None:
             f"Demand differs by weekday ({WEEKDAYS[busy]} {by_weekday[busy] - 1:+.0%}, "
             f"{WEEKDAYS[quiet]} {by_weekday[quiet] - 1:+.0%}). --cycle week fits that.",
         )
-    shape, gained = fit_day_factors(seen, expected)
-    excess = (len(dates) / freedom / shape) ** 0.5
+    gained = fit_day_factors(seen, expected)[1]
+    excess = (max(spread - 1, 0.0) * expected.sum() / (expected @ expected)) ** 0.5
     if special.chdtrc(1, 2 * max(gained, 0.0)) < _CHANCE and excess > 0.15:
         account.note(
             "days vary",
@@ -128,7 +128,9 @@ def _high_season(
     Weeks are the independent units, so that a spell of weather is not taken for a season.
     """
     first = dates.min() // 7
-    totals, weights = (np.bincount(dates // 7 - first, each) for each in (totals, weights))
+    totals, weights = (
+        np.bincount(dates // 7 - first, each).astype(float) for each in (totals, weights)
+    )
     weeks = np.flatnonzero(weights > 1e-6)
     weights, values = weights[weeks], totals[weeks] / weights[weeks]
     if np.ptp(weeks) >= 103:  # two years tell growth from a season

@@ -100,7 +100,7 @@ def cars_seen(log: Log, usual_starts: Floats) -> int:
     """The most hires seen at once, less any that overlaps in the records explain better than a car.
 
     While a true car is free, hires start about as often as with one car fewer out. `usual_starts`
-    is the share of a day's hires that start before each hour, by which quiet hours count for less.
+    is the share of a day's hires that start before each hour of UTC: quiet hours count for less.
     """
     most = most_at_once(log.start, log.end)
     if 1 < most <= _SMALL_STATION:
@@ -109,7 +109,7 @@ def cars_seen(log: Log, usual_starts: Floats) -> int:
             log.start, log.end - _LATE_RETURN * np.minimum(lengths, np.median(lengths))
         )
     events, on_hire, found = count_on_hire(log.start, log.end, [(log.start[0], log.start[-1])])
-    days, hours = np.divmod(log.clock.local(events), DAY)
+    days, hours = np.divmod(events, DAY)
     elapsed = np.diff(days + np.interp(hours / HOUR, np.arange(25), usual_starts)).clip(0)
     time, hires = np.bincount(on_hire[:-1], elapsed, most + 1), np.bincount(found, None, most + 1)
     for cars in range(1, most):

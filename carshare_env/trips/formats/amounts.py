@@ -9,7 +9,7 @@ import polars as pl
 from carshare_env.support.errors import CarShareError
 from carshare_env.trips.formats import names
 from carshare_env.trips.formats.options import DAY, UNIT_SECONDS
-from carshare_env.trips.formats.stamps import Floats, per_value
+from carshare_env.trips.formats.stamps import Floats, distinct, per_value
 
 _CURRENCY = r"[\p{Sc}\s'’]|(?i:eur|gbp|usd|chf|[nsd][oek]k|pln|czk|kr\.?|/h(?:r|our)?)"
 _EITHER = r"^-?[1-9]\d{0,2}[.,]\d{3}$"
@@ -24,6 +24,7 @@ _UNIT_WORDS = {**names.UNITS, "m": "minutes", "day": "days"}
 
 def read_numbers(text: pl.Series, column: str, decimal: str | None) -> Floats:
     """Numbers with a decimal point or comma, thousands marks or a currency; NaN if unreadable."""
+    text, codes = distinct(text)
     text = text.str.normalize("NFKC").str.replace_all(_CURRENCY, "")
     fits = {mark: text.str.contains(form).fill_null(False) for mark, form in _FORMS.items()}
     point, comma = fits["point"] & ~fits["comma"], fits["comma"] & ~fits["point"]
@@ -42,7 +43,7 @@ def read_numbers(text: pl.Series, column: str, decimal: str | None) -> Floats:
     for mark in sorted(values, key=lambda mark: mark == main):
         read = values[mark].cast(pl.Float64, strict=False).to_numpy()
         numbers = np.where(fits[mark].to_numpy(), read, numbers)
-    return np.where(np.isfinite(numbers), numbers, np.nan)
+    return np.append(np.where(np.isfinite(numbers), numbers, np.nan), np.nan)[codes]
 
 
 def read_durations(text: pl.Series, column: str, unit: str | None, decimal: str | None) -> Floats:

@@ -35,13 +35,13 @@ def tidy(text: pl.Series) -> pl.Series:
 
 def per_value(text: pl.Series, read: Callable[[str], float]) -> Floats:
     """Apply `read` once to each distinct value; NaN where there is none."""
-    values, codes = _distinct(text)
+    values, codes = distinct(text)
     return np.array([*map(read, values), np.nan], float)[codes]
 
 
-def _distinct(text: pl.Series) -> tuple[pl.Series, Ints]:
+def distinct(text: pl.Series) -> tuple[pl.Series, Ints]:
     """The distinct values, and each cell's place among them; -1 for a null."""
-    values = text.drop_nulls().unique()
+    values = text.drop_nulls().unique(maintain_order=True)
     codes = text.cast(pl.Enum(values)).to_physical().cast(pl.Int64)
     return values, codes.fill_null(-1).to_numpy()
 
@@ -74,7 +74,7 @@ class Stamps:
         text = text.set(pl.Series(is_unix | serial), None)
         clock = _clock_seconds(text.str.extract(_CLOCK, 0))
         rest = text.str.replace(rf"(?:{_CLOCK})(?:[.,]\d+)?", " " + CLOCK_MARK)
-        texts, codes = _distinct(rest)
+        texts, codes = distinct(rest)
         is_void = [is_placeholder(each) for each in texts]
         placeholder = np.array([*is_void, False])[codes]
         dates = ["?" if void else each for each, void in zip(texts, is_void, strict=True)]
@@ -135,7 +135,7 @@ def kind_of(cells: Sequence[str], numbers_too: bool) -> str | None:
 
 
 def _clock_seconds(text: pl.Series) -> Floats:
-    values, codes = _distinct(text)
+    values, codes = distinct(text)
     digits = values.str.normalize("NFKC").str.extract_all(r"\d\d?")
     hours, minutes, seconds = (
         digits.list.get(place, null_on_oob=True)

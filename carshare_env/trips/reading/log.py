@@ -47,8 +47,9 @@ class Log:
 
     def joined(self, *others: "Log") -> "Log":
         """This log's rows followed by those of the others, so no longer in order of start."""
-        both = {name: [getattr(log, name) for log in (self, *others)] for name in _BY_HIRE}
-        return replace(self, **{name: np.concatenate(parts) for name, parts in both.items()})
+        logs = (self, *others)
+        both = {name: np.concatenate([getattr(log, name) for log in logs]) for name in _BY_HIRE}
+        return replace(self, **both)  # type: ignore[arg-type]
 
 
 def read_log(paths: Sequence[Path], options: ReadOptions, account: Account) -> Log:
@@ -93,7 +94,9 @@ def read_log(paths: Sequence[Path], options: ReadOptions, account: Account) -> L
         )
     starts = [export.hires["start"].to_numpy() for export in exports if len(export.hires)]
     spans = [(float(times.min()), float(times.max())) for times in starts]
-    stations = number_stations(merged["station"]) if options.station else None
+    station, stations = (
+        number_stations(merged["station"]) if options.station else (np.zeros(len(start), int), [])
+    )
     zone = None if whole_days and np.isnan(offset).all() else options.timezone
     vehicle, booked = np.full(len(start), -1), np.full(len(start), np.nan)
     if options.vehicle:
@@ -101,7 +104,7 @@ def read_log(paths: Sequence[Path], options: ReadOptions, account: Account) -> L
         vehicle[merged["vehicle"].is_null().to_numpy()] = -1
     return Log(
         start, end, price, Clock.of_log(zone, start, offset), files, spans,
-        *stations or (np.zeros(len(start), int), []), vehicle,
+        station, stations, vehicle,
         merged["booked"].to_numpy() if options.booked else booked,
         merged["blocked"].to_numpy(), whole_days,
     )  # fmt: skip

@@ -58,7 +58,8 @@ def run_plan(club):
             factors *= draw.gamma(variation**-2, variation**2, len(days))
         hires = club(
             np.outer(factors, scenario.rates).ravel().tolist(), scenario.cars, len(days),
-            seed=seed, mean=scenario.mean_hire_hours, accepts=lambda p: 1 - p / scenario.response.high,
+            seed=seed, mean=scenario.mean_hire_hours,
+            accepts=lambda p: 1 - p / scenario.response.high,
             price=lambda hour, _: prices[max(int(hour // 24), 0)], **options,
         )  # fmt: skip
         return [hire[:2] for hire in hires]
@@ -136,7 +137,8 @@ def test_a_year_on_club_gives_nearly_the_best_list(club, write):
         blocks, _ = plan_experiment(truth, MONDAY, 52, 0.2, 0.0, seed)
         prices = daily_prices(blocks)
         hires = club(
-            truth.rates.tolist(), 12, 364, seed=seed, mean=4, accepts=functools.cache(truth.acceptance),
+            truth.rates.tolist(), 12, 364, seed=seed, mean=4,
+            accepts=functools.cache(truth.acceptance),
             price=lambda hour, _, prices=prices: prices[max(int(hour // 24), 0)],
         )  # fmt: skip
         log, plan = (
