@@ -129,3 +129,22 @@ def test_the_shipped_log_is_its_scripts_and_fits_back(tmp_path):
     rates, demand = load_scenario("club").rates, result.demand
     assert ((demand.low <= rates) & (rates <= demand.high)).sum() >= 20
     assert result.lengths.interval[0] < 4 < result.lengths.interval[1]
+
+
+def test_a_tariff_keeps_its_prices_under_another_response(club, run, write):
+    """One car under steady demand has one best price, so the optimal tariff is the list."""
+    rows = [(*hire, "A") for hire in club([0.5], 1, 60)]
+    flags = "--station at --period-minutes 1440 --json"
+    advice = json.loads(run(write("start,end,price,at", rows), flags, cars="A=1")[1])["advice"]
+    for case in advice["others"]:
+        assert case["advised_gain"] == pytest.approx(case["price_list_gain"], abs=0.02)
+        assert case["advised_gain"] < case["own_tariff_gain"] - 0.03
+
+
+@pytest.mark.slow
+def test_the_advised_list_is_the_one_that_solve_prints(capsys, club, run, write):
+    hires = club([0.2] * 8 + [1.25] * 10 + [0.2] * 6, 3, 120, mean=4, shape=0.3)
+    flags = "--out club.toml --fee-per-hire 2 --json"
+    advice = json.loads(run(write("start,end,price", hires), flags, cars=3)[1])["advice"]
+    main(["solve", "club.toml", "--price-list", "3", "--json"])
+    assert advice["price_list"] == json.loads(capsys.readouterr().out)["price_list"]["stretches"]

@@ -214,8 +214,9 @@ def fit(
     print()
     if skipped:
         fit_report.say(f"No tariff was checked: {skipped}.")
-    if written := " and ".join(str(path) for path in paths.values() if path):
-        fit_report.say(f"Wrote {written}.")
+    if written := [str(path) for path in paths.values() if path]:
+        first = ", ".join(written[:-1])
+        fit_report.say(f"Wrote {first}{' and ' * bool(first)}{written[-1]}.")
     solve = f"carshare solve {shell_word(out)}" + f" --seed {seed}" * bool(seed)
     following = (
         f"For tariffs: {solve}" if is_booked else f"For the price list: {solve} --price-list 3"

@@ -1,13 +1,15 @@
 """What tariffs would gain over today's price, for a pooled fleet or for a club's stations."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
+from carshare_baselines.network.chains.evaluation import evaluate, for_each
 from carshare_baselines.network.optimal_values import network_of
+from carshare_baselines.network.parts import Part
 from carshare_baselines.network.pricing import SegmentPrices, ValuePrices
-from carshare_baselines.network.solvers import value
 from carshare_baselines.simulation.seeds import Purpose
 from carshare_baselines.solution import Solution, TooLargeError, confidence_interval
 from carshare_baselines.station.chains.sampling import draw_sample
@@ -51,7 +53,7 @@ def appraise(club: Club, price: float, tariffs: Sequence[Solution], seed: int) -
         flat = world_of(club).value_flat(club, price, seed)
         today, sold_out = np.array([flat.revenue_per_hour]), 1 - flat.availability
         for tariff in dict.fromkeys(tariffs):
-            revenues[tariff] = np.array([_exact_revenue(club, tariff, seed)])
+            revenues[tariff] = np.array([_exact_revenue(club, tariff)])
     gains = {tariff: _gain(earned, today) for tariff, earned in revenues.items()}
     return Appraisal(float(today.mean()), float(sold_out), gains)
 
@@ -70,12 +72,21 @@ def prices_in_use(club: Club, tariff: Solution) -> Floats:
     return tariff.prices[asked] if asked.any() else tariff.prices
 
 
-def _exact_revenue(club: NetworkScenario, tariff: Solution, seed: int) -> float:
-    assert isinstance(tariff.policy, SegmentPrices | ValuePrices)
-    found = value(network_of(club, None), tariff.policy, seed)
-    if found.method != "exact":
+def _exact_revenue(club: NetworkScenario, tariff: Solution) -> float:
+    """What the tariff's own prices earn, even if `club` responds otherwise than it expects."""
+    policy = tariff.policy
+    assert isinstance(policy, SegmentPrices | ValuePrices)
+    if tariff.method != "exact":
         raise TooLargeError("the stations are too large to value exactly")
-    return found.revenue_per_hour
+
+    def earned(part: Part) -> float:
+        expected = part
+        if isinstance(policy, ValuePrices):  # it prices for the response of the part it is shown
+            offers = policy.offers[part.segments]  # a fitted station makes one offer
+            expected = replace(part, demand=part.demand._replace(offers=offers))
+        return evaluate(part, policy.table_for(expected)).revenue
+
+    return sum(for_each(earned, network_of(club, None).parts))
 
 
 def _gain(earned: Floats, today: Floats) -> Gain:

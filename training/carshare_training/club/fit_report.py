@@ -98,7 +98,6 @@ def print_advice(fit: TripFit, advice: Advice) -> None:
             + " So today's price may be as good." * (low < _LEAST_GAIN and not enough),
             "- ",
         )
-    _warn_if_untried(fit, "The list", [stretch.price for stretch in advice.price_list])
     exponential = f" With exponential hires it would earn {_signed(advice.exponential_gain)}."
     say(
         f"The optimal tariff (solve --method optimal) prices by {'station, ' * bool(fit.stations)}"
@@ -107,7 +106,9 @@ def print_advice(fit: TripFit, advice: Advice) -> None:
         + ("" if fit.stations else exponential),
         "- ",
     )
-    _warn_if_untried(fit, "That tariff", [advice.lowest_price, advice.highest_price])
+    listed = [stretch.price for stretch in advice.price_list]
+    subject = "The list" if _is_untried(fit, listed) else "That tariff"
+    _warn_if_untried(fit, subject, [*listed, advice.lowest_price, advice.highest_price])
     seen, weighted = fit.sold_out, ", with stations weighted by demand" * bool(fit.stations)
     if fit.stations:
         shares, wanted = np.transpose([(s.sold_out, s.wanted_per_day) for s in fit.stations])
@@ -117,7 +118,8 @@ def print_advice(fit: TripFit, advice: Advice) -> None:
         f"log {seen:.1%}{weighted}.",
         "- ",
     )
-    cases = sorted([case, *advice.others], key=lambda other: other.elasticity)
+    others = advice.others[-2:]  # an estimate's interval, or else half and double
+    cases = sorted([case, *others], key=lambda other: other.elasticity)
     slack = 1e-4 * scenario.max_price
 
     def price_text(price: float) -> str:
@@ -159,9 +161,14 @@ def print_flat_advice(fit: TripFit, curve: RevenueCurve) -> None:
     _warn_if_untried(fit, "That price", [curve.best_price])
 
 
+def _is_untried(fit: TripFit, prices: list[float]) -> bool:
+    low, high = fit.willingness.prices_tried
+    return min(prices) < low * (1 - _NEAR) or max(prices) > high * (1 + _NEAR)
+
+
 def _warn_if_untried(fit: TripFit, subject: str, prices: list[float]) -> None:
     low, high = fit.willingness.prices_tried
-    if min(prices) < low * (1 - _NEAR) or max(prices) > high * (1 + _NEAR):
+    if _is_untried(fit, prices):
         tried = f"the prices tried, {low:g} to {high:g}" if low < high else f"today's {low:g}"
         say(
             f"{subject} goes well outside {tried}. The log does not show what customers do "
