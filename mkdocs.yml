@@ -35,6 +35,7 @@ nav:
       - Rendering: rendering.md
       - Baselines: baselines.md
       - Trip logs: trip-logs.md
+      - A price experiment: price-experiment.md
   - Background:
       - The model: model.md
       - Glossary: glossary.md

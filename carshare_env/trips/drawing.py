@@ -104,6 +104,7 @@ def _draw_sold_out(axes: "Axes", fit: Findings) -> None:
 
 def _draw_lengths(axes: "Axes", fit: Findings, by_hours: bool) -> None:
     """The share of hires, or of all time on hire, that is in hires longer than each length."""
+    from matplotlib.ticker import LogFormatter
     from scipy import special
 
     hours, mean, shape = np.sort(fit.lengths.hours), fit.lengths.mean_hours, fit.lengths.shape
@@ -118,6 +119,7 @@ def _draw_lengths(axes: "Axes", fit: Findings, by_hours: bool) -> None:
     axes.set(title="Time on hire in longer hires" if by_hours else "Hires that last longer")
     axes.set(xlabel=f"Length in hours (mean {mean:.3g})")
     axes.xaxis.set_major_formatter("{x:g}")
+    axes.xaxis.set_minor_formatter(LogFormatter())
     if by_hours:
         axes.legend(loc="lower left", fontsize="small")
 

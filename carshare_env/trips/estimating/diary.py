@@ -129,6 +129,11 @@ class Diary:
             if self.seconds < DAY:
                 raise CarShareError("the --booked column has no times of day; pass --slot-hours 24")
             made += 0.5
+            account.note(
+                "booking dates",
+                "Bookings have a date but no time, and were taken as made at midday. Where days "
+                "sell out often, that understates demand by several per cent.",
+            )
         early = made[:count] < first[:count] - furthest
         for rows, text in (
             (late, "no time of booking before their end were taken as made at their start"),

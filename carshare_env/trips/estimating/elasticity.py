@@ -82,8 +82,10 @@ def estimate_elasticity(
     freedom = max(count - (8 if units is days and days.max() >= 13 else 1), 1)
     clustered = special.stdtrit(freedom, 0.975) * (sums @ sums * count / freedom) ** 0.5
     margin = float(max(clustered / information, 1.96 / information**0.5))
-    low, high = price * (1 + np.round([rows.excess.min(), rows.excess.max()], 9))
-    return Estimate(best, (best - margin, best + margin), (float(low), float(high)), confounded)
+    low, high = (
+        float(f"{price * (1 + end):.9g}") for end in (rows.excess.min(), rows.excess.max())
+    )
+    return Estimate(best, (best - margin, best + margin), (low, high), confounded)
 
 
 def _rows(exposure: Exposure, paid: Floats, price: float, tariffs: Tariffs | None) -> _Rows | str:

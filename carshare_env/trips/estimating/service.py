@@ -54,6 +54,7 @@ def find_services(
     others = (cleaned.earlier, cleaned.lost, cleaned.away)
     groups = [_by_station(each) for each in (log, *others)]
     by_hour = np.bincount((log.start % DAY // HOUR).astype(np.intp), minlength=24)
+    by_hour = np.ones_like(by_hour) if log.whole_days else by_hour
     usual_starts = np.append(0, np.cumsum(by_hour)) / by_hour.sum()
     if (count := sum(len(rows) >= FEWEST_HIRES for rows in groups[0])) > MAX_POOLS:
         raise CarShareError(
@@ -69,7 +70,7 @@ def find_services(
             alone = Cleaned(own, stretches, *map(Log.only, others, theirs))
             source = "given" if name in given else "named" if index in fleets else "seen"
             if (fleet := fleets.get(index)) is None:
-                size = given.get(name) or cars_seen(own, usual_starts)
+                size = given.get(name) or cars_seen(own, grid, usual_starts)
                 fleet = Fleet(size, size)
             fleet = fleet._replace(latest=given.get(name, fleet.latest))
             service = _watch(name, rows, alone, fleet, source, cycle, grid)

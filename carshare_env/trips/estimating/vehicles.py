@@ -8,6 +8,7 @@ from scipy import special
 
 from carshare_env.support.errors import CarShareError
 from carshare_env.trips.estimating.exposure import count_on_hire, most_at_once
+from carshare_env.trips.estimating.slots import find_slots
 from carshare_env.trips.formats.options import DAY, HOUR
 from carshare_env.trips.formats.stamps import Floats
 from carshare_env.trips.reading.account import Account, counted
@@ -96,7 +97,7 @@ def _spells(cars: Log, same_car: np.ndarray, stretches: Floats) -> tuple[Floats,
     return opens[is_first], closes[np.append(~stays, True)], cars.station[is_first]
 
 
-def cars_seen(log: Log, usual_starts: Floats) -> int:
+def cars_seen(log: Log, grid: tuple[float, float], usual_starts: Floats) -> int:
     """The most hires seen at once, less any that overlaps in the records explain better than a car.
 
     While a true car is free, hires start about as often as with one car fewer out. `usual_starts`
@@ -108,7 +109,10 @@ def cars_seen(log: Log, usual_starts: Floats) -> int:
         most = most_at_once(
             log.start, log.end - _LATE_RETURN * np.minimum(lengths, np.median(lengths))
         )
-    events, on_hire, found = count_on_hire(log.start, log.end, [(log.start[0], log.start[-1])])
+    slots = find_slots(log.start, log.end, *grid)
+    events, on_hire, found = count_on_hire(
+        slots.starts, slots.ends, [(log.start[0], log.start[-1])]
+    )
     days, hours = np.divmod(events, DAY)
     elapsed = np.diff(days + np.interp(hours / HOUR, np.arange(25), usual_starts)).clip(0)
     time, hires = np.bincount(on_hire[:-1], elapsed, most + 1), np.bincount(found, None, most + 1)

@@ -246,7 +246,8 @@ def shares_accepting(will: Willingness, paid: Floats, account: Account) -> Float
     if accepted.min() < 0.01 * today:
         raise CarShareError(
             f"the log has hires at {paid.max():g} an hour, which hardly anyone accepts under the "
-            f"{will.source} response; pass a lower --elasticity, or --price-column none"
+            f"{will.source} response; pass a lower --elasticity, or check the prices "
+            "(--price-column none ignores the log's)"
         )
     return accepted
 

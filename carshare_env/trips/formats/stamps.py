@@ -124,7 +124,7 @@ def kind_of(cells: Sequence[str], numbers_too: bool) -> str | None:
         return None
     stamps = Stamps.split(text)
     dated = stamps.per_date(lambda rest: bool(read_date(rest).days)) == 1
-    if (dated | ~np.isnan(stamps.counted)).sum() > (~stamps.placeholder).sum() / 2:
+    if (dated | ~np.isnan(stamps.counted)).sum() > (~stamps.placeholder | is_number).sum() / 2:
         timed = (stamps.clock > 0) & dated | (stamps.counted % DAY > 0)
         twelve = (stamps.clock == 12 * HOUR) & (
             stamps.per_date(lambda rest: rest.endswith("AM")) == 1

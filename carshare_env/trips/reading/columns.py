@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from carshare_env.support.errors import CarShareError
 from carshare_env.support.files import shell_word
 from carshare_env.trips.formats import names
+from carshare_env.trips.formats.dates import is_placeholder
 from carshare_env.trips.formats.header import Header
 from carshare_env.trips.formats.options import ReadOptions
 from carshare_env.trips.formats.stamps import kind_of
@@ -47,7 +48,7 @@ def choose_columns(
         starts = [start for start in table.moments(None) if start != booked]
     if not starts or (table.is_date(starts[0]) and not (ends or options.duration)):  # whole days
         starts = starts or table.dates("start") or table.dates(None)
-        ends = ends or ([] if options.duration else table.dates("end"))
+        ends = ends or ([] if lengths else table.dates("end"))
     if not starts or not (ends or lengths):
         raise table.not_found("the start" if not starts else "the end or duration")
     if len(starts) > 1 or len(ends or lengths) > 1:
@@ -188,6 +189,12 @@ class _Table:
 
     def not_found(self, what: str) -> CarShareError:
         timed = [name for name, kind in zip(self.names, self.kinds, strict=True) if kind]
+        for name, role, cells in zip(self.names, self.roles, self.cells, strict=True):
+            if role and len(cells[0]) > 5 and is_placeholder(cells[0].split(" ")[0]):
+                return CarShareError(
+                    f"the column {name!r} holds placeholders for no date, such as "
+                    f"{cells[0]!r:.40}; a year must be from 1971 to 2099"
+                )
         seen = "times are in" if timed else "no dates or times were recognised in"
         listed = ", ".join(f"{name!r:.40}" for name in (timed or self.names)[:12])
         return CarShareError(

@@ -51,7 +51,7 @@ def _filtered(table: Table, options: ReadOptions) -> pl.DataFrame:
     for index, values in _matching(table, options.conditions, wanted=False):
         # With --vehicle, another kind of booking of a known car is known to have held it.
         is_place = index == table.station or names.is_station(table.name(index))
-        any_kind = table.vehicle is not None and index not in table.statuses
+        any_kind = table.vehicle is not None and index in table.kinds + table.prices
         held = [v for v in values if not is_place and (any_kind or _is_block(table, index, v))]
         named = any(table.source.header.index(each.column) == index for each in options.blocks)
         fails, holds = (pl.col(str(index)).is_in(each) for each in (values, held))
@@ -60,7 +60,7 @@ def _filtered(table: Table, options: ReadOptions) -> pl.DataFrame:
     if not frame["blocked"].any():
         return frame
     holds = pl.lit(True)
-    for index in table.statuses:
+    for index in table.statuses + table.kinds:
         cancelled = [v for v in frame[str(index)].unique() if _is_cancelled(table, index, v)]
         holds &= ~pl.col(str(index)).is_in(cancelled)
     if table.vehicle is not None:

@@ -160,7 +160,8 @@ class TimedTable:
                     f"placeholder {moment}",
                     f"{counted(int(void.sum()), 'cell')} of {self.table.name(*moment)!r}, such as "
                     f"{self.text(moment)[int(void.argmax())]!r:.50}, were taken as empty: such a "
-                    "year is a placeholder for no date.",
+                    "year is a placeholder for no date. If those were real hires, demand is "
+                    "understated.",
                 )
 
     def _point_out_booking_ahead(self, start: Floats, order: str, account: Account) -> None:

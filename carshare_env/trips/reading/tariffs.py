@@ -1,6 +1,7 @@
 """The price on offer over time, from an experiment's plan or a club's past tariffs."""
 
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -37,9 +38,13 @@ def read_tariffs(path: Path, today: float, clock: Clock, log_options: ReadOption
     options = ReadOptions(date_order=log_options.date_order, decimal=log_options.decimal)
     source = open_sources([path], options)[0]
     with about(source):
-        table = load_table(source, [], options)
+        if None not in map(source.header.lookup, ("from", "to")):
+            options = replace(options, start="from", end="to")
+        table = None
+        with suppress(CarShareError):  # its advice is about the flags for a log
+            table = load_table(source, [], options)
         if table is None or table.columns.end is None or len(table.prices) != 1:
-            raise CarShareError("--prices needs rows under the columns from, to and one price")
+            raise CarShareError("--prices needs rows of three cells under the header from,to,price")
         timed, price_column = TimedTable(table), table.prices[0]
         order = options.date_order or date_order(timed, [timed])
 

@@ -173,3 +173,9 @@ def test_a_log_of_whole_days(write, header, form, options):
     assert fitted.lengths.hours.sum() == sum(24 * ((b - a).days + 1) for a, b in rows)
     assert len(rows) < 1700
     assert 24 * fitted.scenario.mean_rate * fitted.accepting == pytest.approx(2, rel=0.06)
+
+
+def test_stations_hired_by_the_day_keep_their_cars(write):
+    rows = [(*row, name) for name in "AB" for row in whole_days(ord(name))]
+    fitted = fit_trips(write("start,end,at", rows), station="at", price=3)
+    assert fitted.scenario.pools == {"A": 4, "B": 4}

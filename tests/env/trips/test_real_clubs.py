@@ -220,3 +220,7 @@ def test_the_fee_reaches_the_file(fit, tmp_path, trips, write, station):
     )
     club = load_scenario(tmp_path / "c.toml")
     assert (club.segments["A"] if station else club).fee_per_hire == -1.5
+
+
+def test_a_column_of_placeholders_is_named(refused, trips, write):
+    refused(write("start,end", [(start, "1/1/1970 7:00") for start, _ in trips]), "placeholders")

@@ -62,6 +62,8 @@ def plan_experiment(
         raise CarShareError(f"--spread must be a share from 0.03 to 0.5, as 0.2 is, not {spread:g}")
     if not 0 <= variation <= 2:
         raise CarShareError(f"--variation must be a share from 0 to 2, not {variation:g}")
+    if not club.repeats:
+        raise CarShareError("an experiment runs for weeks, so the scenario's demand must repeat")
     if not today:
         raise CarShareError("the scenario has no current_price; pass --price with today's price")
     # Rounded towards today's price, to cents or to three digits of a small price.

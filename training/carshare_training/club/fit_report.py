@@ -91,11 +91,12 @@ def print_advice(fit: TripFit, advice: Advice) -> None:
         + ("That is no clear gain, so keep today's price." if enough else kept),
         "- ",
     )
-    if advice.gain_interval:
+    if advice.gain_interval and (measured := fit.willingness.measured):
         low, high = advice.gain_interval
         say(
             f"Over the elasticity's 95% interval, its gain is {_signed(low)} to {_signed(high)}."
-            + " So today's price may be as good." * (low < _LEAST_GAIN and not enough),
+            + " So today's price may be as good." * (low < _LEAST_GAIN and not enough)
+            + " That does not allow for the season." * measured.confounded,
             "- ",
         )
     exponential = f" With exponential hires it would earn {_signed(advice.exponential_gain)}."
