@@ -1,7 +1,6 @@
 """From trip logs to a scenario."""
 
 import datetime
-import math
 import os
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
@@ -9,27 +8,24 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from carshare_env.bookings.scenario import MAX_TICKS, BookingsScenario
-from carshare_env.network.scenario import NetworkScenario, Segment
+from carshare_env.bookings.scenario import BookingsScenario
+from carshare_env.network.scenario import NetworkScenario
 from carshare_env.scenarios.base import MAX_CARS
-from carshare_env.scenarios.response import LinearResponse, Response
+from carshare_env.scenarios.response import Response
 from carshare_env.station.scenario import Scenario
 from carshare_env.support.errors import CarShareError, known_name, require_extra, whole_number
 from carshare_env.support.files import shell_word
-from carshare_env.support.types import Json, JsonView
+from carshare_env.support.types import JsonView
 from carshare_env.trips.formats.options import DAY, HOUR, ReadOptions, positive
 from carshare_env.trips.reading.account import Account
 from carshare_env.trips.result import TripFit
 
 if TYPE_CHECKING:  # these need the `logs` extra
-    from carshare_env.trips.estimating.bookings import Bookings
-    from carshare_env.trips.estimating.demand import Demand
     from carshare_env.trips.estimating.stations import Station
 
 PathLike = str | os.PathLike[str]
 
 _LOGS_EXTRA = ("polars", "python_calamine", "charset_normalizer")
-_TICKS_A_REQUEST = 5  # at the busiest; with fewer, they come more evenly than by chance
 
 
 def fit_trips(
@@ -81,7 +77,7 @@ def fit_trips(
     """
     for module in _LOGS_EXTRA:
         require_extra(module, "logs")
-    from carshare_env.trips.estimating import variation, willingness
+    from carshare_env.trips.estimating import scenarios, variation, willingness
     from carshare_env.trips.estimating.bookings import Bookings
     from carshare_env.trips.estimating.demand import CYCLES, fit_demand
     from carshare_env.trips.estimating.diary import Diary
@@ -184,28 +180,18 @@ def fit_trips(
     account.note_missing_ends(len(hours))
 
     keys |= {"period_hours": demand.period_hours, "response": will.response}
-    if tariffs and will.measured:
-        # The line is known only near the prices that were tried, so `solve` is kept near them too.
-        low, high = will.prices_tried
-        near = min(low - (high - low) / 2, price), max(high + (high - low) / 2, price)
-        if min_price is None:
-            keys["min_price"] = min(_rounded(max(near[0], given.min_price)), given.max_price)
-        if max_price is None:
-            keys["max_price"] = max(_rounded(min(near[1], given.max_price)), keys["min_price"])
-    if max_price is None and isinstance(will.response, LinearResponse):
-        keys["max_price"] = max(min(keys["max_price"], will.response.high), keys["min_price"])
+    keys |= scenarios.price_range(given, will, bool(tariffs), min_price, max_price)
     scenario: Scenario | NetworkScenario | BookingsScenario
     stations: list[Station] = []
     if booked:
-        scenario, sold_out = _booked_fleet(bookings, keys), diary.sold_out.mean()
+        scenario, sold_out = scenarios.booked_fleet(bookings, keys), diary.sold_out.mean()
     elif services:
         today = float(will.response.acceptance(price))
         stations = fit_each_station(log, services, accepted, today, demand)
-        scenario, demand = _network(stations, keys), total_demand(stations, demand)
+        scenario, demand = scenarios.network(stations, keys), total_demand(stations, demand)
         sold_out = np.average([s.sold_out for s in stations], weights=[s.days for s in stations])
     else:
-        keys |= {**_hires(demand, lengths.mean_hours), "hire_shape": _rounded(lengths.shape)}
-        scenario = Scenario(**keys)
+        scenario = scenarios.pooled_fleet(demand, lengths, keys)
         sold_out = np.clip(1 - exposure.free.sum() / exposure.seconds.sum(), 0, 1)
     return TripFit(
         scenario=scenario,
@@ -266,57 +252,6 @@ def _cars_note(most: int, latest: int, cars: int) -> str:
     )
 
 
-def _booked_fleet(bookings: "Bookings", keys: Json) -> BookingsScenario:
-    """The fitted segments, with the fleet, prices and response of `keys`."""
-    lengths, hours = bookings.diary.lengths, keys["period_hours"]
-    segments: Json = {}
-    for per_slot, shares, lead in bookings.segments:
-        name = f"{_span(lengths[shares > 0] * hours)}, {_span(np.flatnonzero(lead) * hours)} ahead"
-        # The scenario's shortest lead is the next slot.
-        weights = {
-            "lead": np.bincount(np.maximum(np.arange(len(lead)) - 1, 0), lead),
-            "length": np.bincount(lengths - 1, shares),
-        }
-        segments[name] = {
-            "arrival_rate": [_rounded(rate) for rate in per_slot / hours],
-            **{key: [_rounded(w) for w in np.trim_zeros(v, "b")] for key, v in weights.items()},
-            **{key: keys[key] for key in ("response", "fee_per_hire")},
-        }
-    shared = {key: keys[key] for key in ("cars", "min_price", "max_price", "current_price")}
-    fleet = BookingsScenario(
-        **shared, slot_hours=hours, ticks_per_slot=MAX_TICKS, segments=segments
-    )
-    ticks = min(math.ceil(_TICKS_A_REQUEST * fleet.rates.max() * hours), MAX_TICKS)
-    return fleet.model_copy(update={"ticks_per_slot": ticks})
-
-
-def _span(hours: np.ndarray) -> str:
-    return " to ".join(f"{end:g}" for end in dict.fromkeys((hours[0], hours[-1]))) + " h"
-
-
-def _hires(demand: "Demand", mean_hours: float) -> Json:
-    rates = [_rounded(rate) for rate in demand.requests]
-    return {"arrival_rate": rates, "mean_hire_hours": _rounded(mean_hours)}
-
-
-def _network(stations: "list[Station]", keys: Json) -> NetworkScenario:
-    """A pool and a segment for each station, by name, with the prices and response of `keys`."""
-    stations = sorted(stations, key=lambda station: station.name.casefold())
-    return NetworkScenario(
-        **{key: keys[key] for key in ("min_price", "max_price", "current_price", "period_hours")},
-        pools={station.name: station.cars for station in stations},
-        segments={
-            station.name: Segment(
-                **_hires(station.demand, station.mean_hire_hours),
-                response=keys["response"],
-                fee_per_hire=keys["fee_per_hire"],
-                pools={station.name: 0.0},
-            )
-            for station in stations
-        },
-    )
-
-
 def _paths(files: PathLike | Iterable[PathLike]) -> list[Path]:
     listed = list(files) if isinstance(files, Iterable) and not isinstance(files, str) else [files]
     if not listed or not all(isinstance(file, str | os.PathLike) for file in listed):
@@ -330,7 +265,3 @@ def _elasticity(value: float) -> float:
     if not 0.01 <= size <= 100:
         raise CarShareError(f"--elasticity must be from 0.01 to 100, not {value!r}")
     return float(size)
-
-
-def _rounded(value: float) -> float:
-    return float(f"{value:.4g}")
