@@ -18,6 +18,7 @@ from carshare_training.threads import ONE_THREAD
 
 COMMANDS: tuple[str, ...] = (
     "demo", "solve", "evaluate", "train", "benchmark", "render", "record", "size", "paper", "fit",
+    "experiment",
 )  # fmt: skip
 USER_MISTAKE = 2
 INTERRUPTED = 130
