@@ -3,7 +3,7 @@ BIN := .venv/bin
 PINNED := --quiet --constraint constraints.txt
 CPU_TORCH_INDEX ?= https://download.pytorch.org/whl/cpu
 
-.PHONY: setup demo test quick-tests lint docs test-slow bench leaderboard integrations packaging venv-with-cpu-torch
+.PHONY: setup demo test quick-tests lint docs test-slow bench leaderboard integrations integrations-jax notebook packaging venv-with-cpu-torch
 
 setup: .venv/.ready
 
@@ -85,8 +85,8 @@ EXAMPLES := examples/integrations
 ENV_TESTS := -m pytest --quiet -m '' tests/env/pitfalls tests/env/rendering tests/integrations
 
 # The networks are tiny, so more threads would only slow them.
-integrations: export OMP_NUM_THREADS = 1
-integrations: .venv-gym-latest/.ready .venv-gym-oldest/.ready .venv-gym-rllib/.ready
+integrations integrations-jax: export OMP_NUM_THREADS = 1
+integrations: $(patsubst %,.venv-gym-%/.ready,latest oldest rllib d3rlpy) integrations-jax
 	.venv-gym-latest/bin/python $(EXAMPLES)/with_zoo.py
 	.venv-gym-latest/bin/python $(EXAMPLES)/with_torchrl.py
 	.venv-gym-latest/bin/python $(EXAMPLES)/with_zoo.py CarShare/Hubs-v0
@@ -95,11 +95,21 @@ integrations: .venv-gym-latest/.ready .venv-gym-oldest/.ready .venv-gym-rllib/.r
 	.venv-gym-latest/bin/python $(EXAMPLES)/with_minari.py
 	.venv-gym-oldest/bin/python $(EXAMPLES)/with_cleanrl.py
 	.venv-gym-rllib/bin/python $(EXAMPLES)/with_rllib.py
+	.venv-gym-d3rlpy/bin/python $(EXAMPLES)/with_d3rlpy.py
 	.venv-gym-oldest/bin/python $(ENV_TESTS)
 	.venv-gym-latest/bin/python $(ENV_TESTS)
 	.venv-gym-latest/bin/python -m pytest --quiet -m '' tests/training/cli/test_replacing.py -k record
 	.venv-gym-latest/bin/python -m pytest --quiet -m '' tests/test_doc_commands.py -k integrations.md
 	.venv-gym-oldest/bin/python -m pytest --quiet -m '' tests/test_doc_commands.py -k integrations.md
+
+integrations-jax: .venv-gym-jax/.ready
+	.venv-gym-jax/bin/python $(EXAMPLES)/with_rejax.py
+	.venv-gym-jax/bin/python $(EXAMPLES)/with_sbx.py
+	.venv-gym-jax/bin/python -m pytest --quiet tests/integrations -k jax
+
+notebook: setup
+	$(BIN)/pip install $(PINNED) nbmake
+	PATH=$(abspath $(BIN)):$$PATH pytest --quiet --nbmake examples/quickstart.ipynb
 
 # Installs from a wheel, from this repository's git URL, and with the lowest versions allowed.
 packaging: setup

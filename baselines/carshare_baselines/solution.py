@@ -9,6 +9,7 @@ import numpy as np
 from scipy.special import stdtrit
 
 from carshare_env import CarShareError, Scenario
+from carshare_env.support.notebooks import html_table, with_interval
 from carshare_env.support.types import Floats, Ints, Observations
 
 # A policy without memory: from (count, observation size) observations to (count,) prices.
@@ -102,6 +103,18 @@ class Solution:
     def prices(self) -> Floats:
         """The price for 0 to `cars` − 1 cars on hire, or outside the station for each segment."""
         return self.table if self.pricing else self.table[..., :-1]
+
+    def _repr_html_(self) -> str:
+        prices = f"{self.prices.min():,.4g} to {self.prices.max():,.4g}"
+        rows = {
+            "revenue per hour": with_interval(self.revenue_per_hour, self.interval, ",.6g"),
+            "proven bound": None if self.bound is None else f"{self.bound:,.6g}",
+            "prices in an empty fleet" if self.pricing else "prices": prices,
+            "availability": f"{self.availability:.1%}",
+            "cars available": f"{self.cars_available:,.2f}",
+            "method": self.method + ", of the best prices found" * self.best_found,
+        }
+        return html_table(rows)
 
 
 def exact_solution(

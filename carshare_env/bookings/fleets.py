@@ -14,7 +14,13 @@ from carshare_env.engine.stepping import kernels_of
 from carshare_env.scenarios.rules import Rules
 
 # The hazard of a tick whose request is certain. No exponential draw reaches it.
-_CERTAIN = 40.0
+CERTAIN_HAZARD = 40.0
+
+
+def episode_ticks(task: Rules) -> int:
+    """The ticks that start within an episode."""
+    tick_hours = task.scenario.slot_hours / task.scenario.ticks_per_slot
+    return math.ceil(task.episode_hours / tick_hours * (1 - 1e-12))
 
 
 class Fleets(AnyFleets):
@@ -29,8 +35,7 @@ class Fleets(AnyFleets):
         world["share_per_car"] = 1 / scenario.cars
         world[["window", "ticks"]] = scenario.window, ticks
         world[["segments", "lengths"]] = lengths.shape
-        episode_ticks = math.ceil(task.episode_hours / tick_hours * (1 - 1e-12))
-        world[["last_slot", "last_tick"]] = divmod(episode_ticks, ticks)
+        world[["last_slot", "last_tick"]] = divmod(episode_ticks(task), ticks)
         world["calendar_bytes"] = dynamics.REQUEST.itemsize + 4 * (scenario.window + 1)
         segments = scenario.segments.values()
         origins = np.array(
@@ -45,7 +50,7 @@ class Fleets(AnyFleets):
         rates = np.ascontiguousarray(scenario.start_rates[:, origins[:, 0], origins[:, 1]])
         with np.errstate(divide="ignore"):
             hazards = np.abs(np.log1p(-np.minimum(rates.sum(axis=1) * tick_hours, 1.0)))
-            gaps = 1 / np.minimum(hazards, _CERTAIN)
+            gaps = 1 / np.minimum(hazards, CERTAIN_HAZARD)
         return {
             "gaps": gaps,
             "starts": alias_tables(rates),

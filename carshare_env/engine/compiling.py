@@ -11,6 +11,7 @@ from types import FunctionType, ModuleType
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 from numba.core.caching import FunctionCache
 
 from carshare_env.support.errors import CarShareError
@@ -22,6 +23,8 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 _IMPORT = re.compile(r"^from (carshare_\S+) import (.*)", re.MULTILINE)
 _OPTIONS: Json = {"error_model": "numpy", "no_cfunc_wrapper": True}
 _INTERNAL: Json = {**_OPTIONS, "no_cpython_wrapper": True, "_nrt": False}
+# Wraps a literal argument, for which numba would compile the function that takes it all over again.
+any_int = cast(Callable[[int], int], np.int64)
 
 
 def compiled(function: Function) -> Function:

@@ -9,7 +9,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from carshare_env.engine.compiling import compiled, compiled_brief, inlined, rebound, subroutine
+from carshare_env.engine.compiling import (
+    any_int,
+    compiled,
+    compiled_brief,
+    inlined,
+    rebound,
+    subroutine,
+)
 from carshare_env.engine.memory import TILE_LANES, WorldRecord, tile_of
 from carshare_env.support.types import Flags, Floats, Ints, Observations
 
@@ -48,7 +55,7 @@ def step_single(address: int, action: float, observation: Observations) -> Singl
     world = world_at(address)
     tile = tile_of(world, 0)
     tile.price[0] = _price(world, action)
-    first, count = np.int64(0), np.int64(1)  # numba would compile its callees again for literals
+    first, count = any_int(0), any_int(1)
     step_tile(world, first, count)
     observe(world, first, count, observation)
     return (

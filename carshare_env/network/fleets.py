@@ -26,10 +26,8 @@ class Fleets(AnyFleets):
         start = describe_calendar(world, scenario.cars, sum(sizes))
         offsets = ["request_offset", "free_offset", "out_offset", "leaves_offset"]
         world[offsets] = tuple(np.cumsum([start, *sizes[:-1]]))
-        world["longest_list"] = longest = np.diff(layout.first_offer).max()
-        listed = np.minimum(
-            layout.first_offer[:-1, None] + np.arange(longest), layout.first_offer[1:, None] - 1
-        )
+        listed = layout.listed_offers()
+        world["longest_list"] = listed.shape[1]
         offers = np.zeros(listed.shape, dynamics.OFFER)
         offers["pool"], offers["kind"] = layout.offer_pool[listed], layout.offer_kind[listed]
         offers["bother"], offers["hours"] = layout.bother[listed], layout.hire_hours[:, None]

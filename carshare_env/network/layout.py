@@ -41,6 +41,11 @@ class Layout:
         self.offer_pool = self.kind_pool[self.offer_kind]
         self.bother = np.array([cost for segment in segments for cost in segment.pools.values()])
 
+    def listed_offers(self) -> Ints:
+        """A row of offers for each segment, in order of preference, padded with its last."""
+        places = np.arange(np.diff(self.first_offer).max())
+        return np.minimum(self.first_offer[:-1, None] + places, self.first_offer[1:, None] - 1)
+
     def read(self, observations: Observations) -> Request:
         seen = np.ascontiguousarray(observations, np.float32)
         return Request(*_read(seen, self.pool_cars[self.kind_pool], self.segments, self.pools))

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from carshare_env.engine import draws, returns
-from carshare_env.engine.compiling import inlined, subroutine
+from carshare_env.engine.compiling import any_int, inlined, subroutine
 from carshare_env.engine.memory import (
     TILE_LANES,
     Tile,
@@ -138,7 +138,7 @@ def serve_until(
         for index in range(count):
             willing |= bit(price <= tile.reservation[index], index)
         if on_hire == cars:
-            willing &= ~_turn_away(world, tile, column, count, np.int64(-1), earliest)
+            willing &= ~_turn_away(world, tile, column, count, any_int(-1), earliest)
         while willing:
             index = lowest_bit(willing)
             willing &= willing - 1

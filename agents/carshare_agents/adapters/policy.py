@@ -24,7 +24,7 @@ from carshare_agents.adapters.wrappers.lens import Lens
 from carshare_env import CarShareError
 from carshare_env.scenarios.actions import as_action_array
 from carshare_env.support.errors import warn_user
-from carshare_env.support.types import Flags, Space
+from carshare_env.support.types import Flags, Ints, Space
 
 _FAR_OUTSIDE = 1.5
 
@@ -123,19 +123,24 @@ class Policy:
         lengths = {length for part in arrays_in(observations) for length in part.shape[1:]}
         # Unlike any axis of an observation, so that the two cannot be confused.
         size = next(size for size in (5, 7, 11, 13, 17, 19) if size not in lengths)
-        faults: list[ValueError] = []
-        for rows, wanted in ((np.arange(size) % count_rows(observations), size), (0, 1)):
+
+        def fault_with(rows: int | Ints) -> ValueError | None:
             seen, mask = picked(observations, rows), None if masks is None else masks[rows]
             try:
-                self._check_shape(
-                    self._ask(seen, None, np.ones(wanted, bool), mask)[0], wanted, seen
-                )
-                return wanted > 1
+                answer = self._ask(seen, None, np.ones(np.size(rows), bool), mask)[0]
+                self._check_shape(answer, np.size(rows), seen)
             except ValueError as error:
-                faults.append(error)
-        raise CarShareError(f"{faults[0]}; and {faults[1]}") from (
-            faults[1].__cause__ or faults[0].__cause__
-        )
+                return error
+            return None
+
+        faults = []
+        for _ in self.caller.ways_with_batches():
+            if (fault := fault_with(np.arange(size) % count_rows(observations))) is None:
+                return True
+            faults.append(fault)
+        if (alone := fault_with(0)) is None:
+            return False
+        raise CarShareError(f"{faults[0]}; and {alone}") from alone.__cause__ or faults[0].__cause__
 
     def _check_shape(self, answer: Nested, count: int, seen: Nested) -> None:
         def check(space: spaces.Box, part: ArrayLike) -> None:

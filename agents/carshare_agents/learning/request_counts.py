@@ -24,7 +24,8 @@ class RequestCounts:
             periods = (moment / self._period_hours).astype(int)
         periods = periods % self._periods
         cells = periods * self.requests.shape[1] + segments
-        self.requests.flat += np.bincount(cells, steps.batch.requests, self.requests.size)
+        counts = np.bincount(cells, steps.batch.requests, self.requests.size)
+        self.requests += counts.reshape(self.requests.shape)
         if self._is_held:
             self.exposure += np.bincount(periods, end - start, self._periods)
             return

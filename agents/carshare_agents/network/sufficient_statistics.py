@@ -40,7 +40,7 @@ class NetworkStatistics:
         batch, request = steps.batch, self._layout.read(steps.observations)
         self._demand.add(steps, request.segment)
         is_offer = (batch.requests > 0) & (request.pool >= 0)
-        places = self._places[request.segment, request.pool]
+        places = self._places[request.segment, request.pool].astype(np.int64)
         for segment, response in enumerate(self._responses):
             own = np.flatnonzero(is_offer & (request.segment == segment))
             response.add(batch.price[own], batch.requests[own], batch.hires[own], places[own])

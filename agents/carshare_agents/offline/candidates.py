@@ -57,7 +57,7 @@ def valued_candidates(task: Task, rules: Task, seed: int) -> tuple[list[Candidat
 
 @kept
 def _valued_policies(
-    scenario: BaseScenario, price_levels: int, seed: int, code_digest: str
+    scenario: BaseScenario, price_levels: int | None, seed: int, code_digest: str
 ) -> tuple[list[Pricing], Floats]:
     errors = np.geomspace(_LEAST_ERROR, _MOST_ERROR, CANDIDATES).tolist()
     errors.sort(key=lambda error: uniform(seed, f"order {error:.4f}", 0, 1))
@@ -76,10 +76,11 @@ def _wrong_guess(scenario: BaseScenario, error: float, seed: int, place: int) ->
         side = uniform(seed, f"candidate {place} {name}", -1, 1)
         return math.exp(math.copysign(error * (0.7 + 0.3 * abs(side)), side))
 
-    changes = [
-        Change(*(factor(f"{part} {each}") for part in Change._fields[:3]), bother=factor(f"{each}"))
-        for each in range(len(segments_in(scenario.to_dict())))
-    ]
+    def change(segment: int) -> Change:
+        demand, half_price, spread = (factor(f"{part} {segment}") for part in Change._fields[:3])
+        return Change(demand, half_price, spread, bother=factor(f"{segment}"))
+
+    changes = [change(segment) for segment in range(len(segments_in(scenario.to_dict())))]
     return changed_scenario(scenario, changes, factor("hires"))
 
 

@@ -11,7 +11,7 @@ from carshare_agents.offline.task import OfflineData
 from carshare_agents.priced_agent import PricedAgent
 from carshare_agents.scoring.score import score
 from carshare_env.scenarios.base import BaseScenario
-from carshare_env.support.types import Floats
+from carshare_env.support.types import Actions, Floats, Observations
 
 _ROWS_AT_ONCE = 16_384
 
@@ -49,11 +49,12 @@ def fqe(task: OfflineData, width: int = 48, degree: int = 3) -> Floats:
     biases = -(weights * (0.5 + 0.25 * corners)).sum(axis=0)
     powers = np.polynomial.legendre.legvander(np.linspace(-1, 1, levels), min(degree, levels - 1))
 
-    def of_state(seen: Floats) -> Floats:
+    def of_state(seen: Observations) -> Floats:
         return np.column_stack((np.ones(len(seen)), seen, np.maximum(seen @ weights + biases, 0)))
 
-    def crossed(states: Floats, actions: Floats) -> Floats:
-        return (powers[actions, :, None] * states[:, None]).reshape(len(states), -1)
+    def crossed(states: Floats, actions: Actions) -> Floats:
+        of_action = powers[np.asarray(actions, int)]
+        return (of_action[:, :, None] * states[:, None]).reshape(len(states), -1)
 
     size = powers.shape[1] * of_state(log.observations[:1]).shape[1]
     systems, targets = np.zeros((len(task.candidates), size, size)), np.zeros(size)

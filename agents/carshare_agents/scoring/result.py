@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass, field, fields
 
 from carshare_agents.table_agent import TableAgent
+from carshare_env.support.notebooks import html_table, with_interval
 from carshare_env.support.types import Json
 
 
@@ -61,6 +62,20 @@ class Score:
         names += ["regret", "bound_regret", "bound_regret_interval"]
         gap_closed = None if math.isnan(self.gap_closed) else self.gap_closed
         return {**{name: getattr(self, name) for name in names}, "gap_closed": gap_closed}
+
+    def _repr_html_(self) -> str:
+        best = "best policy found" if self.best_found else "optimum"
+        rows = {
+            "regret": with_interval(self.regret, self.regret_interval, ".3%"),
+            "gap closed": None if math.isnan(self.gap_closed) else f"{self.gap_closed:.1%}",
+            "revenue per hour": with_interval(self.revenue_per_hour, self.interval, ",.6g"),
+            "best flat fare": f"{self.flat_fare:,.6g}",
+            best: f"{self.optimum:,.6g}",
+            "proven bound": None if self.bound in (None, self.optimum) else f"{self.bound:,.6g}",
+            "availability": f"{self.availability:.1%}",
+            "method": self.method,
+        }
+        return html_table(rows)
 
 
 def share_short(revenue: float, most: float) -> float:

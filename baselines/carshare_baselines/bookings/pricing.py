@@ -52,8 +52,8 @@ class CalendarPrices:
         requests, layout = self.requests, self.requests.layout
         seen = np.ascontiguousarray(observations, np.float32).ravel()
         sizes = (layout.cars, layout.window, layout.ticks, layout.slots)
-        *terms, values = _looked_up(seen, self.values, requests.fees, requests.slot_hours, *sizes)
-        return Quotes(self.offers, *terms), values
+        found = _looked_up(seen, self.values, requests.fees, requests.slot_hours, *sizes)
+        return Quotes(self.offers, *found[:-1]), found[-1]
 
 
 @compiled
@@ -88,8 +88,8 @@ def _looked_up(
     for i in range(count):
         calendar, added, stride, length, is_open = 0, 0, 1, 0, True
         for place in range(i * size, i * size + window):
-            booked = np.int64(seen[np.uint64(place)] * cars + 0.5)
-            asked = seen[np.uint64(place + window)] > 0.5
+            booked = int(seen[np.uint64(place)] * cars + 0.5)
+            asked = bool(seen[np.uint64(place + window)] > 0.5)
             calendar, added = calendar + booked * stride, added + asked * stride
             length, is_open = length + asked, is_open & ((booked < cars) | (not asked))
             stride *= cars + 1

@@ -12,7 +12,7 @@ from carshare_baselines.network.parts import (
     state_number,
 )
 from carshare_baselines.price_worth import NO_OFFER, best_terms
-from carshare_env.engine.compiling import compiled, compiled_brief, inlined
+from carshare_env.engine.compiling import any_int, compiled, compiled_brief, inlined
 from carshare_env.engine.segments import last_marked
 from carshare_env.support.types import Floats, Ints, Observations
 
@@ -86,7 +86,7 @@ def _cost(
         before = _value_at(state, position, group, tables)
         after = _value_at(state + added, position, group, tables)
     else:
-        before = _group_value(on_hire, i, np.int64(-1), position, group, tables, out)
+        before = _group_value(on_hire, i, any_int(-1), position, group, tables, out)
         after = _group_value(on_hire, i, kind, position, group, tables, out)
     return tables.scales[kind] * (before - after)
 

@@ -181,7 +181,10 @@ def _recipe_for(
 
 
 def with_references(jobs: Sequence[Job]) -> list[Job]:
-    """Solve each scenario here, once. One that cannot be solved fails in its own runs."""
+    """Solve each scenario here, once. One that cannot be solved fails in its own runs.
+
+    Drawn scenarios are many, so the workers solve those side by side, and share them on disk.
+    """
 
     @functools.cache
     def solved(task: Task) -> tuple[Solution, Solution] | None:
@@ -193,7 +196,10 @@ def with_references(jobs: Sequence[Job]) -> list[Job]:
             )
         return None
 
-    return [replace(job, references=solved(job.scored_task)) for job in jobs]
+    return [
+        job if job.track.is_drawn else replace(job, references=solved(job.scored_task))
+        for job in jobs
+    ]
 
 
 def _not_sent(observations: Observations) -> Floats:

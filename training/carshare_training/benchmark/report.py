@@ -86,8 +86,8 @@ def _write_page(
         parts += [html.heading("All scenarios, for the agents that ran on each")]
         parts += [html.table(*table_of(overall, track))]
     for name, by_agent in groups.items():
-        rows = [row for row in summary if row["scenario"] == name]
-        parts += [html.heading(name), html.table(*table_of(rows, track))]
+        own = [row for row in summary if row["scenario"] == name]
+        parts += [html.heading(name), html.table(*table_of(own, track))]
         parts += _pictures(folder, draft, name, by_agent, agents)
     versions = {
         f"{package} {version}"

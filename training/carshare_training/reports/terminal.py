@@ -38,7 +38,8 @@ def progress_bar(label: str) -> Iterator[Callable[[float, float], None]]:
 
     name = TextColumn("{task.description}", markup=False)
     columns = (name, BarColumn(), TaskProgressColumn(), TimeElapsedColumn())
-    with Progress(*columns, console=Console(stderr=True), redirect_stdout=False) as progress:
+    console = Console(stderr=True, force_jupyter=False)  # which would need ipywidgets
+    with Progress(*columns, console=console, redirect_stdout=False) as progress:
         bar = progress.add_task(label, total=None)
         try:
             yield lambda done, total: progress.update(bar, completed=done, total=total)

@@ -3,13 +3,14 @@
 import functools
 import inspect
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from carshare_agents.adapters.batches import Nested, arrays_in, copied, map_arrays
+from carshare_agents.adapters.models.jax_calls import JaxCall, may_be_jax
 from carshare_env import CarShareError
 from carshare_env.support.types import Ints, Space
 
@@ -42,6 +43,17 @@ class Caller:
     @property
     def takes_deterministic(self) -> bool:
         return "deterministic" in self._keyword_sets[0]
+
+    def ways_with_batches(self) -> Iterator[None]:
+        """Take up each way of passing a batch in turn. Leave the loop to keep one."""
+        if not isinstance(call := self._call, JaxCall):
+            yield
+            return
+        # With one key for a whole batch, the fleets might share their noise.
+        for by_row in (call.takes_key, not call.takes_key):
+            call.by_row = by_row
+            yield
+        call.by_row = False
 
     def __call__(self, observations: Nested, **offered: Any) -> Any:
         """The agent's answer. `offered` holds `state`, `episode_start` and any `action_masks`."""
@@ -97,6 +109,8 @@ def _callable_of(agent: Any, space: Space, deterministic: bool) -> Callable[...,
     torch = sys.modules.get("torch")
     if torch and isinstance(agent, torch.nn.Module) and not hasattr(agent, "predict"):
         return _module_call(agent, space, deterministic)
+    if may_be_jax(agent):
+        return JaxCall(agent, space, deterministic)
     call = getattr(agent, "predict", agent)
     if not callable(call):
         raise CarShareError(

@@ -1,0 +1,180 @@
+"""What the JAX envs of all worlds share: parameters, spaces, prices and the ends of episodes."""
+
+import math
+from collections.abc import Sequence
+from functools import partial
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from flax import struct
+from gymnax.environments import environment, spaces
+from jax import Array
+from numpy.typing import ArrayLike
+
+from carshare_env.engine.draws import response_terms
+from carshare_env.engine.payments import hire_pay
+from carshare_env.jax.clock import Clock
+from carshare_env.jax.draws import Draws, Response, draws_of
+from carshare_env.runtime.task import Task
+from carshare_env.support.errors import CarShareError
+
+MOST_COUNTED = 2**31 - 1
+_MOST_REQUESTS_A_PERIOD = 1e5
+_FIRST_CUSTOMER = 2**28  # of an episode: a count that no step reaches, so both can share a key
+
+
+@struct.dataclass
+class Params(environment.EnvParams):
+    """What an operator does not know. `vmap` can give each lane its own.
+
+    Attributes:
+        rates: Requests per hour, by period and segment, and in bookings also by lead.
+        response: Each segment's response to price.
+        hires: By segment, the mean hours of a hire, or in bookings the chance of each length.
+        max_steps_in_episode: Episodes end by the clock, and at the latest after this many steps.
+    """
+
+    rates: Array = None
+    response: Response = None  # type: ignore[assignment]
+    hires: Array = None
+
+
+@struct.dataclass
+class State(environment.EnvState):
+    """`fleet` and `request` are each world's own. `goes_on` is false once the clock has run out."""
+
+    clock: Clock
+    goes_on: Array
+    cars_on_hire: Array
+    fleet: Array
+    request: Any = ()
+
+
+class Outcome(NamedTuple):
+    """The reward of a step, and the counts in its `info`."""
+
+    reward: Array
+    requests: Array
+    hires: Array
+    lost: Array
+
+
+class JaxEnv(environment.Environment):
+    """A world's subclass has `start`, `advance` and `get_obs`."""
+
+    def __init__(self, task: Task, rates: ArrayLike, hires: ArrayLike, segments: Sequence) -> None:
+        self.task, scenario = task, task.scenario
+        self.period_hours = self.clock_hours()
+        # Twice the mean leaves room for a lane with more demand.
+        steps = task.mean_episode_steps
+        steps = steps if scenario.reprice_minutes else 2 * steps + 10 * math.sqrt(steps) + 10
+        if max(steps, task.episode_hours / self.period_hours) >= MOST_COUNTED:
+            raise CarShareError("the episode is too long for JAX's int32; lower episode_hours")
+        if scenario.rates.max() * self.period_hours > _MOST_REQUESTS_A_PERIOD:
+            raise CarShareError(
+                f"float32 cannot time over {_MOST_REQUESTS_A_PERIOD:,.0f} requests in a period; "
+                "use shorter periods"
+            )
+        self.end = Clock.after(task.episode_hours / self.period_hours)
+        self.fees = jnp.float32(np.array([segment.fee_per_hire for segment in segments]))
+        kind, centre, spread, _ = np.array([response_terms(each.response) for each in segments]).T
+        response = Response(jnp.int32(kind), jnp.float32(centre), jnp.float32(spread))
+        rates = np.asarray(rates)[: 1 if scenario.constant_demand else None]
+        self._params = Params(math.ceil(steps), jnp.float32(rates), response, jnp.float32(hires))
+
+    def clock_hours(self) -> float:
+        """The length of the clock's period. Constant demand has none of its own."""
+        scenario = self.task.scenario
+        if scenario.constant_demand:
+            return min(1.0, 1000 / max(scenario.mean_rate, 1.0))
+        return scenario.period_hours
+
+    def start(self, draws: Draws, params: Params) -> State:
+        raise NotImplementedError
+
+    def advance(
+        self, key: Array, state: State, price: Array, params: Params
+    ) -> tuple[State, Outcome]:
+        raise NotImplementedError
+
+    @partial(jax.jit, static_argnames="self")
+    def step(
+        self, key: Array, state: State, action: Array, params: Params | None = None
+    ) -> tuple[Array, State, Array, Array, Array, dict[str, Array]]:
+        """As in gymnax, whose own split of the key would take a fifth of the time."""
+        params = self._params if params is None else params
+        last_seen, later, reward, terminated, info = self.step_env(key, state, action, params)
+        truncated = self.is_truncated(later, params)
+        pick = partial(jnp.where, terminated | truncated)
+        seen, later = jax.tree.map(pick, self.reset_env(key, params), (last_seen, later))
+        info |= {"terminated": terminated, "truncated": truncated, "final_observation": last_seen}
+        return seen, later, reward, terminated, truncated, info
+
+    def reset_env(self, key: Array, params: Params) -> tuple[Array, State]:
+        state = self.start(draws_of(key, _FIRST_CUSTOMER), params)
+        return self.get_obs(state), state
+
+    def step_env(
+        self, key: Array, state: State, action: Array, params: Params
+    ) -> tuple[Array, State, Array, Array, dict[str, Array]]:
+        price = self.price_of(action)
+        later, outcome = self.advance(key, state, price, params)
+        later = later.replace(time=state.time + 1)
+        info = {name: jnp.int32(getattr(outcome, name)) for name in Outcome._fields[1:]}
+        info |= {"hours": self.hours(later), "cars_on_hire": later.cars_on_hire, "price": price}
+        info["discount"] = self.discount(later, params)
+        # Compiled code cannot raise, so an action that is not valid must show in the reward.
+        reward = jnp.where(jnp.isnan(price), jnp.nan, outcome.reward)
+        return self.get_obs(later), later, reward, self.is_terminated(later, params), info
+
+    def price_of(self, action: Array) -> Array:
+        """NaN for an action that posts no price."""
+        if np.size(action) != 1:
+            raise CarShareError(f"expected one action, not shape {np.shape(action)}; use jax.vmap")
+        value, levels = jnp.float32(jnp.reshape(jnp.asarray(action), ())), self.task.price_levels
+        if levels is None:
+            share = 0.5 * (jnp.clip(value, -1, 1) + 1)
+        else:
+            is_level = (value >= 0) & (value < levels) & (value == jnp.floor(value))
+            share = jnp.where(is_level, value / (levels - 1), jnp.nan)
+        low, high = self.task.scenario.min_price, self.task.scenario.max_price
+        return low + share * (high - low)
+
+    def pay(self, price: Array, segment: Array | int, hours: Array, mean_hours: Array) -> Array:
+        charged = mean_hours if self.task.reward == "expected" else hours
+        return hire_pay(price, charged, self.fees[segment])
+
+    def hours(self, state: State) -> Array:
+        return (state.clock.period + state.clock.part) * self.period_hours
+
+    def position(self, clock: Clock) -> Array:
+        """The share of the cycle that has passed, as the observation shows it."""
+        scenario, periods = self.task.scenario, len(self._params.rates)
+        if scenario.constant_demand:
+            return jnp.float32(0)
+        period = clock.period % periods if scenario.repeats else clock.period
+        return jnp.minimum((period + clock.part) / periods, 1.0)
+
+    def is_terminated(self, state: State, params: Params) -> Array:
+        return ~state.goes_on & self.task.ends_at_closing
+
+    def is_truncated(self, state: State, params: Params) -> Array:
+        is_over = ~state.goes_on | (state.time >= params.max_steps_in_episode)
+        return is_over & ~self.is_terminated(state, params)
+
+    @property
+    def default_params(self) -> Params:
+        return self._params
+
+    @property
+    def num_actions(self) -> int:
+        return self.task.price_levels or 1
+
+    def action_space(self, params: Params | None = None) -> spaces.Space:
+        levels = self.task.price_levels
+        return spaces.Discrete(levels) if levels else spaces.Box(-1.0, 1.0, (1,), jnp.float32)
+
+    def observation_space(self, params: Params | None = None) -> spaces.Box:
+        return spaces.Box(0.0, 1.0, (self.task.observation_size,), jnp.float32)

@@ -1,0 +1,121 @@
+"""`score` takes a JAX policy as it is written, and gives what the same policy in NumPy gets."""
+
+import numpy as np
+import pytest
+
+pytest.importorskip("rejax")
+
+import distrax
+import flax.linen as nn
+import jax
+import jax.numpy as jnp
+import optax
+from flax import nnx
+from flax.training.train_state import TrainState
+from gymnax.environments import spaces
+from rejax import DQN, PPO
+
+from carshare_agents import score
+from carshare_env import CarShareError
+from carshare_env.jax import make
+
+SMALL, LEVELS = "CarShare/Small-v0", {"price_levels": 5}
+KERNEL, BIAS = np.array([[-9, -3, 0, 3, 5], [0] * 5], "f4"), np.array([0, 1, 2, 0, -2], "f4")
+VARIABLES = {"params": {"kernel": KERNEL, "bias": BIAS}}
+
+
+def rising(seen):
+    return 0.1 + 0.5 * seen[:, 0]
+
+
+def one(seen):
+    return jnp.dot(jnp.array([0.5, 0.0]), seen) + 0.1
+
+
+@pytest.mark.parametrize(
+    "policy",
+    [
+        lambda seen: jnp.asarray(rising(seen)),
+        jax.jit(rising),
+        one,
+        jax.jit(one),
+        lambda seen, rng: one(seen),
+        lambda key, seen: one(seen),
+        lambda seen, *, key: jnp.asarray(rising(seen)),
+        lambda seen: (distrax.Normal(one(seen), 1.0), 0.0),
+    ],
+)
+def test_every_form_of_one_rule_has_its_exact_score(policy):
+    result = score(policy, SMALL)
+    assert result.method == "exact"
+    assert result.revenue_per_hour == pytest.approx(score(rising, SMALL).revenue_per_hour, 1e-6)
+
+
+def nnx_layer():
+    layer = nnx.Linear(2, 5, rngs=nnx.Rngs(0))
+    layer.kernel[...], layer.bias[...] = KERNEL, BIAS
+    return layer
+
+
+def logits(seen):
+    return nn.Dense(5).apply(VARIABLES, seen)
+
+
+@pytest.mark.parametrize(
+    "build",
+    [
+        lambda: logits,
+        lambda: nn.Dense(5).bind(VARIABLES),
+        lambda: lambda seen: nn.softmax(logits(seen)),
+        lambda: lambda seen: (distrax.Categorical(logits(seen)), seen[..., 0]),
+        lambda: TrainState.create(apply_fn=nn.Dense(5).apply, params=VARIABLES, tx=optax.sgd(1)),
+        nnx_layer,
+    ],
+)
+def test_a_flax_network_is_scored_by_its_best_level_or_as_it_samples(build):
+    def sampled(seen):
+        return (seen @ KERNEL + BIAS + np.random.gumbel(size=(len(seen), 5))).argmax(1)
+
+    best = score(lambda seen: (seen @ KERNEL + BIAS).argmax(1), SMALL, **LEVELS)
+    assert score(build(), SMALL, **LEVELS) == best
+    ours = score(build(), SMALL, deterministic=False, steps=50_000, **LEVELS)
+    low, high = score(sampled, SMALL, steps=50_000, **LEVELS).regret_interval
+    assert abs(ours.regret - (low + high) / 2) < 1.5 * (high - low) < abs(ours.regret - best.regret)
+
+
+def test_each_fleet_has_noise_of_its_own():
+    """Written for a batch as well, where one key would give all fleets one price."""
+    noisy = score(lambda seen, key: 0 * seen[..., 0] + jax.random.uniform(key), SMALL)
+    own = score(lambda seen: np.random.random(len(seen)), SMALL)
+    width = np.ptp(own.regret_interval)
+    assert noisy.method == "simulated" and np.ptp(noisy.regret_interval) == pytest.approx(
+        width, 0.5
+    )
+    assert noisy.regret == pytest.approx(own.regret, abs=1.5 * width)
+
+
+@pytest.mark.parametrize("algorithm", [PPO, DQN])
+def test_rejax_acts_as_it_does_in_the_jax_env(algorithm):
+    env, params = make(SMALL, episode_hours=1e5, reward="expected", **LEVELS)
+    assert isinstance(env.action_space(params), spaces.Discrete)
+    learner = algorithm.create(env=env, env_params=params, num_envs=2)
+    act = learner.make_act(learner.init_state(jax.random.PRNGKey(0)))
+
+    def lane(key):
+        def step(carry, keys):
+            seen, state, reward, *_, info = env.step(keys[0], carry[1], act(carry[0], keys[1]))
+            return (seen, state), (reward, info["hours"])
+
+        rewards, hours = jax.lax.scan(step, env.reset(key), jax.random.split(key, (9000, 2)))[1]
+        return rewards[1000:].sum() / (hours[-1] - hours[999])
+
+    rates = np.array(jax.vmap(lane)(jax.random.split(jax.random.PRNGKey(1), 128)))
+    result = score(act, SMALL, **LEVELS)
+    assert result.method == "simulated"
+    reach = 4 * rates.std() / 128**0.5 + np.ptp(result.interval)
+    assert abs(rates.mean() - result.revenue_per_hour) < reach < 0.15
+
+
+def test_logits_that_are_nan_are_refused():
+    with pytest.raises(CarShareError, match="NaN"):
+        score(lambda seen: logits(seen) * jnp.nan, SMALL, **LEVELS)
