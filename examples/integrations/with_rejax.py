@@ -20,6 +20,11 @@ class FiveValues(LegacyStepAPIWrapper):
     def __deepcopy__(self, memo: dict) -> "FiveValues":
         return self
 
+    def step(self, *arguments):
+        observation, state, reward, done, info = super().step(*arguments)
+        # Less about its mean, or a discount near 1 would bury the differences between states.
+        return observation, state, reward - 8.0, done, info
+
 
 def learner() -> PPO:
     # Rejax takes a truncation for a true end, so the episode outlasts the training.
@@ -34,9 +39,9 @@ def learner() -> PPO:
         num_epochs=2,
         num_minibatches=16,
         learning_rate=optax.linear_schedule(2e-3, 0.0, 2 * STEPS // 1024),
-        gamma=0.99,
-        gae_lambda=0.8,
-        ent_coef=0.0,
+        gamma=0.998,
+        gae_lambda=0.6,
+        ent_coef=0.01,
         normalize_observations=True,
         normalize_rewards=True,
     )

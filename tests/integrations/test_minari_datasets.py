@@ -7,8 +7,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from carshare_agents import baseline_agent
+from carshare_agents import baseline_agent, offline_task
+from carshare_env import CarShareError
 from carshare_training.cli import main
+from carshare_training.offline.logs import save_log
 
 pytestmark = pytest.mark.slow
 DATASET = "carshare/test-v0"
@@ -130,3 +132,15 @@ def test_a_dataset_of_the_first_release_opens_and_replays(minari, tmp_path):
     assert np.array_equal(env.reset(seed=7)[0], episode.observations[0])
     assert episode.rewards.sum() > 0
     np.testing.assert_allclose([env.step(a)[1] for a in episode.actions], episode.rewards, 1e-12)
+
+
+def test_an_offline_tasks_log_is_saved_with_its_chances(minari):
+    task = offline_task("clubdiscrete", hours=50)
+    save_log(task, DATASET)
+    (episode,) = minari.load_dataset(DATASET).iterate_episodes()
+    assert (episode.observations[1:] == task.log.next_observations).all()
+    assert (episode.actions == task.log.actions).all()
+    assert (episode.rewards == task.log.rewards).all()
+    assert (episode.infos["probabilities"][1:] == task.log.probabilities).all()
+    with pytest.raises(CarShareError, match="exists"):
+        save_log(task, DATASET)

@@ -71,7 +71,7 @@ def test_a_users_agent_enters_from_the_command_line(carshare, monkeypatch):
         ("--envs day", "day: the live track needs demand that repeats"),
         ("--envs elastic", "optimum is not known"),
         ("--envs club --steps 5", "takes no --steps"),
-        ("--envs mixed --agents thompson", "does not apply"),
+        ("--envs mixed --agents tabular", "does not apply"),
     ],
 )
 def test_what_the_track_cannot_take_is_refused(carshare, options, message):

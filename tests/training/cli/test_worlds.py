@@ -48,7 +48,7 @@ def test_a_trained_network_is_stored_without_torch(carshare, world, levels):
         "train own.json --algo tabular",
         "solve own.json --method two",
         "evaluate milp --env own.json",
-        "benchmark --agents estimate --envs own.json",
+        "benchmark --agents tabular --envs own.json",
     ],
 )
 def test_what_does_not_apply_says_so(carshare, world, line):

@@ -41,9 +41,8 @@ class JaxCall:
         if not self.by_row:
             key = self._keys(1)[0] if self.takes_key else None
             return self._act(observations, key, **keywords)
-        self._is_known_jax = self._is_known_jax or self._is_jax(
-            self.__wrapped__(picked(observations, 0))
-        )
+        if not self._is_known_jax:
+            self._is_known_jax = self._is_jax(self.__wrapped__(picked(observations, 0)))
         if keywords or not self._is_known_jax:
             raise CarShareError("the agent is not a JAX function of one observation alone")
         count = count_rows(observations)
