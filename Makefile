@@ -60,20 +60,30 @@ test-slow: setup
 bench: .venv-bench/.ready
 	.venv-bench/bin/python benchmarks/run.py $(ONLY)
 
-# Seeds from 100 are kept out of tuning. This also replaces the shipped agents and the picture.
-RANKED := $(BIN)/carshare benchmark --seeds 5 --first-seed 100 --out runs/leaderboard
-LIVE := $(BIN)/carshare benchmark --track live --seeds 5 --first-seed 100 --out runs/live-leaderboard
+# Seeds from 100 are kept out of tuning. This also replaces the shipped agents.
+SEEDS := $(BIN)/carshare benchmark --seeds 5 --first-seed 100
+RANKED := $(SEEDS) --out runs/leaderboard/final
+LIVE := $(SEEDS) --track live --out runs/leaderboard/live
 OTHER_WORLDS := mixed,hubs,city,vans,diary
+SHORT_YEARS := club,mixed,hubs,vans
 leaderboard: setup
 	$(RANKED) --agents ppo,tabular,estimate
 	$(RANKED) --agents a2c,sac,td3,dqn --envs day,club,small,hubs,vans
 	$(RANKED) --agents ppo,opportunity --envs $(OTHER_WORLDS)
 	$(RANKED) --agents single,static,alone,fluid,decomposed --envs $(OTHER_WORLDS) --seeds 1
-	$(LIVE) --agents thompson,estimate,tabular,single --envs small,club
+	$(LIVE) --agents thompson,estimate,tabular,opportunity,single --envs small,$(SHORT_YEARS)
+	$(LIVE) --agents thompson --envs city
 	$(LIVE) --agents ppo,a2c,sac,td3,dqn --envs club
-	$(LIVE) --agents opportunity,single --envs mixed,hubs,vans
 	$(LIVE) --agents ppo --envs vans
-	$(BIN)/python benchmarks/leaderboard.py runs/leaderboard runs/live-leaderboard
+	$(BIN)/python benchmarks/pretrained.py club mixed hubs vans
+	$(LIVE) --drawn --agents thompson,estimate,tabular,opportunity,single --envs small,$(SHORT_YEARS)
+	$(LIVE) --drawn --agents benchmarks.pretrained:ppo --envs $(SHORT_YEARS)
+	$(LIVE) --drawn --agents ppo --envs club,mixed,vans
+	$(LIVE) --drawn --agents thompson,estimate --envs city
+	$(LIVE) --drawn --agents thompson --envs steady,members,logit
+	for hours in 168 1344 8760; do \
+	$(SEEDS) --track offline --hours $$hours --envs $(SHORT_YEARS) --out runs/leaderboard/$$hours || exit; done
+	$(BIN)/python benchmarks/leaderboard.py runs/leaderboard/*
 
 # One virtual environment for each release of Gymnasium that the other tools ask for.
 EXAMPLES := examples/integrations
@@ -105,7 +115,7 @@ integrations: $(patsubst %,.venv-gym-%/.ready,latest oldest rllib d3rlpy) integr
 integrations-jax: .venv-gym-jax/.ready
 	.venv-gym-jax/bin/python $(EXAMPLES)/with_rejax.py
 	.venv-gym-jax/bin/python $(EXAMPLES)/with_sbx.py
-	.venv-gym-jax/bin/python -m pytest --quiet tests/integrations -k jax
+	.venv-gym-jax/bin/python -m pytest --quiet tests/integrations tests/test_docs.py -k jax
 
 notebook: setup
 	$(BIN)/pip install $(PINNED) nbmake

@@ -31,11 +31,16 @@ nav:
       - The oracle: oracle.md
       - Training: training.md
       - Benchmark: benchmark.md
+      - Judging from a log: offline.md
       - Integrations: integrations.md
+      - JAX: jax.md
       - Rendering: rendering.md
       - Baselines: baselines.md
       - Trip logs: trip-logs.md
       - A price experiment: price-experiment.md
+  - Results:
+      - Leaderboard: leaderboard.md
+      - The full tables: leaderboard-tables.md
   - Background:
       - The model: model.md
       - Glossary: glossary.md

@@ -1,21 +1,30 @@
-"""Print both tracks' folders as the leaderboard, draw it, and ship the agents of its first seed."""
+"""Take benchmark folders into the leaderboard's results file, and remake its tables and pictures.
 
+A folder's rows replace those of the same track, preset and agent. With no folder, it only remakes.
+The final track's first seed also becomes the shipped agents.
+"""
+
+import json
 import sys
 from pathlib import Path
-from typing import Any
 
-from matplotlib.figure import Figure
+import numpy as np
+from leaderboard_pictures import PICTURES
+from leaderboard_tables import DOCS, RESULTS, Row, filled_pages, read_results
 
 from carshare_agents import load_agent
 from carshare_agents.saved import SHIPPED_FOLDER
-from carshare_baselines.worlds import ALL_BASELINES
-from carshare_env.worlds import WORLDS
-from carshare_training.benchmark.folder import read_records, run_folder
-from carshare_training.benchmark.summary import cells, summarise
-from carshare_training.reports.plots import save_figure, show_percent
+from carshare_agents.scoring.live import YEAR_HOURS, steps_in_year
+from carshare_env.runtime.task import load_task
+from carshare_env.support.files import write_text
+from carshare_training.benchmark.folder import Record, read_records, run_folder, track_of
+from carshare_training.benchmark.jobs import DRAWN_MARK
+from carshare_training.benchmark.offline import FIGURES as OFFLINE_FIGURES
+from carshare_training.benchmark.summary import grouped, summarise
+from carshare_training.reports.plots import save_figure
 
 SHIPPED = ("ppo", "tabular", "opportunity")
-PICTURE = Path(__file__).parents[1] / "docs" / "images" / "leaderboard.png"
+SHOWN_AS = {"benchmarks.pretrained:ppo": "pretrained ppo"}
 
 
 def ship(folder: Path) -> None:
@@ -23,54 +32,68 @@ def ship(folder: Path) -> None:
     first_seed = min(record["seed"] for record in records)
     for record in records:
         algo, preset = record["agent"], record["scenario"]
-        if algo in SHIPPED and record["seed"] == first_seed:
+        if algo in SHIPPED and record["seed"] == first_seed and DRAWN_MARK not in preset:
             agent = load_agent(run_folder(folder, record))
             agent.about = {"command": f"carshare train {preset} --algo {algo} --seed {first_seed}"}
             agent.save(SHIPPED_FOLDER / f"{algo}-{preset}.json")
 
 
-def print_table(rows: list[dict[str, Any]]) -> None:
-    print("\n| preset | agent | seeds | regret | gap closed | 95% interval | steps | seconds |")
-    print("|---|---|--:|--:|--:|--:|--:|--:|")
-    for row in rows:
-        agent, seeds, regret, _, gap, interval, _, steps, _ = cells(row)
-        shown = (row["scenario"].capitalize(), agent, seeds, regret, gap, interval, steps)
-        print(f"| {' | '.join(shown)} | {row['seconds']:.0f} |")
+def years_of(steps: float, preset: str) -> float:
+    task = load_task(preset)
+    return steps / (steps_in_year(task) if task.scenario.repeats else 365 * task.mean_episode_steps)
 
 
-def draw(panels: dict[str, list[dict[str, Any]]]) -> None:
-    figure = Figure(figsize=(12, 5.5), layout="constrained")
-    grid = figure.subplots(2, -(-len(panels) // 2), sharex=True, squeeze=False).ravel()
-    most = max(map(len, panels.values()))
-    for axes, (title, rows) in zip(grid, panels.items(), strict=False):
-        regrets = [100 * row["regret"]["iqm"] for row in rows]
-        colours = ["0.65" if row["agent"] in ALL_BASELINES else "C0" for row in rows]
-        bars = axes.barh([row["agent"] for row in rows], regrets, color=colours, log=True)
-        axes.bar_label(bars, [f"{regret:.2g}" for regret in regrets], padding=2, fontsize=8)
-        axes.set(title=title, xlim=(0.05, 150), xticks=(0.1, 1, 10), ylim=(most - 0.5, -0.5))
-    show_percent(grid[0].xaxis)
-    for axes in grid[len(panels) :]:
-        axes.remove()
-    figure.supxlabel(
-        "regret (%); learners in blue, and in grey baselines that know the model", fontsize="medium"
-    )
-    save_figure(figure, PICTURE)
+def row_of(track: str, summary: Record, runs: list[Record]) -> Row:
+    preset, results = summary["scenario"].removesuffix(DRAWN_MARK), [run["result"] for run in runs]
+    row = {
+        "track": track,
+        "preset": preset,
+        "drawn": preset != summary["scenario"],
+        "agent": SHOWN_AS.get(summary["agent"], summary["agent"]),
+        **{key: summary[key] for key in ("seeds", "method", "price_levels", "steps", "seconds")},
+        **{key: summary[key]["iqm"] for key in ("regret", *OFFLINE_FIGURES) if key in summary},
+        "gap_closed": summary["gap_closed"]["iqm"],
+        "gap_interval": summary["gap_closed"]["interval"],
+    }
+    if track == "final":
+        return {**row, "years": years_of(summary["steps"], preset)}
+    if track == "live":
+        weekly = [[point["regret"] for point in result["curve"]] for result in results]
+        return {**row, "years": 1, "weekly": np.median(weekly, axis=0).tolist()}
+    row["years"] = runs[0]["settings"]["hours"] / YEAR_HOURS
+    if "estimation_error" in row and row["years"] == 1:
+        for key in ("estimates", "true_values"):
+            row[key] = [value / each["optimum"] for each in results for value in each[key]]
+    return row
 
 
-def main(final: Path, live: Path) -> None:
-    ship(final)
-    panels: dict[str, list[dict[str, Any]]] = {}
-    for folder in (final, live):
-        rows = [row for row in summarise(read_records(folder)) if row["scenario"]]
-        print_table(rows)
-        for row in rows:
-            name = row["scenario"].capitalize()
-            if folder is live:
-                panels.setdefault(f"{name}, live", []).append(row)
-            elif row["scenario"] not in WORLDS["station"].presets:
-                panels.setdefault(name, []).append(row)
-    draw(panels)
+def key_of(row: Row) -> tuple[object, ...]:
+    length = round(row["years"], 3) if row["track"] == "offline" else 0
+    return row["track"], row["preset"], row["drawn"], length, row["agent"]
+
+
+def main(folders: list[Path]) -> None:
+    rows = {key_of(row): row for row in read_results()}
+    for folder in folders:
+        track, records = track_of(folder), read_records(folder)
+        runs = grouped(records)
+        for each in (each for each in summarise(records) if each["scenario"]):
+            row = row_of(track, each, runs[each["scenario"]][each["agent"]])
+            rows[key_of(row)] = json.loads(json.dumps(row), parse_float=to_five_digits)
+        if track == "final":
+            ship(folder)
+    lines = ",\n".join(json.dumps(rows[key]) for key in sorted(rows))
+    write_text(RESULTS, f'{{"format_version": 1, "rows": [\n{lines}\n]}}\n')
+    for page, text in filled_pages().items():
+        write_text(page, text)
+    for track, picture in PICTURES.items():
+        own = [row for row in rows.values() if row["track"] == track]
+        save_figure(picture(own), DOCS / "images" / f"leaderboard-{track}.png")
+
+
+def to_five_digits(number: str) -> float:
+    return float(f"{float(number):.5g}")
 
 
 if __name__ == "__main__":
-    main(*map(Path, sys.argv[1:]))
+    main([Path(name) for name in sys.argv[1:]])

@@ -6,7 +6,16 @@ import subprocess
 import sys
 from pathlib import Path
 
-BENCHMARKS = ("stepping", "overheads", "solvers", "oracle", "worlds", "commands", "trip_log")
+BENCHMARKS = (
+    "stepping",
+    "overheads",
+    "solvers",
+    "oracle",
+    "worlds",
+    "in_jax",
+    "commands",
+    "trip_log",
+)
 # On matrices this small, more threads would slow the dense peer tenfold and flatter us.
 ONE_BLAS_THREAD = {"OPENBLAS_NUM_THREADS": "1"}
 NO_CACHE = {"CARSHARE_CACHE": "off"}

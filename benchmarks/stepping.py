@@ -29,12 +29,12 @@ def envpool_lanes() -> Work:
     return vector_env(env, coin_flips(100))
 
 
-def gymnax_lanes(whole_rollout: bool) -> Work:
+def gymnax_lanes(env: Any, params: Any, whole_rollout: bool) -> Work:
     """One compiled call a step, as an agent outside JAX must use it, or one for the rollout."""
-    env, params = gymnax.make("CartPole-v1")
     key = jax.random.key(0)
     _, state = jax.vmap(env.reset, (0, None))(jax.random.split(key, LANES), params)
-    actions = jax.numpy.asarray(np.array(coin_flips(500)))
+    sample = jax.vmap(jax.vmap(env.action_space(params).sample))
+    actions = sample(jax.random.split(key, (500, LANES)))
     each_step = list(actions)
 
     @jax.jit
@@ -117,13 +117,14 @@ def measure() -> list[Row]:
     one = race({"ours": single_env(STEADY), "peer": single_env("CartPole-v1")})
     rows = [("One Steady env, against CartPole-v1", versus(one, "ours", "peer"))]
 
+    cartpole = gymnax.make("CartPole-v1")
     peers = {
         "Gymnasium's vector CartPole": gymnasium_lanes("CartPole-v1"),
         "EnvPool's CartPole": envpool_lanes(),
-        "gymnax's CartPole": gymnax_lanes(whole_rollout=False),
+        "gymnax's CartPole": gymnax_lanes(*cartpole, whole_rollout=False),
     }
     scanned = "gymnax's CartPole inside one `lax.scan`"
-    many = race({"ours": gymnasium_lanes(STEADY), **peers, scanned: gymnax_lanes(True)})
+    many = race({"ours": gymnasium_lanes(STEADY), **peers, scanned: gymnax_lanes(*cartpole, True)})
     for peer in (*peers, scanned):
         rows.append((f"{LANES:,} Steady lanes, against {peer}", versus(many, "ours", peer)))
 

@@ -16,7 +16,8 @@ _FORMULA = re.compile(r'<(span|div) class="arithmatex">\\[(\[](.*?)\\[)\]]</\1>'
 
 def on_files(files: Files, config: Any) -> Files:
     """Add the files outside docs/ that pages link to, and the colours of code."""
-    for path in (*_ROOT_PAGES, "LICENSE", *ROOT.glob("examples/**/*.py")):
+    examples = [*ROOT.glob("examples/**/*.py"), *ROOT.glob("examples/*.ipynb")]
+    for path in (*_ROOT_PAGES, "LICENSE", *examples):
         source = ROOT / path
         name = source.relative_to(ROOT).as_posix()
         files.append(File.generated(config, name, abs_src_path=str(source)))

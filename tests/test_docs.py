@@ -1,13 +1,17 @@
 """The Python examples in the README and the docs run, and their links lead somewhere.
 
 The blocks of a page share one namespace and one temporary folder. `<!-- not run -->` on the line
-above a block leaves it out, though it must still parse.
+above a block leaves it out, though it must still parse. `<!-- needs NAME -->` does so unless
+that module is installed.
 """
 
 import ast
+import json
 import re
+import runpy
 import sys
 import types
+from importlib.util import find_spec
 from pathlib import Path
 
 import pytest
@@ -31,7 +35,8 @@ def run_examples(page, namespace):
         # Blank lines in front make a traceback point at the page's own line.
         source = "\n" * (above.count("\n") + 1) + re.sub(f"(?m)^{indent}", "", code)
         tree = ast.parse(source, str(page))
-        if not above.rstrip().endswith(NOT_RUN):
+        needs = re.search(r"<!-- needs (\w+) -->\s*\Z", above)
+        if not above.rstrip().endswith(NOT_RUN) and (not needs or find_spec(needs[1])):
             exec(compile(tree, str(page), "exec"), namespace)
 
 
@@ -64,6 +69,17 @@ def test_examples_run(page, tmp_path, monkeypatch):
 @every_page
 def test_links_lead_somewhere(page):
     assert broken_links(page) == []
+
+
+def test_the_leaderboards_tables_are_those_of_its_results_file():
+    pages = runpy.run_path(str(ROOT / "benchmarks/leaderboard_tables.py"))["filled_pages"]()
+    assert len(pages) == 2
+    assert pages == {page: page.read_text(encoding="utf-8") for page in pages}
+
+
+def test_the_notebook_is_stored_without_outputs():
+    cells = json.loads((ROOT / "examples/quickstart.ipynb").read_text(encoding="utf-8"))["cells"]
+    assert cells and not any(cell.get("outputs") or cell.get("execution_count") for cell in cells)
 
 
 def test_a_failing_example_is_caught_at_its_line(tmp_path):

@@ -1,8 +1,9 @@
 """Learn from the log of an offline task with d3rlpy's discrete CQL, beside our own `estimate`."""
 
+import sys
+
 import d3rlpy
 import numpy as np
-from verdict import conclude
 
 from carshare_agents import offline_task, score
 from carshare_agents.offline.estimators import estimate
@@ -31,10 +32,20 @@ cql = d3rlpy.algos.DiscreteCQLConfig(
     alpha=0.1,
     target_update_interval=200,
 ).create()
-cql.build_with_dataset(dataset)
-quiet = {"logger_adapter": d3rlpy.logging.NoopAdapterFactory(), "show_progress": False}
-cql.fit(dataset, n_steps=1, n_steps_per_epoch=1, **quiet)  # which fits the scaler
-untrained = score(cql, ENV_ID)
-cql.fit(dataset, n_steps=3000, n_steps_per_epoch=3000, **quiet)
-print(f"estimate, from the same log: regret {score(estimate(task), ENV_ID).regret:.1%}")
-conclude("d3rlpy", untrained, score(cql, ENV_ID))
+cql.fit(
+    dataset,
+    n_steps=3000,
+    n_steps_per_epoch=3000,
+    logger_adapter=d3rlpy.logging.NoopAdapterFactory(),
+    show_progress=False,
+)
+
+learnt, modelled = score(cql, ENV_ID), score(estimate(task), ENV_ID)
+logged = 1 - log.rewards.sum() / log.hours.sum() / learnt.optimum
+print(
+    f"d3rlpy: regret {learnt.regret:.1%} ({learnt.method}), from a log whose own is {logged:.1%}; "
+    f"the best flat fare has {1 - learnt.flat_fare / learnt.optimum:.1%}, "
+    f"and estimate {modelled.regret:.2%}"
+)
+if not learnt.regret < logged:
+    sys.exit("d3rlpy: the learnt policy should earn more than the log's")

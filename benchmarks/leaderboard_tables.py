@@ -1,0 +1,115 @@
+"""The leaderboard's tables, from its results file. A page marks where each one goes."""
+
+import json
+import re
+from collections.abc import Callable, Iterable, Sequence
+from pathlib import Path
+from typing import Any
+
+from carshare_env.worlds import PRESETS
+
+Row = dict[str, Any]
+
+DOCS = Path(__file__).parents[1] / "docs"
+RESULTS = DOCS / "leaderboard.json"
+LIVE_PRESETS = ("club", "mixed", "hubs", "city", "vans")
+FINAL_PRESETS = (*LIVE_PRESETS, "diary")
+OFFLINE_PRESETS = ("club", "mixed", "hubs", "vans")
+LIVE_AGENTS = ("thompson", "estimate", "pretrained ppo", "opportunity", "tabular", "ppo", "single")
+FINAL_AGENTS = ("estimate", "tabular", "opportunity", "ppo", "decomposed", "single")
+ESTIMATORS = ("model", "fqe", "importance")
+_PLACE = re.compile(r"(<!-- table (\S+) -->\n).*?(<!-- end -->)", re.DOTALL)
+
+
+def read_results() -> list[Row]:
+    return json.loads(RESULTS.read_text(encoding="utf-8"))["rows"]
+
+
+def chosen(rows: Iterable[Row], **wanted: object) -> list[Row]:
+    return [row for row in rows if all(row[key] == value for key, value in wanted.items())]
+
+
+def markdown(header: Sequence[str], lines: Iterable[Sequence[str]], names: int) -> str:
+    """The first `names` columns are set to the left, and the figures to the right."""
+    rule = ["---"] * names + ["--:"] * (len(header) - names)
+    return "".join(f"| {' | '.join(cells)} |\n" for cells in (header, rule, *lines))
+
+
+def percent(share: float | None, decimals: int = 2) -> str:
+    return "-" if share is None else f"{round(100 * share, decimals) + 0.0:.{decimals}f}%"
+
+
+def by_preset(
+    rows: list[Row], agents: Sequence[str], presets: Sequence[str], cell: Callable[[Row], str]
+) -> str:
+    def line(agent: str) -> list[str]:
+        found = (chosen(rows, agent=agent, preset=preset) for preset in presets)
+        return [f"`{agent}`", *(cell(own[0]) if own else "-" for own in found)]
+
+    return markdown(["agent", *map(str.capitalize, presets)], map(line, agents), 1)
+
+
+def in_full(rows: list[Row], columns: dict[str, Callable[[Row], str]]) -> str:
+    def line(row: Row) -> list[str]:
+        notes = [f"{row['price_levels']} levels"] * bool(row["price_levels"])
+        notes += ["simulated"] * (row["method"] != "exact" and row["track"] != "live")
+        name = row["agent"] + (f" ({', '.join(notes)})" if notes else "")
+        return [row["preset"].capitalize(), name, *(cell(row) for cell in columns.values())]
+
+    def order(row: Row) -> tuple[float, ...]:
+        length = -row["years"] if row["track"] == "offline" else 0
+        return list(PRESETS).index(row["preset"]), length, row["regret"]
+
+    return markdown(["preset", "agent", *columns], map(line, sorted(rows, key=order)), 2)
+
+
+_SCORES: dict[str, Callable[[Row], str]] = {
+    "seeds": lambda row: str(row["seeds"]),
+    "regret": lambda row: percent(row["regret"], 3),
+    "gap closed": lambda row: percent(row["gap_closed"], 1),
+    "95% interval": lambda row: " to ".join(percent(end, 1) for end in row["gap_interval"] or ()),
+}
+_VERDICTS: dict[str, Callable[[Row], str]] = {
+    "weeks": lambda row: f"{52 * row['years']:.0f}",
+    "seeds": _SCORES["seeds"],
+    "error": lambda row: percent(row.get("estimation_error")),
+    "rank correlation": lambda row: (
+        f"{row['rank_correlation']:.3f}" if "rank_correlation" in row else "-"
+    ),
+    "selection regret": lambda row: percent(row.get("selection_regret")),
+    "regret": lambda row: percent(row["regret"]),
+}
+
+
+def tables() -> dict[str, str]:
+    final, live, offline = (
+        chosen(read_results(), track=each) for each in ("final", "live", "offline")
+    )
+    drawn, year = chosen(live, drawn=True), chosen(offline, years=1)
+    seconds = {"seconds": lambda row: f"{row['seconds']:.0f}"}
+    years = {"years": lambda row: f"{row['years']:,.1f}"}
+
+    def regret(row: Row) -> str:
+        return percent(row["regret"])
+
+    def verdict(row: Row) -> str:
+        return " / ".join(_VERDICTS[key](row) for key in ("error", "selection regret"))
+
+    return {
+        "live": by_preset(drawn, LIVE_AGENTS, LIVE_PRESETS, regret),
+        "final": by_preset(final, FINAL_AGENTS, FINAL_PRESETS, regret),
+        "offline": by_preset(year, ESTIMATORS, OFFLINE_PRESETS, verdict),
+        "all-live-drawn": in_full(drawn, _SCORES | seconds),
+        "all-live": in_full(chosen(live, drawn=False), _SCORES | seconds),
+        "all-final": in_full(final, _SCORES | years | seconds),
+        "all-offline": in_full(offline, _VERDICTS | seconds),
+    }
+
+
+def filled_pages() -> dict[Path, str]:
+    """Each of the leaderboard's pages, with its tables as the results file has them."""
+    made = tables()
+    return {
+        page: _PLACE.sub(lambda at: f"{at[1]}\n{made[at[2]]}\n{at[3]}", page.read_text("utf-8"))
+        for page in DOCS.glob("leaderboard*.md")
+    }
