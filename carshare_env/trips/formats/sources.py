@@ -92,7 +92,7 @@ def _open(path: Path, options: ReadOptions) -> list[Source]:
     with path.open("rb") as file:
         head = file.read(16)
     if not head:
-        raise CarShareError(f"{path}: the file is empty; export the trips again")
+        raise CarShareError(f"{path}: the file is empty; export it again")
     if head.startswith(_NOT_TABLES):
         raise CarShareError(f"{path}: not a CSV, TSV or Excel file; unpack it, or export as CSV")
     if head.startswith((_ZIP, _OLD_EXCEL)):
