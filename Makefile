@@ -69,17 +69,17 @@ SHORT_YEARS := club,mixed,hubs,vans
 leaderboard: setup
 	$(RANKED) --agents ppo,tabular,estimate
 	$(RANKED) --agents a2c,sac,td3,dqn --envs day,club,small,hubs,vans
-	$(RANKED) --agents ppo,opportunity --envs $(OTHER_WORLDS)
+	$(RANKED) --agents ppo,opportunity,estimate --envs $(OTHER_WORLDS)
 	$(RANKED) --agents single,static,alone,fluid,decomposed --envs $(OTHER_WORLDS) --seeds 1
 	$(LIVE) --agents thompson,estimate,tabular,opportunity,single --envs small,$(SHORT_YEARS)
 	$(LIVE) --agents thompson --envs city
 	$(LIVE) --agents ppo,a2c,sac,td3,dqn --envs club
 	$(LIVE) --agents ppo --envs vans
 	$(BIN)/python benchmarks/pretrained.py club mixed hubs vans
-	$(LIVE) --drawn --agents thompson,estimate,tabular,opportunity,single --envs small,$(SHORT_YEARS)
-	$(LIVE) --drawn --agents benchmarks.pretrained:ppo --envs $(SHORT_YEARS)
-	$(LIVE) --drawn --agents ppo --envs club,mixed,vans
-	$(LIVE) --drawn --agents thompson,estimate --envs city
+	$(LIVE) --drawn --agents thompson,estimate,tabular,opportunity --envs small,$(SHORT_YEARS)
+	$(LIVE) --drawn --agents benchmarks.pretrained:ppo,single --envs $(SHORT_YEARS)
+	$(LIVE) --drawn --agents ppo --envs club,vans
+	$(LIVE) --drawn --agents thompson,estimate,single --envs city
 	$(LIVE) --drawn --agents thompson --envs steady,members,logit
 	for hours in 168 1344 8760; do \
 	$(SEEDS) --track offline --hours $$hours --envs $(SHORT_YEARS) --out runs/leaderboard/$$hours || exit; done
