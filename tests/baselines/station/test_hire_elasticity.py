@@ -192,7 +192,9 @@ def test_a_chain_too_large_is_never_built(monkeypatch):
     found = evaluate_prices(scenario, np.linspace(0.55, 0.62, 100))
     assert found.method == "simulated" and not listed
     best = multi_fare(scenario)
-    assert best.best_found and best.method == "simulated" and listed
+    assert best.best_found and listed
+    # Four tuned fares tie with the two that they start from, and either may be kept.
+    assert best.method == ("exact" if len(np.unique(best.table)) <= 2 else "simulated")
     assert best.revenue_per_hour == pytest.approx(48.3528, rel=0.002)  # two fares, exactly
 
 
