@@ -75,6 +75,7 @@ def rows(folder="runs/benchmark"):
         return {(row["agent"], int(row["seed"])): row for row in csv.DictReader(file)}
 
 
+@pytest.mark.slow
 def test_failures_lose_nothing_and_a_rerun_does_only_what_is_left(carshare):
     Path("=cars.toml").write_text("cars = 8\narrival_rate = 32")
     line = "benchmark --agents my_agents:curious,my_agents:fragile --envs =cars.toml --seeds 2"

@@ -47,6 +47,7 @@ def test_what_the_offline_track_cannot_take_is_refused(carshare, options, messag
     assert message in carshare(f"{OFFLINE} {options}").mistake
 
 
+@pytest.mark.slow
 def test_each_seed_has_its_own_draw_and_all_agents_share_it(carshare):
     carshare("benchmark --drawn --agents single,two --envs small --seeds 2 --workers 1 --json")
     runs = runs_in("runs/benchmark")
