@@ -23,10 +23,15 @@ endef
 	$(BIN)/pip install $(PINNED) --editable '.[train,logs,dev]'
 	touch $@
 
+# The tests also hold the JAX envs to the others, and score policies of Rejax and Distrax.
+.venv/.ready-to-test: .venv/.ready
+	$(BIN)/pip install $(PINNED) --editable '.[jax]' rejax
+	touch $@
+
 demo: setup
 	$(BIN)/carshare demo
 
-lint: setup
+lint: .venv/.ready-to-test
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
@@ -36,10 +41,10 @@ lint: setup
 PYTEST := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2 --dist worksteal --quiet
 
 # Side by side, since mypy would leave a core idle.
-test: setup
+test: .venv/.ready-to-test
 	@$(MAKE) --no-print-directory --jobs 2 lint quick-tests
 
-quick-tests: setup
+quick-tests: .venv/.ready-to-test
 	$(PYTEST)
 
 docs: setup
@@ -47,7 +52,7 @@ docs: setup
 	PATH=$(BIN):$$PATH mkdocs build  # with ruff on the path, to format signatures
 
 # Full-length training, the whole paper, the docs' commands, killed commands and a real local Ray.
-test-slow: setup
+test-slow: .venv/.ready-to-test
 	$(BIN)/pip install $(PINNED) --editable '.[ray,tensorboard]'
 	$(PYTEST) -m slow --ignore tests/packaging
 
@@ -82,7 +87,8 @@ leaderboard: setup
 	$(LIVE) --drawn --agents thompson,estimate,single --envs city
 	$(LIVE) --drawn --agents thompson --envs steady,members,logit
 	for hours in 168 1344 8760; do \
-	$(SEEDS) --track offline --hours $$hours --envs $(SHORT_YEARS) --out runs/leaderboard/$$hours || exit; done
+	$(SEEDS) --seeds 20 --track offline --hours $$hours --envs $(SHORT_YEARS) \
+	--out runs/leaderboard/$$hours || exit; done
 	$(BIN)/python benchmarks/leaderboard.py runs/leaderboard/*
 
 # One virtual environment for each release of Gymnasium that the other tools ask for.
@@ -106,6 +112,7 @@ integrations: $(patsubst %,.venv-gym-%/.ready,latest oldest rllib d3rlpy) integr
 	.venv-gym-oldest/bin/python $(EXAMPLES)/with_cleanrl.py
 	.venv-gym-rllib/bin/python $(EXAMPLES)/with_rllib.py
 	.venv-gym-d3rlpy/bin/python $(EXAMPLES)/with_d3rlpy.py
+	.venv-gym-d3rlpy/bin/python -m pytest --quiet -m '' tests/integrations -k d3rlpy
 	.venv-gym-oldest/bin/python $(ENV_TESTS)
 	.venv-gym-latest/bin/python $(ENV_TESTS)
 	.venv-gym-latest/bin/python -m pytest --quiet -m '' tests/training/cli/test_replacing.py -k record

@@ -1,7 +1,8 @@
 """Things that act in the car-sharing env, the oracle, and the score."""
 
 from carshare_agents.baseline_agents import baseline_agent
-from carshare_agents.offline.task import OfflineTask, Verdict, offline_task
+from carshare_agents.offline.log import Log
+from carshare_agents.offline.task import OfflineData, OfflineTask, Verdict, offline_task
 from carshare_agents.oracles import Oracle, oracle
 from carshare_agents.recording import RecordRegret, RecordRegretVector
 from carshare_agents.saved import load_agent, shipped_agents
@@ -10,6 +11,8 @@ from carshare_agents.scoring.score import score
 from carshare_env.support.old_names import keep_old_names
 
 __all__ = [
+    "Log",
+    "OfflineData",
     "OfflineTask",
     "Oracle",
     "RecordRegret",

@@ -59,7 +59,7 @@ class Oracle:
                 "the oracle takes the env's own observations, from 0 to 1; "
                 "pass them as they were before any wrapper"
             )
-        return seen
+        return self.task.with_exact_times(seen)
 
 
 def oracle(env: TaskSource, **env_keywords: Any) -> Oracle:

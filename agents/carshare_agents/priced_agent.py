@@ -45,7 +45,7 @@ class PricedAgent:
     ) -> tuple[Actions, None]:
         """Act on one observation or a batch, as a Stable-Baselines3 model does."""
         seen = as_observations(observation, self.task.observation_size).clip(0, 1)
-        actions = self.task.actions_for(self.prices(seen))
+        actions = self.task.actions_for(self.prices(self.task.with_exact_times(seen)))
         return (actions if np.ndim(observation) == 2 else actions[0, ...]), None
 
     def save(self, path: str | os.PathLike[str]) -> None:

@@ -6,7 +6,7 @@ from numpy.typing import ArrayLike
 from carshare_agents.priced_agent import PricedAgent, rounded
 from carshare_baselines.solution import PriceTable
 from carshare_env import CarShareError
-from carshare_env.runtime.loading import load_station
+from carshare_env.runtime.loading import as_station
 from carshare_env.runtime.task import Task
 from carshare_env.support.types import Json, JsonView, Observations
 
@@ -27,7 +27,7 @@ class TableAgent(PricedAgent):
         super().__init__(task, about)
         self.table = np.atleast_2d(np.array(table, dtype=float))
         self.times = np.array([0.0] if times is None else times, dtype=float)
-        shape = (self.times.size, load_station(task.scenario, "a price table").cars + 1)
+        shape = (self.times.size, as_station(task.scenario, "a price table").cars + 1)
         if self.table.shape != shape or not np.isfinite(self.table).all():
             raise CarShareError(f"the price table must hold {shape[0]} by {shape[1]} numbers")
         if self.times.ndim != 1 or self.times[0] != 0 or not (np.diff(self.times) > 0).all():

@@ -29,6 +29,7 @@ def world_of(scenario: BaseScenario) -> World[Any]:
             f"the {scenario.world} world has no solvers; hand its World to "
             "carshare_baselines.worlds.register_world"
         )
+    scenario.check_not_blank()
     return WORLDS[scenario.world]
 
 

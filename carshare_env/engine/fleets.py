@@ -31,6 +31,7 @@ class Fleets:
     def __init__(self, task: Rules, lanes: int) -> None:
         self.lanes = lanes = whole_number("the number of lanes", lanes, 1, MAX_LANES)
         scenario = task.scenario
+        scenario.check_not_blank()
         self._world = _shared_description(task, self.record)
         self._world["lanes"] = lanes
         self._rates = scenario.rates + 0.0  # a rate of -0.0 would give a gap of minus infinity
@@ -61,6 +62,11 @@ class Fleets:
     def seed_keys(self) -> NDArray[np.uint64]:
         """By tile and column, what decides each lane's coming episodes. It can be written to."""
         return self._tiles.view(TILE)["seed_key"]
+
+    @property
+    def steps_taken(self) -> NDArray[np.int64]:
+        """By tile and column, the steps of each lane's episode so far."""
+        return self._tiles.view(TILE)["steps"]
 
     def seed(self, seeds: Sequence[int | None]) -> None:
         """Seed each lane whose entry is not None. It takes effect at the lane's next restart."""

@@ -31,6 +31,9 @@ class BookingsEnv(JaxEnv):
         slot, tick = divmod(episode_ticks(task), self.layout.ticks)
         self.end = Clock(jnp.int32(slot), jnp.float32(tick))
 
+    def most_requests_a_period(self) -> float:
+        return self.layout.ticks
+
     def start(self, draws: Draws, params: Params) -> State:
         booked = jnp.zeros(self.layout.window, jnp.int32)
         empty = State(jnp.int32(0), Clock.after(0), jnp.bool(True), jnp.int32(0), booked)
@@ -51,7 +54,9 @@ class BookingsEnv(JaxEnv):
         outcome = Outcome(reward, state.goes_on, hires, state.goes_on & ~has_car)
         return self._wait(booked, draws, params), outcome
 
-    def get_obs(self, state: State, params: Params | None = None, key: Array = None) -> Array:
+    def get_obs(
+        self, state: State, params: Params | None = None, key: Array | None = None
+    ) -> Array:
         layout, clock = self.layout, state.clock
         parts = (
             state.fleet / layout.cars,

@@ -66,6 +66,7 @@ class JaxEnv(environment.Environment):
 
     def __init__(self, task: Task, rates: ArrayLike, hires: ArrayLike, segments: Sequence) -> None:
         self.task, scenario = task, task.scenario
+        scenario.check_not_blank()
         self.period_hours = self.clock_hours()
         # Twice the mean leaves room for a lane with more demand.
         steps = task.mean_episode_steps
@@ -99,12 +100,29 @@ class JaxEnv(environment.Environment):
     ) -> tuple[State, Outcome]:
         raise NotImplementedError
 
+    def most_requests_a_period(self) -> float:
+        """More than this would be lost."""
+        return _MOST_REQUESTS_A_PERIOD
+
+    def reset(self, key: Array, params: Params | None = None) -> tuple[Array, State]:
+        """As in gymnax. Bad `params` are refused here, unless they are traced."""
+        leaves = jax.tree.leaves(params)
+        if leaves and not any(isinstance(leaf, jax.core.Tracer) for leaf in leaves):
+            with jax.ensure_compile_time_eval():
+                if not self._can_run(self._as_own(params)):
+                    most = self.most_requests_a_period() / self.period_hours
+                    raise CarShareError(
+                        f"params needs rates from 0 to {most:,.6g} requests an hour in all, and "
+                        "hires that are not negative; in bookings, ticks_per_slot sets that limit"
+                    )
+        return super().reset(key, params)
+
     @partial(jax.jit, static_argnames="self")
     def step(
         self, key: Array, state: State, action: Array, params: Params | None = None
     ) -> tuple[Array, State, Array, Array, Array, dict[str, Array]]:
         """As in gymnax, whose own split of the key would take a fifth of the time."""
-        params = self._params if params is None else params
+        params = self._as_own(params)
         last_seen, later, reward, terminated, info = self.step_env(key, state, action, params)
         truncated = self.is_truncated(later, params)
         pick = partial(jnp.where, terminated | truncated)
@@ -113,21 +131,37 @@ class JaxEnv(environment.Environment):
         return seen, later, reward, terminated, truncated, info
 
     def reset_env(self, key: Array, params: Params) -> tuple[Array, State]:
-        state = self.start(draws_of(key, _FIRST_CUSTOMER), params)
+        state = self.start(draws_of(key, _FIRST_CUSTOMER), self._as_own(params))
         return self.get_obs(state), state
 
     def step_env(
         self, key: Array, state: State, action: Array, params: Params
     ) -> tuple[Array, State, Array, Array, dict[str, Array]]:
+        params = self._as_own(params)
         price = self.price_of(action)
         later, outcome = self.advance(key, state, price, params)
         later = later.replace(time=state.time + 1)
         info = {name: jnp.int32(getattr(outcome, name)) for name in Outcome._fields[1:]}
         info |= {"hours": self.hours(later), "cars_on_hire": later.cars_on_hire, "price": price}
         info["discount"] = self.discount(later, params)
-        # Compiled code cannot raise, so an action that is not valid must show in the reward.
-        reward = jnp.where(jnp.isnan(price), jnp.nan, outcome.reward)
+        # Compiled code cannot raise, so a bad action or bad params must show in the reward.
+        reward = jnp.where(jnp.isnan(price) | ~self._can_run(params), jnp.nan, outcome.reward)
         return self.get_obs(later), later, reward, self.is_terminated(later, params), info
+
+    def _as_own(self, params: Params | None) -> Params:
+        """In the env's own precision, whatever JAX's default is."""
+
+        def cast(own: Array, given: ArrayLike) -> Array:
+            if np.shape(given) != np.shape(own):
+                raise CarShareError(f"params has shape {np.shape(given)} for {np.shape(own)}")
+            return jnp.asarray(given, getattr(own, "dtype", jnp.int32))
+
+        return self._params if params is None else jax.tree.map(cast, self._params, params)
+
+    def _can_run(self, params: Params) -> Array:
+        requests = params.rates.reshape(len(params.rates), -1).sum(axis=1) * self.period_hours
+        fits = requests.max() <= self.most_requests_a_period() * (1 + 1e-5)
+        return fits & (params.rates.min() >= 0) & (params.hires.min() >= 0)
 
     def price_of(self, action: Array) -> Array:
         """NaN for an action that posts no price."""

@@ -55,7 +55,9 @@ class NetworkEnv(JaxEnv):
         outcome = Outcome(reward, state.goes_on, hires, state.goes_on & ~has_car)
         return self._wait(state.time, state.clock, fleet, draws, params), outcome
 
-    def get_obs(self, state: State, params: Params | None = None, key: Array = None) -> Array:
+    def get_obs(
+        self, state: State, params: Params | None = None, key: Array | None = None
+    ) -> Array:
         layout, (segment, offer, has_car, on_hire) = self.layout, state.request
         parts = (
             on_hire / jnp.float32(layout.pool_cars[layout.kind_pool]),

@@ -41,7 +41,9 @@ class StationEnv(JaxEnv):
     ) -> tuple[State, Outcome]:
         return self.serve(state, price, self.end, draws_of(key), params)
 
-    def get_obs(self, state: State, params: Params | None = None, key: Array = None) -> Array:
+    def get_obs(
+        self, state: State, params: Params | None = None, key: Array | None = None
+    ) -> Array:
         share = jnp.float32(state.cars_on_hire) / self.task.scenario.cars
         return jnp.stack((share, self.position(state.clock)))
 

@@ -31,6 +31,7 @@ def draw_scenario(scenario: TaskSource, seed: int) -> Any:
         seed: A whole number of 0 or more.
     """
     base, seed = load_task(scenario).scenario, whole_number("seed", seed, 0)
+    base.check_not_blank()
     changes = [drawn_change(seed, place) for place in range(len(segments_in(base.to_dict())))]
     return changed_scenario(base, changes, uniform(seed, "hires", 0.7, 1.4))
 

@@ -172,9 +172,15 @@ def _no_repeats(pairs: list[tuple[str, Any]]) -> Json:
     return keys
 
 
-def load_station(source: ScenarioSource, user: str = "this") -> Scenario:
-    """`load_scenario` for a `user` that knows no other world."""
-    scenario = load_scenario(source)
+def load_station(source: ScenarioSource) -> Scenario:
+    """`load_scenario` for a solver that knows no other world."""
+    scenario = as_station(load_scenario(source), "this")
+    scenario.check_not_blank()
+    return scenario
+
+
+def as_station(scenario: BaseScenario, user: str) -> Scenario:
+    """Refuse a scenario of another world, in the name of its `user`."""
     if not isinstance(scenario, Scenario):
         raise CarShareError(
             f"{user} is for a station, and this scenario's world is {scenario.world}"

@@ -18,6 +18,9 @@ MAX_PERIODS = 20_000
 MAX_RATE = 1e8
 MAX_RATES = 2_000_000
 MAX_PRICE_LEVELS = 10_001
+# Stands for a figure that an operator's rules leave out. As a value and not a flag, it survives
+# `to_dict` and pickling, and is gone as soon as an estimate is put in its place.
+BLANK = 1.2345e-30
 Hours = Annotated[Number, Field(ge=1e-4, le=1e5)]
 Cars = Annotated[Count, Field(ge=1, le=MAX_CARS)]
 
@@ -120,6 +123,22 @@ class BaseScenario(Frozen):
         world = {} if self.world == DEFAULT_WORLD else {"world": self.world}
         return {"format_version": FORMAT_VERSION, **world, **self.model_dump(mode="json")}
 
+    @property
+    def customers(self) -> list[Any]:
+        """Each segment, with its `arrival_rate` and `response`. A station is its own one."""
+        return [self] if "response" in type(self).model_fields else []
+
+    def check_not_blank(self) -> None:
+        """Refuse an operator's rules where a whole scenario is needed."""
+        for each in self.customers:
+            first_rate = np.ravel(each.arrival_rate)[0]
+            if BLANK in (first_rate, getattr(each.response, "high", None)):
+                raise CarShareError(
+                    "these are an operator's rules, whose demand and response are blank, so they "
+                    "cannot be run, solved or scored; give load_scenario your own estimates of "
+                    "arrival_rate, response and the length of hires"
+                )
+
     def check_same_layout(self, other: "BaseScenario") -> None:
         """Refuse a scenario whose observations have this one's size, but another meaning.
 
@@ -151,6 +170,10 @@ class SegmentedScenario(BaseScenario):
         if max(lengths, default=1) * len(self.segments) > MAX_RATES:
             raise ValueError(f"the segments may hold {MAX_RATES:,} rates in all; use fewer periods")
         return self
+
+    @property
+    def customers(self) -> list[Any]:
+        return list(self.segments.values())
 
     @property
     def segment_rates(self) -> Floats:

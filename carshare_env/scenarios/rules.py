@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from carshare_env.scenarios.actions import read_actions
 from carshare_env.support.errors import CarShareError, known_name
-from carshare_env.support.types import Actions, Floats, Space
+from carshare_env.support.types import Actions, Floats, Observations, Space
 
 MAX_EPISODE_HOURS = 1e7
 REWARDS = ("realized", "expected")
@@ -58,6 +58,26 @@ class Rules:
     @functools.cached_property
     def observation_size(self) -> int:
         return self.scenario.observation_size
+
+    def with_exact_times(self, observations: Observations) -> Observations:
+        """A batch in which a time that was rounded in a file is that of its decision again.
+
+        Rounded down, it would fall in the interval before. Only a held price has set times.
+        """
+        if not (minutes := self.scenario.reprice_minutes):
+            return observations
+        seen, interval = observations[:, -1], minutes / 60 / self._cycle_hours
+        exact = np.minimum(np.rint(seen / interval) * interval, 1.0)
+        if np.array_equal(seen, exact.astype(np.float32)):
+            return observations
+        roundings = [exact.astype(np.float16), *(exact.round(places) for places in range(2, 8))]
+        was_rounded = (seen == np.array(roundings, np.float32)).any(axis=0)
+        times = np.where(was_rounded, exact, seen)
+        return np.column_stack((observations[:, :-1], times)).astype(np.float32)
+
+    @functools.cached_property
+    def _cycle_hours(self) -> float:
+        return self.scenario.cycle_hours
 
     def observation_space(self) -> spaces.Box:
         return spaces.Box(0.0, 1.0, (self.observation_size,), np.float32)

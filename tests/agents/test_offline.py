@@ -1,17 +1,19 @@
 """The offline task: its log, its candidates, its judge, and our three estimators."""
 
 import gc
+import pickle
+from dataclasses import replace
 from functools import partial
 
+import gymnasium as gym
 import numpy as np
 import pytest
 from scipy import stats
 
-from carshare_agents import offline_task, score
+from carshare_agents import Log, OfflineData, offline_task, oracle, references, score
 from carshare_agents.learning.worlds import rules_of
 from carshare_agents.offline import candidates, estimators
-from carshare_agents.offline.log import record_log
-from carshare_agents.offline.task import OfflineData
+from carshare_agents.offline.logging_policy import record_log
 from carshare_env import CarShareError, Scenario
 from carshare_env.runtime.task import load_task
 
@@ -145,3 +147,111 @@ def test_what_cannot_be_a_task_is_refused_before_any_work(monkeypatch, env, hour
     monkeypatch.delattr(candidates, "_valued_policies")
     with pytest.raises(CarShareError, match=cause):
         offline_task(env, hours=hours)
+
+
+def rankings_without_rewards(levels):
+    """From each candidate's price levels. Only some of these are used in choosing candidates."""
+    nearest = np.sort(np.abs(levels[:, None] - levels).mean(2), axis=1)
+    return {
+        "median": -np.abs(levels - np.median(levels, 0)).mean(1),
+        "mean policy": -((levels - levels.mean(0)) ** 2).mean(1),
+        "mean price": levels.mean(1),
+        "middling mean price": -np.abs(levels.mean(1) - levels.mean()),
+        "nearest neighbour": -nearest[:, 1],
+        "five neighbours": -nearest[:, 1:6].mean(1),
+        "agreement": (levels[:, None] == levels).mean((1, 2)),
+    }
+
+
+@pytest.mark.parametrize(
+    ("preset", "seeds"),
+    [
+        ("club", 4),
+        *(
+            pytest.param(name, 20, marks=pytest.mark.slow)
+            for name in ("club", "mixed", "hubs", "vans")
+        ),
+    ],
+)
+def test_no_ranking_that_reads_no_rewards_finds_the_truth(preset, seeds):
+    found = []
+    for seed in range(seeds):
+        task = offline_task(preset, seed, hours=1000, price_levels=21)
+        levels = np.array([each.predict(task.log.observations)[0] for each in task.candidates])
+        rankings = rankings_without_rewards(levels)
+        assert estimators.blind(task) == pytest.approx(rankings["median"])
+        found.append([task.judge(each).rank_correlation for each in rankings.values()])
+    assert np.abs(np.mean(found, axis=0)).max() < 0.3
+
+
+@pytest.mark.parametrize("estimator", [estimators.importance, estimators.fqe, estimators.model])
+def test_an_estimate_without_support_is_said_to_be_so(club, estimator):
+    with pytest.warns(UserWarning, match="no support in the log"):
+        estimator(replace(club, log=club.log[:3]))
+
+
+def test_a_task_pickles_with_its_judge(club):
+    again = pickle.loads(pickle.dumps(club))
+    assert again.judge(estimators.blind(again)).error == club.judge(estimators.blind(club)).error
+
+
+@pytest.mark.parametrize("form", [lambda x: x.round(2), lambda x: x.round(4), np.float16])
+def test_a_time_that_was_rounded_in_a_file_stays_in_its_hour(club, form):
+    seen = club.log.observations
+    rounded = form(seen.astype(float))
+    assert (club.candidates[0].predict(rounded)[0] == club.candidates[0].predict(seen)[0]).all()
+    assert (oracle(CLUB).best_action(rounded) == oracle(CLUB).best_action(seen)).all()
+    mended = replace(club, log=replace(club.log, observations=rounded)).log.observations
+    assert mended[:, 1] == pytest.approx(seen[:, 1], abs=1e-7)
+
+
+def test_a_users_own_arrays_and_any_part_of_them_fit_the_same_model(tiny):
+    arrays = {key: np.array(rows).tolist() for key, rows in vars(tiny.log[150_000:]).items()}
+    late = OfflineData(Log(**arrays), tiny.candidates, tiny.rules)
+    assert estimators.fitted_scenario(late).mean_rate == pytest.approx(2, rel=0.02)
+    assert estimators.model(late) == pytest.approx(estimators.model(tiny), rel=0.03)
+
+
+@pytest.mark.parametrize(
+    ("change", "cause"),
+    [
+        (lambda log: log[::2], "plain slice"),
+        (lambda log: log[:0], "empty"),
+        (lambda log: replace(log, rewards=log.rewards[1:]), "rewards must have a row"),
+        (lambda log: replace(log, hours=log.hours * np.nan), "hours hold NaN"),
+        (lambda log: replace(log, actions=log.actions + 0.5), "whole numbers"),
+        (lambda log: replace(log, actions=log.actions + 1), "price levels"),
+        (lambda log: replace(log, observations=3 * log.observations), "before any wrapper"),
+        (lambda log: replace(log, probabilities=2 * log.probabilities), "sum to 1"),
+        (lambda log: replace(log, observations=log.observations[::-1]), "unbroken"),
+        (lambda log: replace(log, hires=None), "needs the log's hires"),
+    ],
+)
+def test_a_bad_log_is_refused_with_the_cause(club, change, cause):
+    with pytest.raises(CarShareError, match=cause):
+        estimators.model(OfflineData(change(club.log), club.candidates, CLUB))
+
+
+@pytest.mark.parametrize(
+    "wrap",
+    [
+        gym.wrappers.NormalizeObservation,
+        gym.wrappers.NormalizeReward,
+        lambda env: gym.wrappers.TransformReward(env, np.sqrt),
+    ],
+)
+def test_wrappers_that_would_change_the_log_are_refused(club, wrap):
+    watched = gym.wrappers.RecordEpisodeStatistics(gym.make(CLUB))
+    assert (offline_task(watched, hours=9).log.rewards == club.log.rewards[:9]).all()
+    with pytest.raises(CarShareError, match="would leave out its"):
+        offline_task(wrap(watched), hours=9)
+
+
+def test_a_model_solves_no_references(random_bookings):
+    task = load_task(random_bookings(1), price_levels=5, episode_hours=5000)
+    agents = [candidates.Candidate(task, lambda seen, p=p: np.full(len(seen), p)) for p in (1, 5.5)]
+    true = [score(each, task).revenue_per_hour for each in agents]
+    before = references.references.cache_info()
+    estimates = estimators.model(OfflineData(record_log(task, 5, seed=0), agents, task))
+    assert references.references.cache_info() == before
+    assert estimates == pytest.approx(true, rel=0.1)

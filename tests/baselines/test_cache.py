@@ -171,3 +171,10 @@ for value in np.random.default_rng().integers(8, size=500).tolist():
     running = [subprocess.Popen([sys.executable, "-c", program]) for _ in range(3)]
     assert [each.wait() for each in running] == [0, 0, 0]
     assert all(zipfile.ZipFile(path).testzip() is None for path in folder.iterdir())
+
+
+def test_a_user_with_no_home_folder_needs_no_cache(monkeypatch):
+    for name in ("HOME", "CARSHARE_CACHE", "XDG_CACHE_HOME"):
+        monkeypatch.delenv(name, raising=False)
+    monkeypatch.setattr("pwd.getpwuid", {}.__getitem__)
+    assert store.cache_folder() is None

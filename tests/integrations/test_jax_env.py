@@ -178,6 +178,7 @@ def test_a_step_calls_nothing_on_the_host_and_works_with_float64_on(name):
         env, params = make(name)
         _, state = env.reset(key := jax.random.PRNGKey(0), params)
         assert "callback" not in str(jax.make_jaxpr(env.step)(key, state, 0.0, params))
+        params = params.replace(hires=jnp.float64(params.hires), rates=jnp.float64(params.rates))
         assert rollout(env, params, crowding(), 5, 2)[0].dtype == np.float32
 
 
@@ -209,3 +210,11 @@ def test_nothing_else_imports_jax():
         "carshare_agents.score(lambda seen: 0.0, 'small'); assert 'jax' not in sys.modules"
     )
     subprocess.run([sys.executable, "-c", script], check=True)
+
+
+def test_demand_that_would_be_lost_is_refused_or_makes_the_reward_nan():
+    env, params = make("vans")
+    too_busy = params.replace(rates=4 * params.rates)
+    with pytest.raises(CarShareError, match="ticks_per_slot"):
+        env.reset(jax.random.key(0), too_busy)
+    assert np.isnan(rollout(env, too_busy, crowding(), 3, 2)[1]).all()

@@ -13,13 +13,15 @@ import optax
 from flax import nnx
 from flax.training.train_state import TrainState
 from gymnax.environments import spaces
+from gymnax.wrappers.purerl import GymnaxWrapper, LogWrapper, StickyActionWrapper
 from rejax import DQN, PPO
 
 from carshare_agents import score
 from carshare_env import CarShareError
 from carshare_env.jax import make
 
-SMALL, LEVELS = "CarShare/Small-v0", {"price_levels": 5}
+SMALL = {"cars": 3, "arrival_rate": 5}  # which settles in few steps, each a slow call of JAX
+LEVELS = {"price_levels": 5}
 KERNEL, BIAS = np.array([[-9, -3, 0, 3, 5], [0] * 5], "f4"), np.array([0, 1, 2, 0, -2], "f4")
 VARIABLES = {"params": {"kernel": KERNEL, "bias": BIAS}}
 
@@ -43,6 +45,7 @@ def one(seen):
         lambda key, seen: one(seen),
         lambda seen, *, key: jnp.asarray(rising(seen)),
         lambda seen: (distrax.Normal(one(seen), 1.0), 0.0),
+        lambda seen: (jnp.sum(seen, -1), distrax.Normal(one(seen), 1.0)),
     ],
 )
 def test_every_form_of_one_rule_has_its_exact_score(policy):
@@ -66,7 +69,7 @@ def logits(seen):
     [
         lambda: logits,
         lambda: nn.Dense(5).bind(VARIABLES),
-        lambda: lambda seen: nn.softmax(logits(seen)),
+        lambda: lambda seen: (seen[..., 0], nn.softmax(logits(seen))),
         lambda: lambda seen: (distrax.Categorical(logits(seen)), seen[..., 0]),
         lambda: TrainState.create(apply_fn=nn.Dense(5).apply, params=VARIABLES, tx=optax.sgd(1)),
         nnx_layer,
@@ -85,8 +88,8 @@ def test_a_flax_network_is_scored_by_its_best_level_or_as_it_samples(build):
 
 def test_each_fleet_has_noise_of_its_own():
     """Written for a batch as well, where one key would give all fleets one price."""
-    noisy = score(lambda seen, key: 0 * seen[..., 0] + jax.random.uniform(key), SMALL)
-    own = score(lambda seen: np.random.random(len(seen)), SMALL)
+    noisy = score(lambda seen, key: 0 * seen[..., 0] + jax.random.uniform(key), SMALL, steps=50_000)
+    own = score(lambda seen: np.random.random(len(seen)), SMALL, steps=50_000)
     width = np.ptp(own.regret_interval)
     assert noisy.method == "simulated" and np.ptp(noisy.regret_interval) == pytest.approx(
         width, 0.5
@@ -99,23 +102,80 @@ def test_rejax_acts_as_it_does_in_the_jax_env(algorithm):
     env, params = make(SMALL, episode_hours=1e5, reward="expected", **LEVELS)
     assert isinstance(env.action_space(params), spaces.Discrete)
     learner = algorithm.create(env=env, env_params=params, num_envs=2)
-    act = learner.make_act(learner.init_state(jax.random.PRNGKey(0)))
+    act = learner.make_act(state := learner.init_state(jax.random.PRNGKey(0)))
 
     def lane(key):
         def step(carry, keys):
             seen, state, reward, *_, info = env.step(keys[0], carry[1], act(carry[0], keys[1]))
             return (seen, state), (reward, info["hours"])
 
-        rewards, hours = jax.lax.scan(step, env.reset(key), jax.random.split(key, (9000, 2)))[1]
-        return rewards[1000:].sum() / (hours[-1] - hours[999])
+        rewards, hours = jax.lax.scan(step, env.reset(key), jax.random.split(key, (3000, 2)))[1]
+        return rewards[100:].sum() / (hours[-1] - hours[99])
 
     rates = np.array(jax.vmap(lane)(jax.random.split(jax.random.PRNGKey(1), 128)))
-    result = score(act, SMALL, **LEVELS)
+    with pytest.raises(CarShareError, match="algorithm, train_state"):
+        score(state, SMALL, **LEVELS)
+    result = score((learner, state), SMALL, steps=50_000, **LEVELS)
     assert result.method == "simulated"
     reach = 4 * rates.std() / 128**0.5 + np.ptp(result.interval)
-    assert abs(rates.mean() - result.revenue_per_hour) < reach < 0.15
+    assert abs(rates.mean() - result.revenue_per_hour) < reach < 0.03
 
 
 def test_logits_that_are_nan_are_refused():
     with pytest.raises(CarShareError, match="NaN"):
         score(lambda seen: logits(seen) * jnp.nan, SMALL, **LEVELS)
+
+
+@pytest.mark.parametrize("precision", [jnp.float16, jnp.bfloat16])
+def test_half_precision_is_read_as_what_it_is(precision):
+    flat = score(lambda seen: (0.25 + 0 * seen[..., :1]).astype(precision), SMALL)
+    assert flat == score(lambda seen: 0.25, SMALL)
+
+    def sampled(kind):
+        chances = jnp.array([0.02, 0.03, 0.83, 0.1, 0.02], kind)
+        policy = lambda seen: jnp.tile(chances, (len(seen), 1))  # noqa: E731
+        return score(policy, SMALL, deterministic=False, steps=20_000, **LEVELS).regret
+
+    assert sampled(precision) == pytest.approx(sampled(jnp.float32), abs=0.003)
+
+
+def test_batch_statistics_are_left_as_they_were():
+    norm = nnx.BatchNorm(2, rngs=nnx.Rngs(0))
+    with pytest.raises(CarShareError, match="rest of the batch"):
+        score(lambda seen: norm(seen)[:, 0], SMALL)
+    assert not norm.mean[...].any() and (norm.var[...] == 1).all()
+
+
+class Mirrored(GymnaxWrapper):
+    """Shows the share of free cars, and turns the action round."""
+
+    def reset(self, key, params=None):
+        seen, state = self._env.reset(key, params)
+        return 1 - seen, state
+
+    def step(self, key, state, action, params=None):
+        seen, *rest = self._env.step(key, state, -action, params)
+        return 1 - seen, *rest
+
+
+class Busier(GymnaxWrapper):
+    def step(self, key, state, action, params=None):
+        return self._env.step(key, state, action, params.replace(rates=2 * params.rates))
+
+
+class Twice(GymnaxWrapper):
+    def step(self, key, state, action, params=None):
+        return self._env.step(key, self._env.step(key, state, action, params)[1], action, params)
+
+
+def test_gymnax_wrappers_are_followed():
+    env, plain = make(SMALL)[0], score(rising, SMALL)
+    assert score(rising, LogWrapper(env)) == plain
+    mirrored = score(lambda seen: -rising(1 - seen), LogWrapper(Mirrored(env)))
+    assert mirrored.method == "exact" and mirrored.regret == pytest.approx(plain.regret, 1e-4)
+
+
+@pytest.mark.parametrize("wrap", [Busier, Twice, lambda env: StickyActionWrapper(env, 0.2)])
+def test_a_gymnax_wrapper_that_does_more_is_refused(wrap):
+    with pytest.raises(CarShareError, match="does more than change"):
+        score(lambda seen: 2, wrap(make(SMALL, **LEVELS)[0]))

@@ -10,7 +10,7 @@ import pytest
 from carshare_agents import baseline_agent, offline_task
 from carshare_env import CarShareError
 from carshare_training.cli import main
-from carshare_training.offline.logs import save_log
+from carshare_training.offline.logs import load_log, save_log
 
 pytestmark = pytest.mark.slow
 DATASET = "carshare/test-v0"
@@ -144,3 +144,28 @@ def test_an_offline_tasks_log_is_saved_with_its_chances(minari):
     assert (episode.infos["probabilities"][1:] == task.log.probabilities).all()
     with pytest.raises(CarShareError, match="exists"):
         save_log(task, DATASET)
+    for key, rows in vars(load_log(DATASET)).items():
+        assert (rows == getattr(task.log, key)).all()
+
+
+def test_a_recorded_episode_is_a_log(record):
+    dataset = record("single", "--env clubdiscrete --episodes 2 --set episode_hours=30")
+    log = load_log(dataset, episode=1)
+    assert log.hours.tolist() == [1] * 30 and (log.rewards == dataset[1].rewards).all()
+
+
+def test_a_log_that_an_earlier_release_saved_opens(minari, monkeypatch):
+    monkeypatch.setenv("MINARI_DATASETS_PATH", str(Path(__file__).parents[1] / "stored/v1/minari"))
+    assert (
+        load_log("club-log-v0").rewards == offline_task("clubdiscrete", hours=24).log.rewards
+    ).all()
+
+
+def test_d3rlpy_reads_a_saved_log_whose_env_gives_no_demand_away(minari):
+    d3rlpy, task = pytest.importorskip("d3rlpy"), offline_task("clubdiscrete", hours=50)
+    save_log(task, DATASET)
+    buffer, env = d3rlpy.datasets.get_minari(DATASET)
+    assert (buffer.episodes[0].actions.ravel() == task.log.actions).all()
+    assert env.action_space.n == 21 and env.unwrapped.task.scenario == task.rules.scenario
+    with pytest.raises(CarShareError, match="blank"):
+        env.reset()

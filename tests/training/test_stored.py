@@ -84,3 +84,23 @@ def test_a_stored_agent_of_another_world_earns_what_it_did(carshare, name, regre
     result = carshare(f"evaluate agents/{name}.json --json").json
     low, high = result["regret_interval"] or (0, 0)
     assert result["regret"] == pytest.approx(regret, abs=high - low + 1e-6)
+
+
+@pytest.mark.parametrize(
+    ("folder", "options", "regret"),
+    [
+        ("live", "--track live --agents single", 0.037442),
+        ("live-drawn", "--track live --drawn --agents single", 0.030012),
+        ("offline", "--track offline --hours 48 --agents importance", 0.0032),
+    ],
+)
+def test_a_folder_of_another_track_opens_and_takes_no_runs_of_new_draws(
+    carshare, folder, options, regret
+):
+    line = f"benchmark --envs club --out tracks/{folder} {options}"
+    ran = carshare(f"{line} --seeds 1 --json")
+    assert ran.json["summary"][0]["regret"]["iqm"] == pytest.approx(regret, abs=5e-5)
+    assert ("earlier release" in ran.err) == (folder != "live")
+    if folder != "live":
+        assert "of an earlier release" in carshare(f"{line} --seeds 2").mistake
+        assert "of an earlier release" in carshare(f"{line} --seeds 1 --envs small").mistake

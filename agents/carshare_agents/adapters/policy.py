@@ -22,7 +22,7 @@ from carshare_agents.adapters.setting import Setting
 from carshare_agents.adapters.wrappers.layers import Env, spaces_of
 from carshare_agents.adapters.wrappers.lens import Lens
 from carshare_env import CarShareError
-from carshare_env.scenarios.actions import as_action_array
+from carshare_env.scenarios.actions import as_action_array, as_numpy
 from carshare_env.support.errors import warn_user
 from carshare_env.support.types import Flags, Ints, Space
 
@@ -98,7 +98,7 @@ class Policy:
         if has_state and isinstance(self._space, spaces.Tuple):
             has_state = isinstance(answer[0], tuple)
         actions, state = answer if has_state else (answer, None)
-        return actions.detach().cpu().numpy() if hasattr(actions, "detach") else actions, state
+        return as_numpy(actions) if hasattr(actions, "detach") else actions, state
 
     def _ask_row_by_row(self, observations: Nested, starting: bool, masks: Flags | None) -> Nested:
         answers, starts = [], np.array([starting])

@@ -1,6 +1,5 @@
 """Finding the env through which an agent is to act: the one passed, or else the model's own."""
 
-import sys
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
@@ -8,6 +7,7 @@ from typing import Any
 
 from carshare_agents.adapters import suitability
 from carshare_agents.adapters.models.calls import takes_masks
+from carshare_agents.adapters.models.module_states import left_unchanged
 from carshare_agents.adapters.models.normalisers import normaliser_for
 from carshare_agents.adapters.wrappers.copies import borrowed
 from carshare_agents.adapters.wrappers.layers import (
@@ -64,7 +64,7 @@ def setting_for(
     if getattr(agent, "__name__", None) == "predict":
         agent = getattr(agent, "__self__", agent)  # or it would act with its exploration noise
     with ExitStack() as undo:
-        undo.enter_context(_keeping_modes(agent))
+        undo.enter_context(left_unchanged(agent))
         own_env = getattr(agent, "get_env", lambda: None)()
         passed = env if any(map(is_our_core, cores_of(env))) else None
         if passed is not None:
@@ -112,16 +112,3 @@ def _setting_of(agent: Any, task: Task, env: Env, vecnormalize: Any) -> Setting:
             "pass score the env with its masks"
         )
     return Setting(agent, task, env, layers, normaliser, uses_masks)
-
-
-@contextmanager
-def _keeping_modes(agent: Any) -> Iterator[None]:
-    """Stable-Baselines3's `predict` takes a model's networks out of training mode."""
-    torch, network = sys.modules.get("torch"), getattr(agent, "policy", agent)
-    parts = network.modules() if torch and isinstance(network, torch.nn.Module) else []
-    in_training = [part for part in parts if getattr(part, "training", False)]
-    try:
-        yield
-    finally:
-        for part in in_training:
-            part.training = True

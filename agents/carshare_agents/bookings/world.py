@@ -6,7 +6,13 @@ from carshare_agents.bookings.features import features_of
 from carshare_agents.bookings.slot_values import SlotValues
 from carshare_agents.bookings.sufficient_statistics import BookingsStatistics
 from carshare_agents.learning.features import ArrayModule, Features
-from carshare_agents.learning.world import CostLearner, Statistics, World
+from carshare_agents.learning.world import (
+    BLANK_RESPONSE,
+    CostLearner,
+    Statistics,
+    World,
+    blank_rates,
+)
 from carshare_env import BookingsScenario
 from carshare_env.runtime.task import Task
 from carshare_env.support.types import Floats, Json
@@ -18,10 +24,10 @@ class BookingsWorld(World[BookingsScenario]):
 
     def known_keys(self, scenario: BookingsScenario) -> Json:
         blank = {
-            "arrival_rate": [0] * len(scenario.segment_rates),
+            "arrival_rate": blank_rates(scenario),
             "lead": [0] * (scenario.window - 1) + [1],  # which keeps the window
             "length": [1],
-            "response": "always",
+            "response": BLANK_RESPONSE,
         }
         segments = {
             name: {**blank, "fee_per_hire": segment.fee_per_hire}

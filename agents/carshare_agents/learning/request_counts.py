@@ -31,7 +31,9 @@ class RequestCounts:
             return
         # The wait for a request can span many quiet periods, and each has its share.
         before, done = self._clocks, steps.batch.done
-        self._clocks = np.pad(before, (0, max(steps.lanes.max() + 1 - len(before), 0)))
+        if steps.lanes.max() >= len(before):  # a lane's count begins at its first step
+            before = np.append(before, start[np.unique(steps.lanes, True)[1][len(before) :]])
+        self._clocks = before.copy()
         self._clocks[steps.lanes] = end * ~done
         self.exposure += self._hours_until(np.append(end[done], self._clocks))
         self.exposure -= self._hours_until(before)

@@ -10,10 +10,11 @@ from carshare_agents.priced_agent import PricedAgent
 from carshare_baselines.simulation.monte_carlo import Steps
 from carshare_env.engine.batch import Batch
 from carshare_env.runtime.task import Task
-from carshare_env.scenarios.base import BaseScenario
+from carshare_env.scenarios.base import BLANK, BaseScenario
 from carshare_env.support.errors import WrongWorldError
 from carshare_env.support.types import Floats, Ints, Json
 
+BLANK_RESPONSE = {"kind": "linear", "low": 0.0, "high": BLANK}
 ScenarioType = TypeVar("ScenarioType", bound=BaseScenario, contravariant=True)
 
 
@@ -86,6 +87,7 @@ class World(Protocol[ScenarioType]):
         raise WrongWorldError(f"no learner fits a model of the {self.name} world; try ppo")
 
 
-def blank_rates(scenario: BaseScenario) -> list[int]:
-    """Made-up rates that keep only the number of periods, which is 1 under constant demand."""
-    return list(range(1 if scenario.constant_demand else len(scenario.rates)))
+def blank_rates(scenario: BaseScenario) -> list[float]:
+    """Rates that keep only the number of periods, which is 1 under constant demand."""
+    periods = 1 if scenario.constant_demand else len(scenario.rates)
+    return [BLANK * (1 + period) for period in range(periods)]

@@ -3,7 +3,13 @@
 from numpy.random import Generator
 
 from carshare_agents.learning.features import ArrayModule, Features
-from carshare_agents.learning.world import CostLearner, Statistics, World, blank_rates
+from carshare_agents.learning.world import (
+    BLANK_RESPONSE,
+    CostLearner,
+    Statistics,
+    World,
+    blank_rates,
+)
 from carshare_agents.network.features import features_of
 from carshare_agents.network.pool_values import PoolValues
 from carshare_agents.network.sufficient_statistics import NetworkStatistics
@@ -24,7 +30,7 @@ class NetworkWorld(World[NetworkScenario]):
             name: {
                 "arrival_rate": rates,
                 "mean_hire_hours": 1 + lengths.index(segment.mean_hire_hours),
-                "response": "always",
+                "response": BLANK_RESPONSE,
                 "pools": list(segment.pools),
                 "fixed_price": segment.fixed_price,
                 "fee_per_hire": segment.fee_per_hire,

@@ -2,15 +2,19 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import partial
 from numbers import Real
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from carshare_agents.adapters.wrappers.layers import check_bare
+from carshare_agents.adapters.wrappers.subprocesses import in_this_process
 from carshare_agents.learning.worlds import rules_of
-from carshare_agents.offline.candidates import Candidate, TrueValues, valued_candidates
-from carshare_agents.offline.log import Log, most_steps, record_log
+from carshare_agents.offline.candidates import TrueValues, valued_candidates
+from carshare_agents.offline.log import Log
+from carshare_agents.offline.logging_policy import most_steps, record_log
 from carshare_agents.references import optimal_values_of, references
 from carshare_agents.scoring.live import YEAR_HOURS
 from carshare_agents.scoring.result import Score
@@ -48,11 +52,21 @@ class Verdict:
 
 @dataclass(frozen=True, eq=False)
 class OfflineData:
-    """All that an estimator is handed. `rules` is the task without demand, response and hires."""
+    """All that an estimator is handed.
+
+    Attributes:
+        log: The steps to learn from.
+        candidates: Deterministic agents with `predict`.
+        rules: The task without demand, response and hires. It may be given as an env or its id.
+    """
 
     log: Log
-    candidates: list[Candidate]
+    candidates: list[Any]
     rules: Task
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "rules", rules_of(load_task(self.rules)))
+        object.__setattr__(self, "log", self.log.under(self.rules))
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,22 +86,22 @@ def offline_task(
     """A log of one fleet, and 20 candidate policies whose true values only `judge` knows.
 
     Args:
-        env: Any Discrete env that repeats and has an oracle: an id, an env or a scenario.
+        env: Any Discrete env that repeats and has an oracle: an id, a bare env or a scenario.
         seed: Fixes the log and the candidates.
         hours: The length of the log. The candidates do not depend on it.
         **env_keywords: Those of `gym.make`.
     """
-    seed, task = whole_number("seed", seed, 0), logged_task(load_task(env, **env_keywords), hours)
+    seed = whole_number("seed", seed, 0)
+    with in_this_process(env) as local_env:
+        task = logged_task(load_task(local_env, **env_keywords), hours)
+        check_bare(local_env, "an offline task logs the env's own steps")
     rules, (flat, best) = rules_of(task), references(task.scenario, task.price_levels)
     if best.revenue_per_hour == 0:
         raise CarShareError("the optimum earns nothing, so errors over it have no meaning")
     candidates, truth = valued_candidates(task, rules, seed)
-
-    def judge(estimates: ArrayLike) -> Verdict:
-        return _verdict(_checked(estimates, len(candidates)), truth, task)
-
     usual_price = flat.policy(np.zeros((1, task.observation_size), np.float32)).item()
-    return OfflineTask(record_log(task, usual_price, seed), candidates, rules, judge)
+    log = record_log(task, usual_price, seed)
+    return OfflineTask(log, candidates, rules, judge=partial(_verdict, truth, task))
 
 
 def logged_task(task: Task, hours: float) -> Task:
@@ -124,9 +138,10 @@ def _checked(estimates: Any, count: int) -> Floats:
     return values.ravel()
 
 
-def _verdict(estimates: Floats, truth: TrueValues, task: Task) -> Verdict:
+def _verdict(truth: TrueValues, task: Task, estimates: ArrayLike) -> Verdict:
     from scipy.stats import spearmanr  # which is slow to import
 
+    estimates = _checked(estimates, len(truth.revenue_per_hour))
     flat, best = references(task.scenario, task.price_levels)
     values, first, scale = truth.revenue_per_hour, estimates.argmax(), abs(best.revenue_per_hour)
     intervals = np.column_stack((values - truth.reach, values + truth.reach))

@@ -1,8 +1,10 @@
 """One unbroken year of one fleet, and what an agent loses while it learns there."""
 
 import functools
+import mmap
+import os
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,13 +18,18 @@ from carshare_baselines.simulation.planning import Plan
 from carshare_env import CarShareError
 from carshare_env.engine.batch import Batch
 from carshare_env.runtime.lanes import Lanes
+from carshare_env.runtime.rules_env import RulesEnv
 from carshare_env.runtime.task import Task
 from carshare_env.scenarios.actions import read_actions
-from carshare_env.support.types import Flags, Floats, GymEnv, Json, Observations, Space
+from carshare_env.support.types import Flags, Floats, GymEnv, Json, Observations
 
 YEAR_HOURS = 365 * 24.0
 MAX_STEPS = 50_000_000
 _ROWS_AT_ONCE, _POINTS = 4096, 52
+_ONE_FLEET = (
+    "the live track has one fleet, which cannot be copied, pickled or run in another process; "
+    "step env itself, in DummyVecEnv if need be, and evaluate on an env of your own or not at all"
+)
 
 
 class YearOver(BaseException):
@@ -48,7 +55,7 @@ def steps_in_year(task: Task) -> int:
 
 
 class Year(Lanes):
-    """A fleet that cannot be restarted or seeded again, and keeps account of its losses."""
+    """A fleet that cannot be restarted, seeded again or copied, and keeps account of its losses."""
 
     def __init__(self, task: Task, seed: int) -> None:
         super().__init__(Task(task.scenario, task.price_levels, YEAR_HOURS, task.reward), 1)
@@ -60,23 +67,34 @@ class Year(Lanes):
         self._accounted = self.now
         self._meter = Meter(Plan(0.0, YEAR_HOURS, 1, 1, seed), self._losses)
         self._weekly = np.zeros((2, _POINTS))  # steps and losses
+        # A forked process shares this byte, and sets it to say why it failed.
+        self._process, self._was_forked = os.getpid(), mmap.mmap(-1, 1)
+
+    def __reduce_ex__(self, protocol: object) -> NoReturn:
+        raise CarShareError(_ONE_FLEET)
+
+    def check_not_forked(self) -> None:
+        """Refuse to go on in a forked process, or after one has tried to."""
+        if os.getpid() != self._process:
+            self._was_forked[0] = True
+        if self._was_forked[0]:
+            raise CarShareError(_ONE_FLEET)
 
     def seed(self, seeds: Sequence[int | None], chosen: bool | Flags = True) -> None:
         """Ignore the seeds: a live year cannot be restarted."""
 
     def restart(self, chosen: bool | Flags = True, on_hire: ArrayLike = 0) -> Batch:
+        self.check_not_forked()
         return self.now
 
     def step(self, actions: ArrayLike) -> Batch:
-        if self.now.ended:
-            raise YearOver
+        self._check_running()
         self.now = super().step(actions)
         self._note(self.now)
         return self.now
 
     def run(self, now: Batch, act: Callable[[Observations], float], steps: int) -> Batch:
-        if self.now.ended:
-            raise YearOver
+        self._check_running()
         taken = super().run(self.now, act, steps)
         self.now = taken.last()
         self._note(taken)
@@ -94,6 +112,7 @@ class Year(Lanes):
 
     def scores(self) -> list[tuple[int, Score]]:
         """The steps so far and the score of the year so far, after each of 52 equal stretches."""
+        self._check_whole()
         flat, best = references(self.task.scenario, self.task.price_levels)
         steps, losses = self._weekly.cumsum(axis=1)
         revenues = best.revenue_per_hour - losses / (
@@ -116,6 +135,22 @@ class Year(Lanes):
             for count, revenue in zip(steps, revenues, strict=True)
         ]
 
+    def _check_running(self) -> None:
+        self.check_not_forked()
+        if self.now.ended:
+            raise YearOver
+
+    def _check_whole(self) -> None:
+        """The simulator's own clock must show a year, and the account all of its steps."""
+        played, accounted = super().restart(chosen=False).hours.item(), self._weekly[0].sum()
+        taken = self.fleets.steps_taken[0, 0]
+        if played < YEAR_HOURS or accounted < taken - 1:  # a year with no request has one step
+            raise CarShareError(
+                f"the fleet played {played:,.0f} of its {YEAR_HOURS:,.0f} hours, and "
+                f"{accounted:,.0f} of its {taken:,} steps went through env, so the year has no "
+                "score; return an agent, or step env until it stops you"
+            )
+
     def _note(self, taken: Batch) -> None:
         self._unaccounted.append(taken)
         self.steps += len(taken.observations)
@@ -130,21 +165,21 @@ class Year(Lanes):
         return losses
 
 
-class LiveEnv(GymEnv):
+class LiveEnv(RulesEnv):
     """A `Year` as an env. `reset` only looks, and `task` holds only the operator's own rules."""
 
     def __init__(self, year: Year) -> None:
-        self._year, self.task = year, rules_of(year.task)
-        self.observation_space: Space = self.task.observation_space()
-        self.action_space = self.task.action_space()
+        super().__init__(rules_of(year.task))
+        self._year = year
 
     def reset(
         self, *, seed: int | None = None, options: Json | None = None
     ) -> tuple[Observations, Json]:
         if options:
             raise CarShareError("a live fleet cannot be changed; reset takes no options")
-        super().reset(seed=seed)
-        return self._year.now.observations[0].copy(), self._year.now.info_dicts()[0]
+        GymEnv.reset(self, seed=seed)
+        now = self._year.restart()
+        return now.observations[0].copy(), now.info_dicts()[0]
 
     def step(self, action: ArrayLike) -> tuple[Observations, float, bool, bool, Json]:
         batch = self._year.step(action)

@@ -24,10 +24,14 @@ class StationStatistics:
     def add(self, steps: Steps) -> None:
         rules, prices, batch = self._rules, self._prices, steps.batch
         self._demand.add(steps)
+        on_hire, after = (
+            np.rint(seen[:, 0].astype(float) * rules.cars).astype(int)
+            for seen in (steps.observations, batch.observations)
+        )
         if rules.reprice_minutes is None:
-            on_hire, offers = steps.on_hire, batch.requests * (steps.on_hire < rules.cars)
+            offers = batch.requests * (on_hire < rules.cars)
         else:
-            on_hire, offers = (steps.on_hire + batch.cars_on_hire) // 2, batch.requests - batch.lost
+            on_hire, offers = (on_hire + after) // 2, batch.requests - batch.lost
         self._response.add(batch.price, offers, batch.hires, on_hire=on_hire)
         level = np.rint((batch.price - prices[0]) / ((prices[1] - prices[0]) or 1.0)).astype(int)
         hires, revenue = (

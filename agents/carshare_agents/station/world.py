@@ -3,7 +3,7 @@
 from numpy.random import Generator
 
 from carshare_agents.learning.features import ArrayModule, Features
-from carshare_agents.learning.world import Statistics, World, blank_rates
+from carshare_agents.learning.world import BLANK_RESPONSE, Statistics, World, blank_rates
 from carshare_agents.station.features import features_of
 from carshare_agents.station.sufficient_statistics import StationStatistics
 from carshare_env import Scenario
@@ -17,7 +17,8 @@ class StationWorld(World[Scenario]):
     def known_keys(self, scenario: Scenario) -> Json:
         known = {"cars", "period_hours", "repeats", "reprice_minutes", "min_price", "max_price"}
         known.add("fee_per_hire")
-        return {**scenario.model_dump(include=known), "arrival_rate": blank_rates(scenario)}
+        blanks = {"arrival_rate": blank_rates(scenario), "response": BLANK_RESPONSE}
+        return {**scenario.model_dump(include=known), **blanks}
 
     def features(self, scenario: Scenario, xp: ArrayModule) -> Features:
         return features_of(scenario, xp)

@@ -53,12 +53,15 @@ _VERSIONS = [each.__version__ for each in (np, scipy, numba)]
 
 
 def cache_folder() -> Path | None:
-    """Where the entries are, or None if the cache is off."""
+    """Where the entries are, or None if the cache is off or has no place."""
     chosen = os.environ.get(VARIABLE, "").strip()
     if chosen.lower() in ("off", "0", "false", "no", "none") or _is_bypassed.get():
         return None
-    own = os.path.expanduser(chosen) or platformdirs.user_cache_dir("carshare-env", appauthor=False)
-    return Path(own) / "references"
+    try:
+        own = chosen or platformdirs.user_cache_dir("carshare-env", appauthor=False)
+        return Path(own).expanduser() / "references"
+    except (RuntimeError, KeyError, OSError):  # this user has no home folder
+        return None
 
 
 @contextlib.contextmanager

@@ -9,7 +9,7 @@ from enum import IntEnum
 from carshare_env.support.errors import whole_number
 
 # Training's seeds are below 2⁶⁴, and those that an unseeded env draws are below 2¹²⁸.
-_FIRST_RESERVED = 2**129
+_FIRST_HIDDEN, _FIRST_RESERVED = 2**128, 2**129
 _FLEETS_FOR_EACH_SEED = 2**32
 
 
@@ -26,3 +26,8 @@ def first_fleet_seed(seed: int, purpose: Purpose) -> int:
     """The seed of a simulation's first fleet. The others take the numbers after it."""
     block = whole_number("seed", seed, 0) * len(Purpose) + purpose
     return _FIRST_RESERVED + block * _FLEETS_FOR_EACH_SEED
+
+
+def hidden_draw_seed(seed: int) -> int:
+    """The seed of the scenario that a benchmark draws for a run, whose agent is handed `seed`."""
+    return _FIRST_HIDDEN + seed

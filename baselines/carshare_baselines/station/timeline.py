@@ -8,7 +8,7 @@ import numpy as np
 
 from carshare_baselines.solution import TooLargeError
 from carshare_env import Scenario
-from carshare_env.runtime.loading import load_station
+from carshare_env.runtime.loading import as_station, load_scenario
 from carshare_env.support.types import Floats, Ints
 
 MAX_DECISIONS = 50_000
@@ -53,7 +53,7 @@ def decision_times(scenario: Scenario) -> Floats | None:
     None under constant demand. If prices are held, every position at which one is ever chosen.
     Otherwise, or if there are more than 50,000 of those, a fine grid that divides each period.
     """
-    if load_station(scenario, "a price table").constant_demand:
+    if as_station(load_scenario(scenario), "a price table").constant_demand:
         return None
     count = decision_count(scenario)
     if count is None or scenario.reprice_minutes is None:

@@ -80,7 +80,6 @@ def test_the_baselines_keep_their_order(random_network, seed):
         assert asked.revenue_per_hour == pytest.approx(earned[name], rel=1e-4)
 
 
-@pytest.mark.slow
 def test_simpy_agrees_with_the_chain_on_mixed():
     scenario, best = load_scenario("mixed"), solve("static", "mixed")
     world, draw = simpy.Environment(), random.Random(0)

@@ -15,6 +15,7 @@ from scipy import stats
 from carshare_agents import load_agent, oracle, score
 from carshare_env.runtime.task import load_task
 from carshare_env.support.files import write_json
+from carshare_training.benchmark import workers
 from carshare_training.benchmark.jobs import plan_jobs, run_job, with_references
 from carshare_training.benchmark.report import write_report
 from carshare_training.benchmark.summary import over_seeds, summarise
@@ -107,8 +108,9 @@ def test_failures_lose_nothing_and_a_rerun_does_only_what_is_left(carshare):
     assert len(json.loads(Path("runs/benchmark/results.json").read_text())["runs"]) == 4
 
 
-@pytest.mark.slow
-def test_old_runs_stay_until_all_their_replacements_succeed(carshare):
+def test_old_runs_stay_until_all_their_replacements_succeed(carshare, monkeypatch):
+    # In this process, since starting one for each run would take most of the time.
+    monkeypatch.setattr(workers, "run_locally", lambda jobs, _: ((j, run_job(j)) for j in jobs))
     line = "benchmark --agents single,my_agents:fragile --envs small --seeds 1"
     Path("mended").touch()
     assert carshare(line).status == 0

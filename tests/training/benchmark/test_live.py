@@ -1,12 +1,21 @@
+import copy
+import multiprocessing
+import pickle
 import sys
 from pathlib import Path
 
+import gymnasium as gym
 import numpy as np
 import pytest
 
 from carshare_agents import baseline_agent, oracle, score
+from carshare_agents.learning.worlds import rules_of
 from carshare_agents.scoring.live import YEAR_HOURS, LiveEnv, Year, YearOver
+from carshare_baselines import evaluate_prices, optimal, two_fare
+from carshare_env import CarShareError, draw_scenario, load_scenario
 from carshare_env.runtime.task import load_task
+from carshare_env.sb3 import CarShareVecEnv
+from carshare_training.benchmark import live
 from carshare_training.benchmark.live import live_recipe, live_year
 
 CLUB = load_task("club")
@@ -76,3 +85,65 @@ def test_a_users_agent_enters_from_the_command_line(carshare, monkeypatch):
 )
 def test_what_the_track_cannot_take_is_refused(carshare, options, message):
     assert message in carshare(f"benchmark --track live {options}").mistake
+
+
+def in_a_fork(env, seed):
+    child = multiprocessing.get_context("fork").Process(target=env.step, args=(0.0,))
+    child.start()
+    child.join()
+    return lambda seen: 0.0
+
+
+def stops_early(env, seed):
+    env.step(0.0)
+    raise YearOver
+
+
+def steps_behind_the_account(env, seed):
+    env._year.single_step()(0.0, np.zeros(2, np.float32))
+    env._year.single_step()(0.0, np.zeros(2, np.float32))
+    return lambda seen: 0.0
+
+
+@pytest.mark.parametrize(
+    ("factory", "cause"),
+    [
+        (lambda env, seed: copy.deepcopy(gym.Wrapper(env)), "one fleet"),
+        (lambda env, seed: pickle.dumps(env), "one fleet"),
+        (in_a_fork, "one fleet"),
+        (stops_early, "played 1 of its 8,760 hours"),
+        (steps_behind_the_account, "8,758 of its 8,760 steps"),
+    ],
+)
+def test_only_a_whole_year_of_the_one_fleet_has_a_score(monkeypatch, factory, cause):
+    monkeypatch.setattr(live, "load_factory", lambda name: factory)
+    with pytest.raises(CarShareError, match=cause):
+        lost("my:factory", is_learner=False)
+
+
+@pytest.mark.parametrize("preset", ["club", "small", "mixed", "vans"])
+@pytest.mark.parametrize(
+    "use",
+    [
+        lambda rules: score(lambda seen: 0.0, rules),
+        lambda rules: optimal(rules.scenario.to_dict()),
+        lambda rules: baseline_agent("single", pickle.loads(pickle.dumps(rules))),
+        lambda rules: CarShareVecEnv(rules, 2),
+        lambda rules: gym.make("CarShare/Club-v0", **rules.keywords()),
+        lambda rules: draw_scenario(rules, 0),
+        oracle,
+    ],
+)
+def test_an_operators_rules_are_not_taken_for_a_scenario(preset, use):
+    with pytest.raises(CarShareError, match="demand and response are blank"):
+        use(rules_of(load_task(preset)))
+
+
+def test_rules_become_a_scenario_once_all_their_blanks_are_filled():
+    rules, true = rules_of(CLUB).scenario, CLUB.scenario
+    half = load_scenario(rules, arrival_rate=true.arrival_rate)
+    for solver in (two_fare, lambda scenario: evaluate_prices(scenario, 9)):
+        with pytest.raises(CarShareError, match="blank"):
+            solver(half)
+    whole = load_scenario(half, response=true.response, mean_hire_hours=true.mean_hire_hours)
+    assert optimal(whole).revenue_per_hour == pytest.approx(optimal(true).revenue_per_hour)

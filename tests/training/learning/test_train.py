@@ -146,7 +146,6 @@ def test_a_run_is_never_overwritten_unasked(carshare):
     assert Path("run/run.json").read_text() != before and Path("run/notes.txt").exists()
 
 
-@pytest.mark.slow
 def test_a_stopped_overwrite_keeps_the_old_run_and_can_be_resumed(carshare, monkeypatch):
     def save_then_interrupt(*arguments, save=neural._save_checkpoint):
         save(*arguments)

@@ -12,7 +12,7 @@ from carshare_env import CarShareError
 from carshare_env.support.file_sets import finish_publishing, publish
 from carshare_env.support.files import refuse_existing, write_csv, write_json
 from carshare_env.support.types import Json, JsonView
-from carshare_training.benchmark.jobs import Job, Outcome
+from carshare_training.benchmark.jobs import EDITION, Job, Outcome
 from carshare_training.benchmark.offline import FIGURES as OFFLINE_FIGURES
 from carshare_training.learning.recipe import meaning_of
 from carshare_training.learning.records import (
@@ -117,23 +117,34 @@ def _replaced(folder: Path, asked: Sequence[Record], overwrite: bool) -> list[Re
     envs = {name: meaning_of(run["env"]) for (_, name), run in first_runs}
     settings = {pair: meaning_of(run["settings"]) for pair, run in first_runs}
     again = set(map(_key, asked)) if overwrite else set()
-    replaced = []
-    for record in read_records(folder):
+    records, replaced = read_records(folder), []
+    finished = {_key(record) for record in records if record["result"]}
+    adds_runs = any("edition" in run and (overwrite or _key(run) not in finished) for run in asked)
+    for record in records:
         agent, name, _ = _key(record)
+        would_mix = adds_runs and is_of_earlier_edition(record)
         same_env = name not in envs or _means(record["env"], envs[name])
         pair = agent, name
-        if same_env and (pair not in settings or _means(record["settings"], settings[pair])):
+        same_settings = pair not in settings or _means(record["settings"], settings[pair])
+        if same_env and same_settings and not would_mix:
             if _key(record) in again:
                 replaced.append(record)
         elif (overwrite and pair in settings) or record["result"] is None:
             replaced.append(record)
         else:
+            other = "other settings" if same_env else "other scenario keys"
             raise CarShareError(
-                f"{folder} holds runs of {agent} on {name} with other "
-                f"{'settings' if same_env else 'scenario keys'}; "
+                f"{folder} holds runs of {agent} on {name} with "
+                f"{'the draws or candidates of an earlier release' if would_mix else other}; "
                 f"choose another --out, or replace them with --agents {agent} --overwrite"
             )
     return replaced
+
+
+def is_of_earlier_edition(record: Record) -> bool:
+    """Whether the run's seed now gives another drawn scenario, or other candidates."""
+    is_offline = "hours" in (record["settings"] or {})
+    return ("drawn" in record or is_offline) and record.get("edition", 1) != EDITION
 
 
 def _means(stored: object, meaning: object) -> bool:

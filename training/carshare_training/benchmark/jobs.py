@@ -16,6 +16,7 @@ from carshare_agents.scoring.live import YEAR_HOURS, steps_in_year
 from carshare_baselines import Solution
 from carshare_baselines.cache.store import without_cache
 from carshare_baselines.registry import check_baseline
+from carshare_baselines.simulation.seeds import hidden_draw_seed
 from carshare_baselines.worlds import ALL_BASELINES
 from carshare_env import CarShareError, draw_scenario
 from carshare_env.runtime.task import Task
@@ -29,9 +30,9 @@ from carshare_training.learning.runs import package_versions
 from carshare_training.learning.training import Trained, check_recipe, train
 
 MAX_RUNS = 100_000
-
-
 DRAWN_MARK = " (drawn)"
+# Of the draws and the candidates that a seed gives. A stored run that names none has the first.
+EDITION = 2
 
 
 @dataclass(frozen=True)
@@ -78,8 +79,9 @@ class Job:
     def scored_task(self) -> Task:
         """The task with any price levels that the learner needs, and with this seed's draw."""
         task = (self.recipe or self).task
-        is_drawn = self.track.is_drawn
-        return replace(task, scenario=draw_scenario(task, self.seed)) if is_drawn else task
+        if not self.track.is_drawn:
+            return task
+        return replace(task, scenario=draw_scenario(task, hidden_draw_seed(self.seed)))
 
     def describe(self) -> Json:
         settings = {"hours": self.track.hours} if self.track.name == "offline" else None
@@ -89,6 +91,7 @@ class Job:
             "seed": self.seed,
             "env": self.task.keywords(),
             "settings": self.recipe.settings if self.recipe else settings,
+            **({"edition": EDITION} if self.track.is_drawn or self.track.name == "offline" else {}),
             **({"drawn": self.scored_task.scenario.to_dict()} if self.track.is_drawn else {}),
         }
 

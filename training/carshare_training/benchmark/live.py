@@ -1,6 +1,5 @@
 """The live track: each agent starts from nothing, and pays for every step of its learning."""
 
-import contextlib
 import inspect
 import time
 from typing import Any
@@ -29,10 +28,14 @@ def live_recipe(algo: str, task: Task, seed: int, overrides: JsonView) -> Recipe
 def live_year(agent: str, task: Task, seed: int, recipe: Recipe | None) -> Trained:
     """Whatever an agent has become when it stops learning prices the rest of the year."""
     year, start = Year(recipe.task if recipe else task, seed), time.perf_counter()
-    with contextlib.suppress(YearOver):
+    try:
         learnt = _learn(agent, year, seed, recipe)
         if not year.now.ended:
             year.play_out(learnt)
+    except YearOver:
+        pass  # whether it was this fleet's year, `scores` checks by the clock
+    finally:
+        year.check_not_forked()  # which is the cause, if a worker process has died
     scores = year.scores()
     curve = [curve_point(*point) for point in scores]
     return Trained(None, scores[-1][1], curve, year.steps, time.perf_counter() - start)

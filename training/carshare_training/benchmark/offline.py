@@ -1,6 +1,7 @@
 """The offline track: an estimator values the candidates from a log, or learns an agent from it."""
 
 import time
+import warnings
 from collections.abc import Callable
 from typing import Any
 
@@ -13,7 +14,7 @@ from carshare_env.support.types import Json
 from carshare_training.benchmark.factories import load_function, seed_generators
 from carshare_training.learning.training import Trained
 
-ESTIMATORS = ("model", "importance", "fqe", "estimate")
+ESTIMATORS = ("model", "importance", "fqe", "estimate", "blind")
 FIGURES = ("estimation_error", "rank_correlation", "selection_regret")
 
 
@@ -31,13 +32,17 @@ def run_estimator(name: str, task: Task, seed: int, hours: float) -> tuple[Train
     estimator, offline = load_estimator(name), offline_task(task, seed, hours)
     seed_generators(seed)
     start = time.perf_counter()
-    answer = estimator(offline.without_judge())
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", UserWarning)
+        answer = estimator(offline.without_judge())
+    said = {"warnings": list(dict.fromkeys(str(each.message) for each in caught))}
     seconds, steps = time.perf_counter() - start, len(offline.log)
     if hasattr(answer, "predict") or callable(answer):
-        return Trained(answer, score(answer, task, seed=seed), [], steps, seconds), {}
+        return Trained(answer, score(answer, task, seed=seed), [], steps, seconds), said
     verdict = offline.judge(answer)
     judged = (verdict.error, verdict.rank_correlation, verdict.selection_regret)
     figures = {
+        **said,
         **dict(zip(FIGURES, judged, strict=True)),
         "estimates": verdict.estimates.tolist(),
         "true_values": verdict.true_values.tolist(),

@@ -43,7 +43,8 @@ _OFFLINE = (
     "Error is the mean distance of the estimates from the true values, over the optimum. Rank "
     "correlation is Spearman's. Selection regret is the best candidate's value less that of the "
     "one ranked first, over the optimum. Where true values are simulated, results.json has their "
-    "intervals."
+    "intervals. It also has each run's warnings, as of an estimate that the log does not support. "
+    "Intervals in the table are over seeds. The estimator blind reads no rewards, and is the floor."
 )
 _METHOD = (
     "Regret is the share of the optimal revenue that a policy fails to earn. Gap closed is 0 at "

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 from scipy import stats
 
+from carshare_env.support.notebooks import with_interval
 from carshare_env.support.types import Floats, Json
 from carshare_env.worlds import PRESETS
 from carshare_training.benchmark.folder import Record
@@ -74,6 +75,8 @@ def _row(name: str | None, agent: str, strata: Sequence[Sequence[Record]]) -> Re
         row[key] = over_seeds([[result.get(key) for result in part] for part in results])
     for key in ("availability", "steps", "seconds"):
         row[key] = float(np.mean([result[key] for result in every]))
+    if warned := sum(bool(result.get("warnings")) for result in every):
+        row["runs_with_warnings"] = warned
     row["price_levels"] = every[0]["price_levels"] if name else None
     row["method"] = "exact" if all(run["method"] == "exact" for run in every) else "simulated"
     return row
@@ -97,15 +100,21 @@ def cells(row: Record) -> list[str]:
 def offline_cells(row: Record) -> list[str]:
     """A row as text, under `OFFLINE_HEADER`. One that learns an agent has only its regret."""
     error, rank, selection = map(row.get, OFFLINE_FIGURES)
+    notes = ["simulated"] if row["method"] != "exact" else []
+    notes += [f"{row['runs_with_warnings']} warned"] if "runs_with_warnings" in row else []
     return [
-        row["agent"] + " (simulated)" * (row["method"] != "exact"),
+        row["agent"] + (f" ({', '.join(notes)})" if notes else ""),
         str(row["seeds"]),
-        _percentages(error, 2)[0],
-        "-" if rank is None else f"{rank['iqm']:.3f}",
-        _percentages(selection, 2)[0],
-        _percentages(row["regret"], 2)[0],
+        _with_interval(error, ".2%"),
+        _with_interval(rank, ".2f"),
+        _with_interval(selection, ".2%"),
+        _with_interval(row["regret"], ".2%"),
         f"{row['seconds']:.1f}",
     ]
+
+
+def _with_interval(figure: Record | None, form: str) -> str:
+    return "-" if figure is None else with_interval(figure["iqm"], figure["interval"], form)
 
 
 def table_of(rows: Iterable[Record], track: str) -> tuple[Sequence[str], list[list[str]]]:

@@ -19,7 +19,7 @@ SOME_RUNS_FAILED = 1
 _LEARNERS = {
     "final": ["ppo", "tabular", "estimate", "opportunity"],
     "live": ["thompson", "tabular", "estimate", "opportunity"],
-    "offline": ["model", "importance", "fqe", "estimate"],
+    "offline": ["model", "importance", "fqe", "estimate", "blind"],
 }
 _PRESETS = {
     "live": ("steady", "small", "members", "logit", "club"),
@@ -164,7 +164,13 @@ def _listed(values: list[str] | None) -> list[str]:
 
 
 def _report(folder: Path, place: Path, as_json: bool) -> None:
-    from carshare_training.benchmark.folder import PAGE_FILE, cause_of, read_records, track_of
+    from carshare_training.benchmark.folder import (
+        PAGE_FILE,
+        cause_of,
+        is_of_earlier_edition,
+        read_records,
+        track_of,
+    )
     from carshare_training.benchmark.report import write_report
     from carshare_training.benchmark.summary import summarise, table_of
 
@@ -178,6 +184,15 @@ def _report(folder: Path, place: Path, as_json: bool) -> None:
     ]
     for run in failed:
         print("Failed: {agent} on {scenario}, seed {seed}: {error}".format(**run), file=sys.stderr)
+    for run in records:
+        for warning in (run["result"] or {}).get("warnings", ()):
+            print("{agent} on {scenario}, seed {seed}:".format(**run), warning, file=sys.stderr)
+    if any(map(is_of_earlier_edition, records)):
+        print(
+            "Some runs have the draws or candidates of an earlier release, which could be guessed; "
+            "do not compare them with new runs.",
+            file=sys.stderr,
+        )
     if as_json:
         print_json({"folder": str(folder), "summary": summary, "failed": failed})
         return

@@ -54,11 +54,11 @@ def write_dataset(
     task: Task,
     episodes: Iterable[Json],
     metadata: Json,
-    with_env: bool = True,
+    entry_point: str | None = None,
 ) -> int:
     """Store the episodes as they come, and return the number of steps.
 
-    `with_env` lets Minari make the env again, and so puts the whole scenario in the dataset.
+    Minari can make the env again from the task's keywords: ours, or else that of `entry_point`.
     """
     import minari
     from minari.data_collector import EpisodeBuffer
@@ -71,7 +71,9 @@ def write_dataset(
     draft = Path(scratch.name).absolute() / "new"
     with writing(path, draft), scratch:
         draft.mkdir()
-        spec = _spec_of(task) if with_env else None
+        spec = _spec_of(task)
+        if entry_point:
+            spec = dataclasses.replace(spec, entry_point=entry_point, vector_entry_point=None)
         storage = MinariStorage.new(
             draft / "data", task.observation_space(), task.action_space(), spec
         )

@@ -31,7 +31,7 @@ def draw_estimates(
 ) -> None:
     """Each estimator's estimates against the true values. `names` fixes their colours."""
     for name, runs in results.items():
-        if judged := [run for run in runs if "estimates" in run]:
+        if judged := [run for run in runs if "estimates" in run and name != "blind"]:
             truth, estimates = (
                 np.concatenate([100 * np.array(run[key]) / abs(run["optimum"]) for run in judged])
                 for key in ("true_values", "estimates")

@@ -6,29 +6,29 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from gymnasium import spaces
 
 from carshare_agents.adapters.batches import Nested, count_rows, map_arrays, picked
 from carshare_env import CarShareError
+from carshare_env.support.errors import warn_user
 from carshare_env.support.types import Space
 
 
 class JaxCall:
-    """A function or a Flax model that may be in JAX. Any other answer passes through unchanged.
+    """A function, or a model of Flax or Rejax, that may be in JAX. Other answers pass through.
 
     It may take a random key before or after the observations. It may give actions, a logit or a
-    chance for each level, or a distribution, and a critic's value after any of those.
+    chance for each level, or a distribution, and a critic's value beside any of those.
 
     Attributes:
         by_row: Whether to run it on each row of a batch, under `vmap`.
     """
 
     def __init__(self, agent: Any, space: Space, deterministic: bool) -> None:
-        if hasattr(agent, "apply_fn"):  # Flax's TrainState
-            state = agent
-            variables = state.params if "params" in state.params else {"params": state.params}
-            agent = lambda observations: state.apply_fn(variables, observations)  # noqa: E731
+        agent = _as_function(agent)
         self.__wrapped__, self._jax = agent, sys.modules["jax"]
         self._levels, self._deterministic = getattr(space, "n", None), deterministic
+        self._is_action_tuple = isinstance(space, spaces.Tuple)
         self._key_name, self._is_key_first = _key_parameter(agent)
         self.takes_key = self._is_known_jax = self._key_name is not None
         self.by_row = False
@@ -55,10 +55,22 @@ class JaxCall:
         return random.split(random.PRNGKey(np.random.randint(2**31)), count)
 
     def _is_jax(self, answer: Any) -> bool:
-        first = answer[0] if isinstance(answer, tuple) and answer else answer
-        is_distribution = hasattr(first, "log_prob") and hasattr(first, "mode")
-        is_torch = type(first).__module__.startswith("torch")
-        return isinstance(first, self._jax.Array) or (is_distribution and not is_torch)
+        parts = answer if isinstance(answer, tuple) else [answer]
+        return any(isinstance(part, self._jax.Array) or _is_distribution(part) for part in parts)
+
+    def _without_value(self, answer: tuple[Any, ...], observations: Nested) -> Any:
+        """The part of an answer that decides the action, wherever it stands."""
+        arrays = [part for part in answer if isinstance(part, self._jax.Array)]
+        for found in (
+            [part for part in answer if _is_distribution(part)],
+            [part for part in arrays if self._is_by_level(part, observations)],
+            [part for part in arrays if self._levels and part.dtype.kind in "iu"],
+        ):
+            if found:
+                return found[0]
+        if len(arrays) > 1:
+            warn_user("the agent gives several arrays, and the first is taken for its action")
+        return answer[0]
 
     def _act(self, observations: Nested, key: Any, **keywords: Any) -> Any:
         if self._key_name is None:
@@ -69,21 +81,25 @@ class JaxCall:
             answer = self.__wrapped__(observations, **{self._key_name: key}, **keywords)
         if not self._is_jax(answer):
             return answer
-        first = answer[0] if isinstance(answer, tuple) else answer
-        is_distribution, jnp = hasattr(first, "sample"), self._jax.numpy
-        if not (is_distribution or self._is_by_level(first, observations)):
+        if isinstance(answer, tuple):
+            if self._is_action_tuple:
+                return answer
+            answer = self._without_value(answer, observations)
+        is_distribution, jnp = _is_distribution(answer), self._jax.numpy
+        if not (is_distribution or self._is_by_level(answer, observations)):
             return answer
         if not self._deterministic:
             key = self._keys(1)[0] if key is None else self._jax.random.fold_in(key, 1)
         if is_distribution:
-            return first.mode() if self._deterministic else first.sample(seed=key)
+            return answer.mode() if self._deterministic else answer.sample(seed=key)
         if self._deterministic:
-            levels = first.argmax(-1)
+            levels = answer.argmax(-1)
         else:
-            are_chances = (first >= 0).all(-1) & (abs(first.sum(-1) - 1) < 1e-4)
-            logits = jnp.where(are_chances[..., None], jnp.log(first), first)
+            rounding, exact = max(1e-4, 4 * float(jnp.finfo(answer.dtype).eps)), jnp.float32(answer)
+            are_chances = (exact >= 0).all(-1) & (abs(exact.sum(-1) - 1) < rounding)
+            logits = jnp.where(are_chances[..., None], jnp.log(exact), exact)
             levels = self._jax.random.categorical(key, logits)
-        return jnp.where(jnp.isnan(first).any(-1), jnp.nan, levels)  # so that NaN is refused
+        return jnp.where(jnp.isnan(answer).any(-1), jnp.nan, levels)  # so that NaN is refused
 
     def _is_by_level(self, answer: Any, observations: Nested) -> bool:
         """Whether an array has an entry for each action, not an action for each observation."""
@@ -93,9 +109,41 @@ class JaxCall:
 
 
 def may_be_jax(agent: Any) -> bool:
-    """Whether `agent` is a function or a Flax state, in a program that uses JAX."""
-    is_function = callable(agent) or hasattr(agent, "apply_fn")
+    """Whether `agent` is a function or a state of Flax or Rejax, in a program that uses JAX."""
+    is_function = callable(agent) or _is_rejax_pair(agent) or _is_train_state(agent)
     return "jax" in sys.modules and is_function and not hasattr(agent, "predict")
+
+
+def _is_distribution(answer: Any) -> bool:
+    is_torch = type(answer).__module__.startswith("torch")
+    return hasattr(answer, "log_prob") and hasattr(answer, "mode") and not is_torch
+
+
+def _is_rejax_pair(agent: Any) -> bool:
+    return isinstance(agent, tuple) and len(agent) == 2 and hasattr(agent[0], "make_act")
+
+
+def _is_train_state(agent: Any) -> bool:
+    return any(hasattr(agent, name) for name in ("apply_fn", "actor_ts", "q_ts"))
+
+
+def _as_function(agent: Any) -> Callable[..., Any]:
+    if _is_rejax_pair(agent):
+        return agent[0].make_act(agent[1])
+    if not _is_train_state(agent):
+        return agent
+    if not callable(getattr(agent, "apply_fn", None)):
+        raise CarShareError(
+            "Rejax's train state holds weights but no neural network; pass (algorithm, train_state)"
+        )
+    variables = dict(agent.params) if "params" in agent.params else {"params": agent.params}
+    if statistics := getattr(agent, "batch_stats", None):
+        variables["batch_stats"] = statistics
+    # Rejax's neural networks take a key as well, and give their action by `act`.
+    act = getattr(getattr(agent.apply_fn, "__self__", None), "act", None)
+    if act and _key_parameter(act)[0]:
+        return lambda seen, key: agent.apply_fn(variables, seen[None], key, method="act")[0]
+    return lambda observations: agent.apply_fn(variables, observations)
 
 
 def _key_parameter(function: Callable[..., Any]) -> tuple[str | None, bool]:

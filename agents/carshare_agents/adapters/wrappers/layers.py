@@ -8,12 +8,15 @@ from collections.abc import Iterable
 import gymnasium
 import numpy as np
 
+from carshare_env import CarShareError
 from carshare_env.support.types import Flags, Space
 from carshare_env.support.wrapping import Env, inner_envs, is_watcher, layers_of, library_class_of
 
-_HARMLESS = {
-    "CentredReward", "DictInfoToList", "DummyVecEnv", "NormalizeReward", "OrderEnforcing",
-    "RecordEpisodeStatistics", "RewardWrapper", "SyncVectorEnv", "VectorRewardWrapper",
+_CHANGING_REWARDS = {
+    "CentredReward", "NormalizeReward", "RewardWrapper", "VecNormalize", "VectorRewardWrapper",
+}  # fmt: skip
+_HARMLESS = _CHANGING_REWARDS | {
+    "DictInfoToList", "DummyVecEnv", "OrderEnforcing", "RecordEpisodeStatistics", "SyncVectorEnv",
     "VectorWrapper", "Wrapper",
 }  # fmt: skip
 _OUR_ENVS = {"CarShareEnv", "CarShareVecEnv", "CarShareVectorEnv", "LiveEnv"}
@@ -32,6 +35,15 @@ def may_change(layer: Env) -> bool:
     if is_normaliser(layer):
         return bool(layer.norm_obs)
     return not is_watcher(layer) and library_class_of(layer) not in _HARMLESS
+
+
+def check_bare(env: Env, reason: str) -> None:
+    """Refuse an env with a layer that may change its observations, actions or rewards."""
+    for layer in layers_of(env):
+        if may_change(layer) or library_class_of(layer) in _CHANGING_REWARDS:
+            raise CarShareError(
+                f"{reason}, and would leave out its {type(layer).__name__}; pass env.unwrapped"
+            )
 
 
 def is_normaliser(layer: Env) -> bool:

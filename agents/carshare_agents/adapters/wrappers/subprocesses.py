@@ -2,6 +2,7 @@
 
 import io
 import pickle
+import sys
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from typing import Any
@@ -23,7 +24,12 @@ def in_this_process(env: Env, task: Task | None = None) -> Iterator[Env]:
     """Yield `env`, with a local copy in the place of each batch that runs in other processes.
 
     Given a `task`, a bare env of it takes the place of any part that cannot be seen into.
+    A gymnax env becomes one of Gymnasium's, with the same wrappers.
     """
+    if "carshare_env.jax" in sys.modules:
+        from carshare_env.jax.wrappers import as_gymnasium
+
+        env = as_gymnasium(env)
     with ExitStack() as undo:
         for core in cores_of(env):
             local = _fetched(core) if is_remote(core) else None
