@@ -82,7 +82,9 @@ def share_of_training(preset: str, steps: int, with_info: bool) -> tuple[str, An
     native.step_wait = timed_step
     start = time.perf_counter()
     model.learn(steps)
-    return f"{spent[0] / (time.perf_counter() - start):.1%}", model
+    share = spent[0] / (time.perf_counter() - start)
+    del native.step_wait  # or `score` would take the timer for a wrapper of the user's
+    return f"{share:.1%}", model
 
 
 def measure() -> Iterator[Row]:

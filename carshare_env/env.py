@@ -7,13 +7,13 @@ import gymnasium
 import numpy as np
 from gymnasium.error import ResetNeeded
 
+from carshare_env.engine.actions import read_actions
 from carshare_env.runtime.lanes import Lanes
 from carshare_env.runtime.loading import ScenarioSource
 from carshare_env.runtime.renderer import RENDER_FPS, RENDER_MODES, Renderer, warn_of_no_mode
 from carshare_env.runtime.seeding import FollowsGenerator
 from carshare_env.runtime.specs import PortableSpec
 from carshare_env.runtime.task import Task
-from carshare_env.scenarios.actions import read_actions
 from carshare_env.support.errors import whole_number
 from carshare_env.support.types import Json, JsonView, Observations, Space
 from carshare_env.support.wrapping import layers_of, pickle_without_watchers

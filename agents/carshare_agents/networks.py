@@ -15,9 +15,9 @@ from stable_baselines3.dqn.policies import DQNPolicy
 from stable_baselines3.sac.policies import SACPolicy
 from stable_baselines3.td3.policies import TD3Policy
 
+from carshare_agents.kinds.neural_agent import NeuralAgent
 from carshare_agents.learning.features import Features
 from carshare_agents.learning.worlds import rules_of, world_of
-from carshare_agents.neural_agent import NeuralAgent
 from carshare_env import CarShareError, load_scenario
 from carshare_env.runtime.loading import ScenarioSource
 from carshare_env.runtime.task import Task

@@ -10,11 +10,11 @@ from typing import Any
 
 from carshare_agents.adapters.models.model_zips import load_model
 from carshare_agents.bookings.slot_values import SlotCostAgent
-from carshare_agents.fitted_agent import FittedAgent
+from carshare_agents.kinds.fitted_agent import FittedAgent
+from carshare_agents.kinds.neural_agent import NeuralAgent
+from carshare_agents.kinds.priced_agent import FORMAT_VERSION, PricedAgent
+from carshare_agents.kinds.table_agent import TableAgent
 from carshare_agents.network.pool_values import PoolCostAgent
-from carshare_agents.neural_agent import NeuralAgent
-from carshare_agents.priced_agent import FORMAT_VERSION, PricedAgent
-from carshare_agents.table_agent import TableAgent
 from carshare_env import CarShareError
 from carshare_env.runtime.task import Task
 from carshare_env.support.errors import known_name, unknown_name

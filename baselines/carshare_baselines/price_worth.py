@@ -10,74 +10,42 @@ from typing import NamedTuple
 
 import numpy as np
 
-from carshare_baselines.curves import (
-    FIRST,
-    GAP,
-    IS_LOGIT,
-    LEAST,
-    MOST,
-    SECOND,
-    Curve,
-    accepted,
-    best_price,
-    curve_of,
-)
 from carshare_env.engine.compiling import compiled, compiled_brief, inlined
 from carshare_env.engine.payments import hire_pay
-from carshare_env.scenarios.response import Response
+from carshare_env.responses.offers import Offer, accepted, best_price, offer_in, top_prices
 from carshare_env.support.types import Floats, Ints
 
 NO_OFFER = -1
-BOTHER = 6  # the column of an `offer_row` after those of its `Curve`
 
 
 @inlined
-def best_sale(curve: Curve, hours: float, fee: float, cost: float) -> tuple[float, float]:
-    """The best price for a hire with this opportunity cost, and that price's worth."""
-    price = best_price(curve, (cost - fee) * (1 / hours))
-    return price, accepted(curve, price) * (hire_pay(price, hours, fee) - cost)
-
-
-def offer_row(
-    response: Response, least: float, most: float, levels: int | None, bother: float = 0.0
-) -> tuple[float, ...]:
-    """A `Curve` in the prices as the customer feels them, followed by the bother."""
-    return (*curve_of(response, least + bother, most + bother, levels), bother)
-
-
-@inlined
-def curve_in(offers: Floats, row: int) -> Curve:
-    """The `Curve` of one `offer_row` in a table of them."""
-    return (
-        offers[row, IS_LOGIT],
-        offers[row, FIRST],
-        offers[row, SECOND],
-        offers[row, LEAST],
-        offers[row, MOST],
-        offers[row, GAP],
-    )
+def best_sale(offer: Offer, hours: float, fee: float, cost: float) -> tuple[float, float]:
+    """The best price for a hire with this opportunity cost and no bother, and its worth."""
+    price = best_price(offer, (cost - fee) * (1 / hours))
+    return price, accepted(offer, price) * (hire_pay(price, hours, fee) - cost)
 
 
 @inlined
 def best_terms(offers: Floats, row: int, cost_per_hour: float) -> tuple[float, float]:
     """The best price of an offer, and the share who accept it."""
-    curve, bother = curve_in(offers, row), offers[row, BOTHER]
-    felt = best_price(curve, cost_per_hour + bother)
-    return felt - bother, accepted(curve, felt)
+    offer = offer_in(offers, row)
+    felt = best_price(offer, cost_per_hour + offer.bother)
+    return felt - offer.bother, accepted(offer, felt)
 
 
 @inlined
 def terms_at(offers: Floats, row: int, posted: float) -> tuple[float, float]:
     """The price paid, which is the posted one unless it is fixed, and the share who accept."""
-    felt = min(max(posted + offers[row, BOTHER], offers[row, LEAST]), offers[row, MOST])
-    return felt - offers[row, BOTHER], accepted(curve_in(offers, row), felt)
+    offer = offer_in(offers, row)
+    felt = min(max(posted + offer.bother, offer.least), offer.most)
+    return felt - offer.bother, accepted(offer, felt)
 
 
 class Quotes(NamedTuple):
     """A batch of requests, with all that decides what a price is worth to each.
 
     Attributes:
-        offers: A table of `offer_row`s, as (offers, 7). The other fields are (requests,).
+        offers: An `offer_table`. The other fields are (requests,).
         rows: The row of `offers` that a request meets, or NO_OFFER if it finds no car.
         hours: The mean length of its hire.
         fees: The fee of its hire.
@@ -92,7 +60,7 @@ class Quotes(NamedTuple):
 
     def best_prices(self) -> Floats:
         """Where there is no offer, any price would do, and this gives the top one."""
-        return _best_prices(self.offers, self.rows, self.hours, self.fees, self.costs)
+        return _best_prices(*self, max(top_prices(self.offers).max(), 0.0))
 
     def terms(self, prices: Floats | float) -> tuple[Floats, Floats]:
         """The chance of a hire at each of `prices`, and that hire's mean revenue."""
@@ -123,10 +91,10 @@ def hourly_quotes(offers: Floats, hourly_fees: Floats, rent: float = 0.0) -> Quo
 
 
 @compiled
-def _best_prices(offers: Floats, rows: Ints, hours: Floats, fees: Floats, costs: Floats) -> Floats:
-    prices, top = np.empty(len(rows)), 0.0
-    for row in range(len(offers)):
-        top = max(top, offers[row, MOST] - offers[row, BOTHER])
+def _best_prices(
+    offers: Floats, rows: Ints, hours: Floats, fees: Floats, costs: Floats, top: float
+) -> Floats:
+    prices = np.empty(len(rows))
     for i in range(len(rows)):
         hourly_cost = (costs[i] - fees[i]) / hours[i]
         prices[i] = top if rows[i] < 0 else best_terms(offers, rows[i], hourly_cost)[0]

@@ -7,6 +7,7 @@ are skipped by inverting the cumulative hazard.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -29,6 +30,7 @@ from carshare_env.engine.memory import (
 )
 from carshare_env.engine.payments import fee_of, hire_pay
 from carshare_env.engine.returns import calendar_of
+from carshare_env.responses.customers import reservation_price
 from carshare_env.support.types import Observations
 
 WORLD = world_record(
@@ -40,6 +42,7 @@ WORLD = world_record(
 REQUEST = np.dtype(fields("i4", "segment start stop cycle_slot"), align=True)
 world_at, _request_at = record_at(WORLD), record_at(REQUEST)
 _REQUEST_BYTES = REQUEST.itemsize
+_FEW_SLOTS = 32
 
 
 @subroutine
@@ -104,6 +107,34 @@ def _booked(calendar: int) -> NDArray[np.int32]:
     return slots_at(calendar + _REQUEST_BYTES)
 
 
+class State(NamedTuple):
+    """What an observation would show. The request is for the slots from `start` to `stop` ahead."""
+
+    segment: int
+    start: int
+    stop: int
+    fits: bool
+    slot: int
+    tick: int
+    booked: NDArray[np.int32]
+
+
+@inlined
+def state_of(world: WorldRecord, lane: int) -> State:
+    """For a policy that reads a lane directly."""
+    tile, column, calendar = tile_of(world, lane), lane % TILE_LANES, calendar_of(world, lane)
+    request = _request_at(calendar)
+    return State(
+        segment=request.segment,
+        start=request.start,
+        stop=request.stop,
+        fits=tile.reservation[column] > -math.inf,
+        slot=request.cycle_slot,
+        tick=min(int(tile.arrival[column]), world.ticks - 1),
+        booked=_booked(calendar),
+    )
+
+
 @inlined
 def _skip_ticks(world: WorldRecord, tile: Tile, column: int, calendar: int) -> None:
     """Move to the next request, or to the episode's end, turning the calendar as slots pass."""
@@ -143,10 +174,14 @@ def _make_request(world: WorldRecord, tile: Tile, column: int, calendar: int) ->
     segment, start = origin[0], origin[1]
     longer = segments.pick(world.lengths_address, segment, world.lengths, tile.length_draw[column])
     last, busiest = start + longer, 0
-    for step in range(world.lengths):  # a fixed count, which the processor need not guess
-        busiest = max(busiest, booked[min(start + step, last)])
+    if world.lengths <= _FEW_SLOTS:
+        for step in range(world.lengths):  # a fixed count, which the processor need not guess
+            busiest = max(busiest, booked[min(start + step, last)])
+    else:
+        for slot in range(start, last + 1):
+            busiest = max(busiest, booked[slot])
     # Until now `reservation` holds the uniform draw that `draw_next` left in it.
-    most = segments.reservation_price(world.responses_address, segment, tile.reservation[column])
+    most = reservation_price(world.responses_address, segment, tile.reservation[column])
     tile.reservation[column] = min(most, (2.0 * (busiest < world.cars) - 1.0) * math.inf)
     request.segment, request.start, request.stop = segment, start, last + 1
 

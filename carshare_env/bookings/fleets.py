@@ -9,9 +9,10 @@ from carshare_env.bookings import dynamics
 from carshare_env.engine.fleets import Fleets as AnyFleets
 from carshare_env.engine.memory import Records
 from carshare_env.engine.payments import fee_tables
-from carshare_env.engine.segments import alias_tables, response_table
+from carshare_env.engine.rules import Rules
+from carshare_env.engine.segments import alias_tables
 from carshare_env.engine.stepping import kernels_of
-from carshare_env.scenarios.rules import Rules
+from carshare_env.responses.customers import response_table
 
 # The hazard of a tick whose request is certain. No exponential draw reaches it.
 CERTAIN_HAZARD = 40.0

@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import BeforeValidator, Field, model_validator
 
+from carshare_env.engine.rules import MAX_EPISODE_HOURS
 from carshare_env.scenarios.base import AnyResponse, Cars, Hours, Rates, SegmentedScenario, named
-from carshare_env.scenarios.response import Count, Fee, Frozen, Price
-from carshare_env.scenarios.rules import MAX_EPISODE_HOURS
+from carshare_env.support.keys import Count, Fee, Frozen, Price
 
 MAX_SEGMENTS = 100
 MAX_WINDOW = 2_000

@@ -15,7 +15,7 @@ import numpy as np
 from numba.core.caching import FunctionCache
 
 from carshare_env.support.errors import CarShareError
-from carshare_env.support.progress import is_watched
+from carshare_env.support.progress import is_command, is_watched
 from carshare_env.support.types import Json
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -97,7 +97,7 @@ class _OptionalCache(FunctionCache):
 
 @functools.cache  # so that it is said once
 def _say_that_it_compiles() -> None:
-    if is_watched():
+    if is_watched() or is_command():
         print("carshare-env is compiling for some seconds. Later runs skip this.", file=sys.stderr)
 
 

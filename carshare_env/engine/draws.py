@@ -11,22 +11,11 @@ import numpy as np
 
 from carshare_env.engine.compiling import inlined
 from carshare_env.engine.memory import Tile, WorldRecord, bits_of, float_of, floats_at
-from carshare_env.scenarios.response import LinearResponse, LogitResponse, Response
 
-ALWAYS, LINEAR, LOGIT = range(3)
 STEP = np.uint64(0x9E3779B97F4A7C15)
 CUSTOMER_STEP = np.uint64(2 * int(STEP) % 2**64)  # two hashes a customer
 _SQRT_HALF_BITS = int(np.float64(0.5**0.5).view(np.int64))
 _ONE_BITS, _TWO_TO_52_BITS = (int(np.float64(each).view(np.int64)) for each in (1, 2**52))
-
-
-def response_terms(response: Response) -> tuple[int, float, float, float]:
-    """The kind, centre, spread and norm from which reservation prices are drawn."""
-    if isinstance(response, LinearResponse):
-        return LINEAR, 0.5 * (response.low + response.high), response.high - response.low, 0.0
-    if isinstance(response, LogitResponse):
-        return LOGIT, response.mean, response.scale, 1 + math.exp(-response.mean / response.scale)
-    return ALWAYS, 0.0, 0.0, 0.0
 
 
 @inlined

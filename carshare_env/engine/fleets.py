@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from carshare_env.engine.memory import TILE, TILE_LANES, Records
+from carshare_env.engine.rules import Rules
 from carshare_env.engine.stepping import Kernels
-from carshare_env.scenarios.rules import Rules
 from carshare_env.support.errors import CarShareError, whole_number
 from carshare_env.support.types import Json
 
@@ -81,7 +81,7 @@ class Fleets:
         # Older pickles have no tables, and other fields in another order.
         self.__dict__.update({"_tables": {}, **state})
         self._world = np.zeros(1, self.record)
-        for name in state["_world"].dtype.names:
+        for name in set(state["_world"].dtype.names) & set(self.record.names or ()):
             self._world[name] = state["_world"][name]
         for name in ("_tiles", "_calendars"):
             memory = _aligned(len(state[name]))

@@ -1,33 +1,11 @@
-"""Customers who come in segments: which kind is next, and what each would pay."""
-
-import math
-from collections.abc import Iterable
+"""Customers who come in segments: when the next comes, and of which kind."""
 
 import numpy as np
 
 from carshare_env.engine import draws
 from carshare_env.engine.compiling import compiled, inlined
-from carshare_env.engine.memory import Records, Tile, fields, floats_at, record_at
-from carshare_env.scenarios.response import Response
+from carshare_env.engine.memory import Tile, floats_at
 from carshare_env.support.types import Floats, Observations
-
-_RESPONSE = np.dtype(fields("i8", "kind") + fields("f8", "centre spread norm"), align=True)
-_response_at = record_at(_RESPONSE)
-
-
-def response_table(responses: Iterable[Response]) -> Records:
-    """The terms of each segment's response, as `reservation_price` reads them."""
-    return np.array([draws.response_terms(response) for response in responses], _RESPONSE)
-
-
-@inlined
-def reservation_price(responses: int, segment: int, uniform: float) -> float:
-    """The most that a customer would pay. `responses` is the address of a `response_table`."""
-    response = _response_at(responses + 32 * segment)
-    if response.kind == draws.LOGIT:
-        return response.centre + response.spread * draws.log((response.norm - uniform) / uniform)
-    price = response.centre + response.spread * (0.5 - uniform)
-    return math.inf if response.kind == draws.ALWAYS else price
 
 
 @inlined

@@ -2,7 +2,6 @@
 
 from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
 from jax import Array
 
@@ -35,8 +34,7 @@ class BookingsEnv(JaxEnv):
         return self.layout.ticks
 
     def start(self, draws: Draws, params: Params) -> State:
-        booked = jnp.zeros(self.layout.window, jnp.int32)
-        empty = State(jnp.int32(0), Clock.after(0), jnp.bool(True), jnp.int32(0), booked)
+        empty = State.empty(jnp.zeros(self.layout.window, jnp.int32))
         return self._wait(empty, draws, params)
 
     def advance(
@@ -72,16 +70,44 @@ class BookingsEnv(JaxEnv):
 
     def _wait(self, state: State, draws: Draws, params: Params) -> State:
         """Move on to the next request, turning the calendar as slots pass."""
-        layout, rates = self.layout, params.rates.reshape(len(params.rates), -1)
-        chances = jnp.minimum(rates.sum(axis=1) * (self.period_hours / layout.ticks), 1.0)
+        clock, came = self._next_tick(state.clock, draws, params)
+        # The cars out in the present slot stand before those booked in the slots ahead.
+        calendar = jnp.append(state.cars_on_hire, state.fleet)
+        calendar = _turned(calendar, clock.period - state.clock.period)
+        return state.replace(
+            clock=clock,
+            goes_on=came,
+            cars_on_hire=calendar[0],
+            fleet=calendar[1:],
+            request=self._request(clock.period % self.layout.slots, draws, params),
+        )
+
+    def _next_tick(self, clock: Clock, draws: Draws, params: Params) -> tuple[Clock, Array]:
+        """The next tick that has a request, and whether one comes before the episode's end.
+
+        A tick whose chance of a request is p has the hazard −log(1 − p).
+        """
+        ticks = self.layout.ticks
+        chances = jnp.minimum(params.rates.sum(axis=(1, 2)) * (self.period_hours / ticks), 1.0)
         hazards = jnp.minimum(-jnp.log1p(-chances), CERTAIN_HAZARD)
-        clock, _, came = next_arrival(state.clock, self.end, hazards, draws.gap, layout.ticks)
-        clock = Clock(clock.period, jnp.minimum(jnp.floor(clock.part), layout.ticks - 1))
-        passed, ahead = clock.period - state.clock.period, jnp.arange(-1, layout.window)
-        calendar = jnp.pad(jnp.append(state.cars_on_hire, state.fleet), (0, len(ahead)))
-        turned = jax.lax.dynamic_slice_in_dim(calendar, passed, len(ahead))
-        origin = pick(rates, clock.period % layout.slots, draws.kind)
-        segment, first = jnp.divmod(origin, params.rates.shape[-1])
-        last = first + pick(params.hires, segment, draws.length)
-        request = Request(segment, (ahead[1:] >= first) & (ahead[1:] <= last))
-        return State(state.time, clock, came, turned[0], turned[1:], request)
+        clock, _, came = next_arrival(clock, self.end, hazards, draws.gap, ticks)
+        return Clock(clock.period, jnp.minimum(jnp.floor(clock.part), ticks - 1)), came
+
+    def _request(self, slot: Array, draws: Draws, params: Params) -> Request:
+        """Draw a segment and a lead together, and then a length."""
+        slots, _, leads = params.rates.shape
+        segment, first = jnp.divmod(pick(params.rates.reshape(slots, -1), slot, draws.kind), leads)
+        last, ahead = (
+            first + pick(params.hires, segment, draws.length),
+            jnp.arange(self.layout.window),
+        )
+        return Request(segment, asked=(ahead >= first) & (ahead <= last))
+
+
+def _turned(calendar: Array, slots: Array) -> Array:
+    """Drop the first `slots` entries, by powers of two, which is quicker than a gather."""
+    slots = jnp.minimum(slots, len(calendar))
+    for power in range(len(calendar).bit_length()):
+        later = jnp.pad(calendar[1 << power :], (0, 1 << power))
+        calendar = jnp.where(slots >> power & 1, later, calendar)
+    return calendar

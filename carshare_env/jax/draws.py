@@ -4,49 +4,40 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
-from carshare_env.engine.draws import ALWAYS, LOGIT
+_GOLDEN = np.uint32(0x9E3779B9)
 
 
 class Draws(NamedTuple):
-    """Independent uniforms on (0, 1), for one customer and the gap to the next."""
+    """Independent uniforms on (0, 1) for a customer and the gap to the next, and bits for more."""
 
     gap: Array
     willingness: Array
     length: Array
     kind: Array
-
-
-class Response(NamedTuple):
-    """By segment. `kind` is 0 if all accept, 1 for a linear response and 2 for a logit.
-
-    A line has its `centre` halfway from low to high, and their distance as its `spread`. A logit
-    has its mean and its scale.
-    """
-
-    kind: Array
-    centre: Array
-    spread: Array
-
-    def acceptance(self, segment: Array | int, price: Array) -> Array:
-        kind, centre, spread = (terms[segment] for terms in self)
-        excess = (price - centre) / spread
-        logit = jax.nn.sigmoid(-excess) / jax.nn.sigmoid(centre / spread)
-        return jnp.where(kind == ALWAYS, 1.0, jnp.where(kind == LOGIT, logit, 0.5 - excess))
+    bits: Array
 
 
 def draws_of(key: Array, customer: Array | int = 0) -> Draws:
     """A hash of the key and a count. `jax.random.uniform` would cost more than the whole step."""
     words, count = jax.random.key_data(key), len(Draws._fields)
 
-    def uniform(place: int) -> Array:
-        hashed = jnp.uint32(0x9E3779B9) * jnp.uint32(count * customer + place + 1)
+    def hashed(place: int) -> Array:
+        bits = _GOLDEN * jnp.uint32(count * customer + place + 1)
         for word in words:
-            hashed = _mix(hashed ^ word)
-        return ((_mix(hashed) >> 9).astype(jnp.float32) + 0.5) * 2.0**-23
+            bits = _mix(bits ^ word)
+        return bits
 
-    return Draws(*map(uniform, range(count)))
+    return Draws._make(
+        [*(uniform_of(hashed(place)) for place in range(count - 1)), hashed(count - 1)]
+    )
+
+
+def uniform_of(bits: Array, place: Array | int = 0) -> Array:
+    """One of many uniforms on (0, 1) that follow from random `bits`."""
+    return ((_mix(bits + _GOLDEN * jnp.uint32(place)) >> 9).astype(jnp.float32) + 0.5) * 2.0**-23
 
 
 def _mix(bits: Array) -> Array:

@@ -13,10 +13,10 @@ from gymnax.environments import environment, spaces
 from jax import Array
 from numpy.typing import ArrayLike
 
-from carshare_env.engine.draws import response_terms
 from carshare_env.engine.payments import hire_pay
 from carshare_env.jax.clock import Clock
-from carshare_env.jax.draws import Draws, Response, draws_of
+from carshare_env.jax.draws import Draws, draws_of
+from carshare_env.jax.responses import Response
 from carshare_env.runtime.task import Task
 from carshare_env.support.errors import CarShareError
 
@@ -48,8 +48,14 @@ class State(environment.EnvState):
     clock: Clock
     goes_on: Array
     cars_on_hire: Array
-    fleet: Array
+    fleet: Any = ()
     request: Any = ()
+
+    @classmethod
+    def empty(cls, fleet: Any = ()) -> "State":
+        """As an episode begins, before its first request."""
+        zero = jnp.int32(0)
+        return cls(zero, Clock.after(0), goes_on=jnp.bool(True), cars_on_hire=zero, fleet=fleet)
 
 
 class Outcome(NamedTuple):
@@ -80,8 +86,7 @@ class JaxEnv(environment.Environment):
             )
         self.end = Clock.after(task.episode_hours / self.period_hours)
         self.fees = jnp.float32(np.array([segment.fee_per_hire for segment in segments]))
-        kind, centre, spread, _ = np.array([response_terms(each.response) for each in segments]).T
-        response = Response(jnp.int32(kind), jnp.float32(centre), jnp.float32(spread))
+        response = Response.of([each.response for each in segments])
         rates = np.asarray(rates)[: 1 if scenario.constant_demand else None]
         self._params = Params(math.ceil(steps), jnp.float32(rates), response, jnp.float32(hires))
 

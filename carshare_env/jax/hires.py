@@ -1,25 +1,53 @@
-"""Cars on hire, as the hours that each has left: longest first, and 0 for a free car.
+"""Cars on hire, as counts. An exponential hire has no age, so no return time need be kept."""
 
-Each kind of hire has a row, and the rows lie end to end, since short loops do not vectorise.
-"""
-
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from carshare_env.jax.draws import uniform_of
 
-def with_hire(hours_left: Array, hours: Array, kind: Array | int = 0, kinds: int = 1) -> Array:
-    """Insert a hire into its row, which pushes out a free car. One of 0 hours changes nothing."""
-    row, place = np.divmod(np.arange(len(hours_left), dtype=np.int32), len(hours_left) // kinds)
-    longer = jnp.where(place == 0, jnp.inf, jnp.pad(hours_left[:-1], (1, 0)))
-    return jnp.maximum(hours_left, jnp.minimum(longer, jnp.where(row == kind, hours, 0.0)))
+_CARS_AT_ONCE = 100  # so that the chance that none returns, at least 2⁻¹⁰⁰, fits a float32
+_TERMS_AT_ONCE = 8
 
 
-def aged(hours_left: Array, hours: Array) -> Array:
-    return jnp.maximum(hours_left - hours, 0.0)
+def still_out(out: Array, mean_lengths: Array, bits: Array, most: int) -> Array:
+    """How many of `out` cars are still out after a time of `mean_lengths`: a binomial draw.
+
+    `out` and `mean_lengths` have an entry for each group of hires, or none. `bits` is a random
+    uint32, and `most` the largest that a count can be.
+    """
+    batches = -(-most // _CARS_AT_ONCE)
+    if batches > 1:
+        out = jnp.clip(out[..., None] - _CARS_AT_ONCE * jnp.arange(batches), 0, _CARS_AT_ONCE)
+        mean_lengths = mean_lengths[..., None]
+    uniform = uniform_of(bits, jnp.arange(out.size, dtype=jnp.uint32).reshape(out.shape))
+    # Count whichever is rarer, returns or stays, by inverting its distribution.
+    stays = jnp.exp(-mean_lengths)
+    rare = jnp.minimum(stays, -jnp.expm1(-mean_lengths))
+    count = _binomial(jnp.float32(out), rare, uniform, most)
+    left = jnp.where(stays < 0.5, count, out - count)
+    return left.sum(axis=-1, dtype=jnp.int32) if batches > 1 else left
 
 
-def count_out(hours_left: Array, kinds: int = 1) -> Array:
-    """The cars out on each kind of hire."""
-    is_out = jnp.float32(hours_left > 0).reshape(kinds, -1)
-    return jnp.int32(is_out @ jnp.ones(is_out.shape[1], jnp.float32))  # quicker than a sum
+def _binomial(trials: Array, chance: Array, uniform: Array, most: int) -> Array:
+    """Take the chances of 0, 1, 2, … successes off `uniform`, until none of it is left."""
+    odds = chance / (1 - chance)
+
+    def more_terms(walk: tuple[Array, ...]) -> tuple[Array, ...]:
+        first, count, term, left = walk
+        for place in range(min(most, _TERMS_AT_ONCE)):
+            left -= term
+            count += (left > 0) & (first + place < trials)
+            term *= odds * (trials - (first + place)) * (1 / (first + place + 1))
+        return first + _TERMS_AT_ONCE, count, term, left
+
+    def goes_on(walk: tuple[Array, ...]) -> Array:
+        _, _, term, left = walk
+        return ((left > term) & (term > 0)).any()
+
+    none = jnp.exp(trials * jnp.log1p(-chance))
+    walk = more_terms((np.float32(0), jnp.zeros(trials.shape, jnp.int32), none, uniform))
+    if most > _TERMS_AT_ONCE:
+        walk = jax.lax.while_loop(goes_on, more_terms, walk)
+    return walk[1]

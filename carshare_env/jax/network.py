@@ -1,4 +1,4 @@
-"""A network in JAX. Its fleet has a row of hires for each kind that the observation counts."""
+"""A network in JAX. Its fleet is the cars out by offer, since each segment has its own `hires`."""
 
 from typing import NamedTuple
 
@@ -6,12 +6,15 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from carshare_env.jax.clock import Clock, next_arrival
+from carshare_env.jax.clock import next_arrival
 from carshare_env.jax.draws import Draws, draws_of, pick
 from carshare_env.jax.env import JaxEnv, Outcome, Params, State
-from carshare_env.jax.hires import aged, count_out, with_hire
+from carshare_env.jax.hires import still_out
 from carshare_env.network.layout import Layout
 from carshare_env.runtime.task import Task
+from carshare_env.support.types import Ints
+
+_LARGEST_PRODUCT = 20_000
 
 
 class Request(NamedTuple):
@@ -31,16 +34,19 @@ class NetworkEnv(JaxEnv):
         self.layout = layout = Layout(scenario)
         segments = list(scenario.segments.values())
         super().__init__(task, scenario.segment_rates, layout.hire_hours, segments)
-        self._listed = jnp.int32(layout.listed_offers())
-        self._pool_of, self._kind_of = jnp.int32(layout.offer_pool), jnp.int32(layout.offer_kind)
+        self._offers = len(layout.offer_pool)
+        # By segment and pool, the offer, or one past the last if the pool is not listed.
+        offer_of = np.full((layout.segments, layout.pools), self._offers, np.int32)
+        offer_of[layout.offer_segment, layout.offer_pool] = np.arange(self._offers)
+        self._offer_of, self._pool_of = jnp.asarray(offer_of), jnp.int32(layout.offer_pool)
         self._bother, self._fixed_price = (
             jnp.float32(layout.bother),
             jnp.float32(layout.fixed_price),
         )
 
     def start(self, draws: Draws, params: Params) -> State:
-        fleet = jnp.zeros(self.layout.kinds * self.layout.pool_cars.max(), jnp.float32)
-        return self._wait(jnp.int32(0), Clock.after(0), fleet, draws, params, is_empty=True)
+        empty = State.empty(jnp.zeros(self._offers, jnp.int32))
+        return self._wait(empty, draws, params, is_empty=True)
 
     def advance(
         self, key: Array, state: State, price: Array, params: Params
@@ -51,42 +57,49 @@ class NetworkEnv(JaxEnv):
         hires = state.goes_on & has_car & (draws.willingness < acceptance)
         hours = -params.hires[segment] * jnp.log(draws.length)
         reward = hires * self.pay(price, segment, hours, params.hires[segment])
-        fleet = with_hire(state.fleet, hires * hours, self._kind_of[offer], self.layout.kinds)
+        fleet = state.fleet + (hires & (jnp.arange(self._offers) == offer))
         outcome = Outcome(reward, state.goes_on, hires, state.goes_on & ~has_car)
-        return self._wait(state.time, state.clock, fleet, draws, params), outcome
+        return self._wait(state.replace(fleet=fleet), draws, params), outcome
 
     def get_obs(
         self, state: State, params: Params | None = None, key: Array | None = None
     ) -> Array:
         layout, (segment, offer, has_car, on_hire) = self.layout, state.request
-        parts = (
-            on_hire / jnp.float32(layout.pool_cars[layout.kind_pool]),
-            jnp.arange(layout.segments) == segment,
-            (jnp.arange(layout.pools) == self._pool_of[offer]) & has_car,
-            self.position(state.clock)[None],
-        )
-        return jnp.concatenate(parts, dtype=jnp.float32)
+        places = jnp.arange(size := self.task.observation_size) - layout.kinds
+        is_marked = (places == segment) | (
+            places == layout.segments + self._pool_of[offer]
+        ) & has_car
+        shares = on_hire * np.float32(1 / layout.pool_cars[layout.kind_pool])
+        seen = jnp.pad(jnp.float32(shares), (0, size - layout.kinds)) + is_marked
+        return jnp.where(places == places[-1], self.position(state.clock), seen)
 
-    def _wait(
-        self,
-        time: Array,
-        clock: Clock,
-        fleet: Array,
-        draws: Draws,
-        params: Params,
-        is_empty: bool = False,
-    ) -> State:
+    def _wait(self, state: State, draws: Draws, params: Params, is_empty: bool = False) -> State:
         """Move on to the next request, and offer it the first pool on its list with a free car."""
         layout, hazards = self.layout, params.rates.sum(axis=1) * self.period_hours
-        clock, waited, came = next_arrival(clock, self.end, hazards, draws.gap)
+        clock, waited, came = next_arrival(state.clock, self.end, hazards, draws.gap)
+        fleet, on_hire = state.fleet, jnp.zeros(layout.kinds, jnp.int32)
+        busy = jnp.zeros(layout.pools, jnp.int32)
         if not is_empty:  # gymnax resets every lane at every step, so a start must be cheap
-            fleet = aged(fleet, waited * self.period_hours)
-        on_hire = busy = count_out(fleet, layout.kinds)
-        if layout.kinds > layout.pools:
-            busy = jnp.zeros(layout.pools, jnp.int32).at[layout.kind_pool].add(on_hire)
+            lengths = waited * (self.period_hours / params.hires[layout.offer_segment])
+            fleet = still_out(fleet, lengths, draws.bits, int(layout.pool_cars.max()))
+            busy = on_hire = _summed(fleet, layout.offer_kind)
+            if layout.kinds > layout.pools:
+                busy = _summed(on_hire, layout.kind_pool)
         segment = pick(params.rates, clock.period % len(hazards), draws.kind)
-        offers, is_free = self._listed[segment], busy < np.int32(layout.pool_cars)
-        is_open = is_free[self._pool_of[offers]]
-        offer = jnp.where(is_open, offers, offers[-1]).min()
-        request = Request(segment, offer, is_open.any(), on_hire)
-        return State(time, clock, came, on_hire.sum(dtype=jnp.int32), fleet, request)
+        is_free = busy < np.int32(layout.pool_cars)
+        offer = jnp.where(is_free, self._offer_of[segment], self._offers).min()
+        return state.replace(
+            clock=clock,
+            goes_on=came,
+            cars_on_hire=on_hire.sum(dtype=jnp.int32),
+            fleet=fleet,
+            request=Request(segment, offer % self._offers, offer < self._offers, on_hire),
+        )
+
+
+def _summed(counts: Array, groups: Ints) -> Array:
+    """The total of each group. A product is quicker than a scatter, unless it is large."""
+    total = groups.max() + 1
+    if len(groups) * total > _LARGEST_PRODUCT:
+        return jnp.zeros(total, jnp.int32).at[groups].add(counts)
+    return jnp.int32(jnp.float32(counts) @ np.float32(groups[:, None] == np.arange(total)))

@@ -10,7 +10,7 @@ from jax import Array
 from carshare_env.jax.clock import Clock, next_arrival
 from carshare_env.jax.draws import Draws, draws_of
 from carshare_env.jax.env import MOST_COUNTED, JaxEnv, Outcome, Params, State
-from carshare_env.jax.hires import aged, count_out, with_hire
+from carshare_env.jax.hires import still_out
 from carshare_env.runtime.task import Task
 from carshare_env.support.errors import CarShareError
 
@@ -32,9 +32,8 @@ class StationEnv(JaxEnv):
         super().__init__(task, scenario.rates[:, None], [scenario.mean_hire_hours], [scenario])
 
     def start(self, draws: Draws, params: Params) -> State:
-        empty = self.empty()
-        first = self.wait(empty, self.end, draws, params)
-        return empty.replace(clock=first.clock, goes_on=first.goes_on)
+        first = self.wait(State.empty(), self.end, draws, params)
+        return first.replace(cars_on_hire=jnp.int32(0))  # so that no returns are worked out
 
     def advance(
         self, key: Array, state: State, price: Array, params: Params
@@ -47,10 +46,6 @@ class StationEnv(JaxEnv):
         share = jnp.float32(state.cars_on_hire) / self.task.scenario.cars
         return jnp.stack((share, self.position(state.clock)))
 
-    def empty(self) -> State:
-        fleet = jnp.zeros(self.task.scenario.max_on_hire, jnp.float32)
-        return State(jnp.int32(0), Clock.after(0), jnp.bool(True), jnp.int32(0), fleet)
-
     def serve(
         self, state: State, price: Array, until: Clock, draws: Draws, params: Params
     ) -> tuple[State, Outcome]:
@@ -62,7 +57,7 @@ class StationEnv(JaxEnv):
         hires = asks & has_car & (draws.willingness < params.response.acceptance(0, price))
         hours = -mean_hours * jnp.log(draws.length)
         reward = hires * self.pay(price, 0, hours, mean_hours)
-        hired = state.replace(fleet=with_hire(state.fleet, hires * hours))
+        hired = state.replace(cars_on_hire=state.cars_on_hire + hires)
         outcome = Outcome(reward, state.goes_on, hires, asks & ~has_car)
         return self.wait(hired, until, draws, params), outcome
 
@@ -70,8 +65,9 @@ class StationEnv(JaxEnv):
         """Move on to the next request, or to `until` if none comes by then."""
         hazards = params.rates[:, 0] * self.period_hours
         clock, waited, came = next_arrival(state.clock, until, hazards, draws.gap)
-        fleet = aged(state.fleet, waited * self.period_hours)
-        return State(state.time, clock, came, count_out(fleet)[0], fleet)
+        lengths, most = waited * self.period_hours / params.hires[0], self.task.scenario.max_on_hire
+        on_hire = still_out(state.cars_on_hire, lengths, draws.bits, most)
+        return state.replace(clock=clock, goes_on=came, cars_on_hire=on_hire)
 
 
 class HeldStationEnv(StationEnv):
@@ -92,7 +88,7 @@ class HeldStationEnv(StationEnv):
         return scenario.reprice_minutes / 60 if scenario.constant_demand else scenario.period_hours
 
     def start(self, draws: Draws, params: Params) -> State:
-        return self.empty()
+        return State.empty()
 
     def advance(
         self, key: Array, state: State, price: Array, params: Params

@@ -1,17 +1,24 @@
 """The network as the engine steps it.
 
-Beside its calendar of returns, a lane keeps the waiting request, the free cars of each pool, the
-cars out on each kind of hire, and the kind behind each leaf of the calendar. The tile's
-`reservation` is the highest posted price at which the waiting request becomes a hire. It is -inf
-if no pool of the list has a free car. For a fixed price it is inf if the customer accepts, and
-otherwise -1.
+A step serves the waiting request, draws the next one, takes back the cars that return before it,
+and offers it the first pool on its list that has a free car.
 
-`calendar` is the address of a lane's memory; `engine.returns` describes its tree and leaves.
+`calendar` is the address of a lane's own memory, which holds in turn:
+
+- its tree of return times, which `engine.returns` describes;
+- the waiting `REQUEST`;
+- the free cars of each pool, and the cars out on each kind of hire;
+- the kind of hire behind each leaf of the tree.
+
+The tile's `reservation` is the highest posted price at which the waiting request becomes a hire,
+so one comparison decides every case. It is `NO_CAR` if no pool of the list has one free. For a
+fixed price it is `ACCEPTS_ANY` or `ACCEPTS_NONE`, since the posted price does not matter.
 """
 
 import math
 
 import numpy as np
+from numpy.typing import NDArray
 
 from carshare_env.engine import draws, returns, segments
 from carshare_env.engine.compiling import inlined, subroutine
@@ -31,6 +38,7 @@ from carshare_env.engine.memory import (
 )
 from carshare_env.engine.payments import fee_of, hire_pay
 from carshare_env.engine.stepping import cycle_position
+from carshare_env.responses.customers import reservation_price
 from carshare_env.support.types import Observations
 
 WORLD = world_record(
@@ -44,6 +52,52 @@ OFFER = np.dtype(fields("i4", "pool kind") + fields("f8", "bother hours fixed_pr
 REQUEST = np.dtype(fields("i4", "segment offer pool"), align=True)
 world_at, _offer_at, _request_at = record_at(WORLD), record_at(OFFER), record_at(REQUEST)
 _OFFER_BYTES = OFFER.itemsize
+NO_CAR, ACCEPTS_NONE, ACCEPTS_ANY = -math.inf, -1.0, math.inf
+
+
+@inlined
+def _request_of(world: WorldRecord, calendar: int) -> np.record:
+    return _request_at(calendar + world.request_offset)
+
+
+@inlined
+def _offer(world: WorldRecord, entry: int) -> np.record:
+    return _offer_at(world.offers_address + _OFFER_BYTES * entry)
+
+
+@inlined
+def _free_cars(world: WorldRecord, calendar: int) -> NDArray[np.int32]:
+    return slots_at(calendar + world.free_offset)
+
+
+@inlined
+def _cars_out(world: WorldRecord, calendar: int) -> NDArray[np.int32]:
+    return slots_at(calendar + world.out_offset)
+
+
+@inlined
+def _kind_of_leaf(world: WorldRecord, calendar: int) -> NDArray[np.int32]:
+    return slots_at(calendar + world.leaves_offset)
+
+
+@inlined
+def state_of(world: WorldRecord, lane: int) -> tuple[int, int, float, NDArray[np.int32]]:
+    """What an observation would show: the segment, the place in its list of the pool offered or
+    -1, the position in the cycle, and the cars out on each kind of hire.
+    """
+    tile, column, calendar = (
+        tile_of(world, lane),
+        lane % TILE_LANES,
+        returns.calendar_of(world, lane),
+    )
+    request = _request_of(world, calendar)
+    place = request.offer - request.segment * world.longest_list
+    return (
+        request.segment,
+        place if tile.reservation[column] > NO_CAR else -1,
+        cycle_position(tile.clock[column], world.cycles_per_hour, 1.0),
+        _cars_out(world, calendar),
+    )
 
 
 @subroutine
@@ -53,9 +107,9 @@ def start_episode(world: WorldRecord, lane: int, _on_hire: int) -> None:
     calendar = returns.calendar_of(world, lane)
     returns.clear(world, calendar)
     for pool in range(world.pools):
-        slots_at(calendar + world.free_offset)[pool] = slots_at(world.pool_cars_address)[pool]
+        _free_cars(world, calendar)[pool] = slots_at(world.pool_cars_address)[pool]
     for kind in range(world.kinds):
-        slots_at(calendar + world.out_offset)[kind] = 0
+        _cars_out(world, calendar)[kind] = 0
     draws.next_episode_key(tile, column)
     draws.enter_period(world, tile, column, 0)
     segments.draw_next(tile, column, column + 1)
@@ -71,13 +125,26 @@ def start_episode(world: WorldRecord, lane: int, _on_hire: int) -> None:
 @subroutine
 def step_tile(world: WorldRecord, first: int, count: int) -> None:
     """Serve `count` lanes from lane `first` for one step, at the prices in their tile."""
-    tile, end = tile_of(world, first), world.episode_hours
-    hiring = 0
+    _serve_requests(world, first, count)
+    _draw_arrivals(world, tile_of(world, first), count)
+    _take_back_cars(world, first, count)
+    # Two short loops, since the processor overlaps lanes only as far as it can look ahead.
+    tile = tile_of(world, first)
+    for column in range(count):
+        _draw_segment(world, tile, column, returns.calendar_of(world, first + column))
+    for column in range(count):
+        _make_offer(world, tile, column, returns.calendar_of(world, first + column))
+
+
+@inlined
+def _serve_requests(world: WorldRecord, first: int, count: int) -> None:
+    """As in each part of a step, the few lanes with more to do are gathered in a bit mask."""
+    tile, hiring = tile_of(world, first), 0
     for column in range(count):
         waiting = tile.arrival[column] < math.inf
         hires = waiting & (tile.price[column] <= tile.reservation[column])
         tile.requests[column], tile.hires[column] = waiting, hires
-        tile.lost[column] = waiting & (tile.reservation[column] == -math.inf)
+        tile.lost[column] = waiting & (tile.reservation[column] == NO_CAR)
         tile.reward[column] = 0.0
         tile.steps[column] += 1
         hiring |= bit(hires, column)
@@ -86,6 +153,10 @@ def step_tile(world: WorldRecord, first: int, count: int) -> None:
         hiring &= hiring - 1
         _start_hire(world, tile, column, returns.calendar_of(world, first + column))
 
+
+@inlined
+def _draw_arrivals(world: WorldRecord, tile: Tile, count: int) -> None:
+    """A gap that crosses into another period of demand is worked out again."""
     segments.draw_next(tile, 0, count)
     crossing = 0
     for column in range(count):
@@ -98,7 +169,11 @@ def step_tile(world: WorldRecord, first: int, count: int) -> None:
             world, tile, column, tile.clock[column], tile.gap_draw[column]
         )
 
-    returning = 0
+
+@inlined
+def _take_back_cars(world: WorldRecord, first: int, count: int) -> None:
+    """Move each clock to its next request, and end the hires that are due by then."""
+    tile, end, returning = tile_of(world, first), world.episode_hours, 0
     for column in range(count):
         tile.clock[column] = tile.arrival[column] if tile.arrival[column] < end else end
         returning |= bit(tile.next_return[column] <= tile.clock[column], column)
@@ -109,26 +184,21 @@ def step_tile(world: WorldRecord, first: int, count: int) -> None:
             this_round &= this_round - 1
             _end_hire(world, tile, column, returns.calendar_of(world, first + column))
             returning |= bit(tile.next_return[column] <= tile.clock[column], column)
-    # Two short loops, since the processor overlaps lanes only as far as it can look ahead.
-    for column in range(count):
-        _draw_segment(world, tile, column, returns.calendar_of(world, first + column))
-    for column in range(count):
-        _make_offer(world, tile, column, returns.calendar_of(world, first + column))
 
 
 @inlined
 def _start_hire(world: WorldRecord, tile: Tile, column: int, calendar: int) -> None:
-    request = _request_at(calendar + world.request_offset)
-    offer = _offer_at(world.offers_address + _OFFER_BYTES * request.offer)
+    request = _request_of(world, calendar)
+    offer = _offer(world, request.offer)
     length = -offer.hours * draws.log(tile.length_draw[column])
     price = tile.price[column] if offer.fixed_price < 0 else offer.fixed_price
     hours = offer.hours if world.expected_reward else length
     tile.reward[column] = hire_pay(price, hours, fee_of(world, request.segment))
     on_hire = tile.on_hire[column]
     leaf = returns.leaf_for_next(world, calendar, on_hire)
-    slots_at(calendar + world.leaves_offset)[leaf] = offer.kind
-    slots_at(calendar + world.out_offset)[offer.kind] += 1
-    slots_at(calendar + world.free_offset)[offer.pool] -= 1
+    _kind_of_leaf(world, calendar)[leaf] = offer.kind
+    _cars_out(world, calendar)[offer.kind] += 1
+    _free_cars(world, calendar)[offer.pool] -= 1
     tile.next_return[column] = returns.add(
         world, calendar, on_hire, tile.next_return[column], tile.clock[column] + length
     )
@@ -138,9 +208,9 @@ def _start_hire(world: WorldRecord, tile: Tile, column: int, calendar: int) -> N
 @inlined
 def _end_hire(world: WorldRecord, tile: Tile, column: int, calendar: int) -> None:
     due = tile.next_return[column]
-    kind = slots_at(calendar + world.leaves_offset)[returns.leaf_of(world, due)]
-    slots_at(calendar + world.out_offset)[kind] -= 1
-    slots_at(calendar + world.free_offset)[slots_at(world.kind_pool_address)[kind]] += 1
+    kind = _kind_of_leaf(world, calendar)[returns.leaf_of(world, due)]
+    _cars_out(world, calendar)[kind] -= 1
+    _free_cars(world, calendar)[slots_at(world.kind_pool_address)[kind]] += 1
     tile.next_return[column] = returns.remove_earliest(world, calendar, tile.on_hire[column], due)
     tile.on_hire[column] -= 1
 
@@ -150,28 +220,28 @@ def _draw_segment(world: WorldRecord, tile: Tile, column: int, calendar: int) ->
     """Give the drawn customer a segment, and the most that they would pay."""
     period = tile.period[column] % world.periods if world.periods > 1 else 0
     segment = segments.pick(world.mix_address, period, world.segments, tile.member_draw[column])
-    _request_at(calendar + world.request_offset).segment = segment
+    _request_of(world, calendar).segment = segment
     uniform = tile.reservation[column]  # which `draw_next` left there
-    tile.reservation[column] = segments.reservation_price(world.responses_address, segment, uniform)
+    tile.reservation[column] = reservation_price(world.responses_address, segment, uniform)
 
 
 @inlined
 def _make_offer(world: WorldRecord, tile: Tile, column: int, calendar: int) -> None:
     """Give the waiting request a pool, with no branch for the processor to guess."""
-    request = _request_at(calendar + world.request_offset)
+    request = _request_of(world, calendar)
     segment = request.segment
-    free, start = slots_at(calendar + world.free_offset), segment * world.longest_list
+    free, start = _free_cars(world, calendar), segment * world.longest_list
     open_offers = 0
     for place in range(world.longest_list):
-        pool = _offer_at(world.offers_address + _OFFER_BYTES * (start + place)).pool
+        pool = _offer(world, start + place).pool
         open_offers |= bit(free[pool] > 0, place)
     found = open_offers != 0
     chosen = start + lowest_bit(open_offers | (not found))
-    offer = _offer_at(world.offers_address + _OFFER_BYTES * chosen)
+    offer = _offer(world, chosen)
     most = tile.reservation[column] - offer.bother
     if offer.fixed_price >= 0:
-        most = math.inf if offer.fixed_price <= most else -1.0
-    tile.reservation[column] = min(most, (2.0 * found - 1.0) * math.inf)  # -inf without a car
+        most = ACCEPTS_ANY if offer.fixed_price <= most else ACCEPTS_NONE
+    tile.reservation[column] = min(most, (2.0 * found - 1.0) * math.inf)  # or else NO_CAR
     request.offer, request.pool = chosen, offer.pool
 
 
@@ -188,12 +258,12 @@ def observe(world: WorldRecord, first: int, count: int, observations: Observatio
     share, first_pool = floats_at(world.kind_share_address), kinds + world.segments
     for column in range(count):
         calendar, row = returns.calendar_of(world, first + column), (first + column) * size
-        out = slots_at(calendar + world.out_offset)
-        request = _request_at(calendar + world.request_offset)
+        out = _cars_out(world, calendar)
+        request = _request_of(world, calendar)
         for kind in range(kinds):
             observations[np.uint64(row + kind)] = out[kind] * share[kind]
         observations[np.uint64(row + kinds + request.segment)] = 1.0
-        offered = tile.reservation[column] > -math.inf
+        offered = tile.reservation[column] > NO_CAR
         observations[np.uint64(row + first_pool + request.pool)] = offered
     if world.cycles_per_hour:
         for column in range(count):

@@ -17,8 +17,8 @@ from carshare_env.scenarios.base import (
     check_same_names,
     named,
 )
-from carshare_env.scenarios.response import Fee, Frozen, Number, Price
 from carshare_env.support.errors import CarShareError, known_name
+from carshare_env.support.keys import Fee, Frozen, Number, Price
 from carshare_env.support.types import Floats
 
 MAX_POOLS = MAX_SEGMENTS = 5_000

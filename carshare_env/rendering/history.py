@@ -3,7 +3,7 @@
 import math
 from typing import Any, NamedTuple
 
-from carshare_env.scenarios.rules import Rules
+from carshare_env.engine.rules import Rules
 from carshare_env.support.types import Observations
 
 MAX_SAMPLES = 1000

@@ -19,7 +19,7 @@ from carshare_env.scenarios.drawing import (
 from carshare_env.support.errors import WrongWorldError, whole_number
 
 
-def draw_scenario(scenario: TaskSource, seed: int) -> Any:
+def draw_scenario(scenario: TaskSource, seed: int, curves: bool = False) -> Any:
     """A scenario with the same fleet, prices, clock and segments, and other customers.
 
     Each segment's demand takes a factor from 0.6 to 1.6. Its response becomes linear or logit,
@@ -29,10 +29,13 @@ def draw_scenario(scenario: TaskSource, seed: int) -> Any:
     Args:
         scenario: A preset, a file, a scenario, an env id or an env.
         seed: A whole number of 0 or more.
+        curves: Give each response another shape: smooth, with a cliff, or with two peaks.
     """
     base, seed = load_task(scenario).scenario, whole_number("seed", seed, 0)
     base.check_not_blank()
-    changes = [drawn_change(seed, place) for place in range(len(segments_in(base.to_dict())))]
+    changes = [
+        drawn_change(seed, place, curves) for place in range(len(segments_in(base.to_dict())))
+    ]
     return changed_scenario(base, changes, uniform(seed, "hires", 0.7, 1.4))
 
 

@@ -7,11 +7,11 @@ from collections.abc import Callable, Mapping, Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
+from carshare_env.engine.actions import read_actions
 from carshare_env.engine.batch import Batch
 from carshare_env.engine.stepping import SingleResult, actions_are_valid
 from carshare_env.engine.threads import run_on_threads, thread_count
 from carshare_env.runtime.task import Task, load_task
-from carshare_env.scenarios.actions import read_actions
 from carshare_env.support.errors import CarShareError, unknown_name, whole_number
 from carshare_env.support.types import Flags, JsonView, Observations
 from carshare_env.worlds import world_of

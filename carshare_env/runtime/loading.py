@@ -10,11 +10,11 @@ from pathlib import Path
 from typing import Any
 
 from carshare_env.scenarios.base import DEFAULT_WORLD, FORMAT_VERSION, BaseScenario
-from carshare_env.scenarios.response import Frozen
 from carshare_env.scenarios.stored_order import in_meant_order
 from carshare_env.station.scenario import Scenario
 from carshare_env.support.errors import CarShareError, known_name, unknown_name
 from carshare_env.support.files import read_text
+from carshare_env.support.keys import Frozen
 from carshare_env.support.types import Json, JsonView
 from carshare_env.worlds import PRESETS, WORLDS, env_id
 

@@ -9,9 +9,9 @@ import gymnasium
 import numpy as np
 from numpy.typing import ArrayLike
 
+from carshare_env.engine.actions import as_action_array
+from carshare_env.engine.rules import Rules
 from carshare_env.runtime.loading import ScenarioSource, load_scenario
-from carshare_env.scenarios.actions import as_action_array
-from carshare_env.scenarios.rules import Rules
 from carshare_env.scenarios.stored_order import has_lost_order, in_stored_order
 from carshare_env.support.errors import CarShareError, unknown_name
 from carshare_env.support.types import Actions, Floats, GymEnv, Json, JsonView

@@ -6,9 +6,10 @@ from typing import TYPE_CHECKING, Annotated, Any, ClassVar
 import numpy as np
 from pydantic import AfterValidator, BeforeValidator, Field, ValidationError, model_validator
 
-from carshare_env.scenarios.response import RESPONSES, Count, Frozen, Number, Response
+from carshare_env.responses import RESPONSES, Response
 from carshare_env.scenarios.stored_order import order_of
 from carshare_env.support.errors import CarShareError, known_name, unknown_name, whole_number
+from carshare_env.support.keys import Count, Frozen, Number
 from carshare_env.support.types import Floats, Json
 
 FORMAT_VERSION = 1

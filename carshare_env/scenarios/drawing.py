@@ -7,7 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from carshare_env.responses import CurveResponse
 from carshare_env.scenarios.base import MAX_RATE
+from carshare_env.scenarios.drawn_curves import drawn_curve
 from carshare_env.support.types import Json
 
 # A line of width w and a logit of scale w / this have the same interquartile range.
@@ -23,6 +25,7 @@ class Change(NamedTuple):
     spread: float
     kind: str | None = None
     bother: float = 1.0
+    shape: tuple[float, float, float] = (0.0, 0.0, 0.0)  # uniform draws, for the kind "curve"
 
 
 def uniform(seed: int, name: str, low: float, high: float) -> float:
@@ -31,13 +34,16 @@ def uniform(seed: int, name: str, low: float, high: float) -> float:
     return low + (high - low) * int.from_bytes(digest[:6], "big") / 2**48
 
 
-def drawn_change(seed: int, segment: int) -> Change:
+def drawn_change(seed: int, segment: int, curves: bool = False) -> Change:
     """What `draw_scenario` does to the segment at this place."""
+    kind = "logit" if uniform(seed, f"kind {segment}", 0, 1) < 0.5 else "linear"
+    family, first, second = (uniform(seed, f"shape {segment} {part}", 0, 1) for part in range(3))
     return Change(
         demand=uniform(seed, f"demand {segment}", 0.6, 1.6),
         half_price=uniform(seed, f"half price {segment}", 0.75, 1.25),
         spread=uniform(seed, f"spread {segment}", 0.6, 1.4),
-        kind="logit" if uniform(seed, f"kind {segment}", 0, 1) < 0.5 else "linear",
+        kind="curve" if curves else kind,
+        shape=(family, first, second),
     )
 
 
@@ -66,7 +72,15 @@ def _changed_response(response: Json, change: Change) -> Json:
     """The spread is cut where it would leave some customers unwilling to pay even nothing."""
     if response["kind"] == "always":
         return response  # it has no price that half accept
-    if response["kind"] == "linear":
+    if response["kind"] == "curve":
+        own = CurveResponse(**response)
+        if change.kind is None:  # it keeps its shape
+            return {
+                **response,
+                "prices": [_rounded(each * change.half_price) for each in own.prices],
+            }
+        half, width = float(own.price_accepted_by(np.array(0.5))) or own.prices[1], own.width
+    elif response["kind"] == "linear":
         half, width = (response["low"] + response["high"]) / 2, response["high"] - response["low"]
     else:
         mean, scale = response["mean"], response["scale"]
@@ -75,6 +89,13 @@ def _changed_response(response: Json, change: Change) -> Json:
             scale * _WIDTH_PER_SCALE,
         )
     half, width = half * change.half_price, width * change.spread
+    if change.kind == "curve":
+        prices, shares = drawn_curve(half, width, *change.shape)
+        return {
+            "kind": "curve",
+            "prices": [*map(_rounded, prices)],
+            "shares": [*map(_rounded, shares)],
+        }
     if (change.kind or response["kind"]) == "linear":
         reach = min(width / 2, half)
         return {"kind": "linear", "low": _rounded(half - reach), "high": _rounded(half + reach)}

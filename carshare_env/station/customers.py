@@ -1,19 +1,9 @@
 """A station's customers: what each would pay, and for how long each would hire."""
 
-import math
-
 from carshare_env.engine.compiling import inlined
-from carshare_env.engine.draws import (
-    LINEAR,
-    LOGIT,
-    STEP,
-    gamma_draw,
-    log,
-    lower_uniform,
-    mix,
-    upper_uniform,
-)
+from carshare_env.engine.draws import STEP, gamma_draw, log, lower_uniform, mix, upper_uniform
 from carshare_env.engine.memory import Tile, WorldRecord
+from carshare_env.responses.customers import draw_reservations
 
 
 @inlined
@@ -26,17 +16,7 @@ def draw_customers(world: WorldRecord, tile: Tile, count: int) -> None:
         tile.reservation[index] = lower_uniform(first)
         tile.length_draw[index] = -log(upper_uniform(second))
         tile.member_draw[index] = lower_uniform(second)
-    centre, spread, norm = world.response_centre, world.response_spread, world.logit_norm
-    if world.response == LINEAR:
-        for index in range(count):
-            tile.reservation[index] = centre + spread * (0.5 - tile.reservation[index])
-    elif world.response == LOGIT:
-        for index in range(count):
-            share = tile.reservation[index]
-            tile.reservation[index] = centre + spread * log((norm - share) / share)
-    else:
-        for index in range(count):
-            tile.reservation[index] = math.inf
+    draw_reservations(world.responses_address, tile, count)
 
 
 @inlined

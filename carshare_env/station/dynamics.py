@@ -16,8 +16,8 @@ from carshare_env.support.types import Observations
 
 WORLD = world_record(
     fields("f8", "reprice_hours members mean_hire_hours hire_shape hire_elasticity fee_per_hire"),
-    fields("f8", "response_centre response_spread logit_norm share_per_car"),
-    fields("i8", "response"),
+    fields("f8", "share_per_car"),
+    fields("i8", "responses_address"),
 )
 world_at = record_at(WORLD)
 start_episode = events.start_episode

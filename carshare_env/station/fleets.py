@@ -5,13 +5,14 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from carshare_env.engine.draws import response_terms
 from carshare_env.engine.fleets import Fleets as AnyFleets
 from carshare_env.engine.memory import Records
 from carshare_env.engine.returns import describe_calendar
+from carshare_env.engine.rules import Rules
 from carshare_env.engine.stepping import Kernels, kernels_of
-from carshare_env.scenarios.rules import Rules
+from carshare_env.responses.customers import response_table
 from carshare_env.station import dynamics, held_dynamics
+from carshare_env.support.types import Json
 
 _PER_REQUEST, _HELD = kernels_of(dynamics), kernels_of(held_dynamics)
 
@@ -33,6 +34,12 @@ class Fleets(AnyFleets):
         world["members"] = scenario.members or math.inf
         world["reprice_hours"] = (scenario.reprice_minutes or 0.0) / 60
         world["share_per_car"] = 1 / scenario.cars
-        terms = ["response", "response_centre", "response_spread", "logit_norm"]
-        world[terms] = response_terms(scenario.response)
-        return {}
+        return {"responses": response_table([scenario.response])}
+
+    def __setstate__(self, state: Json) -> None:
+        world = state["_world"]
+        if "logit_norm" in world.dtype.names:  # an older pickle has its response in this record
+            names = ("response", "response_centre", "response_spread", "logit_norm")
+            terms = b"".join(world[name].tobytes() for name in names)
+            state = {**state, "_tables": {"responses": np.frombuffer(terms, np.uint8).copy()}}
+        super().__setstate__(state)

@@ -6,14 +6,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import Field, model_validator
 
+from carshare_env.responses import LinearResponse
 from carshare_env.scenarios.base import AnyResponse, BaseScenario, Cars, Hours, Rates
-from carshare_env.scenarios.response import (
-    Count,
-    Fee,
-    LinearResponse,
-    Number,
-    Price,
-)
+from carshare_env.support.keys import Count, Fee, Number, Price
 from carshare_env.support.types import Floats
 
 

@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from carshare_env.engine.fleets import MAX_REQUESTS_PER_CALL
+from carshare_env.engine.rules import Rules
 from carshare_env.engine.threads import run_on_threads, thread_count
-from carshare_env.scenarios.rules import Rules
 from carshare_env.station.fleets import Fleets
 from carshare_env.station.scenario import Scenario
 from carshare_env.station.tables import play_table

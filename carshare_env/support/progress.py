@@ -7,6 +7,7 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from pathlib import Path
 
 QUIET_SECONDS = 2.0
 _REFRESH_SECONDS = 0.5
@@ -26,6 +27,11 @@ def is_watched() -> bool:
     stream = getattr(sys.stderr, "rich_proxied_file", sys.stderr)
     is_notebook = type(stream).__module__.startswith("ipykernel")
     return is_notebook or (hasattr(stream, "isatty") and stream.isatty())
+
+
+def is_command() -> bool:
+    """Whether this process is the `carshare` command."""
+    return Path(sys.argv[0] if sys.argv else "").stem == "carshare"
 
 
 @contextlib.contextmanager

@@ -10,8 +10,8 @@ import numpy as np
 
 from carshare_env.bookings.scenario import BookingsScenario
 from carshare_env.network.scenario import NetworkScenario
+from carshare_env.responses import Response
 from carshare_env.scenarios.base import MAX_CARS
-from carshare_env.scenarios.response import Response
 from carshare_env.station.scenario import Scenario
 from carshare_env.support.errors import CarShareError, known_name, require_extra, whole_number
 from carshare_env.support.files import shell_word

@@ -8,9 +8,9 @@ from carshare_agents.learning.experience import Experience
 from carshare_agents.learning.response_posterior import ResponsePosterior
 from carshare_agents.learning.worlds import world_of
 from carshare_env import load_scenario
+from carshare_env.responses import LinearResponse, LogitResponse
 from carshare_env.runtime.lanes import Lanes
 from carshare_env.runtime.task import load_task
-from carshare_env.scenarios.response import LinearResponse, LogitResponse
 from carshare_training.learning.recipe import Recipe
 from carshare_training.learning.training import learning
 

@@ -14,7 +14,7 @@ from carshare_baselines.simulation.seeds import Purpose
 REQUESTS = 400_000
 
 
-def check_agreement(exact: Solution, scenario, paths: list[PathAverages]) -> Solution:
+def check_agreement(exact: Solution, scenario, paths: PathAverages) -> Solution:
     found = solution_of(scenario, exact.table, exact.policy, paths)
     width = np.ptp(found.interval)  # about four standard errors
     assert exact.method == "exact"

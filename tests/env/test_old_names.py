@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from carshare_agents import score
+from carshare_agents import load_agent, score
 
 PICKLES = Path(__file__).parents[1] / "stored" / "v1" / "pickles"
 
@@ -75,3 +75,13 @@ def test_the_pickles_of_another_world_open_whole(world):
     assert things["solution"].pricing(seen[None]).shape == (1,)
     assert things["solution"].revenue_per_hour == pytest.approx(things["score"].optimum)
     assert score(things["agents"][1], env).regret == pytest.approx(things["score"].regret)
+
+
+def test_an_env_and_agents_from_before_responses_had_one_place_open_whole():
+    folder = PICKLES.parent / "third-release"
+    things = pickle.loads((folder / "things.pkl").read_bytes())
+    expected = json.loads((folder / "expected.json").read_text())
+    assert [things["env"].step(0.0)[1] for _ in range(20)] == pytest.approx(expected["rewards"])
+    agents = [*things["agents"], load_agent(folder / "fitted-mixed.json")]
+    actions = [each.predict(np.full(each.observation_space.shape, 0.25))[0][0] for each in agents]
+    assert actions == pytest.approx([*expected["actions"], expected["actions"][2]])

@@ -17,8 +17,10 @@ from carshare_agents import baseline_agent, oracle, score
 from carshare_env import ENV_IDS, CarShareError, draw_scenario, load_scenario
 from carshare_env.jax import make
 from carshare_env.jax.draws import draws_of
+from carshare_env.jax.hires import still_out
 
 LANES = 256
+CLIFF = {"kind": "curve", "prices": [0.3, 0.6, 0.61, 0.9], "shares": [0.9, 0.7, 0.3, 0.1]}
 WAVE = {"arrival_rate": [50, 0, 10], "period_hours": 0.5}
 
 
@@ -68,6 +70,7 @@ def crowding(levels=None):
         ("small", {"reprice_minutes": 20}, 1_500),
         ("small", WAVE, 8_000),
         ("small", {**WAVE, "reprice_minutes": 10}, 1_800),
+        ("small", {"response": CLIFF}, 8_000),
         ("logit", {}, 20_000),
         ("club", {}, 1_200),
         ("mixed", {}, 16_000),
@@ -166,7 +169,7 @@ def test_each_lane_can_have_its_own_draw():
 
 def test_draws_are_uniform_and_unrelated_even_for_keys_in_a_row():
     keys = jax.vmap(jax.random.key)(jnp.arange(200_000))
-    draws = np.concatenate([jax.vmap(draws_of, (0, None))(keys, count) for count in (0, 1)])
+    draws = np.concatenate([jax.vmap(draws_of, (0, None))(keys, count)[:4] for count in (0, 1)])
     assert min(stats.kstest(row, "uniform").pvalue for row in draws) > 1e-5
     related = np.corrcoef(np.vstack((draws[:, 1:], draws[:, :-1]))) - np.eye(16)
     assert abs(related).max() < 5 / np.sqrt(200_000)
@@ -218,3 +221,11 @@ def test_demand_that_would_be_lost_is_refused_or_makes_the_reward_nan():
     with pytest.raises(CarShareError, match="ticks_per_slot"):
         env.reset(jax.random.key(0), too_busy)
     assert np.isnan(rollout(env, too_busy, crowding(), 3, 2)[1]).all()
+
+
+@pytest.mark.parametrize(("cars", "lengths"), [(6, 0.1), (6, 3), (40, 0.7), (250, 0.01), (250, 9)])
+def test_the_cars_still_out_are_binomial(cars, lengths):
+    draw = jax.vmap(lambda bits: still_out(jnp.int32(cars), jnp.float32(lengths), bits, cars))
+    counts = np.bincount(jax.jit(draw)(jax.random.bits(jax.random.key(0), 50_000)), None, cars + 1)
+    exact = stats.binom.cdf(np.arange(cars + 1), cars, np.exp(-lengths))
+    assert abs(counts.cumsum() / 50_000 - exact).max() < 2 / np.sqrt(50_000)  # Kolmogorov's bound

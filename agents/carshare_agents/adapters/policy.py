@@ -22,7 +22,7 @@ from carshare_agents.adapters.setting import Setting
 from carshare_agents.adapters.wrappers.layers import Env, spaces_of
 from carshare_agents.adapters.wrappers.lens import Lens
 from carshare_env import CarShareError
-from carshare_env.scenarios.actions import as_action_array, as_numpy
+from carshare_env.engine.actions import as_action_array, as_numpy
 from carshare_env.support.errors import warn_user
 from carshare_env.support.types import Flags, Ints, Space
 

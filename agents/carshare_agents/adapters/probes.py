@@ -6,9 +6,9 @@ import numpy as np
 
 from carshare_baselines.worlds import world_of
 from carshare_env.engine.batch import Batch
+from carshare_env.engine.rules import MAX_EPISODE_HOURS
 from carshare_env.runtime.lanes import Lanes
 from carshare_env.runtime.task import Task
-from carshare_env.scenarios.rules import MAX_EPISODE_HOURS
 
 PROBES = 512
 _LANES, _MOST_STEPS = 16, 1000

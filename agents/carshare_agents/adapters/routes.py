@@ -1,4 +1,10 @@
-"""Choosing the quickest way to play an agent that posts the prices it would in the user's env."""
+"""Choosing the quickest way to play an agent that posts the prices it would in the user's env.
+
+Running a user's wrappers is slow, and leaving them out would score another policy. So a short run
+through the user's own env records the prices that reach the fleet: a `Trace`. Each quicker `Route`
+then makes the same run, and is taken only if it posts the same prices. The quickest uses a `Lens`,
+which applies wrappers that change each observation or action on its own to a whole batch.
+"""
 
 from contextlib import nullcontext, suppress
 from dataclasses import dataclass
@@ -36,6 +42,8 @@ class Player:
     """An agent, ready to be played by its `route`.
 
     Attributes:
+        setting: The agent with its task, and the env and wrappers that it acts through.
+        policy: How it is asked. For `Route.ALONE` that includes the lens.
         pricing: Its prices as a function of the env's own observations, if they are one.
         is_memoryless: Whether it gives one answer to each observation that it is shown.
     """
@@ -51,16 +59,13 @@ def choose_player(setting: Setting, deterministic: bool) -> Player:
     """Take the first route that posts the same prices as a short run through the user's env."""
     if setting.env is None:
         return _alone(setting, Policy(setting, deterministic))
-    outside_wrappers, task = Policy(setting, deterministic), setting.task
+    outside_wrappers = Policy(setting, deterministic)
     real = trace_through(setting.env, outside_wrappers)
     # A lens or a copy can fail where the env itself did not, and then the next route will do.
     with suppress(Exception) if setting.has_wrapper_code else nullcontext():
         if player := _alone_if_faithful(setting, deterministic, real):
             return player
-    copied = None
-    with suppress(CarShareError):
-        copied = trace_through(copy_of(setting.env), outside_wrappers)
-    if copied is not None and copied.matches(real, task):
+    if _copy_is_faithful(setting, outside_wrappers, real):
         is_memoryless = is_repeatable(outside_wrappers, spaces_of(setting.env)[0])
         return Player(setting, outside_wrappers, Route.COPIES, is_memoryless)
     return Player(setting, outside_wrappers, Route.OWN_ENV)
@@ -95,7 +100,16 @@ def _alone(setting: Setting, policy: Policy) -> Player:
         return Player(setting, policy, Route.ALONE)
 
 
+def _copy_is_faithful(setting: Setting, policy: Policy, real: Trace) -> bool:
+    """A copy is not, if the agent or a function holds on to a layer of the env itself."""
+    try:
+        return trace_through(copy_of(setting.env), policy).matches(real, setting.task)
+    except CarShareError:
+        return False
+
+
 def _alone_if_faithful(setting: Setting, deterministic: bool, real: Trace) -> Player | None:
+    """The player for our own fleets, if it posts the prices of the `real` run."""
     if (policy := _through_lens(setting, deterministic)) is None:
         return None
     player, task, width = _alone(setting, policy), setting.task, width_of(setting.env)
@@ -115,9 +129,9 @@ def _through_lens(setting: Setting, deterministic: bool) -> Policy | None:
         return None
     if not setting.layers:
         return Policy(setting, deterministic)
-    layer = copy_of(setting.env)
-    plug_in(layer, Script(setting.task, 1).make_lanes)  # for wrappers that read the scenario
-    changing, first_lane = set(map(id, changing_layers(layer))), [layer]
+    env = copy_of(setting.env)
+    plug_in(env, Script(setting.task, 1).make_lanes)  # for wrappers that read the scenario
+    changing, first_lane = set(map(id, changing_layers(env))), [env]
     while inside := inner_envs(first_lane[-1]):
         first_lane.append(inside[0])
     return Policy(setting, deterministic, [each for each in first_lane if id(each) in changing])

@@ -26,8 +26,8 @@ from carshare_agents.adapters.wrappers.copies import borrowed
 from carshare_agents.adapters.wrappers.layers import Env, names_of, spaces_of, width_of
 from carshare_baselines.solution import Pricing
 from carshare_env.engine.batch import Batch
+from carshare_env.engine.rules import MAX_EPISODE_HOURS
 from carshare_env.runtime.task import Task
-from carshare_env.scenarios.rules import MAX_EPISODE_HOURS
 from carshare_env.support.errors import warn_user
 from carshare_env.support.types import Flags, Floats, Ints, Observations
 from carshare_env.support.wrapping import cores_of

@@ -4,8 +4,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from carshare_agents.bookings.slot_sales import SlotSales, knots_for, quote_slots
-from carshare_agents.learning.responses import OFFER_COLUMNS, Responses
-from carshare_agents.priced_agent import PricedAgent, checked_array, rounded
+from carshare_agents.kinds.priced_agent import PricedAgent, checked_array, rounded
+from carshare_agents.learning.responses import Responses, checked_offers, unlearnt_offers
 from carshare_env import BookingsScenario, CarShareError
 from carshare_env.bookings.layout import Layout
 from carshare_env.engine.batch import Batch
@@ -27,7 +27,7 @@ class SlotCostAgent(PricedAgent):
         if not isinstance(task.scenario, BookingsScenario):
             raise CarShareError("this agent is for a fleet that is booked ahead")
         self._layout = layout = Layout(task.scenario)
-        self.offers = checked_array("offers", offers, (layout.segments, OFFER_COLUMNS))
+        self.offers = checked_offers(offers, layout.segments)
         knots = max(1, len(costs) // layout.slots) * layout.slots  # type: ignore[arg-type]
         self.costs = checked_array("costs", costs, (knots, layout.window, layout.cars))
 
@@ -49,7 +49,7 @@ class SlotValues:
         self.rules, self.layout = rules, Layout(rules.scenario)
         layout, self._fees = self.layout, _fees_of(rules)
         self.fixed_prices = np.full(layout.segments, np.nan)
-        self.offers = np.ones((layout.segments, OFFER_COLUMNS))
+        self.offers = unlearnt_offers(layout.segments)
         self.sales = SlotSales(layout, np.zeros((knots_for(layout), layout.window, layout.cars)))
 
     def use_responses(self, responses: Responses) -> None:

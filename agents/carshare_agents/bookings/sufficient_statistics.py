@@ -33,7 +33,7 @@ class BookingsStatistics:
             own = request.segment == segment
             response.add(batch.price[own], offers[own], batch.hires[own])
 
-    def scenario(self, is_drawn: bool) -> BookingsScenario:
+    def scenario(self, is_drawn: bool, curves: bool = True) -> BookingsScenario:
         rules, leads, lengths = self._rules, self._leads.copy(), self._lengths.copy()
         for counts in (leads, lengths):
             counts[:, 0] += ~counts.any(axis=1)  # for a segment that has not yet asked
@@ -53,7 +53,7 @@ class BookingsStatistics:
                 "arrival_rate": rates[:, place],
                 "lead": leads[place],
                 "length": lengths[place],
-                "response": self._responses[place].guess(is_drawn).response,
+                "response": self._responses[place].guess(is_drawn, curves).response,
             }
             for place, (name, known) in enumerate(rules.segments.items())
         }

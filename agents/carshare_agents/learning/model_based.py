@@ -8,10 +8,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from carshare_agents.fitted_agent import FittedAgent
+from carshare_agents.kinds.fitted_agent import FittedAgent
+from carshare_agents.kinds.table_agent import TableAgent
 from carshare_agents.learning.experience import Experience
 from carshare_agents.learning.worlds import world_of
-from carshare_agents.table_agent import TableAgent
 from carshare_baselines.solution import PriceTable, Pricing
 from carshare_env.runtime.task import Task
 from carshare_env.scenarios.base import BaseScenario
@@ -31,11 +31,13 @@ def learn_model(
     n_steps: int,
     growth: float = 1.0,
     noise: float = 0.0,
+    curves: bool = True,
 ) -> Iterator[TableAgent | FittedAgent]:
     """Yield the policy of each fitted scenario.
 
     The first `n_steps` of each lane have random prices. Each policy is then kept until the steps
     have grown by the share `growth`. `noise` is a standard deviation, as a share of the prices.
+    `curves=False` takes each response for a line or a logit, whatever the customers do.
     """
     rules, lanes, random = experience.rules, experience.lanes, np.random.default_rng(seed)
     prices = rules.scenario.price_grid(rules.price_levels or _LEVELS)
@@ -56,7 +58,7 @@ def learn_model(
             statistics.add(
                 experience.play(policy, offsets(min(left, longest), until == first), prices)
             )
-        agent, policy = agent_for(rules, statistics.scenario(is_drawn))
+        agent, policy = agent_for(rules, statistics.scenario(is_drawn, curves))
         yield agent
         if experience.steps >= n_timesteps:
             return

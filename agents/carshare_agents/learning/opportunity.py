@@ -4,10 +4,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from carshare_agents.kinds.priced_agent import PricedAgent
 from carshare_agents.learning.experience import Experience
 from carshare_agents.learning.responses import Responses
 from carshare_agents.learning.worlds import world_of
-from carshare_agents.priced_agent import PricedAgent
 
 
 def learn_opportunity(

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.optimize import minimize
 
-from carshare_env.scenarios.response import AlwaysResponse, LinearResponse, LogitResponse, Response
+from carshare_env.responses import AlwaysResponse, LinearResponse, LogitResponse, Response
 from carshare_env.support.types import Floats
 
 

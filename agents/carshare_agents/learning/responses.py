@@ -3,17 +3,25 @@
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from carshare_agents.kinds.priced_agent import checked_array
 from carshare_agents.learning.hire_lengths import mean_hire_hours
 from carshare_agents.learning.response_fit import fit_response
-from carshare_baselines.price_worth import offer_row
+from carshare_env import CarShareError
 from carshare_env.engine.batch import Batch
 from carshare_env.engine.compiling import compiled
+from carshare_env.responses import LinearResponse, Response
+from carshare_env.responses.offers import (
+    COLUMNS,
+    fixed_offer_row,
+    has_known_kinds,
+    offer_row,
+    offer_table,
+)
 from carshare_env.runtime.task import Task
-from carshare_env.scenarios.response import LinearResponse, Response
 from carshare_env.support.types import Floats, Ints
 
-OFFER_COLUMNS = 7  # of an `offer_row`, as saved agents store it
 _BINS = 32
 _FEWEST_OFFERS = 30
 
@@ -26,6 +34,19 @@ class _Sums(NamedTuple):
     posted: Floats  # the prices of all offers
     revenue: Floats
     paid: Floats  # the hourly prices of those that became hires
+
+
+def checked_offers(offers: ArrayLike, count: int) -> Floats:
+    """The `offer_table` of a saved agent, which holds lines and logits."""
+    table = checked_array("offers", offers, (count, COLUMNS))
+    if not has_known_kinds(table):
+        raise CarShareError("its offers hold an unknown kind of response")
+    return table
+
+
+def unlearnt_offers(count: int) -> Floats:
+    """An `offer_table` that stands in until prices have been tried."""
+    return offer_table([fixed_offer_row(1.0, 0.5)] * count)
 
 
 class Responses:
@@ -58,7 +79,7 @@ class Responses:
 
     def offers(self) -> Floats:
         """The fitted `offer_row` of each."""
-        return np.array([self._fitted(row) for row in range(len(self.fixed))])
+        return offer_table(self._fitted(row) for row in range(len(self.fixed)))
 
     def _fitted(self, row: int) -> tuple[float, ...]:
         offers, hires, prices = (
@@ -67,8 +88,7 @@ class Responses:
             self._sums.posted[row],
         )
         if not np.isnan(fixed := self.fixed[row]):
-            share = (hires.sum() + 1) / (offers.sum() + 1)
-            return (0.0, fixed + share - 1, fixed + share, fixed, fixed, 0.0, 0.0)
+            return fixed_offer_row(fixed, (hires.sum() + 1) / (offers.sum() + 1))
         low, high = self.range
         response: Response = LinearResponse(low=low, high=high + 1e-6 * (1 + high))
         if offers.sum() >= _FEWEST_OFFERS:

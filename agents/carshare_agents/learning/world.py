@@ -4,9 +4,9 @@ from typing import Protocol, TypeVar
 
 from numpy.random import Generator
 
+from carshare_agents.kinds.priced_agent import PricedAgent
 from carshare_agents.learning.features import ArrayModule, Features
 from carshare_agents.learning.responses import Responses
-from carshare_agents.priced_agent import PricedAgent
 from carshare_baselines.simulation.monte_carlo import Steps
 from carshare_env.engine.batch import Batch
 from carshare_env.runtime.task import Task
@@ -48,10 +48,11 @@ class Statistics(Protocol):
     def add(self, steps: Steps) -> None:
         """Count these steps, which follow the last that were counted."""
 
-    def scenario(self, is_drawn: bool) -> BaseScenario:
+    def scenario(self, is_drawn: bool, curves: bool = True) -> BaseScenario:
         """The scenario that fits best, or with `is_drawn` one whose responses are drawn.
 
-        Demand and hires are seen at any price, so drawing those would explore nothing.
+        Demand and hires are seen at any price, so drawing those would explore nothing. Without
+        `curves`, each response is a line or a logit.
         """
 
 

@@ -65,14 +65,14 @@ class NetworkStatistics:
         usual = (hours.sum() + 1) / (self._returns.sum() + 1)
         return ((hours + usual) / (self._returns + 1)).clip(1e-4, 5e4)
 
-    def scenario(self, is_drawn: bool) -> NetworkScenario:
+    def scenario(self, is_drawn: bool, curves: bool = True) -> NetworkScenario:
         # The lengths must rise strictly, or the observation would be laid out another way.
         hours = np.maximum.accumulate(self._mean_hours()) * (
             1 + 1e-6 * np.arange(len(self._returns))
         )
         rates, segments = self._demand.rates(), {}
         for place, (name, known) in enumerate(self._rules.segments.items()):
-            response, bothers, _ = self._responses[place].guess(is_drawn)
+            response, bothers, _ = self._responses[place].guess(is_drawn, curves)
             segments[name] = {
                 **dict(known),
                 "arrival_rate": rates[:, place],

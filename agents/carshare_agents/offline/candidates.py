@@ -12,8 +12,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from carshare_agents.adapters.probes import probe_steps
+from carshare_agents.kinds.priced_agent import PricedAgent
 from carshare_agents.offline.balance import balanced_choice
-from carshare_agents.priced_agent import PricedAgent
 from carshare_agents.references import optimal_values_of, references
 from carshare_agents.scoring.revenue import exact_value
 from carshare_agents.scoring.score import score

@@ -6,10 +6,10 @@ does not support.
 
 import numpy as np
 
+from carshare_agents.kinds.priced_agent import PricedAgent
 from carshare_agents.learning.model_based import agent_for
 from carshare_agents.learning.worlds import world_of
 from carshare_agents.offline.task import OfflineData
-from carshare_agents.priced_agent import PricedAgent
 from carshare_agents.scoring.revenue import revenue_of
 from carshare_env.runtime.task import Task
 from carshare_env.scenarios.base import BaseScenario

@@ -19,8 +19,8 @@ from carshare_agents.references import optimal_values_of, references
 from carshare_agents.scoring.live import YEAR_HOURS
 from carshare_agents.scoring.result import Score
 from carshare_env import CarShareError
+from carshare_env.engine.rules import MAX_EPISODE_HOURS
 from carshare_env.runtime.task import Task, TaskSource, load_task
-from carshare_env.scenarios.rules import MAX_EPISODE_HOURS
 from carshare_env.support.errors import whole_number
 from carshare_env.support.thread_pools import one_thread
 from carshare_env.support.types import Floats

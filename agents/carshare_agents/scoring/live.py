@@ -16,11 +16,11 @@ from carshare_agents.scoring.result import Score
 from carshare_baselines.simulation.monte_carlo import Meter, Steps
 from carshare_baselines.simulation.planning import Plan
 from carshare_env import CarShareError
+from carshare_env.engine.actions import read_actions
 from carshare_env.engine.batch import Batch
 from carshare_env.runtime.lanes import Lanes
 from carshare_env.runtime.rules_env import RulesEnv
 from carshare_env.runtime.task import Task
-from carshare_env.scenarios.actions import read_actions
 from carshare_env.support.types import Flags, Floats, GymEnv, Json, Observations
 
 YEAR_HOURS = 365 * 24.0

@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass, field, fields
 
-from carshare_agents.table_agent import TableAgent
+from carshare_agents.kinds.table_agent import TableAgent
 from carshare_env.support.notebooks import html_table, with_interval
 from carshare_env.support.types import Json
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from carshare_agents.adapters.routes import Player, Route
 from carshare_agents.adapters.wrappers.layers import width_of
-from carshare_agents.baseline_agents import agent_of
+from carshare_agents.kinds.baseline_agents import agent_of
 from carshare_agents.references import optimal_values_of
 from carshare_agents.scoring.head_start import losses_after_head_start, settles_slowly
 from carshare_agents.scoring.wrapped_runs import run_wrapped

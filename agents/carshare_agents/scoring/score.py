@@ -12,11 +12,11 @@ from carshare_agents.adapters.randomness import own_randomness
 from carshare_agents.adapters.routes import Player, choose_player, without_pricing
 from carshare_agents.adapters.setting import Setting, setting_for
 from carshare_agents.adapters.wrappers.subprocesses import in_this_process
-from carshare_agents.baseline_agents import SolvedAgent, agent_of
+from carshare_agents.kinds.baseline_agents import SolvedAgent, agent_of
+from carshare_agents.kinds.table_agent import TableAgent
 from carshare_agents.references import references
 from carshare_agents.scoring.result import Score
 from carshare_agents.scoring.rollouts import Estimate, estimate_value
-from carshare_agents.table_agent import TableAgent
 from carshare_baselines import Solution
 from carshare_baselines.solution import reach_of
 from carshare_baselines.worlds import world_of
@@ -79,7 +79,7 @@ def _value(
         player = choose_player(setting, deterministic)
         if not deterministic:
             _warn_unless_it_samples(player)
-        value: Solution | Estimate | None = _known_value(setting)
+        value: Solution | Estimate | None = _known_value(setting, not (seed or steps))
         best = references(scenario, price_levels)[1]
         if value is None and player.pricing is not None:
             try:
@@ -140,14 +140,11 @@ def _shortfall_interval(value: Solution | Estimate, best: Solution) -> tuple[flo
     return (shortfall - reach, shortfall + reach) if reach else None
 
 
-def _known_value(setting: Setting) -> Solution | None:
-    """A baseline's own exact figures, on the task that it was solved for."""
+def _known_value(setting: Setting, may_be_simulated: bool) -> Solution | None:
+    """A baseline's own figures, on the task that it was solved for."""
     agent = setting.agent
-    if (
-        type(agent) is not SolvedAgent
-        or setting.layers
-        or setting.normaliser
-        or agent.solution.interval
-    ):
+    if type(agent) is not SolvedAgent or setting.layers or setting.normaliser:
+        return None
+    if agent.solution.interval and not may_be_simulated:
         return None
     return agent.solution if agent.task.scenario == setting.task.scenario else None

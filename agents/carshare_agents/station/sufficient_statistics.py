@@ -42,8 +42,8 @@ class StationStatistics:
         self._paid_hires += hires * np.isfinite(lengths)  # a free hire says nothing of its length
         self._hire_hours += hires * np.nan_to_num(lengths)
 
-    def scenario(self, is_drawn: bool) -> Scenario:
-        response, _, members = self._response.guess(is_drawn)
+    def scenario(self, is_drawn: bool, curves: bool = True) -> Scenario:
+        response, _, members = self._response.guess(is_drawn, curves)
         return load_scenario(
             self._rules,
             arrival_rate=self._demand.rates()[:, 0],

@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
+from carshare_agents.kinds.table_agent import TableAgent
 from carshare_agents.learning.experience import Experience, Rollout
-from carshare_agents.table_agent import TableAgent
 from carshare_env import CarShareError
 from carshare_env.support.types import Floats, Ints
 

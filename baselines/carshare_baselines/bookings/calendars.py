@@ -19,21 +19,11 @@ from numpy.typing import NDArray
 
 from carshare_baselines.bookings.pricing import CalendarPrices, SlotPrices
 from carshare_baselines.bookings.requests import LENGTH, SEGMENT, START, Requests
-from carshare_baselines.curves import (
-    FIRST,
-    GAP,
-    IS_LOGIT,
-    LEAST,
-    MOST,
-    SECOND,
-    Curve,
-    accepted,
-    best_price,
-)
 from carshare_baselines.fixed_point import settle
-from carshare_baselines.price_worth import best_sale, curve_in
+from carshare_baselines.price_worth import best_sale
 from carshare_env.engine.compiling import compiled, inlined
 from carshare_env.engine.payments import hire_pay
+from carshare_env.responses.offers import Offer, accepted, as_plain, best_price, is_plain, offer_in
 from carshare_env.support.types import Floats, Ints
 
 MAX_VALUES = 40_000_000  # calendars × ticks in the cycle
@@ -176,7 +166,7 @@ class Calendars:
 
 @inlined
 def _add_worth(
-    curve: Curve,
+    offer: Offer,
     chance: float,
     hours: float,
     fee: float,
@@ -189,7 +179,7 @@ def _add_worth(
     for calendar in range(len(values) - added):
         x = np.uint64(calendar)
         cost = values[x] - values[x + np.uint64(added)]
-        worth = best_sale(curve, hours, fee, cost)[1]
+        worth = best_sale(offer, hours, fee, cost)[1]
         new[x] += chance * worth * (full[x] & mask == 0)
 
 
@@ -213,21 +203,20 @@ def _work_back(
                 values[calendar] = new[calendar]
             for kind in range(len(types)):
                 chance, hours = chances[slot, kind], types[kind, LENGTH] * slot_hours
-                curve, fee = curve_in(offers, types[kind, SEGMENT]), fees[types[kind, SEGMENT]]
+                offer, fee = offer_in(offers, types[kind, SEGMENT]), fees[types[kind, SEGMENT]]
                 if not chance:
                     continue
                 step, mask = added[kind], masks[kind]
-                if curve[IS_LOGIT] or curve[GAP]:
-                    _add_worth(curve, chance, hours, fee, step, mask, full, values, new)
-                else:  # with the logit and levels ruled out, the loop vectorises
-                    line = (0.0, curve[FIRST], curve[SECOND], curve[LEAST], curve[MOST], 0.0)
-                    _add_worth(line, chance, hours, fee, step, mask, full, values, new)
+                if is_plain(offer):
+                    _add_worth(as_plain(offer), chance, hours, fee, step, mask, full, values, new)
+                else:
+                    _add_worth(offer, chance, hours, fee, step, mask, full, values, new)
     return new
 
 
 @inlined
 def _find_flows(
-    curve: Curve,
+    offer: Offer,
     chance: float,
     hours: float,
     fee: float,
@@ -241,15 +230,15 @@ def _find_flows(
 ) -> None:
     """For the calendars that `flows` covers, whose opportunity cost is `upper` − `lower`."""
     per_hour = 1 / hours
-    if curve[LEAST] == curve[MOST]:
-        hired = chance * accepted(curve, curve[LEAST])
+    if offer.least == offer.most:
+        hired = chance * accepted(offer, offer.least)
         for x in range(len(flows)):
             flows[x] = hired * now[x] * (full[x] & mask == 0)
-            earned[x] += flows[x] * hire_pay(curve[LEAST], hours, fee)
+            earned[x] += flows[x] * hire_pay(offer.least, hours, fee)
         return
     for x in range(len(flows)):
-        price = best_price(curve, (upper[x] - lower[x] - fee) * per_hour)
-        flow = chance * accepted(curve, price) * now[x]
+        price = best_price(offer, (upper[x] - lower[x] - fee) * per_hour)
+        flow = chance * accepted(offer, price) * now[x]
         flows[x] = flow * (full[x] & mask == 0)
         earned[x] += flows[x] * hire_pay(price, hours, fee)
 
@@ -282,7 +271,7 @@ def _pass_cycle(
                         )
             for kind in range(len(types)):
                 chance, hours = chances[slot, kind], types[kind, LENGTH] * slot_hours
-                curve, fee = curve_in(offers, types[kind, SEGMENT]), fees[types[kind, SEGMENT]]
+                offer, fee = offer_in(offers, types[kind, SEGMENT]), fees[types[kind, SEGMENT]]
                 if not chance:
                     continue
                 flows, mask = every_flow[: size - added[kind]], masks[kind]
@@ -293,15 +282,11 @@ def _pass_cycle(
                 if is_whole:
                     upper = values[slot * ticks + tick]
                     lower = upper[added[kind] :]
-                if curve[IS_LOGIT] or curve[GAP]:
-                    _find_flows(
-                        curve, chance, hours, fee, mask, full, upper, lower, now, flows, earned
-                    )
+                sale = (chance, hours, fee, mask, full, upper, lower, now, flows, earned)
+                if is_plain(offer):
+                    _find_flows(as_plain(offer), *sale)
                 else:
-                    line = (0.0, curve[FIRST], curve[SECOND], curve[LEAST], curve[MOST], 0.0)
-                    _find_flows(
-                        line, chance, hours, fee, mask, full, upper, lower, now, flows, earned
-                    )
+                    _find_flows(offer, *sale)
                 for x in range(len(flows)):
                     new[x] -= flows[x]
                 later = new[added[kind] :]

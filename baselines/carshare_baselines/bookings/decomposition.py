@@ -14,14 +14,12 @@ import numpy as np
 from carshare_baselines.bookings.fluid import solve_fluid
 from carshare_baselines.bookings.pricing import SlotPrices
 from carshare_baselines.bookings.requests import LENGTH, Requests
-from carshare_baselines.curves import FIRST, IS_LOGIT, Curve, accepted, best_price
-from carshare_baselines.price_worth import curve_in
 from carshare_baselines.solution import TooLargeError
 from carshare_env.engine.compiling import compiled, inlined
+from carshare_env.responses.offers import Offer, accepted, best_price, offer_in, responses_in
 from carshare_env.support.types import Flags, Floats, Ints
 
 MAX_WORK = 5e9  # slots × ticks × cars × (types of request, once for each slot that they cover)
-_LOGIT_WORK = 10  # a logit's best price takes this many times as long as a line's
 _MAX_TRANSFERS = 20_000_000
 _MAX_COSTS = 20_000_000
 _ROUNDS, _MOMENTUM = 25, 0.75
@@ -43,7 +41,7 @@ def check_size(requests: Requests) -> None:
 
 
 def _sale_work(requests: Requests) -> int:
-    return _LOGIT_WORK if requests.offers[:, IS_LOGIT].any() else 1
+    return max(each.work for each in responses_in(requests.offers))
 
 
 def decompose(requests: Requests) -> tuple[SlotPrices, float]:
@@ -79,8 +77,7 @@ def decompose(requests: Requests) -> tuple[SlotPrices, float]:
     rents = fluid.rents[(np.arange(layout.slots)[:, None] + 1 + ahead) % layout.slots]
     fee_per_slot = (requests.fees[segment] / length)[kind]
     first = _centred(np.ascontiguousarray(rents), kind, length) + fee_per_slot
-    is_logit, _, second = requests.offers.T[:3]
-    reach = np.where(is_logit, 6 * second, 2 * (second - requests.offers[:, FIRST]))
+    reach = np.array([2 * each.width for each in responses_in(requests.offers)])
     top_pay = np.abs(requests.allowed[-1] + fee_per_slot / requests.slot_hours)
     span = 2 * np.ptp(requests.allowed) + 0.1 * top_pay
     rate = np.minimum(reach[segment[kind]], span) * requests.slot_hours
@@ -129,10 +126,10 @@ def _centred(amounts: Floats, kind: Ints, length: Ints) -> Floats:
 
 
 @inlined
-def _sale(curve: Curve, cost: float, may_refuse: bool) -> tuple[float, float]:
+def _sale(offer: Offer, cost: float, may_refuse: bool) -> tuple[float, float]:
     """The share who book at the best price, and that price's worth. Both sums are per hour."""
-    price = best_price(curve, cost)
-    share = 0.0 if may_refuse and price < cost else accepted(curve, price)
+    price = best_price(offer, cost)
+    share = 0.0 if may_refuse and price < cost else accepted(offer, price)
     return share, share * (price - cost)
 
 
@@ -177,11 +174,11 @@ def _solve_slots(
                         )
                 for pair in range(firsts[ahead], firsts[ahead + 1]):
                     chance = chances[slot, pair] * ticks / steps[slot, ahead]
-                    curve = curve_in(offers, segments[pair])
+                    offer = offer_in(offers, segments[pair])
                     transfer = transfers[slot, pair] / hours
                     for booked in range(cars if chance else 0):
                         values[booked] += (
-                            chance * _sale(curve, margin[booked] - transfer, may_refuse[pair])[1]
+                            chance * _sale(offer, margin[booked] - transfer, may_refuse[pair])[1]
                         )
         total += values[0] * hours
         state = np.zeros(cars + 1)
@@ -192,13 +189,13 @@ def _solve_slots(
                 margin, row = margins[row], row - 1
                 for pair in range(firsts[ahead], firsts[ahead + 1]):
                     chance, booking = chances[slot, pair] * ticks / steps[slot, ahead], 0.0
-                    curve = curve_in(offers, segments[pair])
+                    offer = offer_in(offers, segments[pair])
                     transfer = transfers[slot, pair] / hours
                     for booked in range(cars if chance else 0):
                         if state[booked] > 1e-5:
                             flow = (
                                 state[booked]
-                                * _sale(curve, margin[booked] - transfer, may_refuse[pair])[0]
+                                * _sale(offer, margin[booked] - transfer, may_refuse[pair])[0]
                             )
                             moved[booked] += chance * flow
                             booking += flow

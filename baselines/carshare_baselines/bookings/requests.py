@@ -5,10 +5,11 @@ import functools
 
 import numpy as np
 
-from carshare_baselines.price_worth import NO_OFFER, Quotes, offer_row
+from carshare_baselines.price_worth import NO_OFFER, Quotes
 from carshare_baselines.solution import TooLargeError
 from carshare_env import BookingsScenario
 from carshare_env.bookings.layout import Layout, Request
+from carshare_env.responses.offers import offer_row, offer_table
 from carshare_env.support.types import Floats, Ints
 
 _MAX_CHANCES = 30_000_000
@@ -58,9 +59,9 @@ class Requests:
         return np.multiply(lengths, self.slot_hours, dtype=float)
 
     def offers_from(self, least: float, most: float, levels: int | None = None) -> Floats:
-        """Each segment's `offer_row` for this range of prices, as (segments, 7)."""
+        """The `offer_table` of the segments, for this range of prices."""
         segments = self.scenario.segments.values()
-        return np.array([offer_row(each.response, least, most, levels) for each in segments])
+        return offer_table(offer_row(each.response, least, most, levels) for each in segments)
 
     def quotes(self, request: Request, costs: Floats) -> Quotes:
         """The `Quotes` of a batch of requests. An infinite cost marks one that cannot be booked."""

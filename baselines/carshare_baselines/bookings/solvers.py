@@ -178,7 +178,7 @@ def _simulated_revenue(
     requests: Requests, pricing: SlotPrices, seed: int, steps: float = _TUNING_STEPS
 ) -> float:
     paths = simulation.plan(requests, steps, seed, Purpose.TUNING)
-    return sample_paths.mean_revenue(simulation.simulate(requests, pricing, paths))
+    return float(simulation.simulate(requests, pricing, paths).revenue.mean())
 
 
 def _when_empty(requests: Requests, pricing: Pricing) -> Floats:

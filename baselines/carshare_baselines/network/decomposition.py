@@ -16,7 +16,6 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import minimize, minimize_scalar
 
-from carshare_baselines.curves import MOST
 from carshare_baselines.network.chains.limits import MAX_WORK, can_list, can_search, solving_work
 from carshare_baselines.network.chains.optimum import greedy_prices, solve_part
 from carshare_baselines.network.chains.steady import Chain
@@ -24,6 +23,7 @@ from carshare_baselines.network.parts import MUST_SERVE, Network, Part
 from carshare_baselines.network.pricing import ValuePrices
 from carshare_baselines.price_worth import hourly_quotes
 from carshare_baselines.solution import TooLargeError
+from carshare_env.responses.offers import top_prices
 from carshare_env.support.types import Floats, Ints
 
 # A larger pool is solved as if its hires had one length.
@@ -186,6 +186,6 @@ def mean_demand_bound(part: Part) -> float:
         return float(rent * cars + loads @ worths.clip(0))
 
     # Above this rent, the fleet's rent alone is more than the ceiling with none.
-    highest = min(ceiling(0.0) / cars, (offers[:, MOST] + hourly_fees.clip(0)).max())
+    highest = min(ceiling(0.0) / cars, (top_prices(offers) + hourly_fees.clip(0)).max())
     found = minimize_scalar(ceiling, bounds=(0, highest), options={"xatol": 1e-9 * highest})
     return min(float(found.fun), ceiling(0.0))

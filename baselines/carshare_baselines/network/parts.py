@@ -16,10 +16,11 @@ from numpy.typing import NDArray
 from scipy.sparse import coo_matrix
 from scipy.sparse.csgraph import connected_components
 
-from carshare_baselines.price_worth import NO_OFFER, offer_row
+from carshare_baselines.price_worth import NO_OFFER
 from carshare_env import NetworkScenario
 from carshare_env.engine.compiling import compiled, inlined
 from carshare_env.network.layout import Layout
+from carshare_env.responses.offers import offer_row, offer_table
 from carshare_env.support.types import Floats, Ints, Json
 
 # The columns of `Part.axes`: the kind's pool, its cars, its later kinds, and its stride.
@@ -50,7 +51,7 @@ class Demand(NamedTuple):
     """What a part's segments are offered, and what their hires pay.
 
     Attributes:
-        offers: The `offer_row` of each offer, as (offers, 7).
+        offers: The `offer_table`.
         offer_kind: The kind of hire that each offer starts, as (offers,).
         hours: The mean length of a hire, as (segments,) like the rest.
         tolls: In the decomposition, what a pool pays to serve a request, or else MUST_SERVE.
@@ -146,7 +147,7 @@ class Network:
         self.rates, self.cycle_hours = scenario.segment_rates, scenario.cycle_hours
         posted = (scenario.min_price, scenario.max_price, price_levels)
         self.allowed = scenario.price_grid(price_levels or 2)
-        self.offers = np.array(
+        self.offers = offer_table(
             [
                 offer_row(
                     each.response, *(posted if fixed is None else (fixed, fixed, None)), bother

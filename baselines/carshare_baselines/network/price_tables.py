@@ -41,16 +41,16 @@ class PriceTables(NamedTuple):
 
 @inlined
 def _group_value(
-    on_hire: Ints, i: int, extra: int, position: float, group: int, tables: PriceTables, out: Ints
+    on_hire: Ints, extra: int, position: float, group: int, tables: PriceTables, out: Ints
 ) -> float:
-    """For observation `i` with one more hire of the kind `extra`, or of none if that is -1."""
+    """With one more hire of the kind `extra`, or of none if that is -1."""
     starts, kinds, axes = tables.starts, tables.kinds, tables.axes
     first, stop = starts[group, AXES], starts[group + 1, AXES]
     for axis in range(stop - first):
         out[axis] = 0
     for place in range(starts[group + 1, KINDS] - starts[group, KINDS]):
         kind = kinds[starts[group, KINDS] + place]
-        out[min(place, stop - first - 1)] += on_hire[i, kind] + (kind == extra)
+        out[min(place, stop - first - 1)] += on_hire[kind] + (kind == extra)
     return _value_at(state_number(axes, first, stop, out), position, group, tables)
 
 
@@ -67,10 +67,8 @@ def _value_at(state: int, position: float, group: int, tables: PriceTables) -> f
 
 
 @inlined
-def _cost(
-    on_hire: Ints, i: int, kind: int, position: float, tables: PriceTables, out: Ints
-) -> float:
-    """Of one more hire of this kind, for observation `i`."""
+def _cost(on_hire: Ints, kind: int, position: float, tables: PriceTables, out: Ints) -> float:
+    """Of one more hire of this kind. `on_hire` is by kind."""
     group, starts, axes = tables.kind_group[kind], tables.starts, tables.axes
     first, first_kind = starts[group, AXES], starts[group, KINDS]
     width = starts[group + 1, AXES] - first
@@ -78,7 +76,7 @@ def _cost(
     is_plain, state, added = width == starts[group + 1, KINDS] - first_kind, 0, 0
     for place in range(width):
         axis, own = np.uint64(first + place), tables.kinds[np.uint64(first_kind + place)]
-        cars = min(on_hire[i, np.uint64(own)], axes[axis, CARS])
+        cars = min(on_hire[np.uint64(own)], axes[axis, CARS])
         state += cars * axes[axis, STRIDE]
         added += ((own == kind) & (cars < axes[axis, CARS])) * axes[axis, STRIDE]
         is_plain &= axes[axis, LATER] == 0
@@ -86,8 +84,8 @@ def _cost(
         before = _value_at(state, position, group, tables)
         after = _value_at(state + added, position, group, tables)
     else:
-        before = _group_value(on_hire, i, any_int(-1), position, group, tables, out)
-        after = _group_value(on_hire, i, kind, position, group, tables, out)
+        before = _group_value(on_hire, any_int(-1), position, group, tables, out)
+        after = _group_value(on_hire, kind, position, group, tables, out)
     return tables.scales[kind] * (before - after)
 
 
@@ -102,11 +100,11 @@ def posted_price(
     position: float,
     scratch: Ints,
 ) -> float:
-    """The price for one request. `on_hire` is (1, kinds), and `scratch` is (kinds,)."""
+    """The price for one request. `on_hire` and `scratch` are by kind."""
     rows = len(tables.posted)
     if rows:
         return tables.posted[int(position * rows) % rows, segment]
-    cost = _cost(on_hire, 0, kind, position, tables, scratch)
+    cost = _cost(on_hire, kind, position, tables, scratch)
     return best_terms(offers, offer, (cost - tables.fees[segment]) / tables.hire_hours[segment])[0]
 
 
@@ -123,12 +121,12 @@ def price_table(
 ) -> Floats:
     """For a part's `Moves.out` and `Moves.offer`. Kinds and segments have the network's numbers."""
     table = np.zeros((rows, len(out), len(segments)))
-    on_hire, scratch = np.zeros((1, len(tables.kinds)), np.int64), np.zeros(len(kinds), np.int64)
+    on_hire, scratch = np.zeros(len(tables.kinds), np.int64), np.zeros(len(kinds), np.int64)
     for row in range(rows):
         position = (row + 0.5) / rows * (rows > 1)
         for state in range(len(out)):
             for place in range(len(kinds)):
-                on_hire[0, kinds[place]] = out[state, place]
+                on_hire[kinds[place]] = out[state, place]
             for place, segment in enumerate(segments):
                 offer = offer_made[state, place]
                 if offer >= 0:
@@ -170,7 +168,7 @@ def read_quotes(
         for place in range(tables.starts[group, KINDS], tables.starts[group + 1, KINDS]):
             own = np.uint64(tables.kinds[np.uint64(place)])
             scratch[0, own] = np.int64(seen[np.uint64(i * size) + own] * kind_cars[own] + 0.5)
-        terms[2, i] = _cost(scratch, 0, kind, position, tables, scratch[1]) * (rows[i] >= 0)
+        terms[2, i] = _cost(scratch[0], kind, position, tables, scratch[1]) * (rows[i] >= 0)
 
 
 @compiled
@@ -178,5 +176,5 @@ def total_values(on_hire: Ints, positions: Floats, tables: PriceTables) -> Float
     totals, out = np.zeros(len(positions)), np.zeros(len(tables.kinds), np.int64)
     for i in range(len(positions)):
         for group in range(len(tables.starts) - 1):
-            totals[i] += _group_value(on_hire, i, -1, positions[i], group, tables, out)
+            totals[i] += _group_value(on_hire[i], -1, positions[i], group, tables, out)
     return totals

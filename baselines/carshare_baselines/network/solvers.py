@@ -208,9 +208,7 @@ def _when_empty(network: Network, pricing: Pricing) -> Floats:
 def simulated_revenue(network: Network, prices: Floats | float, seed: int) -> float:
     """A quick estimate for a search, of `prices` by row and segment or of one price."""
     paths = simulation.plan(network, _TUNING_STEPS, seed, Purpose.TUNING)
-    return sample_paths.mean_revenue(
-        simulation.simulate(network, SegmentPrices(network, prices), paths)
-    )
+    return float(simulation.simulate(network, SegmentPrices(network, prices), paths).revenue.mean())
 
 
 @functools.lru_cache(maxsize=4)

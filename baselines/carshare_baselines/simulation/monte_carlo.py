@@ -13,10 +13,10 @@ from carshare_baselines.simulation.planning import Plan, plan_fleets, round_up, 
 from carshare_baselines.simulation.seeds import Purpose, first_fleet_seed
 from carshare_baselines.solution import Solution, TooLargeError
 from carshare_env.engine.batch import Batch
+from carshare_env.engine.rules import MAX_EPISODE_HOURS
 from carshare_env.runtime.lanes import Lanes
 from carshare_env.runtime.task import Task
 from carshare_env.scenarios.base import BaseScenario
-from carshare_env.scenarios.rules import MAX_EPISODE_HOURS
 from carshare_env.support.progress import working
 from carshare_env.support.types import Actions, Flags, Floats, Ints, Observations
 

@@ -1,8 +1,8 @@
 """The one Monte Carlo planner: how many fleets to simulate and for how long, and their result.
 
-Three simulators follow its plans. `monte_carlo.py` plays any policy in the env. The station's
-`chains/sampling.py` runs a price table, and `sample_paths.py` the other worlds' baselines, both in
-compiled loops. Each says how many fleets it can hold, and refuses a plan that is too long for it.
+The engine follows its plans in three ways. `monte_carlo.py` plays any policy through observations.
+The station's `chains/sampling.py` plays a price table, and `sample_paths.py` the other worlds'
+baselines. Each says how many fleets it can hold, and refuses a plan that is too long for it.
 """
 
 import math

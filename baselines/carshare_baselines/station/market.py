@@ -1,19 +1,16 @@
 """The prices worth posting, and the best of them for a given cost of letting a car go."""
 
-import math
-
 import numpy as np
 from numpy.typing import ArrayLike
 
-from carshare_baselines.curves import GAP, LEAST, Curve, best_price, curve_of
+from carshare_baselines.price_worth import hourly_quotes
 from carshare_env import Scenario
-from carshare_env.engine.compiling import compiled
 from carshare_env.engine.payments import hire_pay
-from carshare_env.scenarios.response import LinearResponse, LogitResponse
+from carshare_env.responses.offers import offer_row, offer_table
 from carshare_env.support.types import Floats
 
 # Fewer than one customer in 10^19 accepts a price this many scales above a logit's mean.
-_LOGIT_REACH = 45.0
+_TAIL_SCALES = 45.0
 # Searches stop this far short of the price at which hires have no length.
 _SHORTEST_HIRE = 1e-6
 
@@ -37,31 +34,28 @@ class Market:
 
     Attributes:
         levels: The allowed prices, or None if they are continuous.
-        curve: The response and the allowed prices, for compiled code.
+        offers: The response and the allowed prices, as an `offer_table` of one row.
+        corners: The prices between which what a request pays has one peak.
         hourly_fee: The fee of a hire over its mean length.
+        level_gap: The step between two price levels, or 0 if prices are continuous.
     """
 
     def __init__(self, scenario: Scenario, price_levels: int | None = None) -> None:
         self.scenario = scenario
         self.levels = None if price_levels is None else np.unique(scenario.price_grid(price_levels))
         least, most = scenario.min_price, scenario.max_price
-        response, elasticity = scenario.response, scenario.hire_elasticity
-        self.hourly_fee = hourly_fee(scenario)
-        high = response.high if isinstance(response, LinearResponse) else most
-        if isinstance(response, LogitResponse):
-            high = max(response.mean, least, -self.hourly_fee) + _LOGIT_REACH * response.scale
-        self.curve = curve_of(response, least, most, price_levels)
-        self.low = _myopic_price(curve_of(response, least, most), elasticity, self.hourly_fee)
-        if elasticity:
-            high = min(high, (1 - _SHORTEST_HIRE) / elasticity)
-            if request_revenue(scenario, self.low) < 0:
-                self.low = least  # every hire loses, so long ones that keep others out may be best
-        self.high = max(min(high, most), self.low)
-
-    @property
-    def level_gap(self) -> float:
-        """The step between two price levels, or 0 if prices are continuous."""
-        return self.curve[GAP]
+        self.response = response = scenario.response.up_to(most)
+        self.hourly_fee, self.corners = hourly_fee(scenario), response.corners
+        self.level_gap = (most - least) / (price_levels - 1) if price_levels else 0.0
+        self.offers = offer_table([offer_row(response, least, most, price_levels)])
+        high = min(response.last_taker(max(least, -self.hourly_fee), _TAIL_SCALES), most)
+        if scenario.hire_elasticity:
+            self.low = self._best_for_shortened_hires(max(high, least))
+            high = min(high, (1 - _SHORTEST_HIRE) / scenario.hire_elasticity)
+        else:
+            any_price = offer_table([offer_row(response, least, most, None)])
+            self.low = hourly_quotes(any_price, np.array([self.hourly_fee])).best_prices().item()
+        self.high = max(high, self.low)
 
     def price_scale(self, prices: Floats | float) -> float:
         """The size of what an hour of hire pays at the highest of `prices`, to scale a search."""
@@ -75,53 +69,24 @@ class Market:
 
     def nearest(self, prices: ArrayLike) -> Floats:
         """The allowed prices nearest to `prices`."""
-        least, most, gap = self.curve[LEAST:]
+        least, most = self.scenario.min_price, self.scenario.max_price
         inside = np.minimum(np.maximum(np.asarray(prices, dtype=float), least), most)
-        if self.levels is None or gap == 0:
+        if self.levels is None or self.level_gap == 0:
             return inside
-        return self.levels[np.rint((inside - least) / gap).astype(np.intp)]
+        return self.levels[np.rint((inside - least) / self.level_gap).astype(np.intp)]
 
-    def acceptance_slope(self, prices: Floats) -> Floats:
-        """The derivative of acceptance, taken from within the falling part at a kink."""
-        is_logit, first, second = self.curve[:3]
-        if is_logit:
-            refusal = np.exp(-np.logaddexp(0.0, (first - prices) / second))
-            return -self.scenario.acceptance(prices) * refusal / second
-        return ((prices >= first) & (prices <= second)) / (first - second)
+    def _best_for_shortened_hires(self, last_taker: float) -> float:
+        """Maximise ω(r)·(r·(1 − c·r) + hourly_fee) by bisection on its slope.
 
-    def price_accepted_by(self, shares: Floats) -> Floats:
-        """The inverse of acceptance, kept from `low` to `high`."""
-        is_logit, first, second = self.curve[:3]
-        if is_logit:
-            with np.errstate(divide="ignore"):
-                odds = (1 + math.exp(-first / second)) / shares - 1
-                prices = first + second * np.log(np.maximum(odds, 0.0))
-        else:
-            prices = second - shares * (second - first)
-        return np.clip(prices, self.low, self.high)
-
-
-@compiled
-def _myopic_price(curve: Curve, elasticity: float, hourly_fee: float) -> float:
-    """Maximise ω(r)·(r·(1 − c·r) + hourly_fee) by bisection on its slope.
-
-    Its logarithm is concave where it is positive, and it rises where it is not, up to r = 1/(2c).
-    Both factors fall from there on.
-    """
-    is_logit, first, second, low, most, _ = curve
-    if elasticity == 0:
-        return best_price(curve, -hourly_fee)
-    last_taker = most if is_logit else min(max(second, low), most)
-    high = min(max(0.5 / elasticity, low), last_taker)
-    for _ in range(200):
-        price = 0.5 * (low + high)
-        if is_logit:
-            falling = 1 / (second * (1 + math.exp((first - price) / second)))
-        else:
-            falling = 1 / (second - price) if price > first else 0.0
-        pay = hire_pay(price, 1 - elasticity * price, hourly_fee)
-        if 1 - 2 * elasticity * price > falling * pay:
-            low = price
-        else:
-            high = price
-    return high
+        Its logarithm is concave where it is positive, and it rises where it is not, up to
+        r = 1/(2c). Both factors fall from there on. The least price is given where that fails.
+        """
+        least, elasticity = self.scenario.min_price, self.scenario.hire_elasticity
+        low, high = least, min(max(0.5 / elasticity, least), last_taker)
+        while low < (price := 0.5 * (low + high)) < high and high - low > 1e-15 * last_taker:
+            share, slope = self.response.acceptance(price), self.response.slope(np.array(price))
+            pay = hire_pay(price, 1 - elasticity * price, self.hourly_fee)
+            is_rising = share * (1 - 2 * elasticity * price) > -slope * pay
+            low, high = (price, high) if is_rising else (low, price)
+        # If every hire loses, long ones that keep others out may be best.
+        return least if len(self.corners) or request_revenue(self.scenario, high) < 0 else high

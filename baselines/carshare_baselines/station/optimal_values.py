@@ -3,7 +3,6 @@
 import numpy as np
 from scipy import sparse
 
-from carshare_baselines.curves import Curve, accepted
 from carshare_baselines.loss_queue import hire_costs
 from carshare_baselines.optimal_values import MDP, OptimalValues, check_mdp_size, request_mdp
 from carshare_baselines.price_worth import Quotes, best_sale
@@ -13,6 +12,7 @@ from carshare_baselines.station.schedules.induction import induce, sweep_request
 from carshare_env import CarShareError
 from carshare_env.engine.compiling import compiled
 from carshare_env.engine.payments import hire_pay
+from carshare_env.responses.offers import accepted, offer_in
 from carshare_env.support.types import Floats, Ints, Observations
 
 # The columns of `RequestOptimalValues.terms`, which has a row for each number of cars on hire: the
@@ -29,9 +29,9 @@ class RequestOptimalValues(OptimalValues):
         self.scenario = scenario = market.scenario
         self.free, hours = free_shares(scenario), scenario.mean_hire_hours
         self.most_crowded, fee = scenario.max_on_hire, scenario.fee_per_hire
-        self.offers = np.array([(*market.curve, 0.0)])
+        self.offers = market.offers
         timing = (scenario.constant_demand, scenario.repeats)
-        self._constants = (market.curve, hours, fee, scenario.cars, *timing)
+        self._constants = (market.offers, hours, fee, scenario.cars, *timing)
         self.terms = np.column_stack((self.free, 0 * self.free, 0 * self.free))
         if scenario.constant_demand:
             loads = scenario.mean_rate * hours * self.free
@@ -50,7 +50,7 @@ class RequestOptimalValues(OptimalValues):
         for row in reversed(range(len(line.hours))):
             course = passage.course(slice(row, row + 1))._replace(rows=np.zeros(1, np.int64))
             later = self.table[row + 1]
-            self.table[row] = sweep_requests(market.curve, hours, fee, course, later, prices)
+            self.table[row] = sweep_requests(market.offers, hours, fee, course, later, prices)
         if scenario.repeats:
             self.table -= np.linspace(self.table[0, 0], self.table[-1, 0], len(self.table))[:, None]
 
@@ -124,7 +124,7 @@ def _losses(
     requests: Ints,
     table: Floats,
     terms: Floats,
-    curve: Curve,
+    offers: Floats,
     hours: float,
     fee: float,
     cars: int,
@@ -132,6 +132,7 @@ def _losses(
     repeats: bool,
 ) -> Floats:
     losses, top, rows = np.empty(len(prices)), len(terms) - 1, len(table) - 1
+    offer = offer_in(offers, 0)
     for i in range(len(prices)):
         on_hire = np.uint64(min(int(np.float64(observations[i, 0]) * cars + 0.5), top))
         weight = terms[on_hire, _FREE] * (requests[i] > 0)
@@ -141,8 +142,8 @@ def _losses(
             row, more = min(int(place), rows - 1), on_hire + np.uint64(1)
             cost = table[row, on_hire] - table[row, more]
             cost += (place - row) * (table[row + 1, on_hire] - table[row + 1, more] - cost)
-            best = best_sale(curve, hours, fee, cost)[1]
+            best = best_sale(offer, hours, fee, cost)[1]
             weight *= repeats or place < rows
-        worth = accepted(curve, prices[i]) * (hire_pay(prices[i], hours, fee) - cost)
+        worth = accepted(offer, prices[i]) * (hire_pay(prices[i], hours, fee) - cost)
         losses[i] = weight * (best - worth)
     return losses

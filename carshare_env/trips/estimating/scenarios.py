@@ -6,7 +6,7 @@ import numpy as np
 
 from carshare_env.bookings.scenario import MAX_TICKS, BookingsScenario
 from carshare_env.network.scenario import NetworkScenario, Segment
-from carshare_env.scenarios.response import LinearResponse
+from carshare_env.responses import LinearResponse
 from carshare_env.station.scenario import Scenario
 from carshare_env.support.types import Json
 from carshare_env.trips.estimating.bookings import Bookings

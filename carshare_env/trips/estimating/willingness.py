@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from carshare_env.responses import RESPONSES, LinearResponse, LogitResponse, Response
 from carshare_env.runtime.loading import load_scenario, parse_setting
-from carshare_env.scenarios.response import RESPONSES, LinearResponse, LogitResponse, Response
 from carshare_env.support.errors import CarShareError
 from carshare_env.support.files import shell_word
 from carshare_env.support.types import JsonView

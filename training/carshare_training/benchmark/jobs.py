@@ -9,8 +9,8 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 from carshare_agents import baseline_agent, score
+from carshare_agents.kinds.priced_agent import PricedAgent
 from carshare_agents.offline.task import logged_task
-from carshare_agents.priced_agent import PricedAgent
 from carshare_agents.references import FOUND_ELSEWHERE, optimal_values_of, references
 from carshare_agents.scoring.live import YEAR_HOURS, steps_in_year
 from carshare_baselines import Solution
@@ -30,7 +30,7 @@ from carshare_training.learning.runs import package_versions
 from carshare_training.learning.training import Trained, check_recipe, train
 
 MAX_RUNS = 100_000
-DRAWN_MARK = " (drawn)"
+DRAWN_MARK, CURVES_MARK = " (drawn)", " (curves)"
 # Of the draws and the candidates that a seed gives. A stored run that names none has the first.
 EDITION = 2
 
@@ -43,11 +43,13 @@ class Track:
         name: "final", "live" or "offline".
         is_drawn: Whether each seed has a scenario of its own.
         hours: The length of the offline track's log.
+        has_curves: Whether the drawn responses may have any shape.
     """
 
     name: str = "final"
     is_drawn: bool = False
     hours: float = YEAR_HOURS
+    has_curves: bool = False
 
     def check(self, task: Task) -> None:
         """Refuse a task that this track cannot take."""
@@ -81,7 +83,8 @@ class Job:
         task = (self.recipe or self).task
         if not self.track.is_drawn:
             return task
-        return replace(task, scenario=draw_scenario(task, hidden_draw_seed(self.seed)))
+        drawn = draw_scenario(task, hidden_draw_seed(self.seed), self.track.has_curves)
+        return replace(task, scenario=drawn)
 
     def describe(self) -> Json:
         settings = {"hours": self.track.hours} if self.track.name == "offline" else None
@@ -144,7 +147,7 @@ def plan_jobs(
         for name, task in tasks.items():
             try:
                 recipe = _recipe_for(agent, task, seeds[-1], steps, overrides, track)
-                shown = name + DRAWN_MARK * track.is_drawn
+                shown = name + (CURVES_MARK if track.has_curves else DRAWN_MARK * track.is_drawn)
                 first_jobs.append(Job(agent, shown, task, seeds[0], recipe, track))
             except WrongWorldError as error:
                 refusals.append(error)

@@ -10,7 +10,7 @@ from carshare_env.support.notebooks import with_interval
 from carshare_env.support.types import Floats, Json
 from carshare_env.worlds import PRESETS
 from carshare_training.benchmark.folder import Record
-from carshare_training.benchmark.jobs import DRAWN_MARK
+from carshare_training.benchmark.jobs import CURVES_MARK, DRAWN_MARK
 from carshare_training.benchmark.offline import FIGURES as OFFLINE_FIGURES
 
 RESAMPLES = 10_000
@@ -47,7 +47,7 @@ def grouped(records: Sequence[Record]) -> dict[str, dict[str, list[Record]]]:
     for record in records:
         if record["result"] is not None:
             groups[record["scenario"]][record["agent"]].append(record)
-    presets = (name + mark for name in PRESETS for mark in ("", DRAWN_MARK))
+    presets = (name + mark for name in PRESETS for mark in ("", DRAWN_MARK, CURVES_MARK))
     return {name: dict(groups[name]) for name in (*presets, *sorted(groups)) if name in groups}
 
 

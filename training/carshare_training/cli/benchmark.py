@@ -59,6 +59,9 @@ def benchmark(
     drawn: Annotated[
         bool, typer.Option("--drawn", help="Give each seed a drawn scenario of its own.")
     ] = False,
+    curves: Annotated[
+        bool, typer.Option("--curves", help="With --drawn, draw responses of any shape.")
+    ] = False,
     hours: Annotated[
         float | None, typer.Option(help="The length of the offline track's log. By default a year.")
     ] = None,
@@ -82,6 +85,7 @@ def benchmark(
     as_json: AsJson = False,
 ) -> None:
     """Run agents on scenarios over many seeds, and write tables, plots and a page."""
+    from carshare_agents.scoring.live import YEAR_HOURS
     from carshare_env.runtime.task import load_task
     from carshare_env.support.errors import CarShareError, known_name, require_extra
     from carshare_env.worlds import PRESETS, PRICE_LEVELS, WORLDS
@@ -94,6 +98,8 @@ def benchmark(
     out = out or Path("runs", "benchmark" if track == "final" else track)
     if hours is not None and track != "offline":
         raise CarShareError("--hours is the length of a log; add --track offline")
+    if curves and not drawn:
+        raise CarShareError("--curves is a way to draw scenarios; add --drawn")
     usual = _PRESETS.get(track, WORLDS["station"].presets)
     names = [name.lower() if name.lower() in PRESETS else name for name in _listed(envs)]
     tasks = {name: task_from(name, settings) for name in names or usual}
@@ -107,7 +113,9 @@ def benchmark(
         range(first_seed, first_seed + seeds),
         steps,
         parse_settings(params),
-        Track(track, drawn) if hours is None else Track(track, drawn, hours),
+        Track(
+            track, is_drawn=drawn, hours=YEAR_HOURS if hours is None else hours, has_curves=curves
+        ),
         (lambda note: print(note, file=sys.stderr)) if _listed(agents) else None,
     )
     with locked(out):

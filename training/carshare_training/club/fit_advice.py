@@ -10,7 +10,7 @@ from carshare_baselines.price_lists.timetable import Stretch
 from carshare_baselines.worlds import world_of
 from carshare_env import Scenario, load_scenario
 from carshare_env.network.scenario import Segment
-from carshare_env.scenarios.response import LinearResponse, LogitResponse, Response
+from carshare_env.responses import LinearResponse, LogitResponse, Response
 from carshare_env.support.types import Json
 from carshare_env.trips import TripFit
 from carshare_env.trips.estimating.willingness import Willingness, elasticity_at, linear_response

@@ -7,4 +7,4 @@ hyperparams = by_env_id(
     per_request={"n_timesteps": 20_000_000, "n_envs": 512, "n_steps": 512},
 ) | beyond_station({**UNBROKEN, "n_timesteps": 4_000_000, "n_envs": 128, "n_steps": 2000})
 # These may be set too. By default the data doubles between fits, and the noise is 0.2.
-optional = ("growth", "noise")
+optional = ("growth", "noise", "curves")

@@ -8,3 +8,4 @@ hyperparams = by_env_id(
 ) | beyond_station(
     {**UNBROKEN, "n_timesteps": 2_000_000, "n_envs": 64, "n_steps": 500, "growth": 0.5}
 )
+optional = ("curves",)

@@ -127,6 +127,8 @@ def _similar_preset(task: Task) -> str:
 def _check_numbers(settings: Json) -> None:
     if not isinstance(settings.get("env_kwargs") or {}, dict):
         raise CarShareError("set env_kwargs by its parts, as in env_kwargs.reward=realized")
+    if not isinstance(settings.get("curves", True), bool):
+        raise CarShareError(f"curves must be true or false, not {settings['curves']!r}")
     if settings.get("noise") == 0:
         raise CarShareError("noise must be above 0, or the learner tries no other price")
     for key in _COUNTS:

@@ -5,7 +5,7 @@ import platform
 import shutil
 from pathlib import Path
 
-from carshare_agents.priced_agent import PricedAgent
+from carshare_agents.kinds.priced_agent import PricedAgent
 from carshare_agents.references import references
 from carshare_agents.saved import AGENT_FILE, MODEL_FILE, RUN_FILE
 from carshare_agents.scoring.result import share_short

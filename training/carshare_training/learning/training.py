@@ -11,12 +11,12 @@ from typing import Any
 
 from carshare_agents import Score, score
 from carshare_agents.bookings.slot_values import SlotCostAgent
-from carshare_agents.fitted_agent import FittedAgent
+from carshare_agents.kinds.fitted_agent import FittedAgent
+from carshare_agents.kinds.priced_agent import PricedAgent
 from carshare_agents.learning.experience import Experience
 from carshare_agents.learning.model_based import learn_model
 from carshare_agents.learning.opportunity import learn_opportunity
 from carshare_agents.network.pool_values import PoolCostAgent
-from carshare_agents.priced_agent import PricedAgent
 from carshare_agents.station.tabular import learn_tabular
 from carshare_env.runtime.lanes import Lanes
 from carshare_env.runtime.task import Task

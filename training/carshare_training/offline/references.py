@@ -40,9 +40,13 @@ def _tariff_return(task: Task, tariff: Solution, episodes: int) -> float:
     if not isinstance(policy := tariff.policy, PriceTable):
         return _mean_return(task, episodes, lambda seen: task.actions_for(policy(seen)))
     totals = simulate(
-        task.scenario, tariff.table, tariff.times,
-        hours=task.episode_hours, lanes=episodes, reward="expected",
-    )  # fmt: skip
+        task.scenario,
+        prices=tariff.table,
+        times=tariff.times,
+        hours=task.episode_hours,
+        lanes=episodes,
+        reward="expected",
+    )
     return float(totals.revenue.mean())
 
 

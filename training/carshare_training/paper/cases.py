@@ -7,7 +7,7 @@ import numpy as np
 
 from carshare_baselines import Solution, solve
 from carshare_env import Scenario, load_scenario
-from carshare_env.scenarios.response import AlwaysResponse
+from carshare_env.responses import AlwaysResponse
 from carshare_env.support.types import Floats
 from carshare_training.paper.exhibit import Row
 

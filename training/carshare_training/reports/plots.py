@@ -10,8 +10,8 @@ from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
+from carshare_agents.kinds.table_agent import TableAgent
 from carshare_agents.references import references
-from carshare_agents.table_agent import TableAgent
 from carshare_env.scenarios.base import BaseScenario
 from carshare_env.support.files import atomic_path
 from carshare_env.support.types import JsonView

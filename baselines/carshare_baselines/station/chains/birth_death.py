@@ -7,12 +7,12 @@ so μ = 1 and a hire at price r earns r + f, where f is the fee over the mean le
 
 import numpy as np
 
-from carshare_baselines.curves import Curve, accepted, best_price
 from carshare_baselines.loss_queue import hire_costs, stationary
 from carshare_baselines.solution import Averages, TooLargeError
 from carshare_baselines.station.market import Market
 from carshare_env import Scenario
 from carshare_env.engine.compiling import compiled
+from carshare_env.responses.offers import accepted, best_price, offer_in
 from carshare_env.support.types import Floats
 
 _MAX_IMPROVEMENTS = 500
@@ -61,7 +61,7 @@ def best_prices(market: Market, loads: Floats, full_penalty: float) -> Floats:
         TooLargeError: If the prices keep moving and that rise is above 10⁻⁹ of the largest reward.
     """
     prices, is_settled = _improve_prices(
-        market.curve, market.hourly_fee, loads, full_penalty, _MAX_IMPROVEMENTS
+        market.offers, market.hourly_fee, loads, full_penalty, _MAX_IMPROVEMENTS
     )
     if not is_settled:
         raise TooLargeError("the best fares do not settle; use the single fare")
@@ -70,9 +70,9 @@ def best_prices(market: Market, loads: Floats, full_penalty: float) -> Floats:
 
 @compiled
 def _improve_prices(
-    curve: Curve, hourly_fee: float, loads: Floats, full_penalty: float, rounds: int
+    offers: Floats, hourly_fee: float, loads: Floats, full_penalty: float, rounds: int
 ) -> tuple[Floats, bool]:
-    top = len(loads) - 1
+    top, offer = len(loads) - 1, offer_in(offers, 0)
     prices, births, rewards = np.full(top, np.inf), np.zeros(top + 1), np.zeros(top + 1)
     costs = np.zeros(top + 1)
     rewards[top] = -full_penalty
@@ -81,12 +81,12 @@ def _improve_prices(
         settled, rise, largest = True, 0.0, full_penalty
         for i in range(top):
             price, before = (
-                best_price(curve, costs[i] - hourly_fee),
+                best_price(offer, costs[i] - hourly_fee),
                 rewards[i] - births[i] * costs[i],
             )
             settled &= abs(price - prices[i]) <= _PRICE_TOLERANCE * (price + abs(hourly_fee))
             prices[i] = price
-            births[i] = loads[i] * accepted(curve, price)
+            births[i] = loads[i] * accepted(offer, price)
             rewards[i] = births[i] * (price + hourly_fee)
             rise = max(rise, rewards[i] - births[i] * costs[i] - before)
             largest = max(largest, abs(rewards[i]))

@@ -172,7 +172,7 @@ class FareChain:
     def reward_slopes(self, market: Market, fares: Floats, chances: Floats) -> Floats:
         """π·ρ′ for each fare."""
         asked = np.bincount(self.hire_class, chances[self.hire_from] * self.hire_loads, len(fares))
-        return chances @ self.states + market.hourly_fee * market.acceptance_slope(fares) * asked
+        return chances @ self.states + market.hourly_fee * market.response.slope(fares) * asked
 
     def slopes(self, market: Market, fares: Floats, chances: Floats, values: Floats) -> Floats:
         """π·Q′·h for each fare."""
@@ -181,7 +181,7 @@ class FareChain:
         by_hires = np.bincount(self.hire_class, chances[self.hire_from] * hires, len(fares))
         by_ends = np.bincount(self.end_class, chances[self.end_from] * ends, len(fares))
         quickening = self.scenario.hire_elasticity / self._shares_and_lengths(fares)[1] ** 2
-        return market.acceptance_slope(fares) * by_hires + quickening * by_ends
+        return market.response.slope(fares) * by_hires + quickening * by_ends
 
     def _shares_and_lengths(self, fares: Floats) -> tuple[Floats, Floats]:
         lengths = self.scenario.hire_hours(fares) / self.scenario.mean_hire_hours

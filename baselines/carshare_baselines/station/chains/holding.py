@@ -10,9 +10,9 @@ import math
 
 import numpy as np
 
-from carshare_baselines.curves import Curve, accepted
 from carshare_baselines.station.chains.uniformisation import Course, pull, push, scaled
 from carshare_env.engine.compiling import compiled
+from carshare_env.responses.offers import accepted, offer_in
 from carshare_env.support.types import Floats
 
 _GOLDEN = (math.sqrt(5) - 1) / 2
@@ -98,26 +98,30 @@ def interpolate(share: float, price: float, nodes: Floats, paid: Floats, ahead: 
 
 @compiled
 def best_held_prices(
-    curve: Curve, prices: Floats, nodes: Floats, paid: Floats, ahead: Floats
+    offers: Floats, prices: Floats, shares: Floats, nodes: Floats, paid: Floats, ahead: Floats
 ) -> tuple[Floats, Floats]:
     """For each state i, the maximum over r of r·paidᵢ(ω(r)) + aheadᵢ(ω(r)), and where it is.
 
-    `paid` and `ahead` are given by state and node. Golden-section search refines the best node's
-    price to 10⁻⁷ of the gap between nodes, which leaves rounding error in the maximum.
+    `paid` and `ahead` are given by state and node. The rising `prices`, which `shares` accept, are
+    tried first. Golden-section search refines the best to 10⁻⁷ of the gap between its neighbours,
+    which leaves rounding error in the maximum.
     """
-    chosen, values = np.zeros(len(paid)), np.zeros(len(paid))
+    offer, chosen, values = offer_in(offers, 0), np.zeros(len(paid)), np.zeros(len(paid))
     for i in range(len(paid)):
         best, most = 0, -np.inf
-        for k in range(len(nodes)):
-            worth = prices[k] * paid[i, k] + ahead[i, k]
+        for k in range(len(prices)):
+            if k < len(nodes) and shares[k] == nodes[k]:
+                worth = prices[k] * paid[i, k] + ahead[i, k]
+            else:
+                worth = interpolate(shares[k], prices[k], nodes, paid[i], ahead[i])
             if worth > most + 1e-14 * abs(worth):
                 best, most = k, worth
         price = prices[best]
-        low, high = prices[max(best - 1, 0)], prices[min(best + 1, len(nodes) - 1)]
+        low, high = prices[max(best - 1, 0)], prices[min(best + 1, len(prices) - 1)]
         for _ in range(_GOLDEN_STEPS):
             far = low if price - low > high - price else high
             trial = far + _GOLDEN * (price - far)
-            worth = interpolate(accepted(curve, trial), trial, nodes, paid[i], ahead[i])
+            worth = interpolate(accepted(offer, trial), trial, nodes, paid[i], ahead[i])
             if worth > most + 1e-15 * abs(worth):
                 price, most, trial = trial, worth, price
             if trial < price:

@@ -9,7 +9,7 @@ from carshare_baselines.simulation.planning import Plan, plan_fleets, round_up, 
 from carshare_baselines.simulation.seeds import Purpose, first_fleet_seed
 from carshare_baselines.solution import Solution, TooLargeError
 from carshare_env import Scenario
-from carshare_env.scenarios.rules import MAX_EPISODE_HOURS
+from carshare_env.engine.rules import MAX_EPISODE_HOURS
 from carshare_env.station.simulation import Totals, simulate
 from carshare_env.support.types import Floats
 

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from carshare_baselines.flat_search import with_corners
 from carshare_baselines.loss_queue import stationary
 from carshare_baselines.solution import TooLargeError, raised
 from carshare_baselines.station.chains.birth_death import (
@@ -55,9 +56,10 @@ def best_tariff(market: Market, bands: int | None, max_full: float, seed: int) -
     penalty, multi = _promised_prices(market, loads, max_full)
     if bands < top:
         return _banded_prices(market, loads, bands, flat, multi, max_full, penalty)
-    # Price levels cannot meet a promise exactly, so a simpler tariff may waste less.
+    # Price levels and corners cannot meet a promise exactly, so a simpler tariff may waste less.
     best = max(multi, flat, key=lambda prices: _revenue(market, prices))
-    return Found(best, best_found=penalty > 0 and market.levels is not None)
+    has_gaps = market.levels is not None or len(market.corners) > 0
+    return Found(best, best_found=penalty > 0 and has_gaps)
 
 
 def starting_tariff(market: Market, bands: int) -> Tariff:
@@ -119,6 +121,7 @@ def _banded_prices(
         used = full_table(market.scenario, multi)[first:]
         near = np.linspace(used.min(), used.max(), _GRID_POINTS)
         grid = np.union1d(near, [*flat, *np.linspace(market.low, market.high, 32)])
+        grid = with_corners(grid, market.corners)
     else:
         grid = market.useful_levels()
     tariff = Tariff(*best_bands(market, loads, first, grid, bands, penalty))
@@ -126,7 +129,8 @@ def _banded_prices(
     if market.levels is not None and search.revenue(tariff) > 0 and penalty == 0:
         return Found(tariff.prices(), best_found=False)
     revenue, tariff = search.best_edges(tariff)
-    best_found = penalty > 0 or (market.levels is None and not search.is_at_peak(tariff))
+    is_proven = not len(market.corners) and search.is_at_peak(tariff)
+    best_found = penalty > 0 or (market.levels is None and not is_proven)
     return Found(tariff.prices() if revenue > _revenue(market, flat) else flat, best_found)
 
 

@@ -86,7 +86,7 @@ def fare_knob(market: Market, fare: float) -> Knob:
     """A fare, probed by as much as changes the load by about the fleet's own fluctuation."""
     scenario = market.scenario
     share, length = float(scenario.acceptance(fare)), float(scenario.hire_hours(fare))
-    falling = -market.acceptance_slope(np.array(fare)) / max(share, 1e-300)
+    falling = -market.response.slope(np.array(fare)) / max(share, 1e-300)
     falling += scenario.hire_elasticity * scenario.mean_hire_hours / max(length, 1e-300)
     change = min(0.15, 1 / math.sqrt(scenario.max_on_hire))
     step = min(change / max(float(falling), 1e-300), 0.1 * market.price_scale(fare))

@@ -5,7 +5,8 @@ from collections.abc import Callable
 import numpy as np
 from scipy.optimize import minimize_scalar
 
-from carshare_baselines.solution import Averages, raised
+from carshare_baselines.flat_search import brackets_of_peaks, with_corners
+from carshare_baselines.solution import Averages
 from carshare_baselines.station.chains.birth_death import full_table, steady_averages
 from carshare_baselines.station.chains.evaluation import exact_averages
 from carshare_baselines.station.market import Market
@@ -39,8 +40,9 @@ def flat_averages(scenario: Scenario, fare: float) -> Averages:
 def best_flat(market: Market, scenario: Scenario, max_full: float = 1.0) -> float:
     """The best fare in `scenario`, among those at which the fleet is full at most `max_full`.
 
-    Demand that changes can give revenue more than one peak. Each peak on a grid of 25 fares is
-    refined by Brent's method to 10⁻⁷ of the range, which leaves rounding error in revenue.
+    Demand that changes, or a response with corners, can give revenue more than one peak. Each peak
+    on a grid of 25 fares and those corners is refined by Brent's method to 10⁻⁷ of the range,
+    which leaves rounding error in revenue.
     """
 
     def revenue(fare: float) -> float:
@@ -50,13 +52,12 @@ def best_flat(market: Market, scenario: Scenario, max_full: float = 1.0) -> floa
     high = max(low, market.high)
     if low == high and market.levels is None:
         return low
-    grid = np.linspace(low, high, _GRID_POINTS)
+    grid = with_corners(np.linspace(low, high, _GRID_POINTS), market.corners)
     earned = np.array([revenue(fare) for fare in grid])
-    padded = np.pad(earned, 1, constant_values=-np.inf)
-    peaks = (earned > padded[:-2]) & (earned >= padded[2:]) & (earned >= raised(earned.max(), -0.5))
     fares = [grid[earned.argmax()]]
-    for peak in np.flatnonzero(peaks).tolist():
-        fares.append(_brent(revenue, grid[max(peak - 1, 0)], grid[min(peak + 1, len(grid) - 1)]))
+    fares += [
+        _brent(revenue, *ends) for ends in brackets_of_peaks(grid, earned, market.corners, 0.5)
+    ]
     if market.levels is not None:
         above = np.searchsorted(market.levels, fares)
         near = market.levels[np.unique([above - 1, above]).clip(0, len(market.levels) - 1)]

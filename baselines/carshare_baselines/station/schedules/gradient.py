@@ -3,6 +3,7 @@
 import numpy as np
 from scipy.optimize import minimize
 
+from carshare_baselines.flat_search import with_corners
 from carshare_baselines.solution import TooLargeError
 from carshare_baselines.station.chains.transient import Passage, pull_all
 from carshare_baselines.station.chains.uniformisation import Course, pull, push, scaled
@@ -16,6 +17,7 @@ from carshare_env.support.types import Floats
 # A search on a large fleet costs about this many valuations.
 _PASSES = 350
 _MAX_STEPS = 200
+_TRIED_PRICES = 1001
 _NUDGE = 1e-5
 
 
@@ -26,7 +28,8 @@ def best_period_fares(market: Market, start: Floats) -> tuple[Floats, bool]:
     in that segment's fare is the slope of x·(its revenue + P·V). L-BFGS-B stops when a step gains
     less than 10⁻¹³ of revenue. Price levels are then rounded and improved one at a time.
 
-    Returns the fares, and whether they are only the best found: on levels, or short of a peak.
+    Returns the fares, and whether they are only the best found: on levels, with corners, or short
+    of a peak.
     """
     passage = searchable_passage(market)
     line = passage.timeline
@@ -45,6 +48,8 @@ def best_period_fares(market: Market, start: Floats) -> tuple[Floats, bool]:
         earned, slopes = _revenue_and_slopes(market, passage, np.clip(point * units, low, high))
         return -earned / scale, -slopes * units / scale
 
+    if len(market.corners):
+        start = _across_peaks(market, passage, start)
     found = minimize(
         loss,
         np.clip(start, low, high) / units,
@@ -57,9 +62,32 @@ def best_period_fares(market: Market, start: Floats) -> tuple[Floats, bool]:
     best_found = market.levels is not None or not is_peak(fares, -found.jac / units, units, market)
     if market.levels is not None:
         fares = climb_levels(market, revenue, fares)[1]
+    if len(market.corners):
+        fares, best_found = _across_peaks(market, passage, max(fares, start, key=revenue)), True
     # Any fare is as good where nobody asks, and the one before makes the plainer price list.
     asked = np.flatnonzero(requests)
     return fares[asked[np.searchsorted(asked, np.arange(len(fares)), side="right") - 1]], best_found
+
+
+def _across_peaks(market: Market, passage: Passage, fares: Floats) -> Floats:
+    """Move one fare at a time to the best of all prices at its opportunity cost, while that pays.
+
+    A gradient sees neither a corner nor another peak.
+    """
+    others = market.levels
+    if others is None:
+        others = with_corners(np.linspace(market.low, market.high, _TRIED_PRICES), market.corners)
+    most, valuations = period_revenue(passage, fares), 0
+    while valuations < _PASSES:
+        before, aims = most, others[price_worths(passage, fares, others).argmax(axis=1)]
+        for period in np.flatnonzero(aims != fares)[: _PASSES - valuations]:
+            trial = np.where(np.arange(len(fares)) == period, aims, fares)
+            valuations += 1
+            if (earned := period_revenue(passage, trial)) > most:
+                most, fares = earned, trial
+        if most == before:
+            break
+    return fares
 
 
 def searchable_passage(market: Market) -> Passage:
@@ -97,7 +125,7 @@ def price_worths(passage: Passage, fares: Floats, others: Floats) -> Floats:
 def _revenue_and_slopes(market: Market, passage: Passage, fares: Floats) -> tuple[float, Floats]:
     revenue, offered, by_share = _revenue_and_parts(passage, fares)
     by_pay = offered * passage.scenario.acceptance(fares)
-    return revenue, by_pay * passage.hire_hours + by_share * market.acceptance_slope(fares)
+    return revenue, by_pay * passage.hire_hours + by_share * market.response.slope(fares)
 
 
 def _revenue_and_parts(passage: Passage, fares: Floats) -> tuple[float, Floats, Floats]:

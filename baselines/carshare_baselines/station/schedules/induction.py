@@ -1,12 +1,13 @@
 """The best price table when demand changes or prices are held, for exponential hires."""
 
 import functools
+import itertools
 from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
-from carshare_baselines.curves import Curve, accepted, best_price
+from carshare_baselines.flat_search import with_corners
 from carshare_baselines.solution import TooLargeError
 from carshare_baselines.station.chains.birth_death import full_table
 from carshare_baselines.station.chains.holding import best_held_prices, chebyshev_nodes, pull_held
@@ -16,6 +17,7 @@ from carshare_baselines.station.market import Market
 from carshare_baselines.station.timeline import MAX_CELLS, build_timeline, decision_times
 from carshare_env.engine.compiling import compiled
 from carshare_env.engine.payments import hire_pay
+from carshare_env.responses.offers import accepted, best_price, offer_in
 from carshare_env.support.types import Floats
 
 _MAX_SWEEPS = 60
@@ -70,7 +72,7 @@ def induce(market: Market) -> Induction:
     prices = np.empty((rows, passage.size))
     sweep: Callable[[Floats, Floats], Floats] = _HeldSweep(market, passage)
     if not timeline.held:
-        hires = (market.curve, passage.hire_hours, scenario.fee_per_hire)
+        hires = (market.offers, passage.hire_hours, scenario.fee_per_hire)
         sweep = functools.partial(sweep_requests, *hires, passage.course())
     values, last_spread = np.zeros(passage.size), np.inf
     for _ in range(_MAX_SWEEPS):
@@ -122,25 +124,34 @@ class _HeldSweep:
             self.hours_sold = {kind: pull_held(0 * values, length, nodes, course).T.copy()}
         fees = np.full(len(nodes), passage.scenario.fee_per_hire)
         ahead = pull_held(values, fees, nodes, course).T.copy()
-        prices = market.price_accepted_by(nodes)
+        prices = market.response.price_accepted_by(nodes).clip(market.low, market.high)
         prices[[0, -1]] = market.low, market.high
-        return best_held_prices(market.curve, prices, nodes, self.hours_sold[kind], ahead)
+        worths = (nodes, self.hours_sold[kind], ahead)
+        if not len(market.corners) or market.low == market.high:
+            return best_held_prices(market.offers, prices, nodes, *worths)
+        by_piece = []
+        for low, high in itertools.pairwise(with_corners(prices[[0, -1]], market.corners)):
+            tried = np.union1d([low, high], prices.clip(low, high))
+            shares = market.response.acceptance(tried)
+            by_piece.append(best_held_prices(market.offers, tried, shares, *worths))
+        chosen, earned = np.transpose(by_piece, (1, 0, 2))
+        return chosen[earned.argmax(axis=0), np.arange(len(values))], earned.max(axis=0)
 
 
 @compiled
 def sweep_requests(
-    curve: Curve, hire_hours: float, fee: float, course: Course, values: Floats, prices: Floats
+    offers: Floats, hire_hours: float, fee: float, course: Course, values: Floats, prices: Floats
 ) -> Floats:
     """Work `values` back through these segments, and fill in their `rows` of `prices`."""
     free, deaths, hours, rates, rows = course
-    top = len(free) - 1
+    top, offer = len(free) - 1, offer_in(offers, 0)
     births, rewards = np.zeros(top + 1), np.zeros(top + 1)
     for segment in range(len(hours) - 1, -1, -1):
         guide, row = values, rows[segment]
         for reach in (0.5, 1.0):
             for i in range(top):
-                prices[row, i] = best_price(curve, (guide[i] - guide[i + 1] - fee) / hire_hours)
-                births[i] = rates[segment] * free[i] * accepted(curve, prices[row, i])
+                prices[row, i] = best_price(offer, (guide[i] - guide[i + 1] - fee) / hire_hours)
+                births[i] = rates[segment] * free[i] * accepted(offer, prices[row, i])
                 rewards[i] = births[i] * hire_pay(prices[row, i], hire_hours, fee)
             guide = pull(values, rewards, births, deaths, reach * hours[segment])
         prices[row, top] = prices[row, top - 1]

@@ -11,6 +11,7 @@ import numpy as np
 from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint, OptimizeResult, milp
 
+from carshare_baselines.flat_search import with_corners
 from carshare_baselines.solution import TooLargeError
 from carshare_baselines.station.market import Market
 from carshare_env.support.types import Floats
@@ -38,7 +39,7 @@ def milp_fares(market: Market) -> tuple[Floats, bool]:
     """
     scenario = market.scenario
     if market.levels is None:
-        prices = np.unique(np.linspace(market.low, market.high, _PRICE_POINTS))
+        prices = with_corners(np.linspace(market.low, market.high, _PRICE_POINTS), market.corners)
     else:
         prices = market.useful_levels()
     periods, points = len(scenario.rates), len(prices)

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from carshare_agents.priced_agent import PricedAgent, rounded
+from carshare_agents.kinds.priced_agent import PricedAgent, rounded
 from carshare_baselines.solution import PriceTable
 from carshare_env import CarShareError
 from carshare_env.runtime.loading import as_station

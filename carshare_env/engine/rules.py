@@ -10,7 +10,7 @@ import numpy as np
 from gymnasium import spaces
 from numpy.typing import ArrayLike
 
-from carshare_env.scenarios.actions import read_actions
+from carshare_env.engine.actions import read_actions
 from carshare_env.support.errors import CarShareError, known_name
 from carshare_env.support.types import Actions, Floats, Observations, Space
 

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from carshare_agents.kinds.priced_agent import PricedAgent, checked_array, rounded
 from carshare_agents.learning.worlds import world_of
-from carshare_agents.priced_agent import PricedAgent, checked_array, rounded
 from carshare_env import CarShareError
 from carshare_env.runtime.task import Task
 from carshare_env.support.types import Json, JsonView, Observations

@@ -4,8 +4,8 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from carshare_agents.priced_agent import PricedAgent
-from carshare_agents.table_agent import TableAgent
+from carshare_agents.kinds.priced_agent import PricedAgent
+from carshare_agents.kinds.table_agent import TableAgent
 from carshare_baselines import Solution, solve
 from carshare_baselines.solution import PriceTable
 from carshare_env.runtime.task import Task, TaskSource, load_task

@@ -4,7 +4,7 @@ import functools
 
 from numpy.typing import ArrayLike
 
-from carshare_agents.priced_agent import PricedAgent
+from carshare_agents.kinds.priced_agent import PricedAgent
 from carshare_baselines.cache.store import without_cache
 from carshare_baselines.solution import Pricing
 from carshare_baselines.worlds import world_of

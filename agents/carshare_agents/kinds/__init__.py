@@ -1,0 +1,1 @@
+"""Our own agents, which work in prices and are stored as plain JSON."""
