@@ -65,6 +65,7 @@ def _draw_ranking(
     axes: "Axes", fit: Findings, figure: str, title: str, unit: str, scale: float
 ) -> None:
     ranked = sorted(fit.stations, key=lambda station: -getattr(station, figure))[:_MOST_STATIONS]
+    axes.locator_params(axis="x", nbins=4)  # long names leave little room for the numbers
     labels = [station_label(station.name, station.cars) for station in ranked]
     axes.barh(range(len(ranked)), [scale * getattr(s, figure) for s in ranked], color=_FITTED)
     axes.set_yticks(range(len(ranked)), labels, parse_math=False)
@@ -113,7 +114,7 @@ def _draw_lengths(axes: "Axes", fit: Findings, by_hours: bool) -> None:
     longer = 1 - totals[np.searchsorted(hours, grid, "right")] / totals[-1]
     gamma, exponential = (special.gammaincc(k + by_hours, grid * k / mean) for k in (shape, 1))
     axes.fill_between(grid, 100 * longer, color=_OBSERVED, linewidth=0, label="Observed")
-    axes.plot(grid, 100 * gamma, color=_FITTED, linewidth=2, label=f"Gamma, shape {shape:.2f}")
+    axes.plot(grid, 100 * gamma, color=_FITTED, linewidth=2, label="Same mean and spread")
     axes.plot(grid, 100 * exponential, "--", color=_OTHER, label="Exponential")
     axes.set(xscale="log", xlim=(grid[0], grid[-1]), ylim=(0, 101), ylabel="%")
     axes.set(title="Time on hire in longer hires" if by_hours else "Hires that last longer")

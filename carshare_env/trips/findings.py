@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:  # these need the `logs` extra
+    from carshare_env.trips.estimating.accounts import Accounts, Comparison
     from carshare_env.trips.estimating.demand import Demand
     from carshare_env.trips.estimating.lengths import Lengths
     from carshare_env.trips.estimating.stations import Station
@@ -12,7 +13,7 @@ if TYPE_CHECKING:  # these need the `logs` extra
 
 @dataclass(frozen=True)
 class Findings:
-    """A scenario, and the evidence for it. docs/trip-logs.md describes each field."""
+    """A scenario, and the evidence for it. docs/fit-reference.md describes each field."""
 
     scenario: Any  # a `Scenario`, a `NetworkScenario` or a `BookingsScenario`
     files: list[dict[str, str]]
@@ -30,6 +31,11 @@ class Findings:
     notes: list[str]
     stations: tuple["Station", ...] = ()
     stations_left_out: dict[str, int] = field(default_factory=dict)
+    accounts: "Accounts | None" = None
+    priced_by: str | None = None
+    comparison: "Comparison | None" = None
+    doubts: list[str] = field(default_factory=list)
+    flags: list[tuple[str, ...]] = field(default_factory=list)
 
     @property
     def accepting(self) -> float:

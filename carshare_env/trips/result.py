@@ -40,8 +40,13 @@ class TripFit(Findings):
                 "source": will.source,
                 "elasticity": will.elasticity,
                 "estimate": will.estimate and vars(will.estimate),
+                "per_hire": will.measured and vars(will.per_hire),
                 "statement": will.statement,
             },
+            "accounts": self.accounts and vars(self.accounts),
+            "priced_by": self.priced_by,
+            "comparison": self.comparison and vars(self.comparison),
+            "doubts": self.doubts,
             "notes": self.notes,
             "stations": [
                 {**vars(station), "demand": _plain_demand(station.demand)}

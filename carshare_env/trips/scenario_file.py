@@ -1,6 +1,7 @@
 """A fitted scenario as TOML that a person can read and edit."""
 
 import json
+import os
 import textwrap
 import unicodedata
 from collections.abc import Sequence
@@ -17,6 +18,7 @@ if TYPE_CHECKING:  # this needs the `logs` extra
 
 
 CARS_FROM = {"given": "from --cars", "named": "from --vehicle", "seen": "the most seen at once"}
+_FLAG = "# told: "  # begins a comment that holds one flag of the fit, as a JSON list
 
 
 def check_scenario_path(path: Path, overwrite: bool) -> None:
@@ -40,11 +42,26 @@ def scenario_toml(fit: Findings) -> str:
         *_comment(f"{fit.days:,.1f} days, from {fit.begins} to {fit.ends}."),
         *_comment(f"Rows read: {fit.rows_read:,}; used: {fit.rows_used:,}{reasons}."),
         *(line for note in fit.notes for line in ["#", *_comment(note)]),
+        "#",
+        "# `carshare experiment` repeats these flags in the command for the next fit.",
+        *(_FLAG + json.dumps(flag) for flag in fit.flags),
         "",
         f"format_version = {FORMAT_VERSION}",
         *_LINES[fit.scenario.world](fit),
     ]
     return "\n".join([*lines, ""])
+
+
+def flags_of_fit(path: Path) -> list[tuple[str, ...]] | None:
+    """The flags with which a scenario file was fitted; None if it does not say."""
+    if not os.path.isfile(path):
+        return None
+    lines = path.read_text(encoding="utf-8", errors="replace").splitlines()
+    try:
+        flags = [json.loads(line.removeprefix(_FLAG)) for line in lines if line.startswith(_FLAG)]
+        return [(str(flag), *map(str, values)) for flag, *values in flags] or None
+    except (ValueError, TypeError):  # a comment that was edited spoils no scenario
+        return None
 
 
 def _station_lines(fit: Findings) -> list[str]:

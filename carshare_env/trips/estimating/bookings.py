@@ -9,6 +9,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from carshare_env.support.errors import CarShareError
 from carshare_env.support.types import Flags
@@ -98,12 +99,15 @@ class Bookings:
             per_slot * length.sum() * lead.sum(), length / length.sum(), lead / lead.sum()
         )
 
-    def due(self) -> Floats:
-        """The bookings that the fit leads to, as (the diary's slots, leads)."""
+    def due(self, worth: ArrayLike = 1.0) -> Floats:
+        """The bookings that the fit leads to, as (the diary's slots, leads).
+
+        Each counts for the `worth` of its length.
+        """
         diary, each = self.diary, np.arange(len(self.phases))
         due = np.zeros((len(each), diary.leads))
         for segment in self.segments:
-            shares = diary.open_shares(diary.closes, each, segment.length)
+            shares = diary.open_shares(diary.closes, each, np.multiply(segment.length, worth))
             due += shares * np.outer(segment.per_slot[self.phases], segment.lead)
         return due
 

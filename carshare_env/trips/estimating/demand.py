@@ -12,7 +12,6 @@ from carshare_env.trips.formats.options import DAY, HOUR
 from carshare_env.trips.formats.stamps import Floats
 from carshare_env.trips.reading.account import Account, counted
 
-CYCLES = {"day": DAY, "week": 7 * DAY}
 WEEKDAYS = ("Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun")
 _SELDOM_FREE_SHARE, _FEW_HIRES = 0.05, 5
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from carshare_env.bookings.scenario import MAX_WINDOW
 from carshare_env.support.errors import CarShareError
-from carshare_env.trips.estimating.exposure import MONDAY, Exposure, Indices, cut_into_cells
+from carshare_env.trips.estimating.exposure import MONDAY, Exposure, Indices
 from carshare_env.trips.formats.options import DAY, HOUR
 from carshare_env.trips.formats.stamps import Floats
 from carshare_env.trips.reading.account import Account, counted
@@ -92,21 +92,28 @@ class Diary:
             steps += np.bincount(cells + 1, (sign * (1 - lead + notice)).ravel(), len(steps))
         return np.cumsum(steps.reshape(-1, width), axis=1)[:, :-2].clip(0)
 
-    def exposure(self, expected: Floats, peak: int) -> Exposure:
-        """The bookings by when they were made. `expected` holds those due, as (slots, leads)."""
-        made = (self.slots[:, None] - np.arange(self.leads) - int(self.opens)).clip(0)
-        due = np.bincount(made.ravel(), expected.ravel())[: int(self.last - self.opens)]
-        events = np.maximum.accumulate(self._in_utc(self.opens + np.arange(len(due) + 1)))
-        open_until = np.append(0.0, np.cumsum(due / due.mean() * self.seconds))
-        begins, ends = cut_into_cells([(events[0], events[-1])])
-        free = np.interp(ends, events, open_until) - np.interp(begins, events, open_until)
-        times, none = self._in_utc(self.made), np.zeros(len(self.hires))
-        cells = np.maximum(np.searchsorted(begins, times, "right") - 1, 0)
-        local = self.log.clock.local(begins) - MONDAY
-        return Exposure(
-            begins, ends, local, free, free, self.hires, cells, times, 0.0, none, none + 1, peak,
-            events, open_until,
-        )  # fmt: skip
+    def exposure(self, expected: Floats, peak: int, by_booking: bool) -> Exposure:
+        """The bookings by when they were made, or else by when they start.
+
+        `expected` holds those due, as (slots, leads).
+        """
+        if by_booking:
+            first, moments = self.opens, self.made
+            made = (self.slots[:, None] - np.arange(self.leads) - int(first)).clip(0)
+            due = np.bincount(made.ravel(), expected.ravel())[: int(self.last - first)]
+        else:
+            first, moments = self.slots[0], self.slots[self.start] + 0.5
+            due = np.bincount(self.slots - first, expected.sum(axis=1))
+        events = np.maximum.accumulate(self._in_utc(first + np.arange(len(due) + 1.0)))
+        return Exposure.of_open_time(
+            self.log,
+            [(events[0], events[-1])],
+            events=events,
+            open_at_events=np.append(0.0, np.cumsum(due / due.mean() * self.seconds)),
+            hires=self.hires,
+            hire_times=self._in_utc(moments),
+            peak=peak,
+        )
 
     def _in_slots(self, utc: Floats) -> Floats:
         return (self.log.clock.local(utc) - MONDAY) / self.seconds

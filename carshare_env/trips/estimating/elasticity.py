@@ -3,7 +3,8 @@
 The model is a Poisson process, seen only while a car is free. Its rate is a level for the hour of
 the week, times one for the fortnight, times a random factor for the day, times
 1 - e (price / today's price - 1). So only different prices at the same time of the week and of the
-year inform e.
+year inform e. Days near a change of price are left out where the prices hold long enough,
+since a trip that is moved to a cheaper day would count as a response twice over.
 """
 
 from dataclasses import dataclass
@@ -14,6 +15,7 @@ from scipy import sparse, special
 from scipy.sparse.linalg import spsolve
 
 from carshare_env.trips.estimating.exposure import CELL, Exposure, Indices
+from carshare_env.trips.estimating.slopes import KEPT_VARIATION, PERIOD_DAYS, within
 from carshare_env.trips.estimating.slots import requests_until_sold_out
 from carshare_env.trips.estimating.variation import fit_day_factors, month_of
 from carshare_env.trips.formats.options import DAY, HOUR
@@ -23,8 +25,6 @@ from carshare_env.trips.reading.tariffs import Tariffs
 _MIN_VARIATION = 0.02
 MIN_HIRES, _MIN_DAYS = 100, 7
 _WIDEST = 50.0
-_PERIOD_DAYS = (14, 28, 56)
-_KEPT_VARIATION = 0.6  # the share of the price's variance that must lie within periods
 _FEWEST_CHANGES, _FEWEST_PERIODS = 4, 6
 _ITERATIONS = 50
 
@@ -37,6 +37,7 @@ class Estimate:
     interval: tuple[float, float]  # 95%
     prices_tried: tuple[float, float]  # the lowest and the highest
     confounded: bool  # the price changed too seldom to be told apart from season or growth
+    allows_for_moves: bool = False  # the days near each change of price were left out
 
 
 class _Rows(NamedTuple):
@@ -53,7 +54,10 @@ def estimate_elasticity(
     exposure: Exposure, paid: Floats, price: float, tariffs: Tariffs | None
 ) -> Estimate | str:
     """The estimate at `price`, or why there is none. `paid` is the price of each counted hire."""
-    rows = _rows(exposure, paid, price, tariffs)
+    steady = tariffs and tariffs.steady(price)
+    rows = _rows(exposure, paid, price, steady or tariffs)
+    if steady and (isinstance(rows, str) or np.ptp(rows.excess) == 0):
+        steady, rows = None, _rows(exposure, paid, price, tariffs)
     if isinstance(rows, str):
         return rows
     dates = (rows.local // DAY).astype(np.intp)
@@ -61,31 +65,39 @@ def estimate_elasticity(
         return "the log is too short"
     in_cycle = rows.local % (7 * DAY if np.ptp(dates) >= 13 else DAY)
     # By quarters of an hour, so that a peak price from 07:30 is not taken for variation.
-    varying = _within(rows.excess, rows.hires, (in_cycle // CELL).astype(np.intp))
+    varying = within(rows.excess, rows.hires, (in_cycle // CELL).astype(np.intp))
     hours = (in_cycle // HOUR).astype(np.intp)
     if np.average(varying**2, weights=rows.hires) ** 0.5 < _MIN_VARIATION:
         return "the price hardly differs between the same times of different days or weeks"
 
     # Periods are counted from the start of a plan, as its rounds are.
     days = dates - dates[0]
-    late = 0 if tariffs is None else max(exposure.begins[0] - tariffs.begins[0] + HOUR, 0) // DAY
-    periods, confounded = _periods(rows, hours, dates, days + int(late) % max(_PERIOD_DAYS))
+    first = exposure.begins[0] + (dates[0] + 0.5) * DAY - exposure.local[0]
+    late = 0 if tariffs is None else max(first - tariffs.begins[0], 0) // DAY
+    periods, confounded = _periods(rows, hours, dates, days + int(late) % max(PERIOD_DAYS))
     found = _maximise(rows, hours, periods, days)
     if found is None:
         return "hardly anyone hired at the highest price, or demand rose steeply with the price"
     best, information, scores = found
     # Weather moves several days together, so whole weeks or periods are the independent units.
     weeks = (days + int(late)) // 7
-    units = days // 28 if confounded else weeks if _varies_within(weeks, rows, hours) else periods
-    units = units if len(np.unique(units)) >= _FEWEST_PERIODS else days
+    units, levels = periods, 1
+    if confounded:
+        units = days // 28
+    elif _varies_within(weeks, rows, hours):
+        units = weeks
+    elif steady:  # rounds of long blocks are too few to show the spread
+        units, levels = weeks, len(np.unique(periods)) + 1
+    if len(np.unique(units)) - levels + 1 < _FEWEST_PERIODS:
+        units, levels = days, 8 if days.max() >= 13 else 1
     count, sums = len(np.unique(units)), np.bincount(units, scores)
-    freedom = max(count - (8 if units is days and days.max() >= 13 else 1), 1)
+    freedom = max(count - levels, 1)
     clustered = special.stdtrit(freedom, 0.975) * (sums @ sums * count / freedom) ** 0.5
     margin = float(max(clustered / information, 1.96 / information**0.5))
     low, high = (
         float(f"{price * (1 + end):.9g}") for end in (rows.excess.min(), rows.excess.max())
     )
-    return Estimate(best, (best - margin, best + margin), (low, high), confounded)
+    return Estimate(best, (best - margin, best + margin), (low, high), confounded, bool(steady))
 
 
 def _rows(exposure: Exposure, paid: Floats, price: float, tariffs: Tariffs | None) -> _Rows | str:
@@ -132,20 +144,14 @@ def _rows(exposure: Exposure, paid: Floats, price: float, tariffs: Tariffs | Non
     )
 
 
-def _within(values: Floats, weights: Floats, groups: Indices) -> Floats:
-    """Each value less the weighted mean of its group."""
-    totals = np.maximum(np.bincount(groups, weights), 1e-300)
-    return values - (np.bincount(groups, values * weights) / totals)[groups]
-
-
 def _periods(rows: _Rows, hours: Indices, dates: Indices, days: Indices) -> tuple[Indices, bool]:
     """The shortest periods within which the price varies, and whether there are none.
 
     Failing those, a month is compared with the same month of other years, or else with all.
     """
     if np.count_nonzero(np.diff(rows.excess)) >= _FEWEST_CHANGES:
-        for length in _PERIOD_DAYS:
-            is_short = length == _PERIOD_DAYS[0] or np.ptp(days) > 2 * length
+        for length in PERIOD_DAYS:
+            is_short = length == PERIOD_DAYS[0] or np.ptp(days) > 2 * length
             if is_short and _varies_within(days // length, rows, hours):
                 return days // length, False
     return month_of(dates) * _varies_within(month_of(dates), rows, hours), True
@@ -153,9 +159,9 @@ def _periods(rows: _Rows, hours: Indices, dates: Indices, days: Indices) -> tupl
 
 def _varies_within(groups: Indices, rows: _Rows, hours: Indices) -> bool:
     """Whether most of the price's variance at a given hour lies within these groups."""
-    varying = _within(rows.excess, rows.seconds, hours)
-    kept = rows.seconds @ _within(varying, rows.seconds, groups) ** 2
-    return bool(kept >= _KEPT_VARIATION * rows.seconds @ varying**2)
+    varying = within(rows.excess, rows.seconds, hours)
+    kept = rows.seconds @ within(varying, rows.seconds, groups) ** 2
+    return bool(kept >= KEPT_VARIATION * rows.seconds @ varying**2)
 
 
 def _maximise(

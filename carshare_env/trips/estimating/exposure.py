@@ -4,7 +4,7 @@ While every car is out, requests leave no trace. So a rate is hires divided by t
 car free, which is the maximum-likelihood estimate whatever the distribution of hire lengths.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,6 +15,7 @@ from carshare_env.trips.formats.options import DAY
 from carshare_env.trips.formats.stamps import Floats
 from carshare_env.trips.reading.account import Account, counted
 from carshare_env.trips.reading.cleaning import Cleaned, Stretch
+from carshare_env.trips.reading.log import Log
 
 Indices = NDArray[np.intp]
 
@@ -26,7 +27,7 @@ _UNSEEN_CARS = 0.1
 _MATERIAL_SHARE = 0.01
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Exposure:
     """The time that counts, cut into cells of a quarter of an hour or less, and its hires."""
 
@@ -38,19 +39,78 @@ class Exposure:
     hires: Indices  # the log's hires that began in these cells with a car free
     hire_cells: Indices
     hire_times: Floats
-    slot: float  # seconds between the times at which a hire can start; 0 if there is no grid
+    peak: int
+    events: Floats
+    open_at_events: Floats  # the open seconds up to each event
+    slot: float = 0.0  # seconds between the times at which a hire can start; 0 if there is no grid
     sold_out_slot: Floats  # for a hire that took the last car, its slot's hires; otherwise 0
     hire_shares: Floats  # the share of all demand that each hire's station has
-    peak: int
-    _events: Floats
-    _open_until: Floats
+
+    @classmethod
+    def of_open_time(
+        cls,
+        log: Log,
+        stretches: list[Stretch],
+        *,
+        events: Floats,
+        open_at_events: Floats,
+        hires: Indices,
+        hire_times: Floats,
+        peak: int,
+    ) -> "Exposure":
+        """The exposure of these stretches, for hires that keep to no grid."""
+        begins, ends = cut_into_cells(stretches)
+        free = np.interp(ends, events, open_at_events) - np.interp(begins, events, open_at_events)
+        return cls(
+            begins=begins,
+            ends=ends,
+            local=log.clock.local(begins) - MONDAY,
+            free=free,
+            open=free,
+            hires=hires,
+            hire_cells=np.maximum(np.searchsorted(begins, hire_times, "right") - 1, 0),
+            hire_times=hire_times,
+            peak=peak,
+            events=events,
+            open_at_events=open_at_events,
+            sold_out_slot=np.zeros(len(hires)),
+            hire_shares=np.ones(len(hires)),
+        )
 
     @property
     def seconds(self) -> Floats:
         return self.ends - self.begins
 
     def open_until(self, times: Floats) -> Floats:
-        return np.interp(times, self._events, self._open_until)
+        return np.interp(times, self.events, self.open_at_events)
+
+    def by_booking(self, log: Log, booked: Floats, leads: Floats) -> "Exposure":
+        """The same hires by when they were `booked`, which has a time for each of the log's.
+
+        A moment is open as far as the starts are that lie the usual `leads` after it.
+        """
+        events = np.union1d(self.begins, self.ends)
+        counted_until = np.interp(events, self.ends, np.cumsum(self.open), left=0.0)
+        opened = sum(np.interp(events + lead, events, counted_until) for lead in leads)
+        gaps = np.flatnonzero(self.begins[1:] > self.ends[:-1])
+        firsts, lasts = self.begins[np.append(0, gaps + 1)], self.ends[np.append(gaps, -1)]
+        times = booked[self.hires]
+        stretch = np.searchsorted(firsts, times, "right") - 1
+        inside = (stretch >= 0) & (times <= lasts[stretch])
+        return Exposure.of_open_time(
+            log,
+            list(zip(firsts, lasts, strict=True)),
+            events=events,
+            open_at_events=np.divide(opened, len(leads)),
+            hires=self.hires[inside],
+            hire_times=times[inside],
+            peak=self.peak,
+        )
+
+
+def dates_of(log: Log, times: Floats) -> Indices:
+    """The local day of each time, counted from a Monday."""
+    return ((log.clock.local(times) - MONDAY) // DAY).astype(np.intp)
 
 
 @dataclass(frozen=True)
@@ -144,16 +204,21 @@ def find_exposure(
     cells = np.searchsorted(begins, starts, "right") - 1
     hires = np.flatnonzero((cells >= 0) & (starts <= ends[cells]) & (found < fleet))
 
-    def within_cells(until: Floats) -> Floats:
-        return np.interp(ends, events, until) - np.interp(begins, events, until)
-
-    return Exposure(
-        begins, ends, log.clock.local(begins) - MONDAY,
-        within_cells(free_until), within_cells(open_until),
-        hires, cells[hires], starts[hires],
-        slots.seconds, slots.closing[hires] * (found[hires] == fleet - 1), np.ones(len(hires)),
-        seen.peak, events, open_until,
-    )  # fmt: skip
+    exposure = Exposure.of_open_time(
+        log,
+        seen.stretches,
+        events=events,
+        open_at_events=open_until,
+        hires=hires,
+        hire_times=starts[hires],
+        peak=seen.peak,
+    )
+    return replace(
+        exposure,
+        free=np.interp(ends, events, free_until) - np.interp(begins, events, free_until),
+        slot=slots.seconds,
+        sold_out_slot=slots.closing[hires] * (found[hires] == fleet - 1),
+    )
 
 
 def count_on_hire(

@@ -33,15 +33,14 @@ def fit_lengths(hours: Floats, account: Account, is_network: bool = False) -> Le
     # For exponential hires the coefficient of variation has a standard error of 1 / sqrt(n).
     if abs(variation - 1) > max(0.2, 3 / len(hours) ** 0.5):
         outcome = (
-            "A network has exponential hires, so its sell-outs and gains are approximate."
+            "Stations are modelled with the usual spread, so their sell-outs and gains are rough."
             if is_network
-            else "The scenario has gamma hires with the same mean and spread. Under changing "
-            "demand the solvers plan for exponential hires, so go by a tariff's simulated "
-            "figures."
+            else "The scenario has the same mean and spread, but the solvers plan for the usual "
+            "one, so go by a tariff's simulated figures."
         )
         account.note(
             "not exponential",
-            f"Hire lengths are far from exponential: their coefficient of variation is "
-            f"{variation:.2f}, not 1. {outcome}",
+            f"Hire lengths are far from exponential: they vary by {variation:.0%} of their mean, "
+            f"where 100% is usual. {outcome}",
         )
     return Lengths(mean, (max(mean - margin, 0.0), mean + margin), variation, shape, hours)

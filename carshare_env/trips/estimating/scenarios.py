@@ -14,27 +14,42 @@ from carshare_env.trips.estimating.demand import Demand
 from carshare_env.trips.estimating.lengths import Lengths
 from carshare_env.trips.estimating.stations import Station
 from carshare_env.trips.estimating.willingness import Willingness
+from carshare_env.trips.options import FitOptions
 
 _TICKS_A_REQUEST = 5  # at the busiest; with fewer, they come more evenly than by chance
 
 
-def price_range(
-    given: Scenario, will: Willingness, planned: bool, lowest: float | None, highest: float | None
-) -> Json:
-    """Narrow the range of `given` at each end that the user left as None.
+def given_keys(options: FitOptions, price: float, fee: float) -> Scenario:
+    """A scenario with only the keys that the options set, which checks them."""
+    return Scenario(
+        cars=options.pooled_cars or 1,
+        arrival_rate=0,
+        members=options.members,
+        min_price=price / 2 if options.min_price is None else options.min_price,
+        max_price=price * 2 if options.max_price is None else options.max_price,
+        reprice_minutes=options.reprice_minutes,
+        current_price=price,
+        fee_per_hire=fee,
+    )
 
-    After `planned` prices the response is known only near them, so `solve` is kept near them too.
+
+def shared_keys(options: FitOptions, will: Willingness, fee: float) -> Json:
+    """The keys that do not depend on the kind of fit.
+
+    After planned prices the response is known only near them. So each end of the range of prices
+    that the user left open is kept near them, and with it `solve`.
     """
+    given = given_keys(options, will.price, fee)
     least, most = given.min_price, given.max_price
-    if planned and will.measured:
+    if options.prices is not None and will.measured:
         low, high = will.prices_tried
-        if lowest is None:
+        if options.min_price is None:
             least = min(_rounded(np.clip(low - (high - low) / 2, least, will.price)), most)
-        if highest is None:
+        if options.max_price is None:
             most = max(_rounded(np.clip(high + (high - low) / 2, will.price, most)), least)
-    if highest is None and isinstance(will.response, LinearResponse):
+    if options.max_price is None and isinstance(will.response, LinearResponse):
         most = max(min(most, will.response.high), least)
-    return {"min_price": least, "max_price": most}
+    return dict(given) | {"min_price": least, "max_price": most, "response": will.response}
 
 
 def pooled_fleet(demand: Demand, lengths: Lengths, keys: Json) -> Scenario:

@@ -1,11 +1,11 @@
 """Each station's demand and hire length, helped by the whole log where it shows little."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from carshare_env.trips.estimating.demand import Demand, count_interval
-from carshare_env.trips.estimating.exposure import MONDAY, Exposure, cut_into_cells, most_at_once
+from carshare_env.trips.estimating.exposure import MONDAY, Exposure, most_at_once
 from carshare_env.trips.estimating.service import Service
 from carshare_env.trips.estimating.slots import uncensor
 from carshare_env.trips.formats.options import DAY, HOUR
@@ -21,7 +21,7 @@ _SELDOM_FREE_SHARE = 0.05
 
 @dataclass(frozen=True)
 class Station:
-    """docs/trip-logs.md describes each field."""
+    """docs/fit-reference.md describes each field."""
 
     name: str
     cars: int
@@ -44,7 +44,6 @@ class Station:
 def joint_exposure(cleaned: Cleaned, services: list[Service]) -> Exposure:
     """All stations as one, which is open by the share of its demand that would find a car."""
     log = cleaned.log
-    begins, ends = cut_into_cells(cleaned.stretches)
     levels = np.array([len(s.counted) / (s.free @ np.diff(s.edges) + HOUR) for s in services])
     times, steps = [], []
     for service, share in zip(services, levels / levels.sum(), strict=True):
@@ -54,20 +53,24 @@ def joint_exposure(cleaned: Cleaned, services: list[Service]) -> Exposure:
     order = np.argsort(events := np.concatenate(times))
     events, shares = events[order], np.cumsum(np.concatenate(steps)[order]).clip(0, 1)
     open_until = np.append(0.0, np.cumsum(shares[:-1] * np.diff(events)))
-    free = np.interp(ends, events, open_until) - np.interp(begins, events, open_until)
     starts, closing, weights = np.full((3, len(log.start)), np.nan)
     for service, share in zip(services, levels / levels.sum(), strict=True):
         seen, own, rows = service.occupancy, service.counted, service.rows[service.counted]
         starts[rows], weights[rows] = seen.slots.starts[own], share
         closing[rows] = seen.slots.closing[own] * (seen.found[own] == seen.fleet - 1)
     hires = np.flatnonzero(~np.isnan(starts))
-    cells = np.maximum(np.searchsorted(begins, starts[hires], "right") - 1, 0)
     used = np.sort(np.concatenate([service.rows for service in services]))
-    return Exposure(
-        begins, ends, log.clock.local(begins) - MONDAY, free, free, hires, cells, starts[hires],
-        services[0].occupancy.slots.seconds, closing[hires], weights[hires],
-        most_at_once(log.start[used], log.end[used]), events, open_until,
-    )  # fmt: skip
+    exposure = Exposure.of_open_time(
+        log,
+        cleaned.stretches,
+        events=events,
+        open_at_events=open_until,
+        hires=hires,
+        hire_times=starts[hires],
+        peak=most_at_once(log.start[used], log.end[used]),
+    )
+    slot = services[0].occupancy.slots.seconds
+    return replace(exposure, slot=slot, sold_out_slot=closing[hires], hire_shares=weights[hires])
 
 
 def fit_each_station(
@@ -116,15 +119,15 @@ def fit_each_station(
     low, high = (end / np.maximum(open_hours, 1e-9) for end in count_interval(requests, spread))
     low, high = np.where(known, low, 0.0), np.where(known, high, np.inf)
     sold_out = np.clip((hours - free) / np.maximum(hours, 1e-9), 0.0, 1.0)
-    # A borrowed shape may be off, so the day's total has its interval round the unhelped rates.
+    # A borrowed shape may be off, so the day's total has an interval round the unhelped rates too.
     shown, time = known & (free > _SELDOM_FREE_SHARE * hours), np.maximum(open_hours, 1e-9)
     alone = np.where(shown, requests / time, rates)
     variance = np.where(shown, np.maximum(rates, alone) * spread / time, rates**2).sum(axis=1)
     total = rates.sum(axis=1)
-    least, most = count_interval(alone.sum(axis=1), variance / total)
-    wanted = today * 24 / count * np.array([total, np.fmin(least, total), np.fmax(most, total)])
+    least, most = count_interval(np.array([alone.sum(axis=1), total]), variance / total)
+    wanted = today * 24 / count * np.array([total, least.min(axis=0), most.max(axis=0)])
 
-    lengths = (log.end - log.start) / HOUR
+    lengths = log.hours
     usual = float(np.concatenate([lengths[service.rows] for service in services]).mean())
     stations = []
     for i, service in enumerate(services):

@@ -7,8 +7,8 @@ import numpy as np
 from scipy import optimize, special
 
 from carshare_env.trips.estimating.demand import WEEKDAYS
-from carshare_env.trips.estimating.exposure import MONDAY, Exposure, Indices
-from carshare_env.trips.formats.options import DAY, HOUR
+from carshare_env.trips.estimating.exposure import MONDAY, Exposure, Indices, dates_of
+from carshare_env.trips.formats.options import DAY
 from carshare_env.trips.formats.stamps import Floats
 from carshare_env.trips.reading.account import Account
 from carshare_env.trips.reading.log import Log
@@ -86,16 +86,16 @@ def compare_days(days: Days, cycle: float, account: Account) -> None:
             "days vary",
             f"Demand varies from day to day by about {excess:.0%} beyond chance, as weather or "
             "growth would cause. The scenario has the average, so it understates sell-outs, and "
-            "the intervals on its rates are too narrow.",
+            f"the intervals on its rates are too narrow. Plan an experiment with --variation {excess:.0%}.",
         )
 
 
 def point_out_seasons(days: Days, log: Log, account: Account) -> None:
     """Name the months in which requests or hire lengths differ most from the rest of the year."""
-    dates = ((log.clock.local(log.start) - MONDAY) // DAY).astype(np.intp)
+    dates = dates_of(log, log.start)
     for what, rows in (
         ("requests are {:.1f} times as many", days),
-        ("hires last {:.1f} times as long", (dates, (log.end - log.start) / HOUR, dates * 0 + 1.0)),
+        ("hires last {:.1f} times as long", (dates, log.hours, dates * 0 + 1.0)),
     ):
         if season := _high_season(*rows):
             months, ratio = season

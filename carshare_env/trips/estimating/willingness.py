@@ -1,31 +1,58 @@
 """Willingness to pay: stated by the user, estimated from the log's prices, or assumed."""
 
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
-import polars as pl
 
 from carshare_env.runtime.loading import load_scenario, parse_setting
 from carshare_env.scenarios.response import RESPONSES, LinearResponse, LogitResponse, Response
 from carshare_env.support.errors import CarShareError
-from carshare_env.support.files import shell_word
 from carshare_env.support.types import JsonView
 from carshare_env.trips.estimating.elasticity import Estimate, estimate_elasticity
-from carshare_env.trips.estimating.exposure import Exposure
+from carshare_env.trips.estimating.exposure import Exposure, dates_of
+from carshare_env.trips.estimating.pricing import Pricing, few
+from carshare_env.trips.estimating.slopes import Slope, fit_slope
 from carshare_env.trips.formats.stamps import Floats
+from carshare_env.trips.options import FitOptions
 from carshare_env.trips.reading.account import Account, counted
 from carshare_env.trips.reading.log import Log
-from carshare_env.trips.reading.tariffs import Tariffs
+from carshare_env.trips.reading.tariffs import MOVE_DAYS
 
 # At 1, today's price would be the best if cars never ran out. So the default has no view of
 # its own on the level of prices, and any advice comes from the fleet's being scarce.
 DEFAULT_ELASTICITY = 1.0
 _MAX_RELATIVE_MARGIN = 0.5
 LEAST_ELASTICITY = 0.05
-_ODD_FACTOR = 1.5
 
 ResponseSource = str | JsonView | Response
+
+
+class Hires(NamedTuple):
+    """A log, and for each of its hires the figures that a price may change."""
+
+    log: Log
+    lengths: Floats  # on any scale
+    fees: Floats
+
+
+@dataclass(frozen=True)
+class PerHire:
+    """How each hire responds to the price. Each margin is half the width of a 95% interval.
+
+    At a price of 1 + x times today's, the mean hire lasts 1 - `shortening` x times as long, and its
+    fee is `fee_fall` x lower.
+    """
+
+    shortening: float = 0.0
+    shortening_margin: float = 0.0
+    fee_fall: float = 0.0
+    fee_margin: float = 0.0
+
+    @property
+    def is_clear(self) -> bool:
+        """Whether hires are clearly shorter or longer at a higher price."""
+        return abs(self.shortening) > max(self.shortening_margin, LEAST_ELASTICITY)
 
 
 @dataclass(frozen=True)
@@ -36,6 +63,7 @@ class Willingness:
     source: str  # "default", "stated" or "estimated"
     price: float
     estimate: Estimate | None
+    per_hire: PerHire = PerHire()  # measured with the estimate, if that is used
 
     @property
     def elasticity(self) -> float:
@@ -71,6 +99,15 @@ class Willingness:
             return f"ASSUMED, as you stated: a {self.response.kind} response with {effect}."
         assert self.estimate is not None
         low, high = self.estimate.interval
+        if self.per_hire.is_clear:
+            shortening, margin = self.per_hire.shortening, self.per_hire.shortening_margin
+            return (
+                f"ESTIMATED from the log's prices: a price 1% above {self.price:g} an hour loses "
+                f"{self.estimate.elasticity:.2f}% of customers (95% interval {low:.2f} to "
+                f"{high:.2f}), and hires are {abs(shortening):.2f}% "
+                f"{'shorter' if shortening > 0 else 'longer'} (give or take {margin:.2f}). That "
+                "both change in a straight line is assumed."
+            )
         return (
             f"ESTIMATED from the log's prices: {effect} (95% interval {low:.2f} to {high:.2f}). "
             "That demand falls in a straight line is assumed."
@@ -114,83 +151,18 @@ def read_response(source: ResponseSource, price: float) -> Response:
     return response
 
 
-def prices_paid(log: Log, price: float, chosen: bool, account: Account) -> Floats:
-    """The hourly price of each hire. `chosen` says that the user named the price column."""
-    today = np.full(len(log.start), price)
-    given = log.price >= 0
-    if not given.any():
-        return today
-    column = next(file["price"] for file in log.files if "price" in file)
-    usual = float(np.median(log.price[given]))
-    pairs = pl.DataFrame({"price": log.price[given], "length": (log.end - log.start)[given]})
-    link = pairs.select(pl.corr("price", "length", method="spearman")).item()
-    reach = 10 if chosen else 2
-    fault = None
-    if link > (0.7 if chosen else 0.3):
-        fault = "grows with the length of the hire, like a total"
-    elif not price / reach <= usual <= price * reach:
-        fault = f"is usually {usual:g}, far from --price {price:g}"
-    if fault and chosen:
-        raise CarShareError(f"the column {column!r} {fault}; it must hold the price per hour")
-    if fault:
-        account.note(
-            "price column",
-            f"The column {column!r} was not used as the price per hour, as it {fault}.",
-        )
-        for file in log.files:
-            file.pop("price", None)
-        return today
-    # A few prices far from all others are fines, slips or free hires, and were never on offer.
-    ranked = np.sort(log.price[given])
-    few = min(_few(len(ranked)), (len(ranked) - 1) // 2)
-    given &= log.price <= min(10 * usual, _ODD_FACTOR * ranked[-few - 1])
-    given &= (log.price >= ranked[few] / _ODD_FACTOR) & (log.price > 0)
-    if not given.all():
-        free = f" If free bookings only block a car, pass --blocked {shell_word(column + '=0')}."
-        account.note(
-            "price gaps",
-            f"{counted(int((~given).sum()), 'hire')} had no believable price, and took that of the "
-            "hire before." + free * bool((log.price == 0).any()),
-        )
-    before = np.maximum.accumulate(np.where(given, np.arange(len(given)), given.argmax()))
-    return log.price[before]
-
-
-def prices_offered(
-    log: Log, times: Floats, paid: Floats, tariffs: Tariffs, account: Account
-) -> Floats:
-    """The price on offer at each hire's time, or what it `paid` where `tariffs` do not say."""
-    offered = tariffs.at(times)
-    if (outside := np.isnan(offered)).all():
-        raise CarShareError(
-            f"--prices covers no hire of the log, which runs from {log.clock.text(times.min())} to "
-            f"{log.clock.text(times.max())}; give the prices of that time"
-        )
-    if outside.any():
-        account.note(
-            "outside tariffs",
-            f"Hires outside the times in --prices ({outside.sum():,}) count towards demand, at "
-            "their own price or else today's, but not towards the response.",
-        )
-    differing = (abs(paid / offered - 1) > 0.02).sum() / (~outside).sum()
-    if differing > 0.1 and any("price" in file for file in log.files):
-        account.note(
-            "other prices",
-            f"The log's own price differs from that in --prices for {differing:.0%} of hires. "
-            "--prices was used; if the club did not keep to it, the estimate is wrong.",
-        )
-    return np.where(outside, paid, offered)
+def stated_response(options: FitOptions, price: float) -> Response | None:
+    """The response that the user gave, if any."""
+    if options.elasticity is not None:
+        return linear_response(price, options.elasticity)
+    return None if options.response is None else read_response(options.response, price)
 
 
 def settle_willingness(
-    exposure: Exposure,
-    paid: Floats,
-    price: float,
-    stated: Response | None,
-    tariffs: Tariffs | None,
-    account: Account,
+    exposure: Exposure, hires: Hires, pricing: Pricing, stated: Response | None, account: Account
 ) -> Willingness:
-    """Choose the response to price. `paid` is the price of each hire that counts towards demand."""
+    """Choose the response to price: the one stated, or else the log's, or else the default."""
+    price, tariffs, paid = pricing.today, pricing.tariffs, pricing.paid[exposure.hires]
     varies = tariffs or np.ptp(paid) > 0
     found = estimate_elasticity(exposure, paid, price, tariffs) if varies else None
     estimate = found if isinstance(found, Estimate) else None
@@ -214,29 +186,83 @@ def settle_willingness(
                 f"The log's prices give an elasticity of {estimate.elasticity:.2f} (95% interval "
                 f"{low:.2f} to {high:.2f}). It was not used, as {why}.",
             )
-        if estimate.confounded:
-            account.note(
-                "confounded",
-                "Price and season cannot be told apart in this log: the price changed too seldom. "
-                "Any season or growth that came with a change is counted as its effect, and the "
-                "interval does not allow for that. `carshare experiment` plans a fair test.",
-            )
+        _point_out_limits(estimate, is_planned=bool(tariffs and tariffs.priced_by), account=account)
+    if stated:
+        response, source = stated, "stated"
+    if tariffs and source == "default":
+        account.doubt("unmeasured", "The prices in --prices did not measure the response.")
+    will = Willingness(response, source, price, estimate)
+    return _with_per_hire(will, exposure, hires, pricing, account) if will.measured else will
+
+
+def _point_out_limits(estimate: Estimate, is_planned: bool, account: Account) -> None:
+    if estimate.confounded:
+        account.note(
+            "confounded",
+            "Price and season cannot be told apart in this log: the price changed too seldom. "
+            "Any season or growth that came with a change is counted as its effect, and the "
+            "interval does not allow for that. `carshare experiment` plans a fair test.",
+        )
+    if not is_planned:
         account.note(
             "price bias",
             "If prices followed demand, rising in busy weeks, the estimate is biased: "
             "customers will seem to mind the price less than they do. Only prices changed for "
             "other reasons, best at random, measure the response.",
         )
-    if stated:
-        response, source = stated, "stated"
-    return Willingness(response, source, price, estimate)
+    account.note(
+        "moves",
+        f"The response rests on the days more than {MOVE_DAYS} days from a change of price, so "
+        "trips that were only moved to a cheaper day do not count."
+        if estimate.allows_for_moves
+        else "A trip that was only moved to a cheaper day counts as a response in this estimate. "
+        "If many were, customers mind the price less than it says, so be wary of a cut.",
+    )
+
+
+def _with_per_hire(
+    will: Willingness, exposure: Exposure, hires: Hires, pricing: Pricing, account: Account
+) -> Willingness:
+    """Add how lengths and fees respond, from the hires on which the estimate rests."""
+    assert will.estimate is not None
+    rows, tariffs = exposure.hires, pricing.tariffs
+    if tariffs and will.estimate.allows_for_moves:
+        tariffs = tariffs.steady(will.price)
+    if tariffs:
+        rows = rows[~np.isnan(tariffs.at(pricing.times[rows]))]
+    excess, dates = pricing.paid[rows] / will.price - 1, dates_of(hires.log, pricing.times[rows])
+    length, fee = (
+        fit_slope(figures[rows], excess, dates) or Slope(level=1.0, rise=0.0, margin=0.0)
+        for figures in (hires.lengths, hires.fees)
+    )
+    per_hire = PerHire(
+        shortening=-length.rise / length.level,
+        shortening_margin=length.margin / length.level,
+        fee_fall=-fee.rise,
+        fee_margin=fee.margin,
+    )
+    if not per_hire.is_clear:
+        return replace(will, per_hire=per_hire)
+    # No scenario has lengths that follow the price, so its customers make up for the revenue.
+    time, fees = will.price * hires.log.hours.mean(), hires.fees.mean()
+    lost = (per_hire.shortening * time + per_hire.fee_fall) / max(time + fees, time / 2)
+    elasticity = max(will.estimate.elasticity + lost, LEAST_ELASTICITY)
+    account.note(
+        "lengths respond",
+        f"Hires were {'shorter' if per_hire.shortening > 0 else 'longer'} when the hour was dear, "
+        "and the advice allows for that. A scenario's hires keep their length, so its elasticity "
+        f"is {elasticity:.2f}, which has about the same effect on revenue.",
+    )
+    return replace(will, response=linear_response(will.price, elasticity), per_hire=per_hire)
 
 
 def shares_accepting(will: Willingness, paid: Floats, account: Account) -> Floats:
     """The share of customers who accept each price. A few dear hires count as at today's."""
     accepted, today = will.response.acceptance(paid), will.response.acceptance(will.price)
+    if will.per_hire.is_clear:  # the response then stands for more than the number of hires
+        return today * will.effect_of(paid)
     dear = accepted < 0.1 * today
-    if 0 < dear.sum() <= _few(len(paid)):
+    if 0 < dear.sum() <= few(len(paid)):
         account.note(
             "dear",
             f"{counted(int(dear.sum()), 'hire')} paid up to {paid.max():g} an hour, which few "
@@ -250,7 +276,3 @@ def shares_accepting(will: Willingness, paid: Floats, account: Account) -> Float
             "(--price-column none ignores the log's)"
         )
     return accepted
-
-
-def _few(hires: int) -> int:
-    return max(3, hires // 100)

@@ -6,9 +6,8 @@ import re
 import numpy as np
 import polars as pl
 
-from carshare_env.support.errors import CarShareError
 from carshare_env.trips.formats import names
-from carshare_env.trips.formats.options import DAY, UNIT_SECONDS
+from carshare_env.trips.formats.options import DAY, UNIT_SECONDS, MissingFlagError
 from carshare_env.trips.formats.stamps import Floats, distinct, per_value
 
 _CURRENCY = r"[\p{Sc}\s'’]|(?i:eur|gbp|usd|chf|[nsd][oek]k|pln|czk|kr\.?|/h(?:r|our)?)"
@@ -30,9 +29,10 @@ def read_numbers(text: pl.Series, column: str, decimal: str | None) -> Floats:
     point, comma = fits["point"] & ~fits["comma"], fits["comma"] & ~fits["point"]
     either = text.str.contains(_EITHER).fill_null(False)
     if decimal is None and either.any() and point.any() == comma.any():
-        raise CarShareError(
+        raise MissingFlagError(
             f"{text.filter(either)[0]!r} in the column {column!r} could have a decimal or a "
-            "thousands mark; pass --decimal point or --decimal comma"
+            "thousands mark; pass --decimal point or --decimal comma",
+            decimal="comma" if "," in text.filter(either)[0] else "point",
         )
     values = {
         "point": text.str.replace_all(",", "", literal=True),
@@ -52,9 +52,11 @@ def read_durations(text: pl.Series, column: str, unit: str | None, decimal: str 
     numbers = read_numbers(text, column, decimal)
     is_number = ~np.isnan(numbers)
     if unit is None and is_number.any():
-        raise CarShareError(
+        usual = np.nanmedian(numbers)
+        raise MissingFlagError(
             f"the column {column!r} does not say what {text.filter(is_number)[0]!r} counts; "
-            "pass --duration-unit seconds, minutes, hours or days"
+            "pass --duration-unit seconds, minutes, hours or days",
+            duration_unit="hours" if usual < 12 else "minutes" if usual < 600 else "seconds",
         )
     spelled = per_value(text.set(pl.Series(is_number), None), lambda t: _spelled(t, column, unit))
     return np.where(is_number, numbers * UNIT_SECONDS[unit or "seconds"], spelled)
@@ -69,9 +71,10 @@ def _spelled(text: str, column: str, unit: str | None) -> float:
         days, first, second, third = (float((p or "0").replace(",", ".")) for p in clock.groups())
         if clock[4] is None and clock[1] is None and unit != "hours":
             if unit != "minutes":
-                raise CarShareError(
+                raise MissingFlagError(
                     f"{text!r} in the column {column!r} could be hours and minutes, or minutes and "
-                    "seconds; pass --duration-unit hours or --duration-unit minutes"
+                    "seconds; pass --duration-unit hours or --duration-unit minutes",
+                    duration_unit="hours",
                 )
             return sign * (first * 60 + second)
         return sign * (days * DAY + first * 3600 + second * 60 + third)

@@ -10,7 +10,7 @@ import polars as pl
 
 from carshare_env.support.errors import CarShareError
 from carshare_env.support.types import Flags
-from carshare_env.trips.formats.options import DAY, HOUR
+from carshare_env.trips.formats.options import DAY, HOUR, MissingFlagError
 from carshare_env.trips.formats.stamps import Floats
 
 # Clocks change on the first Sunday from these days: in North America, Europe and Australasia.
@@ -36,9 +36,10 @@ class Clock:
             return cls(zone, np.zeros(1), np.zeros(1))
         changes = np.flatnonzero(np.diff(offsets, prepend=np.inf) != 0)
         if unmarked.any() or (np.diff(starts[changes[1:]]) < 20 * DAY).any():
-            raise CarShareError(
+            raise MissingFlagError(
                 "the log's times do not keep to one clock, as their UTC offsets come and go; "
-                "pass --timezone with the fleet's zone, such as Europe/Oslo"
+                "pass --timezone with the fleet's zone, such as Europe/Oslo",
+                timezone="UTC",
             )
         return cls(None, starts[changes], offsets[changes])
 

@@ -4,11 +4,11 @@ import datetime
 import functools
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 
 from carshare_env.support.errors import CarShareError
-from carshare_env.trips.formats.options import DATE_ORDERS
+from carshare_env.trips.formats.options import DATE_ORDERS, MissingFlagError
 
 CLOCK_MARK = "@"
 EXCEL_EPOCH_DAYS = 25569  # 1 January 1970 as a spreadsheet counts it
@@ -109,7 +109,7 @@ def refuse_half_converted(texts: Iterable[str], order: str) -> None:
         )
 
 
-def ask_order(texts: Iterable[str], orders: list[str]) -> CarShareError:
+def ask_order(texts: Collection[str], orders: list[str]) -> CarShareError:
     """The error that asks which order of day and month is meant, with an example from the log."""
 
     def readings(text: str) -> int:
@@ -120,7 +120,16 @@ def ask_order(texts: Iterable[str], orders: list[str]) -> CarShareError:
         f"--date-order {order} if it is {_date(read_date(example).days[order]):%d %B %Y}"
         for order in orders
     ]
-    return CarShareError(f"the date {shown(example)!r} is ambiguous; pass {', or '.join(choices)}")
+
+    def span(order: str) -> int:
+        """Taking days for months scatters a log over the year."""
+        days = [date.days[order] for date in map(read_date, texts) if order in date.days]
+        return max(days) - min(days)
+
+    return MissingFlagError(
+        f"the date {shown(example)!r} is ambiguous; pass {', or '.join(choices)}",
+        date_order=min(orders, key=span),
+    )
 
 
 def shown(text: str) -> str:

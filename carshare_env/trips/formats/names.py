@@ -31,6 +31,22 @@ _EITHER_END = """arrival arrived depart departure departed checkin checkout in o
     ankunft abfahrt arrivee llegada salida arrivo partenza"""
 _CARS = """cars vehicles fleet count autos fahrzeuge anzahl voitures vehicules coches vehiculos
     veicoli carros biler aantal"""
+# These are parts of words, as German and its neighbours join them: Zeitkosten, Rückgabestation.
+CANCELLED = re.compile(r"cancel|storn|annul|anulad|no.?show|avbest")
+_MONEY = re.compile(
+    r"charges?\b|charged|cost|\bfees?\b|amount|revenue|\bpaid\b|kosten|gebue?hr|betrag|entgelt"
+    r"|pauschale|zuschlag|umsatz|\bcouts?\b|frais|montant|\bimport[eo]\b|bedrag|gebyr|avgift"
+    r"|\b(?:eur|euro|gbp|usd|chf)\b|[€£$]"
+)
+_NO_CHARGE = re.compile(
+    r"\b(?:per|pro|je|par|rate|hourly|id|no|nr|code|cent(?:re|er)|vat|tax|mwst|ust|tva|state|soc"
+    r"|level|battery|deposit|kaution|balance|saldo|discount|rabatt)\b|stelle|satz"
+)
+_FOR_TIME = re.compile(r"time|hour|duration|rental|zeit|stunde|dauer|temps|duree|tiempo|tijd")
+_FOR_DISTANCE = re.compile(r"km|kilomet|mile|distan|strecke")
+_TOTAL = re.compile(r"total|gesamt|\bsumm?e?\b|totaal|brutto|netto|\bgross\b|\bnet\b")
+_RETURN = re.compile(r"\b(?:end|ziel|rue?ckgabe|dest|return|drop|retour)")
+_WHEN_BOOKED = re.compile(r"book|creat|made|reserv|order|buch|erstellt|angelegt")
 
 START, END, TIME, DURATION, PRICE, NOT_TIME = (
     frozenset(words.split()) for words in (_START, _END, _TIME, _DURATION, _PRICE, _OTHER)
@@ -96,6 +112,50 @@ def is_price(name: str) -> bool:
     return bool(found & PRICE) and not found & (NOT_TIME | {"total", "mile", "min", "minute"})
 
 
+def charge_kind(name: str) -> str | None:
+    """'time', 'other' or 'total', if a column's name suggests what a hire paid."""
+    text = " ".join(words(name) + re.findall("[€£$]", name))
+    is_per_unit = re.search(r"/ ?(?:h|km|mi|std)|stundenpreis|hour price", plain(name))
+    if is_per_unit or _NO_CHARGE.search(text):
+        return None
+    for_time, for_distance = _FOR_TIME.search(text), _FOR_DISTANCE.search(text)
+    is_priced = re.search(r"(?:price|preis|prix|prijs)\b", text)
+    total = _TOTAL.search(text)
+    if not (_MONEY.search(text) or (is_priced and (for_time or for_distance or total))):
+        return "total" if _TOTAL.fullmatch(text) else None
+    if for_distance or for_time:
+        return "other" if for_distance else "time"
+    is_bare = re.fullmatch(r"(?:trip |hire |fahrt ?)?(?:charge|cost|amount|kosten|betrag)s?", text)
+    return (
+        "total" if total or is_bare or re.search("revenue|paid|umsatz|rechnung", text) else "other"
+    )
+
+
+def is_cancellation(name: str) -> bool:
+    """Whether a column's name speaks of cancelling."""
+    return bool(CANCELLED.search(plain(name)))
+
+
+def is_booking_time(name: str) -> bool:
+    """Whether the name of a column of times suggests when a booking was made."""
+    return bool(_WHEN_BOOKED.search(plain(name)))
+
+
+def is_vehicle(name: str) -> bool:
+    """Whether a column's name suggests which car was hired."""
+    found = set(words(name))
+    return bool(found & set(_VEHICLE.split())) and found <= {
+        *_VEHICLE.split(),
+        *_IDENTIFIER,
+        "name",
+    }
+
+
+def is_return_place(name: str) -> bool:
+    """Whether a column's name allows that it says where a hire ended."""
+    return role(name) == "end" or bool(_RETURN.search(" ".join(words(name))))
+
+
 def is_identifier(name: str) -> bool:
     """Whether a column's name suggests a number or code that identifies a trip."""
     found = set(words(name))
@@ -116,7 +176,8 @@ def is_either_end(name: str) -> bool:
 def is_kind(name: str) -> bool:
     """Whether a column's name suggests the kind of a booking, such as a hire or a repair."""
     found = set(words(name))
-    return bool(found & _KIND) and not found & set(_VEHICLE.split())
+    is_group = any(word.endswith(("group", "gruppe")) for word in found)
+    return bool(found & _KIND or is_group) and not found & set(_VEHICLE.split())
 
 
 def is_bookkeeping(name: str) -> bool:
@@ -133,7 +194,8 @@ def is_station(name: str) -> bool:
     """Whether a column's name suggests a station."""
     found = set(words(name))
     other = {"lat", "lng", "lon", "latitude", "longitude", "type", "status", "time", "date"}
-    return bool(found & set(_STATION.split())) and not found & (other | PRICE)
+    is_named = found & set(_STATION.split()) or any(word.endswith("station") for word in found)
+    return bool(is_named) and not found & (other | PRICE)
 
 
 def is_car_count(name: str) -> bool:

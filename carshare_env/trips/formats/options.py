@@ -2,6 +2,7 @@
 
 import datetime
 import math
+import os
 import zoneinfo
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -13,6 +14,19 @@ DATE_ORDERS = ("dmy", "mdy", "ymd")
 UNIT_SECONDS = {"ms": 0.001, "seconds": 1.0, "minutes": 60.0, "hours": 3600.0, "days": 86400.0}
 HOUR = 3600.0
 DAY = 86400.0
+YEAR = 365.25 * DAY
+CYCLES = {"day": DAY, "week": 7 * DAY}
+PRICE_RULES = ("hire", "booking")  # a hire pays the price of the day it starts, or was booked
+
+PathLike = str | os.PathLike[str]
+
+
+class MissingFlagError(CarShareError):
+    """A refusal that flags would settle. `guess` has their likeliest values, as keywords."""
+
+    def __init__(self, message: str, **guess: object) -> None:
+        super().__init__(message)
+        self.guess = guess
 
 
 @dataclass(frozen=True)
@@ -27,9 +41,9 @@ class Condition:
         return f"{self.column}{'=' if self.keep else '!='}{self.value}"
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class ReadOptions:
-    """Each field is the `carshare fit` flag of the same name; see docs/trip-logs.md."""
+    """Each field is the `carshare fit` flag of the same name; see docs/fit-reference.md."""
 
     start: str | None = None
     end: str | None = None
@@ -51,17 +65,23 @@ class ReadOptions:
     nights: bool = False
     since: datetime.date | str | None = None
     until: datetime.date | str | None = None
+    time_charge: str | None = None
+    other_charge: Sequence[str] | str = ()
+    distance: str | None = None
+    fee_per_hire: float = 0.0
+    prices: PathLike | None = None
 
     def __post_init__(self) -> None:
-        for name in ("start", "end", "duration", "price_column", "station", "vehicle", "booked"):
-            object.__setattr__(self, name, getattr(self, name) and _typed(getattr(self, name)))
-        for name in ("station", "vehicle", "booked"):
+        never_blank = ("station", "vehicle", "booked", "time_charge", "distance")
+        for name in ("start", "end", "duration", "price_column", *never_blank):
+            self._set(name, getattr(self, name) and _typed(getattr(self, name)))
+        for name in never_blank:
             if getattr(self, name) is not None and not getattr(self, name).strip():
-                raise CarShareError(f"--{name} needs the name of a column")
+                raise CarShareError(f"--{name.replace('_', '-')} needs the name of a column")
         if self.end and self.duration:
             raise CarShareError("--end and --duration both give a hire's length; pass only one")
         if self.price_column and self.price_column.strip().lower() == "none":
-            object.__setattr__(self, "price_column", "none")
+            self._set("price_column", "none")
         for name, known in (
             ("duration_unit", UNIT_SECONDS),
             ("date_order", DATE_ORDERS),
@@ -70,14 +90,14 @@ class ReadOptions:
         ):
             if (value := getattr(self, name)) is not None:
                 flag = "--" + name.replace("_", "-")
-                object.__setattr__(self, name, known_name(flag, value, known))
+                self._set(name, known_name(flag, value, known))
         if self.timezone is not None:
             zones = {zone.lower(): zone for zone in zoneinfo.available_timezones()}
             if str(self.timezone).strip().lower() not in zones:
                 raise CarShareError(
                     f"unknown time zone {self.timezone!r}; give a name such as Europe/Oslo"
                 )
-            object.__setattr__(self, "timezone", zones[self.timezone.strip().lower()])
+            self._set("timezone", zones[self.timezone.strip().lower()])
         if self.encoding is not None:
             try:
                 "a".encode(self.encoding).decode(self.encoding, "replace")
@@ -85,6 +105,17 @@ class ReadOptions:
                 raise CarShareError(
                     f"unknown encoding {self.encoding!r}; give a name such as utf-8 or cp1252"
                 ) from None
+
+    def _set(self, name: str, value: object) -> None:
+        object.__setattr__(self, name, value)
+
+    @property
+    def other_charges(self) -> list[str]:
+        return listed(self.other_charge)
+
+    @property
+    def amount_columns(self) -> list[str]:
+        return [name for name in (self.time_charge, *self.other_charges, self.distance) if name]
 
     @property
     def conditions(self) -> list[Condition]:
@@ -110,7 +141,7 @@ class ReadOptions:
     @property
     def named_columns(self) -> list[str]:
         given = [self.start, self.end, self.duration, self.price_column, self.station]
-        given += [self.vehicle, self.booked]
+        given += [self.vehicle, self.booked, *self.amount_columns]
         parts = [part for name in given if name for part in name.split("+")]
         return parts + [condition.column for condition in self.conditions + self.blocks]
 

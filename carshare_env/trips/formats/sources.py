@@ -19,7 +19,7 @@ from carshare_env.support.errors import CarShareError, known_name
 from carshare_env.trips.formats.decoding import STRAY_BYTES, find_encoding, scan_lines
 from carshare_env.trips.formats.delimited import BATCH_ROWS, Rows, text_batches
 from carshare_env.trips.formats.header import Header, find_header
-from carshare_env.trips.formats.options import ReadOptions
+from carshare_env.trips.formats.options import MissingFlagError, ReadOptions
 
 MAX_ROWS = 5_000_000
 MAX_BYTES = 1_500_000_000
@@ -139,9 +139,10 @@ def _open_workbook(path: Path, options: ReadOptions) -> list[Source]:
     if not options.sheets:
         sources = {name: s for name, s in sources.items() if s.header.above_dates} or sources
         if len(sources) > 1:
-            raise CarShareError(
+            raise MissingFlagError(
                 f"{path}: the sheets {', '.join(map(repr, sources))} could each hold trips; "
-                "name one or more with --sheet"
+                "name one or more with --sheet",
+                sheet=list(sources),
             )
     if not sources:
         raise _no_header(path)

@@ -13,6 +13,8 @@ class Account:
     rows_read: int = 0
     left_out: dict[str, int] = field(default_factory=dict)
     notes: dict[str, str] = field(default_factory=dict)  # by topic, so that each is said once
+    guesses: dict[str, object] = field(default_factory=dict)  # the keywords that notes propose
+    doubts: list[str] = field(default_factory=list)  # the notes that rule out a best price
 
     def leave_out(self, reason: str, rows: int) -> None:
         if rows:
@@ -20,6 +22,11 @@ class Account:
 
     def note(self, topic: str, text: str) -> None:
         self.notes.setdefault(topic, text)
+
+    def doubt(self, topic: str, text: str) -> None:
+        """Note something that would make any advice on the price unsafe."""
+        self.doubts.append(f"No best price is named. {text}")
+        self.note(topic, self.doubts[-1])
 
     def note_missing_ends(self, used: int) -> None:
         missing = self.left_out.get(NO_END, 0)

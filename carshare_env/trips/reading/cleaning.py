@@ -7,7 +7,8 @@ import numpy as np
 
 from carshare_env.support.errors import CarShareError
 from carshare_env.support.types import Flags
-from carshare_env.trips.formats.options import DAY, HOUR, ReadOptions
+from carshare_env.trips.formats.options import DAY, HOUR
+from carshare_env.trips.options import FitOptions
 from carshare_env.trips.reading.account import OUTSIDE, Account, counted
 from carshare_env.trips.reading.log import Log, require_hires
 
@@ -31,14 +32,9 @@ class Cleaned:
     away: Log  # times in which a car is blocked or out of service
 
 
-def clean(
-    log: Log,
-    account: Account,
-    max_hire_hours: float | None,
-    max_gap_days: float | None,
-    options: ReadOptions,
-) -> Cleaned:
+def clean(log: Log, options: FitOptions, account: Account) -> Cleaned:
     """Keep the hires that are believable and within the dates asked for."""
+    max_hire_hours, max_gap_days = options.max_hire_hours, options.max_gap_days
     first, last = map(log.clock.utc, options.window)
     inside = (log.start >= first) & (log.start < last)
     account.leave_out(OUTSIDE, int((~inside).sum()))
@@ -54,7 +50,7 @@ def clean(
     inside &= ~log.blocked
     require_hires(int(inside.sum()), account)
 
-    hours = (log.end - log.start) / HOUR
+    hours = log.hours
     usual = float(np.quantile(hours[inside], 0.95, method="lower"))
     limit = max_hire_hours or max(24.0, float(np.ceil(_LOST_FACTOR * usual)))
     lost = (hours > limit) & ~log.blocked

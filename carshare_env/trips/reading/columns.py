@@ -8,7 +8,7 @@ from carshare_env.support.files import shell_word
 from carshare_env.trips.formats import names
 from carshare_env.trips.formats.dates import is_placeholder
 from carshare_env.trips.formats.header import Header
-from carshare_env.trips.formats.options import ReadOptions
+from carshare_env.trips.formats.options import MissingFlagError, ReadOptions
 from carshare_env.trips.formats.stamps import kind_of
 
 Moment = tuple[int, ...]  # one column, or a date column and a clock column
@@ -25,6 +25,7 @@ class Columns:
     passed_over: tuple[int, ...] = ()  # stamps whose names do not say what they time
     booked: Moment | None = None
     other_times: tuple[int, ...] = ()  # dates and stamps that may say when a booking was made
+    cancellations: tuple[int, ...] = ()  # dates and stamps that say when one was cancelled
 
 
 def choose_columns(
@@ -61,16 +62,30 @@ def choose_columns(
     unclear = () if options.start else table.unclear(starts[0])
     if booked in (starts[0], *ends):
         raise CarShareError("--booked names a column that times the hire; name when it was booked")
-    others = tuple(
+    if booked and names.is_cancellation(table.label(booked)):
+        raise CarShareError(
+            f"the column {table.label(booked)!r} says when a booking was cancelled, not when it "
+            "was made; name another column with --booked, or leave the flag out"
+        )
+    if ends and starts[0] == ends[0]:
+        raise CarShareError("--start and --end name the same column; name two")
+    spare = [
         index
         for index, kind in enumerate(table.kinds)
-        if kind in ("date", "stamp") and not (booked or table.roles[index] or index in starts[0])
+        if kind in ("date", "stamp") and not (table.roles[index] or index in starts[0])
+    ]
+    cancellations = tuple(index for index in spare if names.is_cancellation(table.names[index]))
+    others = [] if booked else [index for index in spare if index not in cancellations]
+    return Columns(
+        start=starts[0],
+        end=ends[0] if ends else None,
+        duration=None if ends else lengths[0],
+        end_is_clock=bool(ends) and table.is_clock(ends[0]),
+        passed_over=unclear,
+        booked=booked,
+        other_times=tuple(sorted(others, key=lambda i: not names.is_booking_time(table.names[i]))),
+        cancellations=cancellations,
     )
-    if not ends:
-        return Columns(starts[0], None, lengths[0], False, unclear, booked, others)
-    if starts[0] == ends[0]:
-        raise CarShareError("--start and --end name the same column; name two")
-    return Columns(starts[0], ends[0], None, table.is_clock(ends[0]), unclear, booked, others)
 
 
 class _Table:
@@ -152,6 +167,7 @@ class _Table:
             for index, name in enumerate(self.names)
             if self.kinds[index] == "stamp"
             and not (self.roles[index] or index in start or names.is_bookkeeping(name))
+            and not names.is_cancellation(name)
         )
 
     def durations(self) -> list[int]:
@@ -179,12 +195,14 @@ class _Table:
         alike = [pair for pair in pairs if self.alike(*pair)]
         if len(alike) < 2 and len(starts) == len(ends):
             alike = list(zip(starts, ends, strict=True))
+        pairs = alike if len(alike) > 1 else pairs
         choices = [
             f"--start {shell_word(self.label(start))} {flag} {shell_word(self.label(end))}"
-            for start, end in (alike if len(alike) > 1 else pairs)[:4]
+            for start, end in pairs[:4]
         ]
-        return CarShareError(
-            f"more than one pair of columns could time a hire; pass {', or '.join(choices)}"
+        return MissingFlagError(
+            f"more than one pair of columns could time a hire; pass {', or '.join(choices)}",
+            **{"start": self.label(pairs[0][0]), flag[2:]: self.label(pairs[0][1])},
         )
 
     def not_found(self, what: str) -> CarShareError:

@@ -13,11 +13,11 @@ import polars as pl
 
 from carshare_env.support.errors import CarShareError
 from carshare_env.trips.formats import names
-from carshare_env.trips.formats.options import Condition, ReadOptions
+from carshare_env.trips.formats.options import Condition, ReadOptions, listed
+from carshare_env.trips.formats.stamps import Stamps, tidy
 from carshare_env.trips.reading.account import Account, counted
 from carshare_env.trips.reading.table import YES, Table
 
-_CANCELLED = re.compile(r"cancel|storn|annul|anulad|no.?show|avbest")
 _BLOCK = re.compile(
     r"(?<!self.)(?<!full.)\bservic|maint|repair|repar|cleaning|workshop|block|internal|\bstaff"
     r"|^free(?!.?float)\b|gratis|wartung|werkstatt|sperr|reinigung|entretien|onderhoud"
@@ -25,6 +25,7 @@ _BLOCK = re.compile(
 _MOST_VALUES = 2000
 _ZERO = re.compile(r"\D*0+(?:[.,]0*)?\D*")
 _NUMBER = re.compile(r"-?\d+\.\d+(e0)?")
+_NO_MONEY = re.compile(r"[€£$]? ?0+(?:[.,]0+)? ?(?:[€£$]|eur|chf)?")
 
 
 def apply_filters(tables: list[Table], options: ReadOptions, account: Account) -> list[Table]:
@@ -93,7 +94,7 @@ def _says(pattern: re.Pattern[str], column: str, value: str) -> bool:
 
 
 def _is_cancelled(table: Table, index: int, value: str) -> bool:
-    return _says(_CANCELLED, table.name(index), value)
+    return _says(names.CANCELLED, table.name(index), value)
 
 
 def _is_block(table: Table, index: int, value: str) -> bool:
@@ -103,7 +104,7 @@ def _is_block(table: Table, index: int, value: str) -> bool:
 
 def _key(value: str) -> str:
     key = names.plain(value)
-    key = key.rstrip(".") or key
+    key = "0" if _NO_MONEY.fullmatch(key) else key.rstrip(".") or key
     return f"{float(key):.15g}" if _NUMBER.fullmatch(key) else key
 
 
@@ -140,22 +141,45 @@ def _point_out_spellings(condition: Condition, others: list[str], account: Accou
         )
 
 
-def point_out_kept_rows(tables: list[Table], account: Account) -> None:
+def point_out_kept_rows(tables: list[Table], options: ReadOptions, account: Account) -> None:
     """Note the rows taken for hires that look cancelled, or like blocks."""
-    if found := _tally(tables, lambda table: table.statuses, _is_cancelled):
-        flags = " ".join(f"--where {name + '!=' + value!r}" for name, value in sorted(found)[:4])
+    cancelled = _tally(tables, lambda table: table.statuses, _is_cancelled)
+    conditions = [f"{name}!={value}" for name, value in sorted(cancelled)[:4]]
+    if not cancelled:
+        cancelled = _cancelled_by_time(tables)
+        conditions = [f"{name}={blank}" for name, blank in sorted(cancelled)]
+    if cancelled:
+        account.guesses["where"] = listed(options.where) + conditions
+        flags = " ".join(f"--where {condition!r}" for condition in conditions)
         account.note(
             "cancelled",
-            f"Bookings that look cancelled were kept ({counted(found.total(), 'row')}). "
+            f"Bookings that look cancelled were kept ({counted(cancelled.total(), 'row')}). "
             f"To leave them out, pass {flags}.",
         )
     if found := _tally(tables, lambda table: table.statuses + table.kinds, _is_block):
-        flags = " ".join(f"--blocked {name + '=' + value!r}" for name, value in sorted(found)[:4])
+        # Several columns may mark the same rows.
+        rows = max(sum(n for (own, _), n in found.items() if own == name) for name, _ in found)
+        conditions = [f"{name}={value}" for name, value in sorted(found)[:4]]
+        account.guesses["blocked"] = listed(options.blocked) + conditions
+        flags = " ".join(f"--blocked {condition!r}" for condition in conditions)
         account.note(
             "look blocked",
             f"Rows that look like service or free bookings were taken for customers' hires "
-            f"({counted(found.total(), 'row')}). If they only block a car, pass {flags}.",
+            f"({counted(rows, 'row')}). If they only block a car, pass {flags}.",
         )
+
+
+def _cancelled_by_time(tables: list[Table]) -> Counter[tuple[str, str]]:
+    """The rows with a time of cancellation, by the column and what it holds in the other rows."""
+    found: Counter[tuple[str, str]] = Counter()
+    for table in tables:
+        for index in table.columns.cancellations:
+            cells = table.frame[str(index)]
+            stands = Stamps.split(tidy(cells)).missing
+            if stands.any() and not stands.all():
+                blank = cells.filter(stands).mode()[0].strip()
+                found[table.name(index), blank] += int((~stands).sum())
+    return found
 
 
 def _tally(

@@ -11,7 +11,7 @@ from carshare_env.support.types import Flags
 from carshare_env.trips.formats import names
 from carshare_env.trips.formats.amounts import read_durations, read_numbers
 from carshare_env.trips.formats.clock import Clock, may_span_a_change, to_utc
-from carshare_env.trips.formats.options import DAY, HOUR, ReadOptions
+from carshare_env.trips.formats.options import DAY, HOUR, MissingFlagError, ReadOptions
 from carshare_env.trips.formats.stamps import Floats, Stamps, join_date_and_clock, tidy
 from carshare_env.trips.reading.account import NO_END, OUTSIDE, Account, counted
 from carshare_env.trips.reading.columns import Moment
@@ -36,11 +36,15 @@ class TimedTable:
         # The rows that notes speak of: not blocks, and not outside --since and --until.
         self.noted = np.ones(len(table.frame), bool)
         self.whole_days = False
+        self.booked = table.columns.booked  # or else, once read, a column that looks like it
 
     def hires(
         self, order: str, options: ReadOptions, account: Account
-    ) -> tuple[pl.DataFrame, str | None]:
-        """The rows that describe a hire, and the price column's name. `account` counts the rest."""
+    ) -> tuple[pl.DataFrame, Mask, str | None]:
+        """Every row's times, which rows describe a hire, and the price column's name.
+
+        `account` counts the other rows.
+        """
         table, columns = self.table, self.table.columns
         written, offset = self.written(columns.start, order, options)
         self.whole_days = bool(np.isfinite(written).any()) and not (written % DAY > 0).any()
@@ -67,8 +71,8 @@ class TimedTable:
         no_start = self.stamps[columns.start].missing
         bad_start = np.isnan(start) & ~no_start & ~ragged
         bad_end = np.isnan(end) & ~no_end & ~np.isnan(start) & ~ragged
-        self._report(bad_start, columns.start, _STAMP_FORM, account)
-        self._report(bad_end, length, _STAMP_FORM if columns.end else "a duration", account)
+        self.report(bad_start, columns.start, _STAMP_FORM, account)
+        self.report(bad_end, length, _STAMP_FORM if columns.end else "a duration", account)
         if (end < start).sum() > max(2, (end > start).sum()):
             if self._swap_ends(options):
                 return self.hires(order, options, account)
@@ -103,11 +107,11 @@ class TimedTable:
         price, price_column = self._prices(options, account)
         numbers = {"start": start, "end": end, "offset": offset, "price": price}
         numbers["noted"] = self.noted
-        if columns.booked:
-            numbers["booked"] = self._booked(columns.booked, order, offset, options, account)
-        self._point_out_booking_ahead(written, order, account)
+        self.booked = columns.booked or self._booking_column(written, order, options, account)
+        if options.booked or options.prices:
+            numbers["booked"] = self._booked(order, offset, options, account)
         frame = frame.with_columns(pl.Series(name, values) for name, values in numbers.items())
-        return frame.filter(pl.Series(usable)), price_column
+        return frame, usable, price_column
 
     def _swap_ends(self, options: ReadOptions) -> bool:
         """Exchange the start and the end, if their names can be meant either way round."""
@@ -144,11 +148,15 @@ class TimedTable:
         account.note("whole days", text)
         return end + (np.rint(days) - days) * DAY * (abs(days - np.rint(days)) < 0.001)
 
-    def _booked(
-        self, column: Moment, order: str, offset: Floats, options: ReadOptions, account: Account
-    ) -> Floats:
+    def _booked(self, order: str, offset: Floats, options: ReadOptions, account: Account) -> Floats:
+        if (column := self.booked) is None:
+            return np.full(len(offset), np.nan)
+        if not options.booked:
+            self.stamps[column] = Stamps.split(self.text(column))
         written, own_offset = self.written(column, order, options)
-        self._report(np.isnan(written) & ~self.stamps[column].missing, column, _STAMP_FORM, account)
+        if options.booked:
+            unreadable = np.isnan(written) & ~self.stamps[column].missing
+            self.report(unreadable, column, _STAMP_FORM, account)
         if not options.timezone:  # keep to the clock of the starts
             own_offset = np.where(np.isnan(offset + own_offset), offset, own_offset)
         return _utc(written, own_offset, options.timezone)
@@ -164,22 +172,27 @@ class TimedTable:
                     "understated.",
                 )
 
-    def _point_out_booking_ahead(self, start: Floats, order: str, account: Account) -> None:
-        """Note a column whose times come hours or days before the starts."""
+    def _booking_column(
+        self, start: Floats, order: str, options: ReadOptions, account: Account
+    ) -> Moment | None:
+        """Find and note a column in which most rows have a time well before their start."""
         rows = np.flatnonzero(self.noted)[:: len(start) // _SAMPLE_ROWS + 1]
         for index in self.table.columns.other_times if len(rows) else ():
             made = Stamps.split(tidy(self.table.frame[str(index)][rows])).read(order)[0]
             lead = (start[rows] - made)[~np.isnan(start[rows] - made)]
             least = HOUR if (made % DAY > 0).any() else DAY - 1
             is_before = (lead > -DAY) & (lead < 365 * DAY)
-            if len(lead) and is_before.mean() > 0.9 and (lead > least).mean() > 0.2:
+            if len(lead) > len(rows) / 2 and is_before.mean() > 0.9 and (lead > least).mean() > 0.2:
                 name = self.table.name(index)
                 account.note(
                     "booked ahead",
                     f"The column {name!r} seems to say that hires are booked ahead. Long bookings "
                     "are then refused more often, so this fit may understate demand and hire "
-                    f"length. To allow for that, pass --booked {shell_word(name)}.",
+                    f"length. To allow for that, {'fit one station and ' * bool(options.station)}"
+                    f"pass --booked {shell_word(name)}.",
                 )
+                return (index,)
+        return None
 
     def text(self, moment: Moment) -> pl.Series:
         """The cells of a column, or of a date column joined to a clock column."""
@@ -221,9 +234,10 @@ class TimedTable:
             )
         both = ~np.isnan(written + start)
         if not zone and (np.isnan(offset) != np.isnan(start_offset))[both].any():
-            raise CarShareError(
+            raise MissingFlagError(
                 "some times have a UTC offset and others have none; "
-                "pass --timezone with the fleet's zone, such as Europe/Oslo"
+                "pass --timezone with the fleet's zone, such as Europe/Oslo",
+                timezone="UTC",
             )
         end = _utc(written, offset, zone)
         if zone:  # a hire from 02:50 to 02:10 on the night the clocks go back
@@ -252,7 +266,7 @@ class TimedTable:
                 continue
             if options.price_column:
                 bad = np.isnan(prices) & self.text((index,)).is_not_null().to_numpy()
-                self._report(bad, (index,), "a price", account)
+                self.report(bad, (index,), "a price", account)
             if options.price_column or np.isfinite(prices).mean() > 0.5:
                 found[index] = prices
         hourly = [i for i in found if {"hour", "hourly", "h"} & set(names.words(table.name(i)))]
@@ -268,7 +282,7 @@ class TimedTable:
             return np.full(len(table.frame), np.nan), None
         return found[choices[0]], table.name(choices[0])
 
-    def _report(self, bad: Mask, moment: Moment, expected: str, account: Account) -> None:
+    def report(self, bad: Mask, moment: Moment, expected: str, account: Account) -> None:
         """A few unreadable cells are slips. Many are a form that is not understood."""
         if not (bad := bad & self.noted).any():
             return

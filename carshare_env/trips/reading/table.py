@@ -37,6 +37,8 @@ class Table:
     kinds: list[int]  # the columns that may tell a hire from a repair
     vehicle: int | None
     station: int | None  # the column that --station names, or else one that looks like it
+    returns: list[int]  # the columns that may say at which station a hire ended
+    charges: list[int]  # the columns that look like what a hire paid
     has_ids: bool  # a column numbers the trips, so rows that are alike are one trip
     frame: pl.DataFrame
     numbers: pl.Series  # every row's `number`, whatever --where leaves of `frame`
@@ -56,20 +58,29 @@ def load_table(source: Source, shared: list[str], options: ReadOptions) -> Table
     sample = top.gather_every(-(-len(top) // _SAMPLE_ROWS)).rows()
     columns = choose_columns(header, sample, options)
     prices = [index for index, name in enumerate(titles) if names.is_price(name)]
+    charges = [index for index, name in enumerate(titles) if names.charge_kind(name)]
+    # Where the charges are known, a column of rates would only tell the club's tariffs apart.
+    prices = [] if options.time_charge else prices
     if options.price_column:
         prices = [] if options.price_column == "none" else [header.index(options.price_column)]
     statuses = [index for index, name in enumerate(titles) if names.is_status(name)]
     timing = {*columns.start, *(columns.end or ()), columns.duration}
     kinds = [index for index, name in enumerate(titles) if names.is_kind(name)]
+    tariffs = [index for index, name in enumerate(titles) if names.is_price(name)]
+    kinds += [i for i in tariffs if any(row[i][:1].isalpha() for row in sample)]  # known by name
     filters = [header.index(each.column) for each in options.conditions + options.blocks]
     vehicle = header.index(options.vehicle) if options.vehicle else None
     places = [i for i, name in enumerate(titles) if names.is_station(name) and i not in timing]
     places = [i for i in places if not {names.plain(row[i]) for row in sample} <= _YES_OR_NO]
-    station = min(places, key=lambda i: names.role(titles[i]) == "end", default=None)
+    station = min(places, key=lambda i: names.is_return_place(titles[i]), default=None)
     if options.station:
         station = header.index(options.station)
-    needed = {*timing, *prices, *statuses, *kinds, *filters, station, vehicle}
-    needed |= {*(columns.booked or ()), *columns.other_times}
+    returns = [i for i, name in enumerate(titles) if names.is_return_place(name)]
+    returns = places if station in returns else returns
+    returns = [i for i in returns if station not in (None, i) and i not in timing]
+    needed = {*timing, *prices, *statuses, *kinds, *filters, station, vehicle, *returns, *charges}
+    needed |= {*(columns.booked or ()), *columns.other_times, *columns.cancellations}
+    needed |= set(map(header.index, options.amount_columns))
     wanted = sorted(index for index in needed if index is not None)
     ids = [i for i, name in enumerate(titles) if names.is_identifier(name) and i not in timing]
     ids = [i for i in ids if len({row[i] for row in sample}) > len(sample) / 3]
@@ -89,7 +100,18 @@ def load_table(source: Source, shared: list[str], options: ReadOptions) -> Table
     number = pl.lit(None, pl.UInt64) if best is None else pl.col(f"id{best}")
     frame = whole.with_columns(number=number).drop(*counts)
     return Table(
-        source, columns, prices, statuses, kinds, vehicle, station, has_ids, frame, frame["number"]
+        source=source,
+        columns=columns,
+        prices=prices,
+        statuses=statuses,
+        kinds=kinds,
+        vehicle=vehicle,
+        station=station,
+        returns=returns,
+        charges=charges,
+        has_ids=has_ids,
+        frame=frame,
+        numbers=frame["number"],
     )
 
 

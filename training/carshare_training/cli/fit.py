@@ -2,13 +2,19 @@
 
 import glob
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from carshare_training.cli.options import AsJson, Overwrite, Seed
 
+if TYPE_CHECKING:
+    from carshare_env.trips import TripFit
+    from carshare_training.club.fit_advice import Advice
+    from carshare_training.club.review import Review
+
 _MODEL, _COLUMNS, _ROWS, _FORMS = "The model", "Columns", "Rows", "How the file is written"
+_CHARGES = "What hires paid"
 
 
 def _flag(panel: str, metavar: str, text: str) -> Any:
@@ -36,8 +42,11 @@ def _fleet(cars: list[str] | None) -> int | str | None:
 
 
 def fit(
+    context: typer.Context,
     files: Annotated[list[Path], typer.Argument(help="Trip logs: CSV, TSV or Excel.")],
-    price: Annotated[float, typer.Option(help="Today's price per hour.")],
+    price: Annotated[
+        float | None, typer.Option(help="Today's price per hour. Optional with --time-charge.")
+    ] = None,
     cars: Annotated[
         list[str] | None,
         typer.Option(
@@ -81,7 +90,22 @@ def fit(
         float, _flag(_MODEL, "AMOUNT", "What a hire brings besides its time charge. Default: 0.")
     ] = 0.0,
     prices: Annotated[
-        Path | None, _flag(_MODEL, "FILE", "The price on offer: columns from, to and price.")
+        Path | None, _flag(_MODEL, "FILE", "The price on offer: columns from and price.")
+    ] = None,
+    priced_by: Annotated[
+        str | None,
+        _flag(_MODEL, "hire|booking", "With --prices, the day whose price a hire pays."),
+    ] = None,
+    time_charge: Annotated[
+        str | None, _flag(_CHARGES, "COLUMN", "What each hire paid for its time.")
+    ] = None,
+    other_charge: Annotated[
+        list[str] | None,
+        _flag(_CHARGES, "COLUMN", "Anything else that it paid, as for distance. Repeatable."),
+    ] = None,
+    distance: Annotated[str | None, _flag(_CHARGES, "COLUMN", "How far each hire went.")] = None,
+    cost_per_distance: Annotated[
+        float | None, _flag(_CHARGES, "AMOUNT", "The running cost of one unit of --distance.")
     ] = None,
     slot_hours: Annotated[
         float | None, _flag(_MODEL, "HOURS", "With --booked, the length of a slot. Default: 1.")
@@ -151,13 +175,10 @@ def fit(
     as_json: AsJson = False,
 ) -> None:
     """Fit a scenario to a log of trips."""
-    from carshare_env import CarShareError
     from carshare_env.support.file_sets import write_together
-    from carshare_env.support.files import shell_word
     from carshare_env.trips import fit_trips
     from carshare_env.trips.drawing import check_picture_path
     from carshare_env.trips.scenario_file import check_scenario_path
-    from carshare_training.reports.terminal import print_json, progress_bar
 
     out, plot = out and out.expanduser(), plot and plot.expanduser()
     if out:
@@ -165,60 +186,112 @@ def fit(
         plot = plot or out.with_suffix(".png")
     if plot:
         check_picture_path(plot, overwrite)
-    fitted = fit_trips(
-        _expanded(files), cars=cars if station is not None else _fleet(cars), station=station,
-        price=price, elasticity=elasticity, response=response,
-        members=members, cycle=cycle, period_minutes=period_minutes, min_price=min_price,
-        max_price=max_price, reprice_minutes=reprice_minutes or None,
-        start=start, end=end, duration=duration,
-        duration_unit=duration_unit, price_column=price_column, where=where or (), since=since,
-        until=until, max_hire_hours=max_hire_hours, max_gap_days=max_gap_days,
-        duplicates=duplicates, date_order=date_order, timezone=timezone, utc=utc, decimal=decimal,
-        encoding=encoding, sheet=sheet or (), vehicle=vehicle, blocked=blocked or (), booked=booked,
-        slot_hours=slot_hours, nights=nights, prices=prices, fee_per_hire=fee_per_hire,
-    )  # fmt: skip
-    from carshare_training.club import fit_advice, fit_report
-    from carshare_training.club.revenue_curve import draw_curve, revenue_curve
+    fitted = fit_trips(_expanded(files), **_keywords(context.params))
+    # These need the `logs` extra, which `fit_trips` has looked for by now.
+    from carshare_training.club import advice_report, fit_report
+    from carshare_training.club.revenue_curve import draw_curve
 
-    is_booked, measured = fitted.scenario.world == "bookings", fitted.willingness.measured
-    checked, curve, skipped, curve_plot = None, None, None, None
-    if advice is None and not fit_advice.is_quick(fitted.scenario):
-        advice, skipped = False, "the fleet is large, so that takes a while; pass --advice"
-    if plot and measured and advice is not False:
+    review, skipped = _review(fitted, advice, seed)
+    fitted, curve_plot = review.fit, None
+    if plot and review.curve and fitted.willingness.measured:
         curve_plot = plot.with_stem(f"{plot.stem}-revenue")
         check_picture_path(curve_plot, overwrite)
     writers = ((out, fitted.save), (plot, fitted.draw))
     write_together({path: write for path, write in writers if path})
+    if review.curve and curve_plot:
+        draw_curve(fitted, review.curve, curve_plot)
     if not as_json:
-        fit_report.print_fit(fitted)
-    if advice is not False:
-        try:
-            with progress_bar("Checking tariffs") as progress:
-                curve = revenue_curve(fitted, seed) if measured or is_booked else None
-                checked = None if is_booked else fit_advice.advise(fitted, seed, progress)
-        except CarShareError as error:  # too large for a solver, but the fit stands
-            skipped = str(error)
-    if curve and curve_plot:
-        draw_curve(fitted, curve, curve_plot)
-    paths = {"out": out, "plot": plot, "revenue_plot": curve and curve_plot}
-
+        fit_report.print_fit(review)
+    checked = None
+    if advice is not False and not skipped:
+        checked, skipped = _check_tariffs(fitted, seed)
+    paths = {"out": out, "plot": plot, "revenue_plot": curve_plot}
     if as_json:
-        outcome = {"advice": checked and checked.to_dict(), "advice_skipped": skipped}
-        names = {key: path and str(path) for key, path in paths.items()}
-        print_json({**fitted.to_dict(), **outcome, "revenue_curve": curve and vars(curve), **names})
+        _print_json(review, checked, skipped, paths)
         return
-    if checked:
-        fit_report.print_advice(fitted, checked)
-    elif curve:
-        fit_report.print_flat_advice(fitted, curve)
+    is_listed = advice is not False and advice_report.print_advice(review, checked)
     print()
-    if skipped:
+    if skipped and not (fitted.doubts or review.curve):
         fit_report.say(f"No tariff was checked: {skipped}.")
     if written := [str(path) for path in paths.values() if path]:
         first = ", ".join(written[:-1])
         fit_report.say(f"Wrote {first}{' and ' * bool(first)}{written[-1]}.")
-    solve = f"carshare solve {shell_word(out)}" + f" --seed {seed}" * bool(seed)
-    following = (
-        f"For tariffs: {solve}" if is_booked else f"For the price list: {solve} --price-list 3"
-    )
-    fit_report.say(following if out else "To keep the scenario, pass --out club.toml.")
+    if following := _next_step(fitted, out, is_listed, seed):
+        fit_report.say(following)
+
+
+def _keywords(params: dict[str, Any]) -> dict[str, Any]:
+    """The command's arguments that are keywords of `fit_trips`."""
+    from dataclasses import fields
+
+    from carshare_env.trips.options import FitOptions
+
+    given = {each.name: params[each.name] for each in fields(FitOptions)}
+    keywords = {name: value for name, value in given.items() if value not in (None, ())}
+    if keywords.get("station") is None:
+        keywords["cars"] = _fleet(params["cars"])
+    return keywords | {"reprice_minutes": params["reprice_minutes"] or None}
+
+
+def _review(fitted: "TripFit", advice: bool | None, seed: int) -> tuple["Review", str | None]:
+    """The fit as checked against the club's accounts, and any reason to advise no tariff."""
+    from carshare_env import CarShareError
+    from carshare_training.club.fit_advice import is_quick
+    from carshare_training.club.review import check_response, check_revenue
+
+    review = check_revenue(fitted, seed)
+    if advice is False:
+        return review, None
+    if advice is None and not is_quick(fitted.scenario):
+        return review, "the fleet is large, so that takes a while; pass --advice"
+    try:
+        review = check_response(review, seed)
+    except CarShareError as error:  # too large for a solver, but the fit stands
+        return review, str(error)
+    return review, " ".join(review.fit.doubts) or None
+
+
+def _check_tariffs(fitted: "TripFit", seed: int) -> tuple["Advice | None", str | None]:
+    """The price list and the optimal tariff, or why there are none."""
+    from carshare_env import CarShareError
+    from carshare_training.club.fit_advice import advise
+    from carshare_training.reports.terminal import progress_bar
+
+    if fitted.scenario.world == "bookings":
+        return None, None
+    try:
+        with progress_bar("Checking tariffs") as progress:
+            return advise(fitted, seed, progress), None
+    except CarShareError as error:
+        return None, str(error)
+
+
+def _print_json(
+    review: "Review", checked: "Advice | None", skipped: str | None, paths: dict[str, Path | None]
+) -> None:
+    from carshare_training.reports.terminal import print_json
+
+    report = review.fit.to_dict()
+    if accounts := review.fit.accounts:
+        report["revenue_per_year"] = {"log": accounts.revenue, "model": review.model_revenue}
+    if report["comparison"]:
+        report["comparison"] = report["comparison"] | {"model": review.model_difference}
+    report |= {"advice": checked and checked.to_dict(), "advice_skipped": skipped}
+    report["revenue_curve"] = review.curve and vars(review.curve)
+    print_json(report | {key: path and str(path) for key, path in paths.items()})
+
+
+def _next_step(fitted: "TripFit", out: Path | None, is_listed: bool, seed: int) -> str | None:
+    from carshare_env.support.files import shell_word
+
+    will = fitted.willingness
+    if out is None:
+        return "To keep the scenario, pass --out club.toml."
+    if is_listed:
+        words = f"carshare solve {shell_word(out)} --price-list 3" + f" --seed {seed}" * bool(seed)
+        if will.measured:
+            words += " --set min_price={:g} --set max_price={:g}".format(*will.prices_tried)
+        return f"For the price list: {words}"
+    if will.measured or fitted.doubts:
+        return None
+    return f"To measure the response: carshare experiment {shell_word(out)} --start DATE"

@@ -1,5 +1,7 @@
 """Money as text."""
 
+HOURS_A_YEAR = 8766
+
 
 def money(amount: float, typical: float, sign: str = "-") -> str:
     """`amount` with as many decimals as tell apart amounts near `typical`."""

@@ -1,7 +1,7 @@
 """What a fitted scenario advises, and how that moves if the price response is wrong."""
 
 from collections.abc import Callable
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 
 import numpy as np
 
@@ -69,6 +69,7 @@ def is_quick(club: Club) -> bool:
 
 def advise(fit: TripFit, seed: int, progress: Callable[[float, float], None]) -> Advice:
     """Find the tariffs for the fitted response, and try them under that and other responses."""
+    fit = _within_prices_tried(fit)
     will, twin = fit.willingness, _exponential(fit.scenario)
     responses = {will.source: will.response, **_other_responses(will)}
     progress(0, len(responses))
@@ -117,6 +118,15 @@ def advise(fit: TripFit, seed: int, progress: Callable[[float, float], None]) ->
     )
 
 
+def _within_prices_tried(fit: TripFit) -> TripFit:
+    """The fit with no price allowed beyond those on which a measured response rests."""
+    will, club = fit.willingness, fit.scenario
+    if not will.measured:
+        return fit
+    tried = np.clip([will.price, *will.prices_tried], club.min_price, club.max_price)
+    return replace(fit, scenario=load_scenario(club, min_price=tried.min(), max_price=tried.max()))
+
+
 def _exponential(club: Club) -> Club:
     """The same club with exponential hires, for which the solvers are exact."""
     return load_scenario(club, hire_shape=1.0) if isinstance(club, Scenario) else club
@@ -131,7 +141,8 @@ def _other_responses(will: Willingness) -> dict[str, Response]:
         "double": _steepened(will.response, will.price, 2.0),
     }
     if will.measured:
-        ends = zip(("low end", "high end"), will.measured.interval, strict=True)
+        margin = np.hypot(np.ptp(will.measured.interval) / 2, will.per_hire.shortening_margin)
+        ends = (("low end", will.elasticity - margin), ("high end", will.elasticity + margin))
         responses |= {label: linear_response(will.price, max(end, 0.01)) for label, end in ends}
     return responses
 

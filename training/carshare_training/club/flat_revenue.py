@@ -2,6 +2,7 @@
 
 A price scales the number of customers who accept it, and changes nothing else about a fleet. So a
 few evaluations at scaled demand give the revenue of every price under every elasticity.
+Shorter hires free cars as fewer hires would, which is exact under steady demand.
 """
 
 import math
@@ -18,6 +19,7 @@ from carshare_env.trips.estimating.willingness import elasticity_at
 
 _SCALES = 2.0 ** np.array([-3, -1.5, -0.6, 0, 0.6, 1.3, 2.2])
 _COUNTING_FEE = 1e9  # a fee so far above the time charge that revenue counts the hires
+_SHORTEST = 0.05  # of today's mean hire
 
 
 class FlatRevenue:
@@ -37,24 +39,44 @@ class FlatRevenue:
         ]
         self.elasticity = float(np.average(slopes, weights=takers))
         self.fee = float(np.average([each.fee_per_hire for each in parts], weights=takers))
-        found = [world_of(club).value_flat(_scaled(club, s), price, seed=seed) for s in _SCALES]
-        totals = [(f.revenue_per_hour / _COUNTING_FEE, club.cars - f.cars_available) for f in found]
+        totals = [hires_and_hours_today(club, price, seed, scale) for scale in _SCALES]
         self._per_scale = CubicSpline(np.log(_SCALES), np.log(totals / _SCALES[:, None]))
 
     def demand(self, prices: ArrayLike, elasticities: ArrayLike) -> Floats:
         """The customers who accept each price, over those who accept today's."""
         return np.clip(1 - np.multiply(elasticities, np.divide(prices, self.price) - 1), 0, None)
 
-    def hires_and_hours(self, prices: ArrayLike, elasticities: ArrayLike) -> Floats:
-        """The hires an hour, and the cars on hire. The two arguments broadcast."""
-        scale = np.minimum(self.demand(prices, elasticities), _SCALES[-1])
-        served = np.exp(self._per_scale(np.log(np.maximum(scale, _SCALES[0]))))
-        return scale * np.moveaxis(served, -1, 0)
+    def hires_and_hours(
+        self, prices: ArrayLike, elasticities: ArrayLike, shortening: ArrayLike = 0.0
+    ) -> tuple[Floats, Floats]:
+        """The hires an hour, and the cars on hire. The arguments broadcast.
 
-    def revenue(self, prices: ArrayLike, elasticities: ArrayLike) -> Floats:
-        """The revenue per hour. The two arguments broadcast."""
-        hires, hours = self.hires_and_hours(prices, elasticities)
-        return np.multiply(prices, hours) + self.fee * hires
+        `shortening` is to the length of a hire what an elasticity is to their number.
+        """
+        length = np.maximum(self.demand(prices, shortening), _SHORTEST)
+        load = np.minimum(self.demand(prices, elasticities) * length, _SCALES[-1])
+        served = np.exp(self._per_scale(np.log(np.maximum(load, _SCALES[0]))))
+        return load / length * served[..., 0], load * served[..., 1]
+
+    def revenue(
+        self,
+        prices: ArrayLike,
+        elasticities: ArrayLike,
+        shortening: ArrayLike = 0.0,
+        fee_fall: ArrayLike = 0.0,
+    ) -> Floats:
+        """The revenue per hour. The arguments broadcast, and the last two are those of `PerHire`."""
+        hires, hours = self.hires_and_hours(prices, elasticities, shortening)
+        fees = self.fee - np.multiply(fee_fall, np.divide(prices, self.price) - 1)
+        return np.multiply(prices, hours) + fees * hires
+
+
+def hires_and_hours_today(
+    club: BaseScenario, price: float, seed: int, scale: float = 1.0
+) -> tuple[float, float]:
+    """The hires an hour and the cars on hire at a flat `price`, with demand times `scale`."""
+    found = world_of(club).value_flat(_scaled(club, scale), price, seed=seed)
+    return found.revenue_per_hour / _COUNTING_FEE, club.cars - found.cars_available
 
 
 def _scaled(club: BaseScenario, scale: float) -> BaseScenario:

@@ -30,14 +30,13 @@ def print_stations(fit: TripFit) -> None:
     )
     print_table(
         f"Stations by lost demand{top}: hires a day at today's price",
-        ["Station", "Lost", "Wanted", "95% interval", "Shape borrowed"],
+        ["Station", "Lost", "Wanted", "95% interval"],
         [
             [
                 printable(each.name),
                 f"{each.lost_per_day:,.2f}",
                 f"{each.wanted_per_day:,.2f}",
                 "{:,.2f} to {:,.2f}".format(*each.wanted_interval),
-                f"{each.borrowed:.0%}",
             ]
             for each in sorted(stations, key=lambda each: -each.lost_per_day)[:_MOST_ROWS]
         ],
