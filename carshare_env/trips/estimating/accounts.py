@@ -99,7 +99,8 @@ def compare_prices(
 
     def per_day(amounts: Floats) -> Floats:
         counts = np.isin(hire_dates, dates)
-        return np.bincount(np.searchsorted(dates, hire_dates[counts]), amounts[counts], len(dates))
+        days = np.searchsorted(dates, hire_dates[counts])
+        return np.bincount(days, amounts[counts], len(dates)).astype(float)
 
     takings = per_day(_time_charges(log, pricing) + fees_of(log, options))
     if (line := fit_slope(takings, prices, dates)) is None:
@@ -157,12 +158,13 @@ def _check_unused_charges(
 
 
 def _point_out_free_hires(log: Log, options: FitOptions, account: Account) -> None:
-    if (free := log.time_charge == 0).any():
+    if (free := np.asarray(log.time_charge == 0)).any():
+        share, flag = log.hours[free].sum() / log.hours.sum(), f"{options.time_charge}=0"
         account.note(
             "charged nothing",
-            f"{counted(int(free.sum()), 'hire')}, with {log.hours[free].sum() / log.hours.sum():.0%} "
-            "of the hours booked, had no time charge, which lowers today's price. If such free "
-            f"bookings only block a car, pass --blocked {shell_word(f'{options.time_charge}=0')}.",
+            f"{counted(int(free.sum()), 'hire')}, with {share:.0%} of the hours booked, had no "
+            "time charge, which lowers today's price. If such free bookings only block a car, "
+            f"pass --blocked {shell_word(flag)}.",
         )
 
 

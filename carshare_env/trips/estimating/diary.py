@@ -102,7 +102,7 @@ class Diary:
             made = (self.slots[:, None] - np.arange(self.leads) - int(first)).clip(0)
             due = np.bincount(made.ravel(), expected.ravel())[: int(self.last - first)]
         else:
-            first, moments = self.slots[0], self.slots[self.start] + 0.5
+            first, moments = self.slots[0], self.slots[self.start].astype(float) + 0.5
             due = np.bincount(self.slots - first, expected.sum(axis=1))
         events = np.maximum.accumulate(self._in_utc(first + np.arange(len(due) + 1.0)))
         return Exposure.of_open_time(

@@ -27,6 +27,7 @@ MIN_HIRES, _MIN_DAYS = 100, 7
 _WIDEST = 50.0
 _FEWEST_CHANGES, _FEWEST_PERIODS = 4, 6
 _ITERATIONS = 50
+_TREND_DEGREE = 2
 
 
 @dataclass(frozen=True)
@@ -75,7 +76,10 @@ def estimate_elasticity(
     first = exposure.begins[0] + (dates[0] + 0.5) * DAY - exposure.local[0]
     late = 0 if tariffs is None else max(first - tariffs.begins[0], 0) // DAY
     periods, confounded = _periods(rows, hours, dates, days + int(late) % max(PERIOD_DAYS))
-    found = _maximise(rows, hours, periods, days)
+    # A round of long blocks is long enough for the season to move within it.
+    degree = _TREND_DEGREE if steady and not confounded else 0
+    trends = np.polynomial.legendre.legvander(2 * days / days.max() - 1, degree)[:, 1:]
+    found = _maximise(rows, hours, periods, days, trends)
     if found is None:
         return "hardly anyone hired at the highest price, or demand rose steeply with the price"
     best, information, scores = found
@@ -87,7 +91,7 @@ def estimate_elasticity(
     elif _varies_within(weeks, rows, hours):
         units = weeks
     elif steady:  # rounds of long blocks are too few to show the spread
-        units, levels = weeks, len(np.unique(periods)) + 1
+        units, levels = weeks, len(np.unique(periods)) + degree + 1
     if len(np.unique(units)) - levels + 1 < _FEWEST_PERIODS:
         units, levels = days, 8 if days.max() >= 13 else 1
     count, sums = len(np.unique(units)), np.bincount(units, scores)
@@ -165,21 +169,23 @@ def _varies_within(groups: Indices, rows: _Rows, hours: Indices) -> bool:
 
 
 def _maximise(
-    rows: _Rows, hours: Indices, periods: Indices, days: Indices
+    rows: _Rows, hours: Indices, periods: Indices, days: Indices, trends: Floats
 ) -> tuple[float, float, Floats] | None:
     """The likeliest elasticity, its Fisher information, and each row's efficient score.
 
     Fisher scoring finds the logarithms of all levels with it. The days' factors have a gamma
     prior, whose shape is fitted as it goes. The result is None if demand would fall to nothing.
+    `trends` is (rows, curves); a multiple of each curve is added to the logarithm of the rate.
     """
     hires, excess, (filled, counts, slot_seconds) = rows.hires, rows.excess, rows.sold_out
     starts = np.cumsum([0, hours.max() + 1, periods.max() + 1, days.max() + 1])
     columns = (np.column_stack([hours, periods, days]) + starts[:3]).ravel()
     design = sparse.csr_array((np.ones(len(columns)), columns, np.arange(0, len(columns) + 1, 3)))
-    is_day = np.arange(starts[3]) >= starts[2]
+    design = sparse.csr_array(sparse.hstack([design, sparse.csr_array(trends)]))
+    is_day = np.isin(np.arange(design.shape[1]), np.arange(starts[2], starts[3]))
     # An hour or a period without hires has a level of 0, and says nothing.
     counted = (np.bincount(hours, hires)[hours] > 0) & (np.bincount(periods, hires)[periods] > 0)
-    logs, elasticity, seconds = np.zeros(starts[3]), 0.0, rows.seconds
+    logs, elasticity, seconds = np.zeros(design.shape[1]), 0.0, rows.seconds
     logs[: starts[1]] = np.log(
         (np.bincount(hours, hires) + 1e-9) / (np.bincount(hours, seconds) + 1)
     )

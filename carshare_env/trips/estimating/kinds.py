@@ -27,7 +27,7 @@ from carshare_env.trips.estimating.stations import (
     total_demand,
 )
 from carshare_env.trips.estimating.variation import Days, count_days
-from carshare_env.trips.estimating.vehicles import follow_vehicles
+from carshare_env.trips.estimating.vehicles import Fleet, follow_vehicles
 from carshare_env.trips.estimating.willingness import Willingness, shares_accepting
 from carshare_env.trips.formats.options import CYCLES, DAY, HOUR
 from carshare_env.trips.formats.stamps import Floats
@@ -66,7 +66,8 @@ class Kind(ABC):
     def __init__(self, cleaned: Cleaned, options: FitOptions, account: Account) -> None:
         self.options, self.account = options, account
         self.log = self.used = cleaned.log
-        self.cleaned, self.fleets = cleaned, {}
+        self.cleaned = cleaned
+        self.fleets: dict[int, Fleet] = {}
         if options.vehicle:
             self.cleaned, self.fleets = follow_vehicles(cleaned, account)
         self.period = DAY if cleaned.log.whole_days else 60.0 * options.period_minutes
@@ -174,7 +175,7 @@ class BookedFleet(Kind):
         return self.diary.exposure(self._due, self._peak, by_booking=pricing.rule == "booking")
 
     def hours_wanted(self) -> Floats:
-        """A full diary refuses long bookings first, which would pass for an effect of low prices."""
+        """A full diary refuses long bookings first, which would pass for an effect of price."""
         diary, relative = self.diary, np.ones(len(self.cleaned.log.start))
         own = diary.start, diary.lead
         slots_due = self._at_any_price.due(worth=diary.lengths)[own]

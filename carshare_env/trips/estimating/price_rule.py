@@ -49,7 +49,8 @@ def settle_rule(log: Log, tariffs: Tariffs, options: FitOptions, account: Accoun
     column = next(file["booked"] for file in log.files if "booked" in file)
     finding = (
         f"The log shows that prices went by the day of {shown}, not of {rule}, going by the hires "
-        f"that were booked under one price and started under another (--booked {shell_word(column)})."
+        "that were booked under one price and started under another "
+        f"(--booked {shell_word(column)})."
     )
     if options.priced_by:
         account.doubt("rule", f"{finding} Check that, and pass --priced-by {shown}.")

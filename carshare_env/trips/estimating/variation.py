@@ -86,7 +86,8 @@ def compare_days(days: Days, cycle: float, account: Account) -> None:
             "days vary",
             f"Demand varies from day to day by about {excess:.0%} beyond chance, as weather or "
             "growth would cause. The scenario has the average, so it understates sell-outs, and "
-            f"the intervals on its rates are too narrow. Plan an experiment with --variation {excess:.0%}.",
+            "the intervals on its rates are too narrow. Plan any experiment with "
+            f"--variation {excess:.0%}.",
         )
 
 

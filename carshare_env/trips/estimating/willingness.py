@@ -24,6 +24,7 @@ from carshare_env.trips.reading.tariffs import MOVE_DAYS
 DEFAULT_ELASTICITY = 1.0
 _MAX_RELATIVE_MARGIN = 0.5
 LEAST_ELASTICITY = 0.05
+_TO_99 = 2.576 / 1.96  # from the margin of a 95% interval to that of a 99% one
 
 ResponseSource = str | JsonView | Response
 
@@ -52,7 +53,7 @@ class PerHire:
     @property
     def is_clear(self) -> bool:
         """Whether hires are clearly shorter or longer at a higher price."""
-        return abs(self.shortening) > max(self.shortening_margin, LEAST_ELASTICITY)
+        return abs(self.shortening) > max(_TO_99 * self.shortening_margin, LEAST_ELASTICITY)
 
 
 @dataclass(frozen=True)

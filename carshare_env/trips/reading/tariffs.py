@@ -116,7 +116,7 @@ def read_tariffs(path: PathLike, today: float, clock: Clock, log_options: ReadOp
         ):
             if faulty.any():
                 raise CarShareError(f"row {table.frame['row'][int(faulty.argmax())]} {fault}")
-        cells = [] if rule is None else timed.text((rule,)).drop_nulls().unique()
+        cells = [] if rule is None else timed.text((rule,)).drop_nulls().unique().to_list()
         rules = {known_name("priced_by", cell, PRICE_RULES) for cell in cells}
         if len(rules) > 1:
             raise CarShareError("priced_by must be the same in every row")

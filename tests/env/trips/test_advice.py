@@ -136,6 +136,7 @@ KINDS = {
     "elasticity 0.5": (Club(0.5), {}, True),
     "elasticity 1": (Club(1.0), {}, True),
     "elasticity 1.5": (Club(1.5), {}, True),
+    "elasticity 2.5": (Club(2.5), {}, True),
     "booked ahead, priced by hire": (Club(**AHEAD), AS_ONE_DIARY, False),
     "priced by booking, against the plan": (Club(**AHEAD, priced_by="booking"), {}, False),
     "shorter hires": (Club(0.5, shortening=0.8), {}, False),
@@ -154,14 +155,14 @@ def test_few_of_40_clubs_are_advised_to_lose(kind, reviewed):
     club, options, follows_the_model = KINDS[kind]
     reviews = [reviewed(club, seed, **options) for seed in range(1, 41)]
     curves = [each.curve for each in reviews if each.curve]
-    gains = true_gains(club)([curve.best_price for curve in curves])
+    gains = true_gains(club)([TODAY * (1 + curve.best_change) for curve in curves])
     best = true_gains(club)(np.linspace(4, 6, 21)).max()
-    gaps = [
-        each.model_revenue / each.fit.accounts.revenue - 1 for each in reviews if each.fit.accounts
-    ]
+    for each in reviews:
+        if each.fit.accounts and abs(each.model_revenue / each.fit.accounts.revenue - 1) > 0.05:
+            assert "not all at today's price" in each.fit.notes[0]
     print(
         f"\n{kind}: advised {len(curves)}, lost over 2% {(gains < -0.02).sum()}, mean gain "
-        f"{gains.sum() / 40:+.1%} of {best:+.1%}, revenue off by {np.max(np.abs(gaps), initial=0):.1%}"
+        f"{gains.sum() / 40:+.1%} of {best:+.1%}"
     )
     assert (gains < -0.02).sum() <= 2
     assert len(curves) >= 34 or not follows_the_model
@@ -224,10 +225,15 @@ def test_the_log_shows_which_day_set_the_price(reviewed, options):
 
 
 def test_a_diary_can_be_priced_by_the_day_of_hire(export, write):
-    log = export(Club(1.5, a_day=2, lead_days=5), daily(plan(0)))
+    """Taken as one fleet, the club never sells out, so the response is that of its hires."""
+    club = Club(1.5, a_day=2, lead_days=5)
+    cheap, dear = (len(club.hires(np.full(1000, price), 1)) for price in (4.0, 6.0))
     without_a_rule = write("from,to,price", plan(0), "plan.csv")
-    fit = fit_trips(log, price=TODAY, prices=without_a_rule, **AS_ONE_DIARY)
-    assert fit.priced_by == "hire" and holds(fit.willingness.estimate.interval, 1.5)
+    fit = fit_trips(
+        export(club, daily(plan(0))), price=TODAY, prices=without_a_rule, **AS_ONE_DIARY
+    )
+    assert fit.priced_by == "hire"
+    assert holds(fit.willingness.estimate.interval, (cheap - dear) / (cheap + dear) / 0.2)
 
 
 def test_a_plan_that_was_not_charged_is_found_out(export, write):
@@ -260,7 +266,8 @@ def run(capsys, monkeypatch, tmp_path):
 def test_the_command_for_afterwards_carries_the_first_fit(export, run):
     club = Club(0.3, fee=6, long_share=0.1, cap_hours=8)
     export(club, np.full(DAYS, TODAY), seed=1, charges=True)
-    flags = "--station station --time-charge 'time charge' --other-charge 'km charge' --period-minutes 480"
+    flags = "--station station --time-charge 'time charge' --other-charge 'km charge'"
+    flags += " --period-minutes 480"
     run(f"fit trips.csv {flags} --until 2025-05-01 --elasticity 3 --no-advice --out club.toml")
     said = run("experiment club.toml --start 2025-01-06 --variation 28% --out plan.csv")
     assert "vary by 28%" in " ".join(said.split())

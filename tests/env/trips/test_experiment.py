@@ -177,11 +177,15 @@ def test_the_outlook_agrees_with_closed_forms():
     kind = (30, 32, 4, 1.0, 0, 0)
     blocks, outlook = planned(kind, 26, 0)
     assert blocks != planned(kind, 26, 1)[0]
-    assert outlook.standard_error == pytest.approx(math.sqrt(0.96 / 832) / 0.2, rel=0.01)
-    assert outlook.revenue == pytest.approx(832 * 4 * PRICE, rel=1e-3)
+    # Six rounds of four weeks are tried, less three days on each side of every change.
+    changes = np.count_nonzero(np.diff(daily_prices(blocks)[:168]))
+    assert (outlook.days_tried, outlook.days_used) == (168, 168 - 6 * (changes + 1))
+    hires = 32 * outlook.days_used / 7
+    assert outlook.standard_error == pytest.approx(math.sqrt(0.96 / hires) / 0.2, rel=0.01)
+    assert outlook.revenue == pytest.approx(24 * 32 * 4 * PRICE, rel=1e-3)
     assert outlook.cost_range == pytest.approx(np.array([0.02, 0.08]) * outlook.revenue, rel=0.01)
-    truths, moves = np.geomspace(0.5, 2, 41)[:, None], np.linspace(-0.4, 0.4, 81)
-    revenues = (1 + moves) * (1 - truths * moves) * outlook.revenue * 8766 / 168 / 26
+    truths, moves = np.geomspace(0.5, 2, 41)[:, None], np.linspace(-0.2, 0.2, 41)
+    revenues = (1 + moves) * (1 - truths * moves) * outlook.revenue * 8766 / 168 / 24
     of_certainty = revenues.max(axis=1).mean() - revenues.mean(axis=0).max()
     assert 0.75 * of_certainty < outlook.worth_per_year < of_certainty
 
@@ -214,12 +218,19 @@ def test_the_commands_from_plan_to_advice(run, run_plan, write):
     status, out, _ = run("experiment club.json --start 2025-01-06 --weeks 12 --out plan.csv")
     assert (status, "standard error" in out, "too small" in out) == (0, True, False)
     assert (
-        Path("plan.csv").read_text().startswith("from,to,price\n2025-01-06T00:00,2025-01-10T00:00,")
+        Path("plan.csv")
+        .read_text()
+        .startswith("from,to,price,priced_by\n2025-01-06T00:00,2025-01-10T")
     )
     write("start,end", run_plan(kind, daily_prices(planned(kind, 12, 0)[0]), 0))
     fit = "fit trips.csv --cars 6 --price 7.5 --prices plan.csv --period-minutes 480 --out new.toml"
     status, out, _ = run(fit)
-    for words in ("ESTIMATED", "Over the elasticity's 95% interval", "prices tried, 6 to 9"):
+    for words in (
+        "ESTIMATED",
+        "Charge 9.00 an hour",
+        "With no model",
+        "prices tried, 6.00 to 9.00",
+    ):
         assert words in out
     assert np.asarray(Image.open("new-revenue.png").convert("L")).std() > 20
     for name in ("new.toml", "new.png"):
@@ -243,6 +254,9 @@ def test_a_club_that_is_too_small_is_told_so(run):
         ("--price 7.5 --weeks 1", "--weeks"),
         ("--price 7.5 --start 4.1.2027", "--start"),
         ("--price 7.5 --variation nan", "--variation"),
+        ("--price 7.5 --variation 28%%", "28%"),
+        ("--price 7.5 --block-days 92", "--block-days"),
+        ("--price 7.5 --priced-by return", "booking"),
         ("--price 7.5 --out plan.toml", ".csv"),
         ("--price 7.5 --out mine.csv", "--overwrite"),
     ],
@@ -297,6 +311,27 @@ def test_tariffs_as_a_club_writes_them(fit, trips, write, rows):
 def test_faulty_tariffs_are_refused(refused, trips, write, row, words):
     rows = [("2025-01-06", "2025-01-20", 6), row, ("2025-02-01", "2025-02-20", 6)]
     refused(write("start,end", trips), "p.csv", words, prices=write("from,to,price", rows, "p.csv"))
+
+
+@pytest.mark.parametrize("header", ["from,price", "Date,Rate", "valid from,price per hour"])
+def test_a_schedule_needs_no_ends(fit, trips, write, header):
+    log = write("start,end", trips)
+    ended = [("2025-01-06", "2025-01-15", 6.5), ("2025-01-16", "2025-02-28", 8)]
+    files = write("from,to,price", ended, "a.csv"), write(header, [r[::2] for r in ended], "b.csv")
+    with_ends, without = (fit(log, prices=file, elasticity=1).scenario for file in files)
+    assert with_ends == without != fit(log, elasticity=1).scenario
+
+
+def test_a_rule_of_pricing_that_cannot_be_used_is_refused(refused, trips, write):
+    log, header = write("start,end", trips), "from,price,priced_by"
+    for rules, words in (
+        (["hire", "booking"], "the same"),
+        (["hour"] * 2, "hour"),
+        (["booking"] * 2, "--booked"),
+    ):
+        rows = zip(["2025-01-06", "2025-01-16"], [6, 9], rules, strict=True)
+        refused(log, words, prices=write(header, rows, "plan.csv"))
+    refused(log, "--prices", priced_by="hire")
 
 
 def test_tariffs_must_meet_the_log(fit, refused, trips, write):

@@ -202,11 +202,14 @@ def test_the_shipped_log_is_its_scripts_and_the_command_reports_on_it(tmp_path, 
     words += ["--where", "status=completed", "--cars", "Harbour=2", "--period-minutes", "240"]
     assert main(words) == 0
     text = " ".join(capfd.readouterr().out.split())
-    for part in ("by use", "by lost demand", "2 (given)", "walk", "Advice: a price list for all"):
+    for part in ("by use", "by lost demand", "2 (given)", "walk", "That is no clear gain"):
         assert part in text
+    assert "price per hour" not in text  # no list is printed for a gain below its doubt
     assert main([*words, "--json"]) == 0
     report = json.loads(capfd.readouterr().out)
     assert report["stations_left_out"].keys() == {"Orchard Road"}
     assert all(each["cars"] == script["STATIONS"][each["name"]][0] for each in report["stations"])
+    for each in report["stations"]:
+        assert each["wanted_interval"][0] < each["wanted_per_day"] < each["wanted_interval"][1]
     case = report["advice"]["fitted"]
     assert 0 <= case["price_list_gain"] < case["advised_gain"] == case["own_tariff_gain"]

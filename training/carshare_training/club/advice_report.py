@@ -45,10 +45,8 @@ def print_advice(review: Review, advice: Advice | None) -> bool:
 def _print_flat_price(fit: TripFit, curve: RevenueCurve) -> None:
     will, (low, high) = fit.willingness, curve.best_gain_interval
     span = "95% interval" if will.measured else "for half the elasticity to double,"
-    gain = (
-        f"{curve.best_gain * abs(curve.today_per_year):+,.0f} a year, or {_signed(curve.best_gain)} "
-        f"({span} {_signed(low)} to {_signed(high)})"
-    )
+    a_year, share = curve.best_gain * abs(curve.today_per_year), _signed(curve.best_gain)
+    gain = f"{a_year:+,.0f} a year, or {share} ({span} {_signed(low)} to {_signed(high)})"
     change = _change(fit, curve.best_price)
     if not will.measured:
         say(
@@ -65,11 +63,10 @@ def _print_flat_price(fit: TripFit, curve: RevenueCurve) -> None:
     if will.measured and will.measured.confounded:
         say("That does not allow for the season.", "- ")
     if curve.next_price:
+        cheapest, dearest = (_price_text(fit, price) for price in will.prices_tried)
         say(
-            "The best price may lie beyond the prices tried, {:.4g} to {:.4g}. ".format(
-                *will.prices_tried
-            )
-            + "To find out, make that change, and run `carshare experiment` on this scenario with "
+            f"The best price may lie beyond the prices tried, {cheapest} to {dearest}. To "
+            "find out, make that change, and run `carshare experiment` on this scenario with "
             f"--price {curve.next_price:.4g}.",
             "- ",
         )
@@ -83,15 +80,20 @@ def _change(fit: TripFit, price: float) -> str:
     return f"{'raise' if price > today else 'cut'} all time rates by {abs(price / today - 1):.0%}"
 
 
+def _price_text(fit: TripFit, price: float) -> str:
+    return f"{price / fit.willingness.price - 1:+.0%}" if fit.accounts else f"{price:.2f}"
+
+
 def _print_comparison(review: Review) -> None:
     if (seen := review.fit.comparison) is None:
         if review.fit.willingness.measured:
             say("No plain comparison of dear and cheap days was possible to check that.", "- ")
         return
     model = review.model_difference
+    cheap, dear = (_price_text(review.fit, price) for price in seen.prices)
     say(
-        f"With no model: a day at {seen.prices[1]:.4g} brought {seen.per_day[1]:,.0f}, and a day at "
-        f"{seen.prices[0]:.4g} brought {seen.per_day[0]:,.0f}, over {seen.days:,} days by the day of "
+        f"With no model: a day at {dear} brought {seen.per_day[1]:,.0f}, and a day at {cheap} "
+        f"brought {seen.per_day[0]:,.0f}, over {seen.days:,} days by the day of "
         f"{review.fit.priced_by}. The difference is {seen.difference:+,.0f} (95% interval "
         f"{seen.interval[0]:+,.0f} to {seen.interval[1]:+,.0f})"
         + ("." if model is None else f", and the model's is {model:+,.0f}."),
@@ -118,9 +120,9 @@ def _list_sentence(fit: TripFit, advice: Advice) -> str:
     how = "In the fitted scenario" if fit.stations else "Simulated with the fitted hires"
     today = case.revenue_today * HOURS_A_YEAR
     return (
-        f"{how}, the best list of three rates earns {case.price_list_gain * abs(today):+,.0f} a year "
-        f"on {today:,.0f}, or {_signed(case.price_list_gain)}. Over the responses below, that is "
-        f"{_signed(low)} to {_signed(high)}."
+        f"{how}, the best list of three rates earns {case.price_list_gain * abs(today):+,.0f} a "
+        f"year on {today:,.0f}, or {_signed(case.price_list_gain)}. Over the responses below, that "
+        f"is {_signed(low)} to {_signed(high)}."
     )
 
 
@@ -156,30 +158,25 @@ def _print_list(fit: TripFit, advice: Advice) -> None:
 
 
 def _print_cases(fit: TripFit, advice: Advice) -> None:
-    club, today = fit.scenario, fit.willingness.price
+    club, will = fit.scenario, fit.willingness
     seen, weighted = fit.sold_out, ", with stations weighted by demand" * bool(fit.stations)
     if fit.stations:
         shares, wanted = np.transpose([(s.sold_out, s.wanted_per_day) for s in fit.stations])
         seen = np.average(shares, weights=wanted)
     say(
-        f"At today's price the scenario is sold out {advice.fitted.sold_out_today:.1%} of the time, "
-        f"and the log {seen:.1%}{weighted}.",
+        f"At today's price the scenario is sold out {advice.fitted.sold_out_today:.1%} of the "
+        f"time, and the log {seen:.1%}{weighted}.",
         "- ",
     )
-    limits = [
-        club.min_price,
-        club.max_price,
-        *(fit.willingness.prices_tried if fit.willingness.measured else ()),
-    ]
-    rows = []
+    limits = [club.min_price, club.max_price, *(will.prices_tried if will.measured else ())]
+    price_title, rows = "All time rates" if fit.accounts else "Best flat price", []
     # The last two are the ends of an estimate's interval, or else half and double.
     for case in sorted([advice.fitted, *advice.others[-2:]], key=lambda case: case.elasticity):
         price, a_year = case.best_flat_price, abs(case.revenue_today) * HOURS_A_YEAR
-        text = f"{price / today - 1:+.0%}" if fit.accounts else f"{price:.2f}"
+        limit = " (limit)" if np.isclose(price, limits, rtol=2e-4).any() else ""
         row = {
             "Elasticity": f"{case.elasticity:.2f} ({case.label})",
-            "All time rates" if fit.accounts else "Best flat price": text
-            + " (limit)" * bool(np.isclose(price, limits, rtol=2e-4).any()),
+            price_title: _price_text(fit, price) + limit,
             "Its gain": _signed(case.flat_gain),
             "A year": f"{round(case.flat_gain * a_year):+,}",
         }

@@ -65,7 +65,7 @@ class FlatRevenue:
         shortening: ArrayLike = 0.0,
         fee_fall: ArrayLike = 0.0,
     ) -> Floats:
-        """The revenue per hour. The arguments broadcast, and the last two are those of `PerHire`."""
+        """The revenue per hour. The arguments broadcast; the last two are those of `PerHire`."""
         hires, hours = self.hires_and_hours(prices, elasticities, shortening)
         fees = self.fee - np.multiply(fee_fall, np.divide(prices, self.price) - 1)
         return np.multiply(prices, hours) + fees * hires

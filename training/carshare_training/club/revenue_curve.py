@@ -32,6 +32,7 @@ class RevenueCurve:
     best_price: float
     best_gain: float
     best_gain_interval: tuple[float, float]
+    best_change: float  # `best_price` as a share by which to move every time rate
     today_per_year: float  # the revenue at today's price, less any running cost
     next_price: float | None  # round which to try prices next, if the best may lie beyond these
 
@@ -79,6 +80,7 @@ def revenue_curve(fit: TripFit, flat: FlatRevenue) -> RevenueCurve:
         best_price=float(prices[best]),
         best_gain=float(gain[best]),
         best_gain_interval=(float(low[best]), float(high[best])),
+        best_change=float(prices[best] / will.price - 1),
         today_per_year=today * HOURS_A_YEAR,
         next_price=next_price,
     )
