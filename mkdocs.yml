@@ -48,6 +48,7 @@ nav:
       - Architecture: architecture.md
       - Contributing: CONTRIBUTING.md
   - Reference:
+      - carshare fit: fit-reference.md
       - carshare_env: reference/env.md
       - carshare_agents: reference/agents.md
       - carshare_baselines: reference/baselines.md

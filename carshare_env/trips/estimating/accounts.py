@@ -94,6 +94,9 @@ def compare_prices(
     steady = pricing.tariffs.steady(pricing.today)
     offered = (steady or pricing.tariffs).at(hours).reshape(-1, 24)
     is_level = np.ptp(offered, axis=1) == 0
+    is_trial = is_level & ~np.isclose(offered[:, 0], pricing.today)
+    if len(np.unique(offered[is_trial, 0])) > 1:  # the weeks that a plan has left over
+        is_level = is_trial
     dates, prices = dates[is_level], offered[is_level, 0]
     hire_dates = dates_of(log, pricing.times)
 
@@ -143,12 +146,11 @@ def _check_unused_charges(
     unused: dict[str | None, list[float]] = {"time": [], "other": [], "total": []}
     for name, mean in log.unused_charges.items():
         unused[names.charge_kind(name)].append(mean)
-    parts = max(unused["time"], default=time) + other + sum(unused["other"])
-    shown, counted_here = max(unused["total"], default=parts), time + other
+    shown, counted_here = max(unused["time"], default=time) + other, time + other
     # A user who gives a fee has weighed the other charges, and perhaps taken costs off them.
-    is_weighed = options.fee_per_hire or log.other_charge is not None
-    is_told = is_weighed or (log.time_charge is not None and not unused["other"])
-    if not is_told and abs(shown - counted_here) > _MOST_UNCOUNTED * abs(counted_here):
+    if not options.fee_per_hire and log.other_charge is None:
+        shown = max(unused["total"], default=shown + sum(unused["other"]))
+    if abs(shown - counted_here) > _MOST_UNCOUNTED * abs(counted_here):
         account.doubt(
             "uncounted",
             f"The log's columns show that a hire pays about {shown:,.2f}, but the fit counts "

@@ -28,6 +28,8 @@ _WIDEST = 50.0
 _FEWEST_CHANGES, _FEWEST_PERIODS = 4, 6
 _ITERATIONS = 50
 _TREND_DEGREE = 2
+_SATURDAY = 5
+_OWN_WEEKDAYS = (1, 2, 3, 4, 6)  # each differs by a factor from Monday or from Saturday
 
 
 @dataclass(frozen=True)
@@ -76,10 +78,14 @@ def estimate_elasticity(
     first = exposure.begins[0] + (dates[0] + 0.5) * DAY - exposure.local[0]
     late = 0 if tariffs is None else max(first - tariffs.begins[0], 0) // DAY
     periods, confounded = _periods(rows, hours, dates, days + int(late) % max(PERIOD_DAYS))
-    # A round of long blocks is long enough for the season to move within it.
-    degree = _TREND_DEGREE if steady and not confounded else 0
-    trends = np.polynomial.legendre.legvander(2 * days / days.max() - 1, degree)[:, 1:]
-    found = _maximise(rows, hours, periods, days, trends)
+    shapes, degree = np.empty((len(days), 0)), 0
+    if steady and not confounded:
+        # Long blocks let the season move within a round. They also favour no hour of the week, and
+        # a level for each would bias a fleet that sells out, as a hire cuts its own hour short.
+        degree, hours = _TREND_DEGREE, hours % 24 + 24 * (dates % 7 >= _SATURDAY)
+        trend = np.polynomial.legendre.legvander(2 * days / days.max() - 1, degree)[:, 1:]
+        shapes = np.column_stack([trend, dates[:, None] % 7 == _OWN_WEEKDAYS])
+    found = _maximise(rows, hours, periods, days, shapes)
     if found is None:
         return "hardly anyone hired at the highest price, or demand rose steeply with the price"
     best, information, scores = found
@@ -169,19 +175,19 @@ def _varies_within(groups: Indices, rows: _Rows, hours: Indices) -> bool:
 
 
 def _maximise(
-    rows: _Rows, hours: Indices, periods: Indices, days: Indices, trends: Floats
+    rows: _Rows, hours: Indices, periods: Indices, days: Indices, shapes: Floats
 ) -> tuple[float, float, Floats] | None:
     """The likeliest elasticity, its Fisher information, and each row's efficient score.
 
     Fisher scoring finds the logarithms of all levels with it. The days' factors have a gamma
     prior, whose shape is fitted as it goes. The result is None if demand would fall to nothing.
-    `trends` is (rows, curves); a multiple of each curve is added to the logarithm of the rate.
+    `shapes` is (rows, shapes); a multiple of each shape is added to the logarithm of the rate.
     """
     hires, excess, (filled, counts, slot_seconds) = rows.hires, rows.excess, rows.sold_out
     starts = np.cumsum([0, hours.max() + 1, periods.max() + 1, days.max() + 1])
     columns = (np.column_stack([hours, periods, days]) + starts[:3]).ravel()
     design = sparse.csr_array((np.ones(len(columns)), columns, np.arange(0, len(columns) + 1, 3)))
-    design = sparse.csr_array(sparse.hstack([design, sparse.csr_array(trends)]))
+    design = sparse.csr_array(sparse.hstack([design, sparse.csr_array(shapes)]))
     is_day = np.isin(np.arange(design.shape[1]), np.arange(starts[2], starts[3]))
     # An hour or a period without hires has a level of 0, and says nothing.
     counted = (np.bincount(hours, hires)[hours] > 0) & (np.bincount(periods, hires)[periods] > 0)

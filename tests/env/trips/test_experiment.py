@@ -227,7 +227,7 @@ def test_the_commands_from_plan_to_advice(run, run_plan, write):
     status, out, _ = run(fit)
     for words in (
         "ESTIMATED",
-        "Charge 9.00 an hour",
+        "charge 9.00 an hour",
         "With no model",
         "prices tried, 6.00 to 9.00",
     ):

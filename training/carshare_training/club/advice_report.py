@@ -13,6 +13,7 @@ from carshare_training.reports.terminal import print_table
 
 _NEAR = 0.1  # how far beyond the prices tried advice may go without a warning
 _LEAST_GAIN = 0.0005  # less is printed as 0.0%
+_LEAST_MOVE = 0.02  # of today's price
 _WORTH_A_LIST = 0.005  # of revenue, over the best flat price
 
 
@@ -36,7 +37,7 @@ def print_advice(review: Review, advice: Advice | None) -> bool:
     if is_listed:
         _print_list(fit, advice)
     elif not curve:
-        _print_no_change(fit, advice)
+        _print_unmeasured(fit, advice)
     if not curve or is_listed:
         _print_cases(fit, advice)
     return is_listed
@@ -55,11 +56,12 @@ def _print_flat_price(fit: TripFit, curve: RevenueCurve) -> None:
             "- ",
         )
     elif low > _LEAST_GAIN:
-        say(f"{change.capitalize()}. That earns {gain}.", "- ")
-    elif curve.best_gain > _LEAST_GAIN:
-        say(f"Keep today's price. To {change} may earn {gain}, which is less than its doubt.", "- ")
+        lead = "" if fit.accounts else "The best flat price within those tried: "
+        say(f"{lead}{change if lead else change.capitalize()}. That earns {gain}.", "- ")
     else:
-        say("Keep today's price. None of the prices tried safely earns more.", "- ")
+        doubtful = f"To {change} may earn {gain}, which is less than its doubt."
+        why = doubtful if curve.best_gain > _LEAST_GAIN else "No price tried safely earns more."
+        say(f"The best flat price is about today's, so keep it. {why}", "- ")
     if will.measured and will.measured.confounded:
         say("That does not allow for the season.", "- ")
     if curve.next_price:
@@ -126,12 +128,22 @@ def _list_sentence(fit: TripFit, advice: Advice) -> str:
     )
 
 
-def _print_no_change(fit: TripFit, advice: Advice) -> None:
-    say(
-        "Keep today's price until `carshare experiment` has measured the response, since the best "
-        "price depends on it.",
-        "- ",
-    )
+def _print_unmeasured(fit: TripFit, advice: Advice) -> None:
+    prices = np.array([case.best_flat_price for case in (advice.fitted, *advice.others)])
+    moves = prices / fit.willingness.price - 1
+    if moves.min() > _LEAST_MOVE or moves.max() < -_LEAST_MOVE:
+        least = _change(fit, prices[abs(moves).argmin()])
+        say(
+            f"Under every response below, it pays to {least}, or to go further. None of them is "
+            "measured, so move in steps, or test it with `carshare experiment`.",
+            "- ",
+        )
+    else:
+        say(
+            "Keep today's price until `carshare experiment` has measured the response, since the "
+            "best price depends on it.",
+            "- ",
+        )
     if fit.accounts is None:
         say(f"{_list_sentence(fit, advice)} That is no clear gain.", "- ")
 
