@@ -12,7 +12,7 @@ from carshare_env.support.errors import CarShareError
 from carshare_env.trips.estimating.exposure import most_at_once
 from carshare_env.trips.estimating.kinds import kind_of_fit
 from carshare_env.trips.formats.options import MissingFlagError
-from carshare_env.trips.options import FitOptions, fit_command
+from carshare_env.trips.options import CommandToPasteError, FitOptions, fit_command
 from carshare_env.trips.reading.account import Account
 from carshare_env.trips.reading.cleaning import clean
 from carshare_env.trips.reading.log import Log, read_log
@@ -40,7 +40,9 @@ def full_refusal(paths: Sequence[Path], options: FitOptions, first: CarShareErro
     if len(needs) > 1:
         needs = [f"({number}) {need}" for number, need in enumerate(needs, 1)]
     command = fit_command(paths, flags)
-    return CarShareError(f"{'; '.join(needs)}. Check the guesses in this, and run it: {command}")
+    return CommandToPasteError(
+        f"{'; '.join(needs)}. Check the guesses in this, and run it: {command}"
+    )
 
 
 def _read_by_guessing(

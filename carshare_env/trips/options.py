@@ -21,6 +21,10 @@ from carshare_env.trips.formats.options import (
 )
 
 
+class CommandToPasteError(CarShareError):
+    """A refusal whose message ends in a command that mends it."""
+
+
 @dataclass(frozen=True, kw_only=True)
 class FitOptions(ReadOptions):
     """How to read a log, and what to fit to it. See docs/fit-reference.md for each flag."""

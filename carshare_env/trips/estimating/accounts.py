@@ -150,6 +150,14 @@ def _check_unused_charges(
     # A user who gives a fee has weighed the other charges, and perhaps taken costs off them.
     if not options.fee_per_hire and log.other_charge is None:
         shown = max(unused["total"], default=shown + sum(unused["other"]))
+    elif log.other_charge is not None and unused["total"]:
+        total = min(unused["total"], key=lambda each: abs(each - counted_here))
+        if abs(total - counted_here) > _MOST_UNCOUNTED / 2 * abs(total):
+            account.note(
+                "parts",
+                f"The charges that were named come to {counted_here:,.2f} a hire, but the log's "
+                f"total to {total:,.2f}. Unless that is tax, one is missing or counts twice.",
+            )
     if abs(shown - counted_here) > _MOST_UNCOUNTED * abs(counted_here):
         account.doubt(
             "uncounted",

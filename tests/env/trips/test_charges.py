@@ -123,7 +123,7 @@ def test_a_first_run_gives_one_command_that_works(billed, run, write):
     )
     rows = [row(number, *each) for number, each in enumerate(billed)]
     write(header, rows, "mein export.csv", delimiter=";")
-    status, _, err = run("fit 'mein export.csv'")
+    status, _, err = run("fit 'mein export.csv' --out club.json")
     assert (status, err.count("\n"), "--booked" in err) == (2, 1, False)
     status, out, _ = run(err[err.index("carshare fit") :] + " --no-advice --json")
     report = json.loads(out)
@@ -131,6 +131,15 @@ def test_a_first_run_gives_one_command_that_works(billed, run, write):
     charged = sum(each[2] + each[4] + each[5] for each in kept)
     assert report["revenue_per_year"]["log"] == pytest.approx(charged * 365.25 / 140, rel=0.01)
     assert (len(report["stations"]), report["doubts"]) == (2, [])
+    assert report["out"] == "club.json"
+    assert "counts twice" not in " ".join(report["notes"])
+
+
+def test_charges_that_miss_the_total_are_noted(billed, write):
+    rows = [(*row[:3], row[4], row[2] + row[4] + 5) for row in billed]
+    log = write("start,end,time,km cost,total", rows)
+    fit = fit_trips(log, cars=3, time_charge="time", other_charge="km cost")
+    assert "one is missing or counts twice" in " ".join(fit.notes)
 
 
 def test_a_first_run_lists_every_doubt_about_the_file(trips, write):

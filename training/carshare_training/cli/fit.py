@@ -176,8 +176,10 @@ def fit(
 ) -> None:
     """Fit a scenario to a log of trips."""
     from carshare_env.support.file_sets import write_together
+    from carshare_env.support.files import shell_word
     from carshare_env.trips import fit_trips
     from carshare_env.trips.drawing import check_picture_path
+    from carshare_env.trips.options import CommandToPasteError
     from carshare_env.trips.scenario_file import check_scenario_path
 
     out, plot = out and out.expanduser(), plot and plot.expanduser()
@@ -186,7 +188,11 @@ def fit(
         plot = plot or out.with_suffix(".png")
     if plot:
         check_picture_path(plot, overwrite)
-    fitted = fit_trips(_expanded(files), **_keywords(context.params))
+    try:
+        fitted = fit_trips(_expanded(files), **_keywords(context.params))
+    except CommandToPasteError as error:  # which knows nothing of the files to write
+        kept = f" --out {shell_word(out)}" + " --overwrite" * overwrite if out else ""
+        raise CommandToPasteError(f"{error}{kept}") from None
     # These need the `logs` extra, which `fit_trips` has looked for by now.
     from carshare_training.club import advice_report, fit_report
     from carshare_training.club.revenue_curve import draw_curve
