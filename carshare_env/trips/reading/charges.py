@@ -27,6 +27,9 @@ def read_charges(timed: TimedTable, options: ReadOptions, account: Account) -> d
         numbers = read_numbers(text, table.name(index), options.decimal)
         unreadable = np.isnan(numbers) & text.is_not_null().to_numpy()
         timed.report(unreadable, (index,), "a number", account)
+        if np.isnan(numbers).all():
+            finding = f"The column {table.name(index)!r} is empty, and was counted as 0."
+            account.note(f"empty {name}", f"{table.source.label}: {finding}")
         return np.nan_to_num(numbers)
 
     if options.time_charge:

@@ -135,6 +135,11 @@ def test_a_first_run_gives_one_command_that_works(billed, run, write):
     assert "counts twice" not in " ".join(report["notes"])
 
 
+def test_an_empty_column_of_distances_is_noted(billed, fit, write):
+    log = write("start,end,km", [(*row[:2], "") for row in billed])
+    assert "'km' is empty" in " ".join(fit(log, distance="km", cost_per_distance=0.1).notes)
+
+
 def test_charges_that_miss_the_total_are_noted(billed, write):
     rows = [(*row[:3], row[4], row[2] + row[4] + 5) for row in billed]
     log = write("start,end,time,km cost,total", rows)
