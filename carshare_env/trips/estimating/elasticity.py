@@ -27,6 +27,7 @@ MIN_HIRES, _MIN_DAYS = 100, 7
 _WIDEST = 50.0
 _FEWEST_CHANGES, _FEWEST_PERIODS = 4, 6
 _ITERATIONS = 50
+_HIRES_IN_A_PERIOD = 20
 _TREND_DEGREE = 2
 _SATURDAY = 5
 _OWN_WEEKDAYS = (1, 2, 3, 4, 6)  # each differs by a factor from Monday or from Saturday
@@ -77,7 +78,10 @@ def estimate_elasticity(
     days = dates - dates[0]
     first = exposure.begins[0] + (dates[0] + 0.5) * DAY - exposure.local[0]
     late = 0 if tariffs is None else max(first - tariffs.begins[0], 0) // DAY
-    periods, confounded = _periods(rows, hours, dates, days + int(late) % max(PERIOD_DAYS))
+    # A level that rests on a handful of hires biases a fleet that sells out.
+    shortest = _HIRES_IN_A_PERIOD * days.max() / max(rows.hires.sum(), 1) if steady else 0
+    from_start = days + int(late) % max(PERIOD_DAYS)
+    periods, confounded = _periods(rows, hours, dates, from_start, shortest)
     shapes, degree = np.empty((len(days), 0)), 0
     if steady and not confounded:
         # Long blocks let the season move within a round. They also favour no hour of the week, and
@@ -154,15 +158,18 @@ def _rows(exposure: Exposure, paid: Floats, price: float, tariffs: Tariffs | Non
     )
 
 
-def _periods(rows: _Rows, hours: Indices, dates: Indices, days: Indices) -> tuple[Indices, bool]:
+def _periods(
+    rows: _Rows, hours: Indices, dates: Indices, days: Indices, shortest: float
+) -> tuple[Indices, bool]:
     """The shortest periods within which the price varies, and whether there are none.
 
+    Those of under `shortest` days are passed over, if the log is long enough for longer ones.
     Failing those, a month is compared with the same month of other years, or else with all.
     """
     if np.count_nonzero(np.diff(rows.excess)) >= _FEWEST_CHANGES:
-        for length in PERIOD_DAYS:
-            is_short = length == PERIOD_DAYS[0] or np.ptp(days) > 2 * length
-            if is_short and _varies_within(days // length, rows, hours):
+        lengths = [n for n in PERIOD_DAYS if n == PERIOD_DAYS[0] or np.ptp(days) > 2 * n]
+        for length in lengths:
+            if length >= min(shortest, lengths[-1]) and _varies_within(days // length, rows, hours):
                 return days // length, False
     return month_of(dates) * _varies_within(month_of(dates), rows, hours), True
 
