@@ -227,9 +227,9 @@ def test_the_commands_from_plan_to_advice(run, run_plan, write):
     status, out, _ = run(fit)
     for words in (
         "ESTIMATED",
-        "charge 9.00 an hour",
+        "The best flat price",
         "With no model",
-        "prices tried, 6.00 to 9.00",
+        "be wary of a cut",
     ):
         assert words in out
     assert np.asarray(Image.open("new-revenue.png").convert("L")).std() > 20
