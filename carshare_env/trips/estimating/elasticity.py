@@ -3,7 +3,8 @@
 The model is a Poisson process, seen only while a car is free. Its rate is a level for the hour of
 the week, times one for the fortnight, times a random factor for the day, times
 1 - e (price / today's price - 1). So only different prices at the same time of the week and of the
-year inform e.
+year inform e. Days near a change of price are left out where the prices hold long enough,
+since a trip that is moved to a cheaper day would count as a response twice over.
 """
 
 from dataclasses import dataclass
@@ -14,6 +15,7 @@ from scipy import sparse, special
 from scipy.sparse.linalg import spsolve
 
 from carshare_env.trips.estimating.exposure import CELL, Exposure, Indices
+from carshare_env.trips.estimating.slopes import KEPT_VARIATION, PERIOD_DAYS, within
 from carshare_env.trips.estimating.slots import requests_until_sold_out
 from carshare_env.trips.estimating.variation import fit_day_factors, month_of
 from carshare_env.trips.formats.options import DAY, HOUR
@@ -23,10 +25,12 @@ from carshare_env.trips.reading.tariffs import Tariffs
 _MIN_VARIATION = 0.02
 MIN_HIRES, _MIN_DAYS = 100, 7
 _WIDEST = 50.0
-_PERIOD_DAYS = (14, 28, 56)
-_KEPT_VARIATION = 0.6  # the share of the price's variance that must lie within periods
 _FEWEST_CHANGES, _FEWEST_PERIODS = 4, 6
 _ITERATIONS = 50
+_HIRES_IN_A_PERIOD = 20
+_TREND_DEGREE = 2
+_SATURDAY = 5
+_OWN_WEEKDAYS = (1, 2, 3, 4, 6)  # each differs by a factor from Monday or from Saturday
 
 
 @dataclass(frozen=True)
@@ -37,6 +41,7 @@ class Estimate:
     interval: tuple[float, float]  # 95%
     prices_tried: tuple[float, float]  # the lowest and the highest
     confounded: bool  # the price changed too seldom to be told apart from season or growth
+    allows_for_moves: bool = False  # the days near each change of price were left out
 
 
 class _Rows(NamedTuple):
@@ -53,7 +58,10 @@ def estimate_elasticity(
     exposure: Exposure, paid: Floats, price: float, tariffs: Tariffs | None
 ) -> Estimate | str:
     """The estimate at `price`, or why there is none. `paid` is the price of each counted hire."""
-    rows = _rows(exposure, paid, price, tariffs)
+    steady = tariffs and tariffs.steady(price)
+    rows = _rows(exposure, paid, price, steady or tariffs)
+    if steady and (isinstance(rows, str) or np.ptp(rows.excess) == 0):
+        steady, rows = None, _rows(exposure, paid, price, tariffs)
     if isinstance(rows, str):
         return rows
     dates = (rows.local // DAY).astype(np.intp)
@@ -61,31 +69,49 @@ def estimate_elasticity(
         return "the log is too short"
     in_cycle = rows.local % (7 * DAY if np.ptp(dates) >= 13 else DAY)
     # By quarters of an hour, so that a peak price from 07:30 is not taken for variation.
-    varying = _within(rows.excess, rows.hires, (in_cycle // CELL).astype(np.intp))
+    varying = within(rows.excess, rows.hires, (in_cycle // CELL).astype(np.intp))
     hours = (in_cycle // HOUR).astype(np.intp)
     if np.average(varying**2, weights=rows.hires) ** 0.5 < _MIN_VARIATION:
         return "the price hardly differs between the same times of different days or weeks"
 
     # Periods are counted from the start of a plan, as its rounds are.
     days = dates - dates[0]
-    late = 0 if tariffs is None else max(exposure.begins[0] - tariffs.begins[0] + HOUR, 0) // DAY
-    periods, confounded = _periods(rows, hours, dates, days + int(late) % max(_PERIOD_DAYS))
-    found = _maximise(rows, hours, periods, days)
+    first = exposure.begins[0] + (dates[0] + 0.5) * DAY - exposure.local[0]
+    late = 0 if tariffs is None else max(first - tariffs.begins[0], 0) // DAY
+    # A level that rests on a handful of hires biases a fleet that sells out.
+    shortest = _HIRES_IN_A_PERIOD * days.max() / max(rows.hires.sum(), 1) if steady else 0
+    from_start = days + int(late) % max(PERIOD_DAYS)
+    periods, confounded = _periods(rows, hours, dates, from_start, shortest)
+    shapes, degree = np.empty((len(days), 0)), 0
+    if steady and not confounded:
+        # Long blocks let the season move within a round. They also favour no hour of the week, and
+        # a level for each would bias a fleet that sells out, as a hire cuts its own hour short.
+        degree, hours = _TREND_DEGREE, hours % 24 + 24 * (dates % 7 >= _SATURDAY)
+        trend = np.polynomial.legendre.legvander(2 * days / days.max() - 1, degree)[:, 1:]
+        shapes = np.column_stack([trend, dates[:, None] % 7 == _OWN_WEEKDAYS])
+    found = _maximise(rows, hours, periods, days, shapes)
     if found is None:
         return "hardly anyone hired at the highest price, or demand rose steeply with the price"
     best, information, scores = found
     # Weather moves several days together, so whole weeks or periods are the independent units.
     weeks = (days + int(late)) // 7
-    units = days // 28 if confounded else weeks if _varies_within(weeks, rows, hours) else periods
-    units = units if len(np.unique(units)) >= _FEWEST_PERIODS else days
+    units, levels = periods, 1
+    if confounded:
+        units = days // 28
+    elif _varies_within(weeks, rows, hours):
+        units = weeks
+    elif steady:  # rounds of long blocks are too few to show the spread
+        units, levels = weeks, len(np.unique(periods)) + degree + 1
+    if len(np.unique(units)) - levels + 1 < _FEWEST_PERIODS:
+        units, levels = days, 8 if days.max() >= 13 else 1
     count, sums = len(np.unique(units)), np.bincount(units, scores)
-    freedom = max(count - (8 if units is days and days.max() >= 13 else 1), 1)
+    freedom = max(count - levels, 1)
     clustered = special.stdtrit(freedom, 0.975) * (sums @ sums * count / freedom) ** 0.5
     margin = float(max(clustered / information, 1.96 / information**0.5))
     low, high = (
         float(f"{price * (1 + end):.9g}") for end in (rows.excess.min(), rows.excess.max())
     )
-    return Estimate(best, (best - margin, best + margin), (low, high), confounded)
+    return Estimate(best, (best - margin, best + margin), (low, high), confounded, bool(steady))
 
 
 def _rows(exposure: Exposure, paid: Floats, price: float, tariffs: Tariffs | None) -> _Rows | str:
@@ -132,48 +158,47 @@ def _rows(exposure: Exposure, paid: Floats, price: float, tariffs: Tariffs | Non
     )
 
 
-def _within(values: Floats, weights: Floats, groups: Indices) -> Floats:
-    """Each value less the weighted mean of its group."""
-    totals = np.maximum(np.bincount(groups, weights), 1e-300)
-    return values - (np.bincount(groups, values * weights) / totals)[groups]
-
-
-def _periods(rows: _Rows, hours: Indices, dates: Indices, days: Indices) -> tuple[Indices, bool]:
+def _periods(
+    rows: _Rows, hours: Indices, dates: Indices, days: Indices, shortest: float
+) -> tuple[Indices, bool]:
     """The shortest periods within which the price varies, and whether there are none.
 
+    Those of under `shortest` days are passed over, if the log is long enough for longer ones.
     Failing those, a month is compared with the same month of other years, or else with all.
     """
     if np.count_nonzero(np.diff(rows.excess)) >= _FEWEST_CHANGES:
-        for length in _PERIOD_DAYS:
-            is_short = length == _PERIOD_DAYS[0] or np.ptp(days) > 2 * length
-            if is_short and _varies_within(days // length, rows, hours):
+        lengths = [n for n in PERIOD_DAYS if n == PERIOD_DAYS[0] or np.ptp(days) > 2 * n]
+        for length in lengths:
+            if length >= min(shortest, lengths[-1]) and _varies_within(days // length, rows, hours):
                 return days // length, False
     return month_of(dates) * _varies_within(month_of(dates), rows, hours), True
 
 
 def _varies_within(groups: Indices, rows: _Rows, hours: Indices) -> bool:
     """Whether most of the price's variance at a given hour lies within these groups."""
-    varying = _within(rows.excess, rows.seconds, hours)
-    kept = rows.seconds @ _within(varying, rows.seconds, groups) ** 2
-    return bool(kept >= _KEPT_VARIATION * rows.seconds @ varying**2)
+    varying = within(rows.excess, rows.seconds, hours)
+    kept = rows.seconds @ within(varying, rows.seconds, groups) ** 2
+    return bool(kept >= KEPT_VARIATION * rows.seconds @ varying**2)
 
 
 def _maximise(
-    rows: _Rows, hours: Indices, periods: Indices, days: Indices
+    rows: _Rows, hours: Indices, periods: Indices, days: Indices, shapes: Floats
 ) -> tuple[float, float, Floats] | None:
     """The likeliest elasticity, its Fisher information, and each row's efficient score.
 
     Fisher scoring finds the logarithms of all levels with it. The days' factors have a gamma
     prior, whose shape is fitted as it goes. The result is None if demand would fall to nothing.
+    `shapes` is (rows, shapes); a multiple of each shape is added to the logarithm of the rate.
     """
     hires, excess, (filled, counts, slot_seconds) = rows.hires, rows.excess, rows.sold_out
     starts = np.cumsum([0, hours.max() + 1, periods.max() + 1, days.max() + 1])
     columns = (np.column_stack([hours, periods, days]) + starts[:3]).ravel()
     design = sparse.csr_array((np.ones(len(columns)), columns, np.arange(0, len(columns) + 1, 3)))
-    is_day = np.arange(starts[3]) >= starts[2]
+    design = sparse.csr_array(sparse.hstack([design, sparse.csr_array(shapes)]))
+    is_day = np.isin(np.arange(design.shape[1]), np.arange(starts[2], starts[3]))
     # An hour or a period without hires has a level of 0, and says nothing.
     counted = (np.bincount(hours, hires)[hours] > 0) & (np.bincount(periods, hires)[periods] > 0)
-    logs, elasticity, seconds = np.zeros(starts[3]), 0.0, rows.seconds
+    logs, elasticity, seconds = np.zeros(design.shape[1]), 0.0, rows.seconds
     logs[: starts[1]] = np.log(
         (np.bincount(hours, hires) + 1e-9) / (np.bincount(hours, seconds) + 1)
     )
