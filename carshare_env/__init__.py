@@ -5,6 +5,7 @@ Importing the package registers the `CarShare/...` ids.
 
 from carshare_env.bookings.scenario import BookingsScenario
 from carshare_env.network.scenario import NetworkScenario
+from carshare_env.regimes.scenario import RegimesScenario
 from carshare_env.runtime.drawn import draw_scenario
 from carshare_env.runtime.loading import load_scenario
 from carshare_env.runtime.task import actions_to_prices, prices_to_actions
@@ -18,6 +19,7 @@ __all__ = [
     "BookingsScenario",
     "CarShareError",
     "NetworkScenario",
+    "RegimesScenario",
     "Scenario",
     "actions_to_prices",
     "draw_scenario",

@@ -105,7 +105,7 @@ class CarShareEnv(PortableSpec, FollowsGenerator, gymnasium.Env[Observations, An
         batch = self._lanes.restart(on_hire=on_hire)
         self._running = True
         if self._renderer is not None:
-            self._renderer.note_restart(self.task, batch)
+            self._renderer.note_restart(self._lanes, batch)
         return batch.observations[0], batch.info_dicts()[0]
 
     def step(self, action: Any) -> tuple[Observations, float, bool, bool, Json]:

@@ -89,13 +89,15 @@ class CarShareVecEnv(VecEnv):
         ]
         self._lanes.seed(self._seeds)
         batch = self._lanes.restart(on_hire=on_hire)
+        if self._oracle:
+            self._judge.forget(np.ones(self.num_envs, bool))
         self._totals, self._shown = None, batch.observations.copy()
         self.reset_infos = batch.info_dicts()
         self._reset_seeds()
         self._reset_options()
         self._begun = True
         if self._renderer is not None:
-            self._renderer.note_restart(self.task, batch)
+            self._renderer.note_restart(self._lanes, batch)
         return batch.observations
 
     def set_scenario(self, **keys: Any) -> None:
@@ -139,8 +141,10 @@ class CarShareVecEnv(VecEnv):
         if batch.ended or self._coming:
             self._switch(self._coming or self._lanes)
             restarted = self._lanes.restart(done)
+            if self._oracle:
+                self._judge.forget(done)
             if self._renderer is not None:
-                self._renderer.note_restart(self.task, restarted, done)
+                self._renderer.note_restart(self._lanes, restarted, done)
             observations, reset_infos = restarted.observations, restarted.info_dicts()
             seconds = round(time.time() - self._started, 6)
             for lane in np.flatnonzero(done).tolist():

@@ -149,7 +149,7 @@ class CarShareVectorEnv(PortableSpec, FollowsGenerator, gymnasium.vector.VectorE
     def _restart(self, chosen: Flags, on_hire: int = 0) -> Batch:
         batch = self._lanes.restart(chosen, on_hire)
         if self._renderer is not None:
-            self._renderer.note_restart(self.task, batch, chosen)
+            self._renderer.note_restart(self._lanes, batch, chosen)
         return batch
 
     def _step_with_ends(self, batch: Batch) -> VectorStep:

@@ -16,11 +16,12 @@ from stable_baselines3.sac.policies import SACPolicy
 from stable_baselines3.td3.policies import TD3Policy
 
 from carshare_agents.kinds.neural_agent import NeuralAgent
-from carshare_agents.learning.features import Features
+from carshare_agents.learning.features import ArrayModule, Features, of_frames
 from carshare_agents.learning.worlds import rules_of, world_of
 from carshare_env import CarShareError, load_scenario
 from carshare_env.runtime.loading import ScenarioSource
 from carshare_env.runtime.task import Task
+from carshare_env.scenarios.base import BaseScenario
 from carshare_env.support.types import Json, Space
 
 # The best prices change most in the last few cars, a sliver of the observation's range.
@@ -67,25 +68,35 @@ class FleetDQNPolicy(_WithFleetFeatures, DQNPolicy):
 
 
 class RequestFeatures(BaseFeaturesExtractor):
-    """The features of a request in any world. `layout` is any scenario with its layout."""
+    """The features of a request in any world. `layout` is any scenario with its layout.
 
-    def __init__(self, observation_space: Space, layout: ScenarioSource) -> None:
+    `frames` is the number of observations that are stacked.
+    """
+
+    frames = 1  # for older pickles
+
+    def __init__(self, observation_space: Space, layout: ScenarioSource, frames: int = 1) -> None:
         scenario = load_scenario(layout)
-        if observation_space.shape != (scenario.observation_size,):
+        if observation_space.shape != (frames * scenario.observation_size,):
             raise CarShareError(f"the policy's layout does not fit {observation_space}")
-        features = world_of(scenario).features(scenario, np)
-        own, more = features(np.zeros((1, scenario.observation_size), np.float32))
+        features = _features_of(scenario, frames, np)
+        own, more = features(np.zeros((1, frames * scenario.observation_size), np.float32))
         super().__init__(observation_space, own.shape[1] + more.shape[1])
-        self.actor_dim, self.scenario = own.shape[1], scenario
+        self.actor_dim, self.scenario, self.frames = own.shape[1], scenario, frames
         self._features: Features | None = None
 
     def forward(self, observations: torch.Tensor) -> torch.Tensor:
         if self._features is None:
-            self._features = world_of(self.scenario).features(self.scenario, torch)
+            self._features = _features_of(self.scenario, self.frames, torch)
         return torch.cat(self._features(observations.cpu()), dim=1).to(observations.device)
 
     def __getstate__(self) -> Json:
         return {**vars(self), "_features": None}
+
+
+def _features_of(scenario: BaseScenario, frames: int, xp: ArrayModule) -> Features:
+    own = world_of(scenario).features(scenario, xp)
+    return of_frames(own, scenario.observation_size, frames, xp)
 
 
 class _SplitLayers(torch.nn.Module):
@@ -158,7 +169,8 @@ class RequestActorCriticPolicy(_WithRequestFeatures, ActorCriticPolicy):
         own: Any = self.features_extractor.scenario
         if rules_of(task).scenario != rules_of(Task.build(own)).scenario:
             return None
-        return NeuralAgent(task, layers)
+        frames: Any = self.features_extractor.frames
+        return NeuralAgent(task, layers, frames=frames)
 
 
 class RequestSACPolicy(_WithRequestFeatures, SACPolicy):

@@ -9,7 +9,7 @@ from carshare_agents.references import best_policy, optimal_values_of
 from carshare_baselines.optimal_values import MDP
 from carshare_env import CarShareError
 from carshare_env.runtime.task import Task, TaskSource, load_task
-from carshare_env.support.types import Actions, Floats, Observations
+from carshare_env.support.types import Actions, Flags, Floats, Ints, Json, Observations
 
 
 class Oracle:
@@ -18,10 +18,20 @@ class Oracle:
     def __init__(self, task: Task) -> None:
         self.task = task
         self.truth = optimal_values_of(task.scenario, task.price_levels)
-        self.step_loss = self.truth.step_losses
+        self._follower = self.truth.follower()
 
-    def __reduce__(self) -> tuple[type["Oracle"], tuple[Task]]:
-        return Oracle, (self.task,)  # the values can be large, and are found again
+    def __reduce__(self) -> tuple[type["Oracle"], tuple[Task], Json]:
+        # The values can be large, and are found again.
+        return Oracle, (self.task,), {"_follower": self._follower}
+
+    def step_loss(self, observations: Observations, prices: Floats, requests: Ints) -> Floats:
+        """For whoever records regret: the losses of one step of each lane, step after step."""
+        states = self._follower.states(np.arange(len(prices)), observations, prices)
+        return self.truth.step_losses(states, prices, requests)
+
+    def forget(self, lanes: Flags) -> None:
+        """Tell `step_loss` that these lanes start a new episode."""
+        self._follower.forget(lanes)
 
     @property
     def revenue_per_hour(self) -> float:
@@ -53,7 +63,13 @@ class Oracle:
         return self.truth.mdp(self.task.scenario.price_grid(self.task.price_levels))
 
     def _checked(self, observations: ArrayLike) -> Observations:
-        seen = as_observations(observations, self.task.observation_size)
+        size = self.truth.state_size or self.task.observation_size
+        if size > self.task.observation_size and np.shape(observations)[-1:] != (size,):
+            raise CarShareError(
+                "the best price depends on the belief, which this observation lacks; add it as a "
+                "last entry, as reveal='belief' does, or use RecordRegret, which follows it"
+            )
+        seen = as_observations(observations, size)
         if seen.size and not 0 <= seen.min() <= seen.max() <= 1:
             raise CarShareError(
                 "the oracle takes the env's own observations, from 0 to 1; "

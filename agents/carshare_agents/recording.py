@@ -12,7 +12,7 @@ from carshare_agents.adapters.wrappers.subprocesses import in_this_process, is_r
 from carshare_agents.oracles import Oracle, oracle
 from carshare_env import CarShareError
 from carshare_env.runtime.task import Task, load_task
-from carshare_env.support.types import Floats, GymEnv, Ints, Json, Observations, VectorStep
+from carshare_env.support.types import Flags, Floats, GymEnv, Ints, Json, Observations, VectorStep
 from carshare_env.support.wrapping import cores_of, inner_envs
 
 # Gymnasium has had it under this name since 1.0, and our vector env needs 1.1.
@@ -56,6 +56,7 @@ class RecordRegret(gymnasium.Wrapper, gymnasium.utils.RecordConstructorArgs):
         observation, info = self.env.reset(seed=seed, options=options)
         if (task := load_task(self.env)) is not self.oracle.task:
             self.oracle = oracle(task)
+        self.oracle.forget(np.ones(1, bool))
         self._seen, self._over = observation[None].copy(), False
         return observation, info
 
@@ -65,6 +66,7 @@ class RecordRegret(gymnasium.Wrapper, gymnasium.utils.RecordConstructorArgs):
         loss = self.oracle.step_loss(self._seen, price, requests).item()
         # A step that only starts the next episode, beneath an autoreset wrapper, has no price.
         info["regret"] = 0.0 if self._over else loss
+        self.oracle.forget(np.array([self._over]))
         self._seen, self._over = observation[None].copy(), terminated or truncated
         return observation, reward, terminated, truncated, info
 
@@ -91,6 +93,7 @@ class RecordRegretVector(_VectorWrapper):
         chosen = (options or {}).get("reset_mask", self._every)
         observations, info = self.env.reset(seed=seed, options=options)
         self._find_oracles()
+        self._forget(np.asarray(chosen))
         self._seen, self._over = observations.copy(), self._over & ~np.asarray(chosen)
         return observations, info
 
@@ -104,7 +107,10 @@ class RecordRegretVector(_VectorWrapper):
         losses = self._losses(prices, requests)
         if self._resets_next:
             losses[self._over] = 0.0
+            self._forget(self._over)
             self._over = terminated | truncated
+        else:
+            self._forget(terminated | truncated)
         if final is not None:
             final["regret"], final["_regret"] = losses * ended, ended.copy()
         info["regret"], info["_regret"] = losses, self._every
@@ -115,8 +121,16 @@ class RecordRegretVector(_VectorWrapper):
         lanes_of: dict[Task, list[int]] = {}
         for lane, task in enumerate(_tasks_beneath(self.env)):
             lanes_of.setdefault(task, []).append(lane)
-        self._oracles = [(Oracle(task), np.array(lanes)) for task, lanes in lanes_of.items()]
+        # One that is kept goes on following the lanes that have not been reset.
+        known = {own.task: own for own, _ in vars(self).get("_oracles", ())}
+        self._oracles: list[tuple[Oracle, Ints]] = [
+            (known.get(task) or Oracle(task), np.array(lanes)) for task, lanes in lanes_of.items()
+        ]
         self.oracle = self._oracles[0][0]
+
+    def _forget(self, starting: Flags) -> None:
+        for own, lanes in self._oracles if starting.any() else ():
+            own.forget(starting if len(self._oracles) == 1 else starting[lanes])
 
     def _losses(self, prices: Floats, requests: Ints) -> Floats:
         if len(self._oracles) == 1:

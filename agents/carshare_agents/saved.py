@@ -81,8 +81,9 @@ def _load_plain(path: Path) -> PricedAgent:
             raise CarShareError(f"its format_version is {version!r}; upgrade carshare-env")
         kind = _KINDS[known_name("kind of agent", content.pop("kind", "table"), _KINDS)]
         task = Task.from_stored(content.pop("env"))
-        wanted = [key for key in inspect.signature(kind).parameters if key != "task"]
-        return kind(task, **{key: content[key] for key in wanted})
+        keys = inspect.signature(kind).parameters
+        wanted = [key for key in keys if key in content or keys[key].default is keys[key].empty]
+        return kind(task, **{key: content[key] for key in wanted if key != "task"})
     except (
         ValueError,
         LookupError,

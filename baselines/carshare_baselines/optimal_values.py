@@ -41,6 +41,20 @@ def check_mdp_size(states: int, entries: float) -> None:
         )
 
 
+class Follower:
+    """Follows fleets step by step, to give the states that `OptimalValues` takes.
+
+    This one does nothing, since in most worlds an observation is the state.
+    """
+
+    def states(self, lanes: Ints, observations: Observations, prices: Floats) -> Observations:
+        """The state of each step, which posted `prices`. A lane's steps must all come, in order."""
+        return observations
+
+    def forget(self, lanes: Flags) -> None:
+        """These lanes start a new episode."""
+
+
 class OptimalValues:
     """The optimal policy and its values. Methods take a batch of observations, and give (count,).
 
@@ -51,6 +65,12 @@ class OptimalValues:
     # What `crowding` counts, and the most that it can be, for the axis of a picture.
     crowding_label: str
     most_crowded: int
+    has_quotes: bool = True
+    state_size: int | None = None  # if that is more than an observation
+
+    def follower(self) -> Follower:
+        """A new one, for fleets that are about to start."""
+        return Follower()
 
     def quotes(self, observations: Observations) -> Quotes:
         """The request of each observation, with its optimal opportunity cost."""

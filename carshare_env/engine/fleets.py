@@ -3,7 +3,7 @@
 import hashlib
 import math
 from collections.abc import Sequence
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -61,12 +61,15 @@ class Fleets:
     @property
     def seed_keys(self) -> NDArray[np.uint64]:
         """By tile and column, what decides each lane's coming episodes. It can be written to."""
-        return self._tiles.view(TILE)["seed_key"]
+        return self.tile_field("seed_key")
 
-    @property
-    def steps_taken(self) -> NDArray[np.int64]:
-        """By tile and column, the steps of each lane's episode so far."""
-        return self._tiles.view(TILE)["steps"]
+    def tile_field(self, name: str) -> NDArray[Any]:
+        """One field of TILE, by tile and column."""
+        return self._tiles.view(TILE)[name]
+
+    def unseen(self, lane: int) -> float | None:
+        """What a picture may show of a lane, and no agent sees."""
+        return None
 
     def seed(self, seeds: Sequence[int | None]) -> None:
         """Seed each lane whose entry is not None. It takes effect at the lane's next restart."""

@@ -9,13 +9,19 @@ if find_spec("gymnax") is None:
 from carshare_env.jax.bookings import BookingsEnv
 from carshare_env.jax.env import JaxEnv, Params
 from carshare_env.jax.network import NetworkEnv
+from carshare_env.jax.regimes import RegimesEnv
 from carshare_env.jax.station import HeldStationEnv, StationEnv
 from carshare_env.runtime.task import TaskSource, load_task
 from carshare_env.support.errors import CarShareError, WrongWorldError
 
 __all__ = ["make"]
 
-_ENVS = {"station": StationEnv, "network": NetworkEnv, "bookings": BookingsEnv}
+_ENVS = {
+    "station": StationEnv,
+    "network": NetworkEnv,
+    "bookings": BookingsEnv,
+    "regimes": RegimesEnv,
+}
 
 
 def make(env: TaskSource, **env_keywords: Any) -> tuple[JaxEnv, Params]:

@@ -33,12 +33,14 @@ class Params(environment.EnvParams):
         rates: Requests per hour, by period and segment, and in bookings also by lead.
         response: Each segment's response to price.
         hires: By segment, the mean hours of a hire, or in bookings the chance of each length.
+        regime_hours: The mean length of each regime, in the world that has them.
         max_steps_in_episode: Episodes end by the clock, and at the latest after this many steps.
     """
 
     rates: Array = None
     response: Response = None  # type: ignore[assignment]
     hires: Array = None
+    regime_hours: Array = None
 
 
 @struct.dataclass

@@ -29,7 +29,9 @@ class StationEnv(JaxEnv):
                     f"the JAX env needs a Markov state, but with {key} {getattr(scenario, key):g} "
                     f"{cause}; use gym.make, or pass {key}={usual}"
                 )
-        super().__init__(task, scenario.rates[:, None], [scenario.mean_hire_hours], [scenario])
+        super().__init__(
+            task, scenario.rates[:, None], [scenario.mean_hire_hours], scenario.customers
+        )
 
     def start(self, draws: Draws, params: Params) -> State:
         first = self.wait(State.empty(), self.end, draws, params)
@@ -47,14 +49,20 @@ class StationEnv(JaxEnv):
         return jnp.stack((share, self.position(state.clock)))
 
     def serve(
-        self, state: State, price: Array, until: Clock, draws: Draws, params: Params
+        self,
+        state: State,
+        price: Array,
+        until: Clock,
+        draws: Draws,
+        params: Params,
+        response: Array | int = 0,
     ) -> tuple[State, Outcome]:
-        """Offer the price to the waiting request, and wait for the next."""
+        """Offer the price to the waiting request, of this `response`, and wait for the next."""
         scenario, asks, mean_hours = self.task.scenario, state.goes_on, params.hires[0]
         if scenario.members:  # one who is driving does not ask
             asks &= draws.kind * float(scenario.members) >= state.cars_on_hire
         has_car = state.cars_on_hire < scenario.cars
-        hires = asks & has_car & (draws.willingness < params.response.acceptance(0, price))
+        hires = asks & has_car & (draws.willingness < params.response.acceptance(response, price))
         hours = -mean_hours * jnp.log(draws.length)
         reward = hires * self.pay(price, 0, hours, mean_hours)
         hired = state.replace(cars_on_hire=state.cars_on_hire + hires)
@@ -65,7 +73,7 @@ class StationEnv(JaxEnv):
         """Move on to the next request, or to `until` if none comes by then."""
         hazards = params.rates[:, 0] * self.period_hours
         clock, waited, came = next_arrival(state.clock, until, hazards, draws.gap)
-        lengths, most = waited * self.period_hours / params.hires[0], self.task.scenario.max_on_hire
+        lengths, most = waited * self.period_hours / params.hires[0], self.task.scenario.cars
         on_hire = still_out(state.cars_on_hire, lengths, draws.bits, most)
         return state.replace(clock=clock, goes_on=came, cars_on_hire=on_hire)
 

@@ -1,6 +1,7 @@
 """What a frame shows: one lane's episode so far, in bounded memory."""
 
 import math
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from carshare_env.engine.rules import Rules
@@ -16,12 +17,12 @@ class Sample(NamedTuple):
     on_hire: int
     price: float | None
     revenue: float
+    unseen: float | None = None  # what its world hides from the agent
 
 
 def day_hours(task: Rules) -> float:
-    """The span of a chart: 24 hours, or the cycle if that is longer, or the episode if shorter."""
-    cycle = 0.0 if task.scenario.constant_demand else task.scenario.cycle_hours
-    return min(task.episode_hours, max(24.0, cycle))
+    """The span of a chart: the scenario's own, or the episode if that is shorter."""
+    return min(task.episode_hours, task.scenario.chart_hours)
 
 
 class History:
@@ -31,16 +32,25 @@ class History:
     """
 
     _observation: Any = None
+    _unseen: Callable[[], float | None] | None = None
     hired = turned_away = False
 
-    def __init__(self, task: Rules, hours: float, on_hire: int, observation: Observations) -> None:
+    def __init__(
+        self,
+        task: Rules,
+        hours: float,
+        on_hire: int,
+        observation: Observations,
+        unseen: Callable[[], float | None] | None = None,
+    ) -> None:
+        self._unseen = unseen
         self.asked = self._observation = observation.copy()
         self.scenario = task.scenario
         self.day_hours = day_hours(task)
         self.episode_hours = task.episode_hours
         self.hires = self.lost = 0
         self._spacing = self.day_hours / MAX_SAMPLES
-        self._latest: tuple[float, int, float | None, float] = (hours, on_hire, None, 0.0)
+        self._latest: tuple[Any, ...] = (hours, on_hire, None, 0.0, unseen and unseen())
         self._begin_day(hours)
 
     def add(
@@ -57,7 +67,13 @@ class History:
         self.hired, self.turned_away = hires > 0, lost > 0
         if hours > self._day_end:
             self._begin_day(hours)
-        self._latest = (hours, on_hire, price, self._latest[3] + reward)
+        self._latest = (
+            hours,
+            on_hire,
+            price,
+            self._latest[3] + reward,
+            self._unseen and self._unseen(),
+        )
         self.hires += hires
         self.lost += lost
         if hours - self._kept[-1][0] >= self._spacing:

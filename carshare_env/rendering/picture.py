@@ -74,8 +74,11 @@ def draw_car(canvas: Canvas, x: float, y: float, size: float, colour: Colour) ->
         canvas.box((left, top, right, bottom), colour, 0.11 * size)
 
 
-def draw_charts(canvas: Canvas, history: History, revenue_rate: float) -> None:
-    """Chart the day's occupancy, price and revenue. An hour earns about `revenue_rate` at most."""
+def draw_charts(canvas: Canvas, history: History, revenue_rate: float, shading: str = "") -> None:
+    """Chart the day's occupancy, price and revenue. An hour earns about `revenue_rate` at most.
+
+    `shading` names what is shaded behind the price, wherever a sample's `unseen` is 1.
+    """
     scenario, samples = history.scenario, history.samples()
     hours = np.array([sample.hours for sample in samples])
     xs = _across(history, hours)
@@ -85,7 +88,12 @@ def draw_charts(canvas: Canvas, history: History, revenue_rate: float) -> None:
     charts = (
         ("Cars on hire", 0, scenario.cars, [sample.on_hire for sample in samples]),
         ("Price", scenario.min_price, scenario.max_price, [sample.price for sample in samples[1:]]),
-        ("Revenue today" if several_days else "Revenue", 0, ceiling, earned),
+        (
+            "Revenue today" if several_days and history.day_hours == 24 else "Revenue",
+            0,
+            ceiling,
+            earned,
+        ),
     )
     heights = []
     for top, (title, low, high, values) in zip(_CHART_TOPS, charts, strict=True):
@@ -98,6 +106,12 @@ def draw_charts(canvas: Canvas, history: History, revenue_rate: float) -> None:
         shares = (np.array(values, float) - low) / ((high - low) or 1.0)
         heights.append(bottom - _CHART_HEIGHT * shares)
     _draw_time_axis(canvas, history)
+    if shading:
+        top = _CHART_TOPS[1]
+        canvas.text((_CHART_RIGHT, top - 19), f"shaded: {shading}", 13, colours.MUTED, align=1)
+        edges = np.diff([0, *(sample.unseen or 0 for sample in samples[:-1]), 0]).nonzero()[0]
+        for left, right in xs[edges].reshape(-1, 2):
+            canvas.box((left, top, right, top + _CHART_HEIGHT), colours.FREE)
     if len(samples) < 2:
         return
     occupancy = list(zip(xs, heights[0], strict=True))

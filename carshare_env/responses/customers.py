@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from carshare_env.engine.compiling import inlined
 from carshare_env.engine.memory import Tile, fields, record_at
 from carshare_env.responses import Response, always, curve, linear, logit
+from carshare_env.support.types import Floats
 
 _TERMS = np.dtype(fields("i8", "kind") + fields("f8", "centre spread norm"), align=True)
 _TERMS_BYTES, _terms_at = _TERMS.itemsize, record_at(_TERMS)
@@ -54,3 +55,20 @@ def draw_reservations(table: int, tile: Tile, count: int) -> None:
     else:
         for index in range(count):
             drawn[index] = reservation_price(table, 0, drawn[index])
+
+
+@inlined
+def draw_reservations_of_two(table: int, tile: Tile, chosen: Floats, count: int) -> None:
+    """The same by the table's first response or its second, where `chosen` is 0 or 1."""
+    first, second, drawn = _terms_at(table), _terms_at(table + _TERMS_BYTES), tile.reservation
+    if first.kind == second.kind == logit.CODE:
+        terms = (
+            (first.centre, first.spread, first.norm),
+            (second.centre, second.spread, second.norm),
+        )
+        for index in range(count):
+            mean, scale, norm = terms[1] if chosen[index] else terms[0]
+            drawn[index] = logit.reservation_price(mean, scale, norm, drawn[index])
+    else:
+        for index in range(count):
+            drawn[index] = reservation_price(table, int(chosen[index]), drawn[index])

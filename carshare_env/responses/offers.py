@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from carshare_env.engine.compiling import inlined
+from carshare_env.engine.memory import floats_at
 from carshare_env.responses import (
     CurveResponse,
     LinearResponse,
@@ -95,16 +96,23 @@ def has_known_kinds(offers: Floats) -> bool:
 
 @inlined
 def offer_in(offers: Floats, row: int) -> Offer:
-    """One row of a table."""
+    """One row of a table, whose columns lie side by side in memory."""
+    return offer_at(np.int64(offers.ctypes.data) + row * offers.strides[0])
+
+
+@inlined
+def offer_at(address: int) -> Offer:
+    """The row at this address."""
+    row = floats_at(address)
     return Offer(
-        kind=offers[row, _KIND],
-        first=offers[row, _FIRST],
-        second=offers[row, _SECOND],
-        least=offers[row, _LEAST],
-        most=offers[row, _MOST],
-        gap=offers[row, _GAP],
-        bother=offers[row, _BOTHER],
-        numbers=np.int64(offers.ctypes.data) + row * offers.strides[0] + 8 * COLUMNS,
+        kind=row[_KIND],
+        first=row[_FIRST],
+        second=row[_SECOND],
+        least=row[_LEAST],
+        most=row[_MOST],
+        gap=row[_GAP],
+        bother=row[_BOTHER],
+        numbers=address + 8 * COLUMNS,
     )
 
 

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from carshare_env.bookings.scenario import BookingsScenario
+from carshare_env.regimes.scenario import RegimesScenario
 from carshare_env.runtime.loading import load_scenario
 from carshare_env.runtime.task import TaskSource, load_task
 from carshare_env.scenarios.base import BaseScenario
@@ -33,14 +34,14 @@ def draw_scenario(scenario: TaskSource, seed: int, curves: bool = False) -> Any:
     """
     base, seed = load_task(scenario).scenario, whole_number("seed", seed, 0)
     base.check_not_blank()
-    changes = [
-        drawn_change(seed, place, curves) for place in range(len(segments_in(base.to_dict())))
-    ]
+    changes = [drawn_change(seed, place, curves) for place in range(len(base.customers))]
     return changed_scenario(base, changes, uniform(seed, "hires", 0.7, 1.4))
 
 
 def changed_scenario(scenario: BaseScenario, changes: Sequence[Change], hires: float) -> Any:
     """The scenario with a change for each segment, and its hires longer by the factor `hires`."""
+    if isinstance(scenario, RegimesScenario):
+        return _changed_regimes(scenario, changes, hires)
     segments = segments_in(keys := scenario.to_dict())
     if not all({"arrival_rate", "response"} <= segment.keys() for segment in segments):
         raise WrongWorldError(f"scenarios of the {scenario.world} world cannot be drawn")
@@ -48,6 +49,19 @@ def changed_scenario(scenario: BaseScenario, changes: Sequence[Change], hires: f
         changes = _within_ticks(scenario, changes)
     change_segments(segments, changes, hires)
     return load_scenario(keys)
+
+
+def _changed_regimes(scenario: RegimesScenario, changes: Sequence[Change], hires: float) -> Any:
+    """The first change's demand is the station's, and the second's stretches both regimes."""
+    stations = [each.model_dump() for each in scenario.customers]
+    change_segments(stations, changes, hires)
+    rate, hire_hours = stations[0]["arrival_rate"], stations[0]["mean_hire_hours"]
+    hours = np.clip(scenario.regime_hours * changes[1].demand, max(1.001 / rate, 1e-4), 1e5)
+    regimes = {
+        name: {"mean_hours": own, "response": station["response"]}
+        for name, own, station in zip(scenario.regimes, hours, stations, strict=True)
+    }
+    return load_scenario(scenario, arrival_rate=rate, mean_hire_hours=hire_hours, regimes=regimes)
 
 
 def _within_ticks(scenario: BookingsScenario, changes: Sequence[Change]) -> list[Change]:

@@ -95,6 +95,8 @@ def _build(base: JsonView, overrides: JsonView) -> BaseScenario:
     if "world" not in keys and "segments" in keys:
         world = "network" if "pools" in keys else "bookings"
         raise CarShareError(f'a station has no segments; add world = "{world}" to the scenario')
+    if "world" not in keys and "regimes" in keys:
+        raise CarShareError('a station has no regimes; add world = "regimes" to the scenario')
     return WORLDS[known_name("world", keys.pop("world", DEFAULT_WORLD), WORLDS)].scenario_type(
         **keys
     )

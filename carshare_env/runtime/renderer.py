@@ -1,5 +1,6 @@
 """What an env with a render mode tells of its steps, and asks for its frames."""
 
+from functools import partial
 from typing import Any
 
 import gymnasium
@@ -10,7 +11,7 @@ from carshare_env.engine.batch import Batch
 from carshare_env.rendering.history import History
 from carshare_env.rendering.screen import Screen
 from carshare_env.rendering.text import text_frame
-from carshare_env.runtime.task import Task
+from carshare_env.runtime.lanes import Lanes
 from carshare_env.support.errors import CarShareError
 from carshare_env.support.types import Flags, Frame, Observations
 from carshare_env.worlds import world_of
@@ -40,11 +41,16 @@ class Renderer:
         self._screen = Screen(RENDER_FPS) if mode == "human" else None
         self._shown_hours = 0.0
 
-    def note_restart(self, task: Task, batch: Batch, chosen: bool | Flags = True) -> None:
+    def note_restart(self, lanes: Lanes, batch: Batch, chosen: bool | Flags = True) -> None:
         hours, on_hire = batch.hours, batch.cars_on_hire
         for lane in np.flatnonzero(np.broadcast_to(chosen, len(hours))).tolist():
+            unseen = partial(lanes.fleets.unseen, lane) if hasattr(lanes, "fleets") else None
             self._histories[lane] = History(
-                task, hours[lane].item(), on_hire[lane].item(), batch.observations[lane]
+                lanes.task,
+                hours[lane].item(),
+                on_hire[lane].item(),
+                batch.observations[lane],
+                unseen,
             )
             if lane == 0:
                 self._show()

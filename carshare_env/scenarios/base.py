@@ -110,6 +110,11 @@ class BaseScenario(Frozen):
         return max(self.usual_episode_hours, whole) if self.repeats else whole
 
     @property
+    def chart_hours(self) -> float:
+        """The span of a picture's charts: a day, or the cycle if that is longer."""
+        return max(24.0, 0.0 if self.constant_demand else self.cycle_hours)
+
+    @property
     def max_starting_cars(self) -> int:
         """The most cars on hire that `reset` may ask for."""
         return 0
@@ -149,7 +154,22 @@ class BaseScenario(Frozen):
             raise CarShareError(f"the agent is for the {self.world} world, not {other.world}")
 
 
-class SegmentedScenario(BaseScenario):
+class OrderedScenario(BaseScenario):
+    """A scenario with named parts, whose order lays out the observation."""
+
+    def to_dict(self) -> Json:
+        keys = super().to_dict()
+        return {**keys, "order": order_of(keys)}
+
+    # Dicts would compare without their order.
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, type(self)) and self.model_dump_json() == other.model_dump_json()
+
+    def __hash__(self) -> int:
+        return hash(self.model_dump_json())
+
+
+class SegmentedScenario(OrderedScenario):
     """A scenario whose customers come in named `segments`, each request with its own price."""
 
     repeats: ClassVar[bool] = True
@@ -187,20 +207,9 @@ class SegmentedScenario(BaseScenario):
         """`fee_per_hire` by segment."""
         return np.array([segment.fee_per_hire for segment in self.segments.values()])
 
-    def to_dict(self) -> Json:
-        keys = super().to_dict()
-        return {**keys, "order": order_of(keys)}
-
     def check_same_layout(self, other: BaseScenario) -> None:
         super().check_same_layout(other)
         check_same_names("segments", list(self.segments), list(other.segments))
-
-    # The order of names lays out the observation, and dicts compare without it.
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, type(self)) and self.model_dump_json() == other.model_dump_json()
-
-    def __hash__(self) -> int:
-        return hash(self.model_dump_json())
 
 
 def check_same_names(kind: str, known: list[str], given: list[str]) -> None:

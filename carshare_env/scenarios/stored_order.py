@@ -1,4 +1,4 @@
-"""Keeping the order of pools and segments in JSON, whose keys a formatter may sort.
+"""Keeping the order of pools, segments and regimes in JSON, whose keys a formatter may sort.
 
 That order lays out the observation and gives each segment's preferences. So a stored scenario also
 lists its names, under the key `order`:
@@ -12,7 +12,7 @@ from carshare_env.support.errors import CarShareError, warn_user
 from carshare_env.support.types import Json, JsonView
 
 Keys = Json
-_TABLES = ("pools", "segments")
+_TABLES = ("pools", "segments", "regimes")
 
 
 def order_of(keys: JsonView) -> Keys:

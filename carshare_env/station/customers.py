@@ -9,6 +9,13 @@ from carshare_env.responses.customers import draw_reservations
 @inlined
 def draw_customers(world: WorldRecord, tile: Tile, count: int) -> None:
     """Fill the tile's draws for the customers named by `draw_stream`."""
+    draw_chances(tile, count)
+    draw_reservations(world.responses_address, tile, count)
+
+
+@inlined
+def draw_chances(tile: Tile, count: int) -> None:
+    """The draws that need no scenario. `reservation` is left uniform."""
     for index in range(count):
         first = mix(tile.draw_stream[index])
         second = mix(tile.draw_stream[index] + STEP)
@@ -16,7 +23,6 @@ def draw_customers(world: WorldRecord, tile: Tile, count: int) -> None:
         tile.reservation[index] = lower_uniform(first)
         tile.length_draw[index] = -log(upper_uniform(second))
         tile.member_draw[index] = lower_uniform(second)
-    draw_reservations(world.responses_address, tile, count)
 
 
 @inlined

@@ -11,14 +11,15 @@ from carshare_env.engine.memory import (
     world_record,
 )
 from carshare_env.engine.stepping import cycle_position
-from carshare_env.station import events
+from carshare_env.station import customers, events
 from carshare_env.support.types import Observations
 
-WORLD = world_record(
+FIELDS = (
     fields("f8", "reprice_hours members mean_hire_hours hire_shape hire_elasticity fee_per_hire"),
     fields("f8", "share_per_car"),
     fields("i8", "responses_address"),
 )
+WORLD = world_record(*FIELDS)
 world_at = record_at(WORLD)
 start_episode = events.start_episode
 
@@ -29,7 +30,9 @@ def step_tile(world: WorldRecord, first: int, count: int) -> None:
     tile = tile_of(world, first)
     for column in range(count):
         tile.steps[column] += 1
-    events.serve_one_request(world, first, count)
+    events.name_waiting_customers(tile, count)
+    customers.draw_customers(world, tile, count)
+    events.serve_drawn_customers(world, first, count)
 
 
 @inlined

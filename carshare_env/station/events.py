@@ -50,8 +50,16 @@ def start_episode(world: WorldRecord, lane: int, on_hire: int) -> None:
     clear_counts(tile, column)
 
 
+@inlined
+def name_waiting_customers(tile: Tile, count: int) -> None:
+    """Put each lane's waiting customer in `draw_stream`, to be drawn."""
+    for column in range(count):
+        tile.draw_stream[column] = tile.stream[column]
+        tile.stream[column] += draws.CUSTOMER_STEP
+
+
 @subroutine
-def serve_one_request(world: WorldRecord, first_lane: int, count: int) -> None:
+def serve_drawn_customers(world: WorldRecord, first_lane: int, count: int) -> None:
     """Offer `tile.price` to the waiting request of each lane, and move on to its next request.
 
     What every lane does is done in loops without branches. What only some do is done for the
@@ -59,11 +67,6 @@ def serve_one_request(world: WorldRecord, first_lane: int, count: int) -> None:
     """
     tile = tile_of(world, first_lane)
     cars, members, end = world.cars, world.members, world.episode_hours
-    for column in range(count):
-        tile.draw_stream[column] = tile.stream[column]
-        tile.stream[column] += draws.CUSTOMER_STEP
-    customers.draw_customers(world, tile, count)
-
     hiring = crossing = 0
     for column in range(count):
         on_hire, arrival = tile.on_hire[column], tile.arrival[column]

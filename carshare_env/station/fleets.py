@@ -11,6 +11,7 @@ from carshare_env.engine.returns import describe_calendar
 from carshare_env.engine.rules import Rules
 from carshare_env.engine.stepping import Kernels, kernels_of
 from carshare_env.responses.customers import response_table
+from carshare_env.scenarios.base import BaseScenario
 from carshare_env.station import dynamics, held_dynamics
 from carshare_env.support.types import Json
 
@@ -27,14 +28,7 @@ class Fleets(AnyFleets):
         return _HELD if self._world["reprice_hours"].item() else _PER_REQUEST
 
     def describe(self, task: Rules, world: Records) -> dict[str, NDArray[np.generic]]:
-        scenario = task.scenario
-        describe_calendar(world, scenario.cars)
-        for key in ("mean_hire_hours", "hire_shape", "hire_elasticity", "fee_per_hire"):
-            world[key] = getattr(scenario, key)
-        world["members"] = scenario.members or math.inf
-        world["reprice_hours"] = (scenario.reprice_minutes or 0.0) / 60
-        world["share_per_car"] = 1 / scenario.cars
-        return {"responses": response_table([scenario.response])}
+        return describe_station(task.scenario, world)
 
     def __setstate__(self, state: Json) -> None:
         world = state["_world"]
@@ -43,3 +37,14 @@ class Fleets(AnyFleets):
             terms = b"".join(world[name].tobytes() for name in names)
             state = {**state, "_tables": {"responses": np.frombuffer(terms, np.uint8).copy()}}
         super().__setstate__(state)
+
+
+def describe_station(scenario: BaseScenario, world: Records) -> dict[str, NDArray[np.generic]]:
+    """Fill in the fields of `dynamics.FIELDS`, and give the table of responses."""
+    describe_calendar(world, scenario.cars)
+    for key in ("mean_hire_hours", "hire_shape", "hire_elasticity", "fee_per_hire"):
+        world[key] = getattr(scenario, key)
+    world["members"] = scenario.members or math.inf
+    world["reprice_hours"] = (scenario.reprice_minutes or 0.0) / 60
+    world["share_per_car"] = 1 / scenario.cars
+    return {"responses": response_table(each.response for each in scenario.customers)}

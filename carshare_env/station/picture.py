@@ -19,11 +19,12 @@ MAX_MARKS = 1000
 
 def draw(canvas: Canvas, history: History) -> None:
     """Draw this world's part of a frame."""
-    _draw_cars(canvas, history.now.on_hire, history.scenario.cars)
-    draw_charts(canvas, history, _fluid_revenue_rate(history.scenario))
+    draw_cars(canvas, history.now.on_hire, history.scenario.cars)
+    draw_charts(canvas, history, fluid_revenue_rate(history.scenario))
 
 
-def _draw_cars(canvas: Canvas, on_hire: int, cars: int) -> None:
+def draw_cars(canvas: Canvas, on_hire: int, cars: int) -> None:
+    """The car park, at the left of the frame."""
     left, top, right, bottom = _CAR_PARK
     marks = min(cars, MAX_MARKS)
     canvas.text((left, top - 19), f"{cars - on_hire:,} of {cars:,} free", 13, colours.MUTED)
@@ -49,7 +50,7 @@ def _draw_cars(canvas: Canvas, on_hire: int, cars: int) -> None:
 
 
 @functools.lru_cache(maxsize=8)
-def _fluid_revenue_rate(scenario: Scenario) -> float:
+def fluid_revenue_rate(scenario: Scenario) -> float:
     """About the most that an hour can earn, which keeps the revenue axis still between frames."""
     prices = scenario.price_grid(51)
     hours = np.maximum(scenario.hire_hours(prices), 1e-9)

@@ -10,6 +10,7 @@ from carshare_agents.learning.experience import Experience
 from carshare_env import load_scenario
 from carshare_env.engine.fleets import Fleets
 from carshare_env.runtime.task import load_task
+from carshare_env.scenarios.base import BLANK
 from carshare_training.learning.recipe import Recipe
 from carshare_training.learning.training import learning, train
 
@@ -22,7 +23,7 @@ def test_learners_are_told_nothing_of_demand_response_or_hires():
     rules = Experience(load_task("steady"), 1, 0).rules
     other = {"arrival_rate": 7, "mean_hire_hours": 3, "hire_shape": 2, "hire_elasticity": 0.5}
     assert Experience(load_task("logit", members=300, **other), 1, 0).rules == rules
-    assert rules.scenario.mean_rate == 0
+    assert rules.scenario.mean_rate == BLANK
 
 
 @pytest.mark.parametrize(

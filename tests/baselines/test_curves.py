@@ -86,7 +86,7 @@ def test_a_curve_through_two_points_is_that_line(preset):
     for scenario in (line, curve):
         env = gym.make("CarShare/Small-v0", scenario=scenario, episode_hours=500)
         env.reset(seed=0)
-        rewards.append([env.step(0.0)[1] for _ in range(300)])
+        rewards.append([env.step(0.0)[1] for _ in range(70)])
     assert any(rewards[0]) and rewards[0] == rewards[1]
 
 

@@ -2,14 +2,12 @@
 
 from typing import Any
 
-from numpy.typing import ArrayLike
-
 from carshare_agents.kinds.priced_agent import PricedAgent
 from carshare_agents.kinds.table_agent import TableAgent
 from carshare_baselines import Solution, solve
-from carshare_baselines.solution import PriceTable
+from carshare_baselines.solution import PriceTable, Pricing
 from carshare_env.runtime.task import Task, TaskSource, load_task
-from carshare_env.support.types import Json, Observations
+from carshare_env.support.types import Json
 
 _SOLVER_OPTIONS = ("bands", "min_availability")
 
@@ -21,8 +19,9 @@ class SolvedAgent(PricedAgent):
         super().__init__(task, about)
         self.solution = solution
 
-    def prices(self, observations: Observations) -> ArrayLike:
-        return self.solution.policy(observations)
+    @property
+    def pricing(self) -> Pricing:
+        return self.solution.policy
 
 
 def agent_of(task: Task, solution: Solution, about: Json | None = None) -> PricedAgent:

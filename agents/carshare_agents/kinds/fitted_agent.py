@@ -2,8 +2,6 @@
 
 import functools
 
-from numpy.typing import ArrayLike
-
 from carshare_agents.kinds.priced_agent import PricedAgent
 from carshare_baselines.cache.store import without_cache
 from carshare_baselines.solution import Pricing
@@ -11,7 +9,7 @@ from carshare_baselines.worlds import world_of
 from carshare_env import CarShareError
 from carshare_env.runtime.task import Task
 from carshare_env.support.thread_pools import one_thread
-from carshare_env.support.types import Json, JsonView, Observations
+from carshare_env.support.types import Json, JsonView
 
 
 class FittedAgent(PricedAgent):
@@ -29,8 +27,9 @@ class FittedAgent(PricedAgent):
         with one_thread(), without_cache():
             return world_of(self.fitted).quick_policy(self.fitted, self.task.price_levels)
 
-    def prices(self, observations: Observations) -> ArrayLike:
-        return self.policy(observations)
+    @property
+    def pricing(self) -> Pricing:
+        return self.policy
 
     def stored(self) -> Json:
         return {"kind": "fitted", "fitted": self.fitted.to_dict()}

@@ -9,10 +9,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from carshare_agents.oracles import as_observations
+from carshare_baselines.solution import Pricing
 from carshare_env import CarShareError
 from carshare_env.runtime.task import Task
 from carshare_env.support.files import write_text
-from carshare_env.support.types import Actions, Floats, Json, JsonView, Observations
+from carshare_env.support.types import Actions, Flags, Floats, Json, JsonView, Observations
 
 FORMAT_VERSION = 1
 
@@ -30,23 +31,41 @@ class PricedAgent:
 
     def prices(self, observations: Observations) -> ArrayLike:
         """The price per hour to post for each observation."""
-        raise NotImplementedError
+        assert self.pricing is not None
+        return self.pricing(observations)
+
+    @property
+    def pricing(self) -> Pricing | None:
+        """The solver's policy that it posts the prices of, if any."""
+        return None
 
     def stored(self) -> Json:
         """What its file holds beside the task."""
         raise CarShareError("this agent is not stored, but solved again by baseline_agent")
 
+    def recall(
+        self, observations: Observations, memory: Any, starts: Flags
+    ) -> tuple[ArrayLike, Any]:
+        """The prices, and the memory to pass with the next observations. Most agents have none."""
+        recall = getattr(self.pricing, "recall", None)
+        return recall(observations, memory, starts) if recall else (self.prices(observations), None)
+
     def predict(
         self,
         observation: ArrayLike,
-        state: None = None,
+        state: Any = None,
         episode_start: ArrayLike | None = None,
         deterministic: bool = True,
-    ) -> tuple[Actions, None]:
-        """Act on one observation or a batch, as a Stable-Baselines3 model does."""
+    ) -> tuple[Actions, Any]:
+        """Act on one observation or a batch, as a Stable-Baselines3 model does.
+
+        An agent with memory must be given back the `state` that it returned, like `RecurrentPPO`.
+        """
         seen = as_observations(observation, self.task.observation_size).clip(0, 1)
-        actions = self.task.actions_for(self.prices(self.task.with_exact_times(seen)))
-        return (actions if np.ndim(observation) == 2 else actions[0, ...]), None
+        starts = np.zeros(1, bool) if episode_start is None else np.asarray(episode_start, bool)
+        prices, state = self.recall(self.task.with_exact_times(seen), state, starts)
+        actions = self.task.actions_for(prices)
+        return (actions if np.ndim(observation) == 2 else actions[0, ...]), state
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write plain JSON, which `load_agent` reads without torch or pickle."""

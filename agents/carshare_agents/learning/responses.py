@@ -41,7 +41,7 @@ def checked_offers(offers: ArrayLike, count: int) -> Floats:
     table = checked_array("offers", offers, (count, COLUMNS))
     if not has_known_kinds(table):
         raise CarShareError("its offers hold an unknown kind of response")
-    return table
+    return np.ascontiguousarray(table)
 
 
 def unlearnt_offers(count: int) -> Floats:

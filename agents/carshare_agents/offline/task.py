@@ -117,6 +117,8 @@ def logged_task(task: Task, hours: float) -> Task:
             f"hours must be above 0 and at most {MAX_EPISODE_HOURS:,.0f}, not {hours!r}"
         )
     most_steps(whole := Task(task.scenario, task.price_levels, hours, task.reward))
+    if task.scenario.world == "regimes":
+        raise CarShareError("the offline task has no candidates with memory, which regimes need")
     optimal_values_of(task.scenario, task.price_levels)
     return whole
 

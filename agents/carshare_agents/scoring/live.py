@@ -65,7 +65,9 @@ class Year(Lanes):
         # The steps that are not yet in the account, and what came before the first of them.
         self._unaccounted: list[Batch] = []
         self._accounted = self.now
-        self._meter = Meter(Plan(0.0, YEAR_HOURS, 1, 1, seed), self._losses)
+        self._meter = Meter(
+            Plan(0.0, YEAR_HOURS, 1, 1, seed), self._losses, self._optimal_values.follower()
+        )
         self._weekly = np.zeros((2, _POINTS))  # steps and losses
         # A forked process shares this byte, and sets it to say why it failed.
         self._process, self._was_forked = os.getpid(), mmap.mmap(-1, 1)
@@ -143,7 +145,7 @@ class Year(Lanes):
     def _check_whole(self) -> None:
         """The simulator's own clock must show a year, and the account all of its steps."""
         played, accounted = super().restart(chosen=False).hours.item(), self._weekly[0].sum()
-        taken = self.fleets.steps_taken[0, 0]
+        taken = self.fleets.tile_field("steps")[0, 0]
         if played < YEAR_HOURS or accounted < taken - 1:  # a year with no request has one step
             raise CarShareError(
                 f"the fleet played {played:,.0f} of its {YEAR_HOURS:,.0f} hours, and "

@@ -48,5 +48,7 @@ def loss_map(
         return losses
 
     with setting_for(agent, task, None, vecnormalize) as setting, own_randomness(seed):
-        plan = simulate(choose_player(setting, deterministic), tally, _STEPS, seed).plan
+        plan = simulate(
+            choose_player(setting, deterministic), tally, _STEPS, seed, truth.follower()
+        ).plan
     return LossMap(totals / (plan.hours * plan.lanes * plan.rounds), truth.crowding_label, step)

@@ -12,7 +12,7 @@ from carshare_agents.references import optimal_values_of
 from carshare_agents.scoring.head_start import losses_after_head_start, settles_slowly
 from carshare_agents.scoring.wrapped_runs import run_wrapped
 from carshare_baselines import Solution
-from carshare_baselines.optimal_values import OptimalValues
+from carshare_baselines.optimal_values import Follower, OptimalValues
 from carshare_baselines.simulation.monte_carlo import (
     Measure,
     Meter,
@@ -49,7 +49,13 @@ class Estimate:
     cars_available: float
 
 
-def simulate(player: Player, measure: Measure, steps: float | None, seed: int) -> Meter:
+def simulate(
+    player: Player,
+    measure: Measure,
+    steps: float | None,
+    seed: int,
+    follower: Follower | None = None,
+) -> Meter:
     """Play an agent on many fleets for about `steps` in all, and add up `measure` for each."""
     setting, policy, scenario = player.setting, player.policy, player.setting.task.scenario
     is_alone = player.route is Route.ALONE
@@ -70,15 +76,22 @@ def simulate(player: Player, measure: Measure, steps: float | None, seed: int) -
     plan = plan_for(scenario, settling, steps, seed, Purpose.SCORING, most_lanes)
     lanes = math.ceil(plan.lanes / width) * width
     plan = plan._replace(lanes=lanes, rounds=math.ceil(plan.lanes * plan.rounds / lanes))
-    meter = Meter(plan, measure)
+    meter = Meter(plan, measure, follower)
     return run_bare(setting.task, meter, policy.act) if is_alone else run_wrapped(player, meter)
 
 
 def _losses(player: Player, truth: OptimalValues, steps: float | None, seed: int) -> Meter:
     task, policy, meter = player.setting.task, player.policy, None
-    if player.pricing is not None and policy.takes_batch and settles_slowly(task):
+    if (
+        player.pricing is not None
+        and policy.takes_batch
+        and truth.has_quotes
+        and settles_slowly(task)
+    ):
         meter = losses_after_head_start(task, truth, policy.act, steps or SCORE_STEPS, seed)
-    return meter or simulate(player, lambda taken: taken.losses(truth), steps, seed)
+    return meter or simulate(
+        player, lambda taken: taken.losses(truth), steps, seed, truth.follower()
+    )
 
 
 def estimate_value(player: Player, best: Solution, steps: float | None, seed: int) -> Estimate:

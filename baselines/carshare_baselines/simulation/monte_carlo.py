@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from carshare_baselines.flat_search import with_one_price
-from carshare_baselines.optimal_values import OptimalValues
+from carshare_baselines.optimal_values import Follower, OptimalValues
 from carshare_baselines.simulation.planning import Plan, plan_fleets, round_up, simulated_solution
 from carshare_baselines.simulation.seeds import Purpose, first_fleet_seed
 from carshare_baselines.solution import Solution, TooLargeError
@@ -142,16 +142,23 @@ def _check_length(scenario: BaseScenario, taken: float, asked: float) -> None:
 
 
 class Meter:
-    """Each fleet's total of a `Measure` after the warm-up, and how full the fleets were."""
+    """Each fleet's total of a `Measure` after the warm-up, and how full the fleets were.
 
-    def __init__(self, plan: Plan, measure: Measure) -> None:
-        self.plan, self._measure = plan, measure
+    With a `follower`, the measure is given its states in place of the observations.
+    """
+
+    def __init__(self, plan: Plan, measure: Measure, follower: Follower | None = None) -> None:
+        self.plan, self._measure, self._follower = plan, measure, follower or Follower()
         self._totals = np.zeros(plan.lanes * plan.rounds)
         self._asked = self._lost = self._car_hours = self._hours = 0.0
 
     def add(self, steps: Steps) -> None:
         """Count those of `steps` that fall within the plan's counted hours."""
-        plan = self.plan
+        plan, states = (
+            self.plan,
+            self._follower.states(steps.lanes, steps.observations, steps.batch.price),
+        )
+        steps = steps._replace(observations=states)
         counted = steps.hours >= plan.warmup * (1 - 1e-9)
         # A fleet whose episode is over stands still, and must not count.
         counted &= steps.hours < (plan.warmup + plan.hours) * (1 - 1e-12)

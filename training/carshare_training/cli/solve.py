@@ -30,6 +30,7 @@ DESCRIPTIONS = {
     "static": "a fare for each segment",
     "alone": "each pool priced as a station on its own",
     "decomposed": "pools or slots solved apart, and tied by multipliers",
+    "memoryless": "a fare for each number of cars on hire and last answer",
     "fluid": "bid prices, as if demand were certain",
 }
 METHOD_HELP = f"One of {', '.join(DESCRIPTIONS)}."

@@ -31,7 +31,8 @@ def train(
     algo: Annotated[
         str | None,
         typer.Option(
-            help="ppo (default), a2c, sac, td3, dqn, tabular, estimate, thompson or opportunity."
+            help="ppo (default), a2c, sac, td3, dqn, tabular, estimate, thompson or opportunity; "
+            "with regimes also ppo_stacked or ppo_lstm."
         ),
     ] = None,
     out: Annotated[

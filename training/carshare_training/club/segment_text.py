@@ -16,7 +16,8 @@ class SegmentText:
     csv_header = ("segment", "price_per_hour")
 
     def __init__(self, scenario: BaseScenario, solution: Solution) -> None:
-        self.prices = dict(zip(scenario.segments, solution.prices.tolist(), strict=True))
+        names = getattr(scenario, "segments", ["all customers"])
+        self.prices = dict(zip(names, solution.prices.tolist(), strict=True))
 
     def grid(self) -> Grid:
         rows = [

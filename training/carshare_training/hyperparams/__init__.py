@@ -77,3 +77,12 @@ def beyond_station(shared: Settings, **changes: Settings) -> dict[str, Settings]
         if "world" in keys
         for discrete in (False, True)
     }
+
+
+def in_world(world: str, settings: Settings) -> dict[str, Settings]:
+    """The same settings for all ids of one world."""
+    return {
+        env_id(preset, discrete): with_layout(settings, preset)
+        for preset in WORLDS[world].presets
+        for discrete in (False, True)
+    }

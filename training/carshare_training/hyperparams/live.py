@@ -24,4 +24,4 @@ def live_settings(algo: str, steps: int) -> Settings:
         "thompson": refitting,
         "opportunity": {"rounds": 40, "learning_rate": 0.2, "noise": 0.02},
     }
-    return {"n_timesteps": steps, "n_envs": 1, "env_kwargs": {}, **own[algo]}
+    return {"n_timesteps": steps, "n_envs": 1, "env_kwargs": {}, **own[algo.partition("_")[0]]}

@@ -8,6 +8,7 @@ from carshare_training.hyperparams import (
     UNBROKEN,
     beyond_station,
     by_env_id,
+    in_world,
     with_layout,
 )
 
@@ -93,5 +94,21 @@ hyperparams |= beyond_station(
         "n_steps": 16,
         "gamma": 0.999,
         "gae_lambda": 0.75,
+    },
+)
+hyperparams |= in_world(
+    "regimes",
+    {
+        **AVERAGE_REWARD,
+        **UNBROKEN,
+        "policy_kwargs": {"log_std_init": -1.7, "net_arch": [32, 32]},
+        "n_timesteps": 1_500_000,
+        "n_envs": 256,
+        "n_steps": 16,
+        "batch_size": 1024,
+        "n_epochs": 2,
+        "gamma": 0.99,
+        "gae_lambda": 0.8,
+        "ent_coef": 0.005,
     },
 )

@@ -7,6 +7,7 @@ from carshare_agents.adapters.wrappers.layers import changing_layers
 from carshare_agents.scoring.score import score_briefly
 from carshare_env.runtime.task import Task
 from carshare_env.support.types import Json
+from carshare_env.support.wrapping import library_class_of
 
 CURVE_COLUMNS = ("steps", "revenue_per_hour", "regret", "gap_closed", "method")
 LOGGED_FIGURES = ("regret", "gap_closed", "revenue_per_hour")
@@ -23,12 +24,11 @@ def steps_between_points(total: int, task: Task) -> int:
 def quick_to_score(agent: Any, task: Task) -> Any:
     """A model's NumPy twin, if it has one: the same prices, at a fraction of the cost of a call."""
     export = getattr(getattr(agent, "policy", None), "as_plain_agent", None)
-    is_bare = export is not None and not changing_layers(agent.get_env())
-    fits = is_bare and (agent.observation_space, agent.action_space) == (
-        task.observation_space(),
-        task.action_space(),
-    )
-    return (export(task) if export and fits else None) or agent
+    if export is None or agent.action_space != task.action_space():
+        return agent
+    layers = [library_class_of(layer) for layer in changing_layers(agent.get_env())]
+    is_stacked = agent.policy.features_extractor.frames > 1
+    return (export(task) if layers == ["VecFrameStack"] * is_stacked else None) or agent
 
 
 def score_point(steps: int, agent: Any, task: Task) -> Json:

@@ -9,18 +9,18 @@ import numpy as np
 import stable_baselines3
 from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.noise import NormalActionNoise
-from stable_baselines3.common.vec_env import DummyVecEnv, VecEnv, VecNormalize
+from stable_baselines3.common.vec_env import DummyVecEnv, VecEnv, VecFrameStack, VecNormalize
 
 from carshare_env import CarShareError
 from carshare_env.sb3 import CarShareVecEnv
-from carshare_env.support.errors import unknown_name
+from carshare_env.support.errors import require_extra, unknown_name
 from carshare_env.support.types import GymEnv
 from carshare_training.learning.policies import imported
 from carshare_training.learning.recipe import Recipe
 
 _ZOO_KEYS = (
     "n_timesteps", "n_envs", "env_kwargs", "normalize", "vec_env_wrapper",
-    "noise_type", "noise_std",
+    "noise_type", "noise_std", "frame_stack",
 )  # fmt: skip
 
 
@@ -36,7 +36,9 @@ class FallingRate:
 
 def algorithm_of(recipe: Recipe) -> Any:
     """The Stable-Baselines3 class that the recipe names."""
-    return getattr(stable_baselines3, recipe.algo.upper())
+    if recipe.algo == "ppo_lstm":
+        return require_extra("sb3_contrib", "recurrent").RecurrentPPO
+    return getattr(stable_baselines3, recipe.algo.removesuffix("_stacked").upper())
 
 
 def build_env(recipe: Recipe, with_info: bool = False, single: GymEnv | None = None) -> VecEnv:
@@ -61,7 +63,7 @@ def build_env(recipe: Recipe, with_info: bool = False, single: GymEnv | None = N
             env = VecNormalize(env, **{"gamma": settings.get("gamma", 0.99), **normalize})
     except TypeError as error:
         raise CarShareError(f"normalize or vec_env_wrapper is not valid: {error}") from None
-    return env
+    return VecFrameStack(env, frames) if (frames := settings.get("frame_stack", 1)) > 1 else env
 
 
 def seed_model(model: BaseAlgorithm, recipe: Recipe) -> None:

@@ -13,12 +13,12 @@ from carshare_env.support.types import Json, JsonView
 from carshare_env.worlds import PRESETS, PRICE_LEVELS, env_id, world_of
 from carshare_training.learning.policies import tied_to_task, untie_from_preset
 
-NEURAL = ("ppo", "a2c", "sac", "td3", "dqn")
+NEURAL = ("ppo", "a2c", "sac", "td3", "dqn", "ppo_stacked", "ppo_lstm")
 ALGORITHMS = (*NEURAL, "tabular", "estimate", "thompson", "opportunity")
 _SMALL_FLEET = 30
 _COUNTS = (
     "n_timesteps", "n_envs", "n_steps", "batch_size", "n_epochs", "buffer_size", "train_freq",
-    "rounds",
+    "rounds", "frame_stack",
 )  # fmt: skip
 
 

@@ -17,6 +17,7 @@ from carshare_agents.learning.experience import Experience
 from carshare_agents.learning.model_based import learn_model
 from carshare_agents.learning.opportunity import learn_opportunity
 from carshare_agents.network.pool_values import PoolCostAgent
+from carshare_agents.regimes.learner import learn_regimes
 from carshare_agents.station.tabular import learn_tabular
 from carshare_env.runtime.lanes import Lanes
 from carshare_env.runtime.task import Task
@@ -38,6 +39,8 @@ _LEARNERS: dict[str, Callable[..., Iterator[PricedAgent]]] = {
     "thompson": partial(learn_model, is_drawn=True),
     "opportunity": learn_opportunity,
 }
+# By world and name, those that are another function there.
+_OWN_LEARNERS = {("regimes", "estimate"): learn_regimes}
 
 
 @dataclass(frozen=True)
@@ -125,7 +128,8 @@ def learning(
     experience = Experience(
         fleet.task if fleet else recipe.training_task, fleet or lanes, recipe.seed
     )
-    return experience, _LEARNERS[recipe.algo](experience, recipe.seed, **settings)
+    learner = _OWN_LEARNERS.get((recipe.task.scenario.world, recipe.algo), _LEARNERS[recipe.algo])
+    return experience, learner(experience, recipe.seed, **settings)
 
 
 def _train_table(recipe: Recipe, progress: Progress) -> tuple[PricedAgent, list[Json], float]:

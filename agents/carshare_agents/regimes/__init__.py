@@ -1,0 +1,1 @@
+"""What the learners know of a station with regimes."""

@@ -1,0 +1,1 @@
+"""The mathematics of a station with two hidden regimes."""

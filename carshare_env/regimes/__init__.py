@@ -1,0 +1,1 @@
+"""One station, whose customers' willingness to pay shifts unseen between two regimes."""
