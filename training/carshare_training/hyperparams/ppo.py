@@ -101,14 +101,16 @@ hyperparams |= in_world(
     {
         **AVERAGE_REWARD,
         **UNBROKEN,
-        "policy_kwargs": {"log_std_init": -1.7, "net_arch": [32, 32]},
-        "n_timesteps": 1_500_000,
+        "policy_kwargs": {"log_std_init": -1.0, "net_arch": [32, 32]},
+        "n_timesteps": 1_000_000,
         "n_envs": 256,
         "n_steps": 16,
         "batch_size": 1024,
-        "n_epochs": 2,
-        "gamma": 0.99,
-        "gae_lambda": 0.8,
-        "ent_coef": 0.005,
+        "n_epochs": 4,
+        # A long horizon buries a price's worth under the luck of the regime.
+        "gamma": 0.85,
+        "gae_lambda": 0.9,
+        "ent_coef": 0.02,
+        "learning_rate": "lin_6e-3",
     },
 )
