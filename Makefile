@@ -71,6 +71,7 @@ RANKED := $(SEEDS) --out runs/leaderboard/final
 LIVE := $(SEEDS) --track live --out runs/leaderboard/live
 OTHER_WORLDS := mixed,hubs,city,vans,diary
 SHORT_YEARS := club,mixed,hubs,vans
+CURVES := --drawn --curves --envs club,hubs
 leaderboard: setup
 	$(RANKED) --agents ppo,tabular,estimate
 	$(RANKED) --agents a2c,sac,td3,dqn --envs day,club,small,hubs,vans
@@ -86,6 +87,16 @@ leaderboard: setup
 	$(LIVE) --drawn --agents ppo --envs club,vans
 	$(LIVE) --drawn --agents thompson,estimate,single --envs city
 	$(LIVE) --drawn --agents thompson --envs steady,members,logit
+	$(RANKED) --agents ppo,ppo_stacked,ppo_lstm,estimate --envs strike,showers
+	$(RANKED) --agents single,memoryless --envs strike,showers --seeds 1
+	for shown in belief regime; do \
+	$(RANKED)-$$shown --agents ppo --envs strike,showers --set reveal=$$shown || exit; done
+	$(LIVE) --drawn --agents estimate,single --envs strike,showers
+	$(LIVE) $(CURVES) --agents thompson,estimate,tabular,opportunity,single
+	$(LIVE)-simple $(CURVES) --agents thompson,estimate --param curves=false
+	$(LIVE)-simple --drawn --envs club,hubs --agents thompson --param curves=false
+	$(RANKED) $(CURVES) --agents estimate
+	$(RANKED)-simple $(CURVES) --agents estimate --param curves=false
 	for hours in 168 1344 8760; do \
 	$(SEEDS) --seeds 20 --track offline --hours $$hours --envs $(SHORT_YEARS) \
 	--out runs/leaderboard/$$hours || exit; done

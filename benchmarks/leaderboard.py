@@ -18,13 +18,22 @@ from carshare_agents.scoring.live import YEAR_HOURS, steps_in_year
 from carshare_env.runtime.task import load_task
 from carshare_env.support.files import write_text
 from carshare_training.benchmark.folder import Record, read_records, run_folder, track_of
-from carshare_training.benchmark.jobs import DRAWN_MARK
+from carshare_training.benchmark.jobs import CURVES_MARK, DRAWN_MARK
 from carshare_training.benchmark.offline import FIGURES as OFFLINE_FIGURES
 from carshare_training.benchmark.summary import grouped, summarise
 from carshare_training.reports.plots import save_figure
 
-SHIPPED = ("ppo", "tabular", "opportunity")
+SHIPPED = ("ppo", "ppo_stacked", "tabular", "opportunity")
 SHOWN_AS = {"benchmarks.pretrained:ppo": "pretrained ppo"}
+
+
+def name_of(run: Record) -> str:
+    """The agent's name in the tables, with what sets the run apart."""
+    name = SHOWN_AS.get(run["agent"], run["agent"])
+    if (run["settings"] or {}).get("curves") is False:
+        return f"{name}, line or logit"
+    reveal = run["env"]["scenario"].get("reveal", "nothing")
+    return name if reveal == "nothing" else f"{name}, shown the {reveal}"
 
 
 def ship(folder: Path) -> None:
@@ -32,7 +41,8 @@ def ship(folder: Path) -> None:
     first_seed = min(record["seed"] for record in records)
     for record in records:
         algo, preset = record["agent"], record["scenario"]
-        if algo in SHIPPED and record["seed"] == first_seed and DRAWN_MARK not in preset:
+        is_preset = name_of(record) == algo and "drawn" not in record
+        if algo in SHIPPED and record["seed"] == first_seed and is_preset:
             agent = load_agent(run_folder(folder, record))
             agent.about = {"command": f"carshare train {preset} --algo {algo} --seed {first_seed}"}
             agent.save(SHIPPED_FOLDER / f"{algo}-{preset}.json")
@@ -44,12 +54,13 @@ def years_of(steps: float, preset: str) -> float:
 
 
 def row_of(track: str, summary: Record, runs: list[Record]) -> Row:
-    preset, results = summary["scenario"].removesuffix(DRAWN_MARK), [run["result"] for run in runs]
+    preset = summary["scenario"].removesuffix(DRAWN_MARK).removesuffix(CURVES_MARK)
+    results = [run["result"] for run in runs]
     row = {
         "track": track,
         "preset": preset,
-        "drawn": preset != summary["scenario"],
-        "agent": SHOWN_AS.get(summary["agent"], summary["agent"]),
+        "drawn": "curves" if CURVES_MARK in summary["scenario"] else preset != summary["scenario"],
+        "agent": name_of(runs[0]),
         **{key: summary[key] for key in ("seeds", "method", "price_levels", "steps", "seconds")},
         **{key: summary[key]["iqm"] for key in ("regret", *OFFLINE_FIGURES) if key in summary},
         "gap_closed": summary["gap_closed"]["iqm"],
@@ -60,16 +71,19 @@ def row_of(track: str, summary: Record, runs: list[Record]) -> Row:
     if track == "live":
         weekly = [[point["regret"] for point in result["curve"]] for result in results]
         return {**row, "years": 1, "weekly": np.median(weekly, axis=0).tolist()}
+    figures = [key for key in ("regret", *OFFLINE_FIGURES) if key in summary]
+    row["intervals"] = {key: summary[key]["interval"] for key in figures}
+    row["runs_with_warnings"] = summary.get("runs_with_warnings", 0)
     row["years"] = runs[0]["settings"]["hours"] / YEAR_HOURS
-    if "estimation_error" in row and row["years"] == 1:
+    if "estimation_error" in row and row["years"] == 1 and row["agent"] != "blind":
         for key in ("estimates", "true_values"):
-            row[key] = [value / each["optimum"] for each in results for value in each[key]]
+            row[key] = [value / each["optimum"] for each in results[:5] for value in each[key]]
     return row
 
 
 def key_of(row: Row) -> tuple[object, ...]:
     length = round(row["years"], 3) if row["track"] == "offline" else 0
-    return row["track"], row["preset"], row["drawn"], length, row["agent"]
+    return row["track"], row["preset"], str(row["drawn"]), length, row["agent"]
 
 
 def main(folders: list[Path]) -> None:

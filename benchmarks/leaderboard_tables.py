@@ -17,6 +17,14 @@ FINAL_PRESETS = (*LIVE_PRESETS, "diary")
 OFFLINE_PRESETS = ("club", "mixed", "hubs", "vans")
 LIVE_AGENTS = ("thompson", "estimate", "pretrained ppo", "opportunity", "tabular", "ppo", "single")
 FINAL_AGENTS = ("estimate", "tabular", "opportunity", "ppo", "decomposed", "single")
+CURVE_AGENTS = (
+    "thompson", "estimate", "thompson, line or logit", "estimate, line or logit", "opportunity",
+    "tabular", "single",
+)  # fmt: skip
+REGIME_AGENTS = (
+    "estimate", "ppo_lstm", "ppo_stacked", "ppo", "memoryless", "single", "ppo, shown the belief",
+    "ppo, shown the regime",
+)  # fmt: skip
 ESTIMATORS = ("model", "fqe", "importance")
 _PLACE = re.compile(r"(<!-- table (\S+) -->\n).*?(<!-- end -->)", re.DOTALL)
 
@@ -44,7 +52,8 @@ def by_preset(
 ) -> str:
     def line(agent: str) -> list[str]:
         found = (chosen(rows, agent=agent, preset=preset) for preset in presets)
-        return [f"`{agent}`", *(cell(own[0]) if own else "-" for own in found)]
+        name, *note = agent.split(", ")
+        return [", ".join([f"`{name}`", *note]), *(cell(own[0]) if own else "-" for own in found)]
 
     return markdown(["agent", *map(str.capitalize, presets)], map(line, agents), 1)
 
@@ -69,15 +78,26 @@ _SCORES: dict[str, Callable[[Row], str]] = {
     "gap closed": lambda row: percent(row["gap_closed"], 1),
     "95% interval": lambda row: " to ".join(percent(end, 1) for end in row["gap_interval"] or ()),
 }
+
+
+def with_interval(key: str, form: str) -> Callable[[Row], str]:
+    def cell(row: Row) -> str:
+        if key not in row or (row["agent"], key) == ("blind", "estimation_error"):
+            return "-"
+        low, high = row["intervals"][key]
+        return f"{row[key]:{form}} ({low:{form}} to {high:{form}})"
+
+    return cell
+
+
 _VERDICTS: dict[str, Callable[[Row], str]] = {
     "weeks": lambda row: f"{52 * row['years']:.0f}",
     "seeds": _SCORES["seeds"],
-    "error": lambda row: percent(row.get("estimation_error")),
-    "rank correlation": lambda row: (
-        f"{row['rank_correlation']:.3f}" if "rank_correlation" in row else "-"
-    ),
-    "selection regret": lambda row: percent(row.get("selection_regret")),
-    "regret": lambda row: percent(row["regret"]),
+    "warned": lambda row: str(row["runs_with_warnings"]),
+    "error": with_interval("estimation_error", ".1%"),
+    "rank correlation": with_interval("rank_correlation", ".2f"),
+    "selection regret": with_interval("selection_regret", ".2%"),
+    "regret": with_interval("regret", ".2%"),
 }
 
 
@@ -86,22 +106,26 @@ def tables() -> dict[str, str]:
         chosen(read_results(), track=each) for each in ("final", "live", "offline")
     )
     drawn, year = chosen(live, drawn=True), chosen(offline, years=1)
+    judged = (*ESTIMATORS, "blind")
+    on_presets = chosen(final, drawn=False)
     seconds = {"seconds": lambda row: f"{row['seconds']:.0f}"}
     years = {"years": lambda row: f"{row['years']:,.1f}"}
 
     def regret(row: Row) -> str:
         return percent(row["regret"])
 
-    def verdict(row: Row) -> str:
-        return " / ".join(_VERDICTS[key](row) for key in ("error", "selection regret"))
-
     return {
         "live": by_preset(drawn, LIVE_AGENTS, LIVE_PRESETS, regret),
-        "final": by_preset(final, FINAL_AGENTS, FINAL_PRESETS, regret),
-        "offline": by_preset(year, ESTIMATORS, OFFLINE_PRESETS, verdict),
+        "final": by_preset(on_presets, FINAL_AGENTS, FINAL_PRESETS, regret),
+        "curves": by_preset(chosen(live, drawn="curves"), CURVE_AGENTS, ("club", "hubs"), regret),
+        "regimes": by_preset(on_presets, REGIME_AGENTS, ("strike", "showers"), regret),
+        "all-live-curves": in_full(chosen(live, drawn="curves"), _SCORES | seconds),
+        "all-final-curves": in_full(chosen(final, drawn="curves"), _SCORES | years | seconds),
+        "offline-ranks": by_preset(year, judged, OFFLINE_PRESETS, _VERDICTS["rank correlation"]),
+        "offline": by_preset(year, judged, OFFLINE_PRESETS, _VERDICTS["selection regret"]),
         "all-live-drawn": in_full(drawn, _SCORES | seconds),
         "all-live": in_full(chosen(live, drawn=False), _SCORES | seconds),
-        "all-final": in_full(final, _SCORES | years | seconds),
+        "all-final": in_full(on_presets, _SCORES | years | seconds),
         "all-offline": in_full(offline, _VERDICTS | seconds),
     }
 

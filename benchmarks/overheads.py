@@ -121,7 +121,7 @@ def measure() -> Iterator[Row]:
         return bool(score(model, "day"))
 
     seconds = 1 / statistics.median(race({"score": scoring}, rounds=5)["score"])
-    yield "`score` of that network on Day, references included", f"{seconds:.2f} s"
+    yield "`score` of that neural network on Day, references included", f"{seconds:.2f} s"
 
 
 if __name__ == "__main__":

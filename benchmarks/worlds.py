@@ -1,4 +1,4 @@
-"""The network and bookings worlds: stepping, solving and scoring."""
+"""The worlds beyond the station: stepping, solving and scoring."""
 
 import multiprocessing
 import resource
@@ -39,7 +39,7 @@ def timed(work: Callable[[], Result]) -> tuple[Result, float]:
 
 
 def stepping() -> Iterator[Row]:
-    names = ("Hubs", "Vans")
+    names = ("Hubs", "Vans", "Strike")
     one = race(
         {"peer": single_env("CartPole-v1")}
         | {name: single_env(f"CarShare/{name}-v0") for name in names},
@@ -78,6 +78,7 @@ def solving() -> Iterator[Row]:
         ("optimal", "Hubs"),
         ("optimal", "City"),
         ("optimal", "Vans"),
+        ("optimal", "Strike"),
         ("decomposed", "Diary"),
     ):
         scenario = load_scenario(preset, current_price=1)
@@ -114,7 +115,7 @@ def scoring() -> Iterator[Row]:
             f"± {50 * np.ptp(result.regret_interval):.3f} points" if result.interval else "exact"
         )
         yield (
-            f"`score` of a PPO network on {preset}",
+            f"`score` of PPO's neural network on {preset}",
             f"{reach} in {seconds:.1f} s, after {solved:.1f} s for its references",
         )
 

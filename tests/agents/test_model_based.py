@@ -90,3 +90,11 @@ def test_a_run_of_one_lane_equals_its_steps(name):
         assert (run.amounts[:, row] == now.amounts[:, 0]).all()
         assert (run.counts[:, row] == now.counts[:, 0]).all() and run.done[row] == now.done[0]
     assert now.ended
+
+
+@pytest.mark.parametrize("curves", [False, True])
+def test_only_a_response_of_any_shape_finds_the_higher_of_two_peaks(curves):
+    response = {"kind": "curve", "prices": [5, 6, 12, 13], "shares": [1, 0.45, 0.45, 0]}
+    task = load_task("club", response=response)
+    *_, agent = learning(Recipe.build("estimate", task, 0, 50_000, {"curves": curves}))[1]
+    assert (score(agent, task).regret < 0.015) == curves

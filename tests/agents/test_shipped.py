@@ -5,17 +5,19 @@ import pytest
 
 from carshare_agents import load_agent, score, shipped_agents
 from carshare_agents.saved import SHIPPED_FOLDER
+from carshare_baselines import solve
 from carshare_env.worlds import PRESETS
 
 # The leaderboard has all others above 0.9.
 LEAST_GAP_CLOSED = {"ppo-vans": 0.8, "ppo-diary": 0.8}
+SECOND_LEARNER = {"station": "tabular", "regimes": "ppo_stacked"}
 
 
 def test_each_preset_has_its_agents():
     expected = [
         f"{algo}-{preset}"
         for preset, keys in PRESETS.items()
-        for algo in ("ppo", "opportunity" if "world" in keys else "tabular")
+        for algo in ("ppo", SECOND_LEARNER.get(keys.get("world", "station"), "opportunity"))
     ]
     assert shipped_agents() == sorted(expected)
 
@@ -47,5 +49,10 @@ def test_a_shipped_agent_beats_the_flat_fare_and_says_how_it_was_made(name):
     # No model-free learner gets far into Elastic's gap of 0.1%.
     if preset == "elastic":
         assert result.regret < 0.003
+    elif preset in ("strike", "showers"):
+        # With memory, it closes half of the gap from the best without to the optimum.
+        without = solve("memoryless", preset).revenue_per_hour
+        least = result.flat_fare if algo == "ppo" else (without + result.optimum) / 2
+        assert result.revenue_per_hour > least
     else:
         assert result.gap_closed > LEAST_GAP_CLOSED.get(name, 0.9)

@@ -28,6 +28,7 @@ def test_what_an_operator_knows_is_kept(name):
         assert {key for key, value in old if getattr(new, key) != value} <= {
             *DRAWN_KEYS,
             "segments",
+            "regimes",
         }
 
 

@@ -134,15 +134,7 @@ def read_response(source: ResponseSource, price: float) -> Response:
     if isinstance(source, str) and source.lstrip().startswith("{"):
         value = parse_setting(f"response={source}")[1]
     elif isinstance(source, str):
-        kind, _, numbers = source.lower().partition(":")
-        kind = kind.strip()
-        keys = [key for key in RESPONSES.get(kind, LogitResponse).model_fields if key != "kind"]
-        parts = numbers.split(",") if numbers else []
-        if kind not in RESPONSES or len(parts) != len(keys):
-            raise CarShareError(
-                f"--response {source!r} is not of the form logit:MEAN,SCALE or linear:LOW,HIGH"
-            )
-        value = {"kind": kind, **dict(zip(keys, parts, strict=True))}
+        value = _short_form(source)
     response = load_scenario({"cars": 1, "arrival_rate": 1, "response": value}).response
     if response.acceptance(price) < 1e-3:
         raise CarShareError(
@@ -277,3 +269,19 @@ def shares_accepting(will: Willingness, paid: Floats, account: Account) -> Float
             "(--price-column none ignores the log's)"
         )
     return accepted
+
+
+def _short_form(source: str) -> JsonView:
+    """The keys of logit:8,2, linear:0,15 or curve:2:1,8:0.5,20:0."""
+    kind, _, numbers = (part.strip() for part in source.lower().partition(":"))
+    keys = [key for key in RESPONSES.get(kind, LogitResponse).model_fields if key != "kind"]
+    parts: list[Any] = numbers.split(",") if numbers else []
+    if kind == "curve":
+        points = [part.split(":") for part in parts]
+        parts = list(zip(*points, strict=True)) if {len(each) for each in points} == {2} else []
+    if kind not in RESPONSES or len(parts) != len(keys):
+        raise CarShareError(
+            f"--response {source!r} is not of the form logit:MEAN,SCALE, linear:LOW,HIGH or "
+            "curve:PRICE:SHARE,PRICE:SHARE,..."
+        )
+    return {"kind": kind, **dict(zip(keys, parts, strict=True))}

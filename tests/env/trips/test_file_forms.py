@@ -215,3 +215,5 @@ def test_options_are_read_in_any_case(fit, same_as_clean, trips, workbook):
     names = {"sheet": "TRIPS", "cycle": "Day", "date_order": " YMD", "price_column": "None"}
     same_as_clean(fit(path, **names, decimal="Point", duplicates="KEEP"))
     assert fit(path, response=" Logit:8,2").scenario.response.mean == 8
+    curve = fit(path, response="curve:2:1, 8:0.5,20:0").scenario.response
+    assert (curve.prices, curve.shares) == ((2, 8, 20), (1, 0.5, 0))

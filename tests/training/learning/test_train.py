@@ -10,6 +10,7 @@ import gymnasium as gym
 import pytest
 from stable_baselines3 import A2C, PPO, TD3
 from stable_baselines3.common.logger import configure
+from stable_baselines3.common.vec_env import VecFrameStack
 
 from carshare_agents import load_agent, score
 from carshare_env.sb3 import CarShareVecEnv
@@ -235,3 +236,19 @@ def test_tensorboard_shows_the_exact_regret(carshare, algo):
     logged = events.Scalars("exact/regret")
     assert [event.step for event in logged] == [int(point["steps"]) for point in curve]
     assert logged[-1].value == pytest.approx(result["regret"])
+
+
+@pytest.mark.parametrize("algo", ["ppo_stacked", pytest.param("ppo_lstm", marks=pytest.mark.slow)])
+def test_a_learner_with_memory_is_saved_with_it(carshare, algo):
+    line = f"train showers --algo {algo} --steps 1024 --param n_envs=64 --out run --json"
+    trained = carshare(line).json
+    assert trained["method"] == "simulated"
+    assert carshare("evaluate run --json").json["regret"] == pytest.approx(trained["regret"], 1e-4)
+    if algo == "ppo_stacked":  # the plain agent stacks its frames as the library does
+        model, agent = load_agent("run/model.zip"), load_agent("run")
+        env = VecFrameStack(CarShareVecEnv("showers", 2, seed=0, episode_hours=3), agent.frames)
+        stacked, state, starts = env.reset(), None, None
+        for _ in range(50):
+            actions, state = agent.predict(stacked[:, -3:], state, starts)
+            assert actions == pytest.approx(model.predict(stacked, deterministic=True)[0], abs=1e-6)
+            stacked, _, starts, _ = env.step(actions)

@@ -10,7 +10,7 @@ from carshare_baselines.price_lists.timetable import Stretch
 from carshare_baselines.worlds import world_of
 from carshare_env import Scenario, load_scenario
 from carshare_env.network.scenario import Segment
-from carshare_env.responses import LinearResponse, LogitResponse, Response
+from carshare_env.responses import CurveResponse, LinearResponse, LogitResponse, Response
 from carshare_env.support.types import Json
 from carshare_env.trips import TripFit
 from carshare_env.trips.estimating.willingness import Willingness, elasticity_at, linear_response
@@ -171,4 +171,12 @@ def _steepened(response: Response, price: float, factor: float) -> Response:
         return LinearResponse(low=moved(response.low), high=moved(response.high))
     if isinstance(response, LogitResponse):
         return LogitResponse(mean=moved(response.mean), scale=response.scale / factor)
+    if isinstance(response, CurveResponse):
+        prices = sorted({moved(point) for point in response.prices})
+        shares = response.acceptance([price + (point - price) * factor for point in prices])
+        return (
+            CurveResponse(prices=tuple(prices), shares=tuple(shares.tolist()))
+            if prices[1:]
+            else response
+        )
     return response
