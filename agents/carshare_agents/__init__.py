@@ -1,5 +1,6 @@
 """Things that act in the car-sharing env, the oracle, and the score."""
 
+from carshare_agents.adjusting import AdjustPrice
 from carshare_agents.kinds.baseline_agents import baseline_agent
 from carshare_agents.offline.log import Log
 from carshare_agents.offline.task import OfflineData, OfflineTask, Verdict, offline_task
@@ -11,6 +12,7 @@ from carshare_agents.scoring.score import score
 from carshare_env.support.old_names import keep_old_names, moved_into
 
 __all__ = [
+    "AdjustPrice",
     "Log",
     "OfflineData",
     "OfflineTask",

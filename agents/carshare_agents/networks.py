@@ -15,8 +15,10 @@ from stable_baselines3.dqn.policies import DQNPolicy
 from stable_baselines3.sac.policies import SACPolicy
 from stable_baselines3.td3.policies import TD3Policy
 
+from carshare_agents.kinds.corrections import level_changes
 from carshare_agents.kinds.neural_agent import NeuralAgent
-from carshare_agents.learning.features import ArrayModule, Features, of_frames
+from carshare_agents.kinds.priced_agent import PricedAgent
+from carshare_agents.learning.features import ArrayModule, Features, of_frames, with_start
 from carshare_agents.learning.worlds import rules_of, world_of
 from carshare_env import CarShareError, load_scenario
 from carshare_env.runtime.loading import ScenarioSource
@@ -70,33 +72,43 @@ class FleetDQNPolicy(_WithFleetFeatures, DQNPolicy):
 class RequestFeatures(BaseFeaturesExtractor):
     """The features of a request in any world. `layout` is any scenario with its layout.
 
-    `frames` is the number of observations that are stacked.
+    `frames` is the number of observations that are stacked. With `has_start`, `AdjustPrice` has
+    added another agent's price to the observation.
     """
 
-    frames = 1  # for older pickles
+    frames, has_start = 1, False  # for older pickles
 
-    def __init__(self, observation_space: Space, layout: ScenarioSource, frames: int = 1) -> None:
+    def __init__(
+        self,
+        observation_space: Space,
+        layout: ScenarioSource,
+        frames: int = 1,
+        has_start: bool = False,
+    ) -> None:
         scenario = load_scenario(layout)
-        if observation_space.shape != (frames * scenario.observation_size,):
+        size = frames * scenario.observation_size + has_start
+        if observation_space.shape != (size,):
             raise CarShareError(f"the policy's layout does not fit {observation_space}")
-        features = _features_of(scenario, frames, np)
-        own, more = features(np.zeros((1, frames * scenario.observation_size), np.float32))
+        features = _features_of(scenario, frames, has_start, np)
+        own, more = features(np.zeros((1, size), np.float32))
         super().__init__(observation_space, own.shape[1] + more.shape[1])
-        self.actor_dim, self.scenario, self.frames = own.shape[1], scenario, frames
+        self.actor_dim, self.scenario = own.shape[1], scenario
+        self.frames, self.has_start = frames, has_start
         self._features: Features | None = None
 
     def forward(self, observations: torch.Tensor) -> torch.Tensor:
         if self._features is None:
-            self._features = _features_of(self.scenario, self.frames, torch)
+            self._features = _features_of(self.scenario, self.frames, self.has_start, torch)
         return torch.cat(self._features(observations.cpu()), dim=1).to(observations.device)
 
     def __getstate__(self) -> Json:
         return {**vars(self), "_features": None}
 
 
-def _features_of(scenario: BaseScenario, frames: int, xp: ArrayModule) -> Features:
+def _features_of(scenario: BaseScenario, frames: int, has_start: bool, xp: ArrayModule) -> Features:
     own = world_of(scenario).features(scenario, xp)
-    return of_frames(own, scenario.observation_size, frames, xp)
+    stacked = of_frames(own, scenario.observation_size, frames, xp)
+    return with_start(stacked, xp) if has_start else stacked
 
 
 class _SplitLayers(torch.nn.Module):
@@ -146,6 +158,12 @@ class RequestActorCriticPolicy(_WithRequestFeatures, ActorCriticPolicy):
         super()._build(lr_schedule)
         # A random first slope would tell the actor that a hire frees cars, or costs a fortune.
         torch.nn.init.zeros_(self.value_net.weight)
+        if self.features_extractor.has_start:  # it begins with no correction, and tries small ones
+            last: Any = self.action_net
+            torch.nn.init.zeros_(last.weight)
+            last.bias.data -= torch.tensor(
+                np.abs(level_changes(len(last.bias))), dtype=torch.float32
+            )
 
     def evaluate_actions(
         self, obs: PyTorchObs, actions: torch.Tensor
@@ -159,8 +177,13 @@ class RequestActorCriticPolicy(_WithRequestFeatures, ActorCriticPolicy):
         level = values.mean()
         return values - level + level.detach(), log_probability, entropy
 
-    def as_plain_agent(self, task: Task) -> NeuralAgent | None:
-        """The deterministic policy, in a form that needs no torch. None for another layout."""
+    def as_plain_agent(self, task: Task, start: PricedAgent | None = None) -> NeuralAgent | None:
+        """The deterministic policy, in a form that needs no torch. None for another layout.
+
+        One that has learnt corrections needs the agent that they `start` from.
+        """
+        if self.features_extractor.has_start != (start is not None):
+            return None
         actor: Any = self.mlp_extractor.actor
         linear: list[Any] = [*actor[::2], self.action_net]
         layers = [
@@ -170,7 +193,7 @@ class RequestActorCriticPolicy(_WithRequestFeatures, ActorCriticPolicy):
         if rules_of(task).scenario != rules_of(Task.build(own)).scenario:
             return None
         frames: Any = self.features_extractor.frames
-        return NeuralAgent(task, layers, frames=frames)
+        return NeuralAgent(task, layers, frames=frames, start=start)
 
 
 class RequestSACPolicy(_WithRequestFeatures, SACPolicy):

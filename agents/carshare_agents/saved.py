@@ -10,6 +10,7 @@ from typing import Any
 
 from carshare_agents.adapters.models.model_zips import load_model
 from carshare_agents.bookings.slot_values import SlotCostAgent
+from carshare_agents.kinds.baseline_agents import solved_again
 from carshare_agents.kinds.fitted_agent import FittedAgent
 from carshare_agents.kinds.neural_agent import NeuralAgent
 from carshare_agents.kinds.priced_agent import FORMAT_VERSION, PricedAgent
@@ -19,7 +20,7 @@ from carshare_env import CarShareError
 from carshare_env.runtime.task import Task
 from carshare_env.support.errors import known_name, unknown_name
 from carshare_env.support.files import read_text, shell_word
-from carshare_env.support.types import Json
+from carshare_env.support.types import Json, JsonView
 
 AGENT_FILE = "agent.json"
 MODEL_FILE = "model.zip"
@@ -27,6 +28,7 @@ RUN_FILE = "run.json"
 _MAX_FILE_BYTES = 500_000_000
 _KINDS: Json = {
     "table": TableAgent,
+    "baseline": solved_again,
     "fitted": FittedAgent,
     "neural": NeuralAgent,
     "pool costs": PoolCostAgent,
@@ -73,17 +75,24 @@ def load_agent(source: str | os.PathLike[str]) -> Any:
     return load_model(path) if is_zip else _load_plain(path)
 
 
+def agent_from(stored: JsonView) -> PricedAgent:
+    """The agent whose `content` this is."""
+    content = dict(stored)
+    if (version := content.pop("format_version")) != FORMAT_VERSION:
+        raise CarShareError(f"its format_version is {version!r}; upgrade carshare-env")
+    kind = _KINDS[known_name("kind of agent", content.pop("kind", "table"), _KINDS)]
+    content["task"] = Task.from_stored(content.pop("env"))
+    if "start" in content:
+        content["start"] = agent_from(content["start"])
+    keys = inspect.signature(kind).parameters
+    wanted = [key for key in keys if key in content or keys[key].default is keys[key].empty]
+    return kind(**{key: content[key] for key in wanted})
+
+
 def _load_plain(path: Path) -> PricedAgent:
     text = read_text(path, _MAX_FILE_BYTES)
     try:
-        content = json.loads(text)
-        if (version := content.pop("format_version")) != FORMAT_VERSION:
-            raise CarShareError(f"its format_version is {version!r}; upgrade carshare-env")
-        kind = _KINDS[known_name("kind of agent", content.pop("kind", "table"), _KINDS)]
-        task = Task.from_stored(content.pop("env"))
-        keys = inspect.signature(kind).parameters
-        wanted = [key for key in keys if key in content or keys[key].default is keys[key].empty]
-        return kind(task, **{key: content[key] for key in wanted if key != "task"})
+        return agent_from(json.loads(text))
     except (
         ValueError,
         LookupError,

@@ -28,7 +28,7 @@ def as_gymnasium(env: Any) -> Any:
     Raises:
         CarShareError: A wrapper does more than change each observation or action on its own.
     """
-    layers = [] if isinstance(env, gymnasium.Env) else _layers_of(env)
+    layers = [] if isinstance(env, gymnasium.Env) else _layers_of(env, set())
     if len(layers) < 2:
         return env
     wrappers, fault = _Wrappers(layers), None
@@ -48,13 +48,16 @@ def as_gymnasium(env: Any) -> Any:
     return GymnaxActions(GymnaxObservations(fleets, wrappers), wrappers)
 
 
-def _layers_of(env: Any, depth: int = 0) -> list[Any]:
+def _layers_of(env: Any, met: set[int]) -> list[Any]:
     """The wrappers from the outermost, and then our env. Empty if there is none inside."""
     if isinstance(env, JaxEnv):
         return [env]
-    is_wrapper = "step" in dir(env) or {"env", "_env"} & set(getattr(env, "__dict__", ()))
-    for held in getattr(env, "__dict__", {}).values() if is_wrapper and depth < 32 else ():
-        if inside := _layers_of(held, depth + 1):
+    own = getattr(env, "__dict__", {})
+    if id(env) in met or not ("step" in dir(env) or "env" in own or "_env" in own):
+        return []
+    met.add(id(env))
+    for held in own.values():
+        if inside := _layers_of(held, met):
             return [env, *inside]
     return []
 

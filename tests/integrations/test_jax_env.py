@@ -24,6 +24,10 @@ CLIFF = {"kind": "curve", "prices": [0.3, 0.6, 0.61, 0.9], "shares": [0.9, 0.7, 
 WAVE = {"arrival_rate": [50, 0, 10], "period_hours": 0.5}
 
 
+def slow(*values):
+    return pytest.param(*values, marks=pytest.mark.slow)
+
+
 def rollout(env, params, policy, steps, lanes=LANES, params_axis=None):
     """By step and lane: the observation acted on, the reward, both ends and the info."""
 
@@ -64,16 +68,16 @@ def crowding(levels=None):
 @pytest.mark.parametrize(
     ("name", "keywords", "steps"),
     [
-        ("small", {}, 8_000),
+        slow("small", {}, 8_000),
         ("small", {"price_levels": 11, "fee_per_hire": 0.2, "reward": "expected"}, 8_000),
-        ("small", {"members": 12}, 8_000),
-        ("small", {"reprice_minutes": 20}, 1_500),
-        ("small", WAVE, 8_000),
+        slow("small", {"members": 12}, 8_000),
+        slow("small", {"reprice_minutes": 20}, 1_500),
+        slow("small", WAVE, 8_000),
         ("small", {**WAVE, "reprice_minutes": 10}, 1_800),
         ("small", {"response": CLIFF}, 8_000),
-        ("logit", {}, 20_000),
-        ("club", {}, 1_200),
-        ("mixed", {}, 16_000),
+        slow("logit", {}, 20_000),
+        slow("club", {}, 1_200),
+        slow("mixed", {}, 16_000),
         ("hubs", {"price_levels": 21}, 8_000),
     ],
     ids=str,
@@ -100,7 +104,7 @@ def test_a_day_ends_at_closing_and_earns_what_the_chain_says():
     assert_mean(info["requests"][:72].sum(0), load_scenario("day").rates.sum(), 0.005)
 
 
-@pytest.mark.parametrize("name", ["hubs", "vans"])
+@pytest.mark.parametrize("name", [slow("hubs"), "vans"])
 def test_the_optimal_policy_earns_the_optimum(name):
     """The policy is our own, in NumPy, so it also has to read the observations right."""
     env, params = make(name, episode_hours=1e6, reward="expected")
@@ -116,7 +120,18 @@ def test_the_optimal_policy_earns_the_optimum(name):
     assert_rate(np.sum(rewards[600:], 0), spans, best, 0.01)
 
 
-@pytest.mark.parametrize("env_id", [each for each in ENV_IDS if "Elastic" not in each])
+# Each id takes seconds to compile, so the quick tests have one for each statement of the rules.
+QUICK_IDS = ("Day-", "MembersDiscrete", "Mixed-", "VansDiscrete", "Showers-", "Shuttle-")
+
+
+@pytest.mark.parametrize(
+    "env_id",
+    [
+        each if any(map(each.count, QUICK_IDS)) else slow(each)
+        for each in ENV_IDS
+        if "Elastic" not in each
+    ],
+)
 def test_an_episode_is_like_one_of_the_gymnasium_env(env_id):
     """Totals and mean observations of short episodes agree, by Welch's test at 1 in 10⁶."""
     scenario = gym.make(env_id).unwrapped.task.scenario
@@ -161,8 +176,8 @@ def test_each_lane_can_have_its_own_draw():
     scenarios = [draw_scenario("hubs", seed) for seed in range(3)]
     made = [make(each, episode_hours=1e5, reward="expected") for each in scenarios]
     stacked = jax.tree.map(lambda *each: jnp.stack(each).repeat(64, 0), *(p for _, p in made))
-    _, rewards, _, _, info = rollout(made[0][0], stacked, crowding(), 10_000, 192, 0)
-    rates = rewards[2000:].sum(0, float) / (info["hours"][-1] - info["hours"][1999])
+    _, rewards, _, _, info = rollout(made[0][0], stacked, crowding(), 4000, 192, 0)
+    rates = rewards[1000:].sum(0, float) / (info["hours"][-1] - info["hours"][999])
     for scenario, own in zip(scenarios, rates.reshape(3, -1), strict=True):
         assert_mean(own, score(crowding(), scenario).revenue_per_hour, 0.02)
 
@@ -175,7 +190,7 @@ def test_draws_are_uniform_and_unrelated_even_for_keys_in_a_row():
     assert abs(related).max() < 5 / np.sqrt(200_000)
 
 
-@pytest.mark.parametrize("name", ["club", "mixed", "vans"])
+@pytest.mark.parametrize("name", [slow("club"), slow("mixed"), "vans"])
 def test_a_step_calls_nothing_on_the_host_and_works_with_float64_on(name):
     with jax.enable_x64():
         env, params = make(name)

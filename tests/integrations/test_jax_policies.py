@@ -97,7 +97,7 @@ def test_each_fleet_has_noise_of_its_own():
     assert noisy.regret == pytest.approx(own.regret, abs=1.5 * width)
 
 
-@pytest.mark.parametrize("algorithm", [PPO, DQN])
+@pytest.mark.parametrize("algorithm", [PPO, pytest.param(DQN, marks=pytest.mark.slow)])
 def test_rejax_acts_as_it_does_in_the_jax_env(algorithm):
     env, params = make(SMALL, episode_hours=1e5, reward="expected", **LEVELS)
     assert isinstance(env.action_space(params), spaces.Discrete)

@@ -23,6 +23,10 @@ class SolvedAgent(PricedAgent):
     def pricing(self) -> Pricing:
         return self.solution.policy
 
+    def stored(self) -> Json:
+        """Only its name, since it is solved again when it is loaded."""
+        return {"kind": "baseline"} if "baseline" in self.about else super().stored()
+
 
 def agent_of(task: Task, solution: Solution, about: Json | None = None) -> PricedAgent:
     """The agent that posts the prices of a solution."""
@@ -40,3 +44,9 @@ def baseline_agent(name: str, env: TaskSource, **keywords: Any) -> PricedAgent:
     task = load_task(env, **keywords)
     solution = solve(name, task.scenario, price_levels=task.price_levels, **options)
     return agent_of(task, solution, {"baseline": name, **options})
+
+
+def solved_again(task: Task, about: Json) -> PricedAgent:
+    """The baseline agent that says this `about` itself."""
+    options = {key: about[key] for key in _SOLVER_OPTIONS if key in about}
+    return baseline_agent(about["baseline"], task, **options)

@@ -1,13 +1,15 @@
 """A trained actor that needs only NumPy."""
 
+import copy
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from carshare_agents.kinds.corrections import Adjuster
 from carshare_agents.kinds.priced_agent import PricedAgent, checked_array, rounded
-from carshare_agents.learning.features import MAX_FRAMES, of_frames
+from carshare_agents.learning.features import MAX_FRAMES, of_frames, with_start
 from carshare_agents.learning.worlds import world_of
 from carshare_env import CarShareError
 from carshare_env.runtime.task import Task
@@ -18,20 +20,29 @@ from carshare_env.support.types import Flags, Json, JsonView, Observations
 class NeuralAgent(PricedAgent):
     """A small ReLU network, which sees its last `frames` observations.
 
-    Each of `layers` is a matrix of weights, with the biases last.
+    Each of `layers` is a matrix of weights, with the biases last. With a `start`, the network also
+    sees that agent's price, and gives a correction to it.
     """
 
     def __init__(
-        self, task: Task, layers: Sequence[Any], about: JsonView | None = None, frames: int = 1
+        self,
+        task: Task,
+        layers: Sequence[Any],
+        about: JsonView | None = None,
+        frames: int = 1,
+        start: PricedAgent | None = None,
     ) -> None:
         super().__init__(task, about)
         self.frames = whole_number("frames", frames, 1, MAX_FRAMES)
         own = world_of(task.scenario).features(task.scenario, np)
         self._features = of_frames(own, task.observation_size, frames, np)
-        self.layers = []
-        width = self._features(np.zeros((1, frames * task.observation_size), np.float32))[0].shape[
-            1
-        ]
+        self.start, self.layers = start, []
+        self._adjuster = start and Adjuster(start, task)
+        if start is not None:
+            self._features = with_start(self._features, np)
+        width = self._features(
+            np.zeros((1, frames * task.observation_size + bool(start)), np.float32)
+        )[0].shape[1]
         for layer in layers:
             shape = (width + 1, width := len(layer[0]))
             self.layers.append(checked_array("layer", layer, shape).astype(np.float32))
@@ -39,7 +50,7 @@ class NeuralAgent(PricedAgent):
             raise CarShareError("its last layer does not fit the actions")
 
     def __reduce__(self) -> tuple[type["NeuralAgent"], tuple[Any, ...]]:
-        return NeuralAgent, (self.task, self.layers, self.about, self.frames)
+        return NeuralAgent, (self.task, self.layers, self.about, self.frames, self.start)
 
     def prices(self, observations: Observations) -> ArrayLike:
         return self.recall(observations, None, np.ones(1, bool))[0]
@@ -47,7 +58,10 @@ class NeuralAgent(PricedAgent):
     def recall(
         self, observations: Observations, memory: Any, starts: Flags
     ) -> tuple[ArrayLike, Any]:
-        """Its memory is the stacked frames, as `VecFrameStack` lays them out."""
+        """Its memory is the stacked frames, as `VecFrameStack` lays them out, or its start's."""
+        if adjuster := copy.copy(self._adjuster):
+            adjuster.state = memory
+            observations, memory = adjuster.show(observations, starts), adjuster.state
         if self.frames > 1:
             count, size = observations.shape
             earlier = np.zeros((count, (self.frames - 1) * size), np.float32)
@@ -58,8 +72,11 @@ class NeuralAgent(PricedAgent):
         for depth, layer in enumerate(self.layers):
             signal = (np.maximum(signal, 0) if depth else signal) @ layer[:-1] + layer[-1]
         actions = signal.argmax(axis=1) if self.task.price_levels else signal
+        actions = adjuster.actions(actions) if adjuster else actions
         return self.task.prices_of(actions, len(actions)), memory
 
     def stored(self) -> Json:
         frames = {"frames": self.frames} if self.frames > 1 else {}
-        return {"kind": "neural", "layers": [rounded(layer, 7) for layer in self.layers], **frames}
+        start = {"start": self.start.content()} if self.start else {}
+        layers = [rounded(layer, 7) for layer in self.layers]
+        return {"kind": "neural", "layers": layers, **frames, **start}

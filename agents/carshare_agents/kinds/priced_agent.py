@@ -69,8 +69,12 @@ class PricedAgent:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write plain JSON, which `load_agent` reads without torch or pickle."""
+        write_text(Path(path), json.dumps(self.content(), separators=(",", ":")) + "\n")
+
+    def content(self) -> Json:
+        """All that its file holds."""
         head = {"format_version": FORMAT_VERSION, "about": self.about, "env": self.task.keywords()}
-        write_text(Path(path), json.dumps(head | self.stored(), separators=(",", ":")) + "\n")
+        return head | self.stored()
 
 
 def rounded(numbers: Any, digits: int = 8) -> Any:

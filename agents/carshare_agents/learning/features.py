@@ -36,3 +36,13 @@ def of_frames(features: Features, size: int, frames: int, xp: ArrayModule) -> Fe
         return xp.concatenate((own, 4 * (seen @ means) - 2), 1), more
 
     return stacked
+
+
+def with_start(features: Features, xp: ArrayModule) -> Features:
+    """For observations that end in another agent's price, from 0 to 1."""
+
+    def adjusted(seen: Array) -> tuple[Array, Array]:
+        own, more = features(seen[:, :-1])
+        return xp.concatenate((own, 4 * seen[:, -1:] - 2), 1), more
+
+    return adjusted

@@ -73,9 +73,7 @@ def fit(
     ] = None,
     response: Annotated[
         str | None,
-        _flag(
-            _MODEL, "FORM", "The whole response: logit:8,2, linear:0,15 or curve:2:1,8:0.5,20:0."
-        ),
+        _flag(_MODEL, "FORM", "The response: logit:8,2, linear:0,15 or curve:2:1,9:0.4."),
     ] = None,
     cycle: Annotated[str, _flag(_MODEL, "day|week", "How demand repeats. Default: day.")] = "day",
     period_minutes: Annotated[int, _flag(_MODEL, "N", "Length of a period. Default: 60.")] = 60,

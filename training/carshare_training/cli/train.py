@@ -1,6 +1,7 @@
 """`carshare train`."""
 
 import contextlib
+import json
 import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -38,6 +39,10 @@ def train(
     out: Annotated[
         Path | None, typer.Option(help="The run folder. By default a new one under runs/.")
     ] = None,
+    start_from: Annotated[
+        str | None,
+        typer.Option(metavar="AGENT", help="Learn corrections to this baseline or saved agent."),
+    ] = None,
     steps: Steps = None,
     seed: Annotated[int | None, typer.Option(help="Random seed. By default 0.")] = None,
     settings: Settings = None,
@@ -59,6 +64,8 @@ def train(
     from carshare_training.locks import locked, locked_or_new
 
     algo = algo and known_name("algorithm", algo, ALGORITHMS)
+    if start_from is not None:
+        params = [*(params or ()), f"start_from={json.dumps(start_from, ensure_ascii=False)}"]
     if resume:
         if out is None and env is not None and (Path(env) / RUN_FILE).exists():
             out, env = Path(env), None

@@ -4,6 +4,7 @@ from typing import Any
 
 from carshare_agents import Score
 from carshare_agents.adapters.wrappers.layers import changing_layers
+from carshare_agents.kinds.priced_agent import PricedAgent
 from carshare_agents.scoring.score import score_briefly
 from carshare_env.runtime.task import Task
 from carshare_env.support.types import Json
@@ -27,6 +28,10 @@ def quick_to_score(agent: Any, task: Task) -> Any:
     if export is None or agent.action_space != task.action_space():
         return agent
     layers = [library_class_of(layer) for layer in changing_layers(agent.get_env())]
+    if layers == ["AdjustedVecEnv"] and isinstance(
+        start := agent.get_env().adjuster.start, PricedAgent
+    ):
+        return export(task, start) or agent
     is_stacked = agent.policy.features_extractor.frames > 1
     return (export(task) if layers == ["VecFrameStack"] * is_stacked else None) or agent
 

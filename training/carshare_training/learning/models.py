@@ -11,6 +11,8 @@ from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.noise import NormalActionNoise
 from stable_baselines3.common.vec_env import DummyVecEnv, VecEnv, VecFrameStack, VecNormalize
 
+from carshare_agents import AdjustPrice
+from carshare_agents.saved import agent_from
 from carshare_env import CarShareError
 from carshare_env.sb3 import CarShareVecEnv
 from carshare_env.support.errors import require_extra, unknown_name
@@ -20,7 +22,7 @@ from carshare_training.learning.recipe import Recipe
 
 _ZOO_KEYS = (
     "n_timesteps", "n_envs", "env_kwargs", "normalize", "vec_env_wrapper",
-    "noise_type", "noise_std", "frame_stack",
+    "noise_type", "noise_std", "frame_stack", "start_from",
 )  # fmt: skip
 
 
@@ -50,6 +52,8 @@ def build_env(recipe: Recipe, with_info: bool = False, single: GymEnv | None = N
         if single
         else CarShareVecEnv(task, lanes, threads=1, with_info=with_info)
     )
+    if "start_from" in settings:
+        env = AdjustPrice(env, agent_from(settings["start_from"]))
     normalize = settings.get("normalize")
     if normalize and (not isinstance(normalize, dict) or normalize.get("norm_obs", True)):
         raise CarShareError(

@@ -27,10 +27,14 @@ def tied_to_task(settings: Settings, task: Task, preset: str) -> Settings:
     if not _takes_layout(str(settings.get("policy"))):
         return settings
     is_preset = load_scenario(preset) == task.scenario
-    if "frame_stack" in settings:
+    wrappers = {"frames": settings.get("frame_stack"), "has_start": "start_from" in settings}
+    if any(wrappers.values()):
         network = settings.get("policy_kwargs") or {}
-        told = {**network.get("features_extractor_kwargs", {}), "frames": settings["frame_stack"]}
-        told.setdefault("layout", rules_of(task).scenario.to_dict())
+        told = {
+            "layout": rules_of(task).scenario.to_dict(),
+            **network.get("features_extractor_kwargs", {}),
+        }
+        told |= {key: value for key, value in wrappers.items() if value}
         return {**settings, "policy_kwargs": {**network, "features_extractor_kwargs": told}}
     return with_layout(settings, preset if is_preset else rules_of(task).scenario.to_dict())
 

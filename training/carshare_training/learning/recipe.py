@@ -12,6 +12,7 @@ from carshare_env.support.errors import WrongWorldError, known_name, unknown_nam
 from carshare_env.support.types import Json, JsonView
 from carshare_env.worlds import PRESETS, PRICE_LEVELS, env_id, world_of
 from carshare_training.learning.policies import tied_to_task, untie_from_preset
+from carshare_training.learning.starts import for_corrections, start_named
 
 NEURAL = ("ppo", "a2c", "sac", "td3", "dqn", "ppo_stacked", "ppo_lstm")
 ALGORITHMS = (*NEURAL, "tabular", "estimate", "thompson", "opportunity")
@@ -56,6 +57,9 @@ class Recipe:
         if (similar_id := env_id(preset, bool(task.price_levels))) not in tuned:
             raise WrongWorldError(f"{algo} has no settings for {similar_id}, or for any like it")
         settings = copy.deepcopy(tuned[similar_id])
+        if overrides and "start_from" in overrides:
+            settings = for_corrections(algo, settings)
+            overrides = {**overrides, "start_from": start_named(overrides["start_from"], task)}
         untie_from_preset(settings, task, keeps_policy="policy" not in (overrides or {}))
         for key, value in (overrides or {}).items():
             outer, dot, inner = key.partition(".")
@@ -97,7 +101,7 @@ def meaning_of(stored: object) -> object:
     """
     if not isinstance(stored, dict):
         return stored
-    if "format_version" in stored:
+    if "format_version" in stored and "env" not in stored:  # and so not an agent
         return Task.from_stored({"scenario": stored}).scenario
     return {key: meaning_of(value) for key, value in stored.items()}
 

@@ -55,6 +55,8 @@ class Trained:
 
     def plain_agent(self, task: Task) -> PricedAgent | None:
         """The policy in a form that is stored as JSON, if it has one."""
+        if getattr(twin := quick_to_score(self.agent, task), "start", None):
+            return twin
         if self.score.policy is not None:
             return self.score.policy
         if export := getattr(getattr(self.agent, "policy", None), "as_plain_agent", None):
