@@ -9,7 +9,7 @@ import sys
 from pathlib import Path
 
 import numpy as np
-from leaderboard_pictures import PICTURES
+from leaderboard_pictures import PICTURES, STARTED_PRESET
 from leaderboard_tables import DOCS, RESULTS, Row, filled_pages, read_results
 
 from carshare_agents import load_agent
@@ -24,14 +24,21 @@ from carshare_training.benchmark.summary import grouped, summarise
 from carshare_training.reports.plots import save_figure
 
 SHIPPED = ("ppo", "ppo_stacked", "tabular", "opportunity")
-SHOWN_AS = {"benchmarks.pretrained:ppo": "pretrained ppo"}
+SHOWN_AS = {
+    "benchmarks.pretrained:ppo": "pretrained ppo",
+    "benchmarks.pretrained:optimal": "optimal, of the preset",
+}
 
 
 def name_of(run: Record) -> str:
     """The agent's name in the tables, with what sets the run apart."""
     name = SHOWN_AS.get(run["agent"], run["agent"])
-    if (run["settings"] or {}).get("curves") is False:
+    settings = run["settings"] or {}
+    if settings.get("curves") is False:
         return f"{name}, line or logit"
+    if "start_from" in settings:
+        whose = "the preset's " * ("drawn" in run)
+        return f"{name}, from {whose}{settings['start_from']['about']['baseline']}"
     reveal = run["env"]["scenario"].get("reveal", "nothing")
     return name if reveal == "nothing" else f"{name}, shown the {reveal}"
 
@@ -67,6 +74,9 @@ def row_of(track: str, summary: Record, runs: list[Record]) -> Row:
         "gap_interval": summary["gap_closed"]["interval"],
     }
     if track == "final":
+        if preset == STARTED_PRESET and runs[0]["agent"] == "ppo":
+            points = [[(each["steps"], each["regret"]) for each in run["curve"]] for run in results]
+            row["curve"] = np.median(points, axis=0).tolist()
         return {**row, "years": years_of(summary["steps"], preset)}
     if track == "live":
         weekly = [[point["regret"] for point in result["curve"]] for result in results]
@@ -100,9 +110,9 @@ def main(folders: list[Path]) -> None:
     write_text(RESULTS, f'{{"format_version": 1, "rows": [\n{lines}\n]}}\n')
     for page, text in filled_pages().items():
         write_text(page, text)
-    for track, picture in PICTURES.items():
+    for name, (track, picture) in PICTURES.items():
         own = [row for row in rows.values() if row["track"] == track]
-        save_figure(picture(own), DOCS / "images" / f"leaderboard-{track}.png")
+        save_figure(picture(own), DOCS / "images" / f"leaderboard-{name}.png")
 
 
 def to_five_digits(number: str) -> float:

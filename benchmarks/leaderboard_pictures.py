@@ -18,6 +18,7 @@ from matplotlib.ticker import NullFormatter
 
 from carshare_training.reports.plots import draw_estimates
 
+STARTED_PRESET = "hubs"
 _LEARNERS = (*LIVE_AGENTS[:-1], "a2c", "sac", "td3", "dqn")
 _LEAST_SHOWN = 0.01  # percent
 _FLAT_FARE = {"color": "0.4", "linestyle": ":", "label": "best flat fare"}
@@ -95,4 +96,23 @@ def offline_picture(rows: list[Row]) -> Figure:
     return _finished(figure, below, "years of customers in the log", "error (%)")
 
 
-PICTURES = {"live": live_picture, "final": final_picture, "offline": offline_picture}
+def start_picture(rows: list[Row]) -> Figure:
+    figure = Figure(figsize=(6, 3.2), layout="constrained")
+    axes = figure.subplots()
+    for row in (row for row in rows if "curve" in row):
+        steps, regret = np.transpose(row["curve"])
+        axes.plot(steps / 1e6, 100 * regret, "o-", label=row["agent"])
+    axes.set(title=STARTED_PRESET.capitalize(), yscale="log")
+    axes.set(xlabel="millions of steps", ylabel="regret (%)")
+    axes.yaxis.set_major_formatter("{x:g}")
+    axes.legend(frameon=False)
+    return figure
+
+
+# Each picture's name, and the track whose rows it shows.
+PICTURES = {
+    "live": ("live", live_picture),
+    "final": ("final", final_picture),
+    "start": ("final", start_picture),
+    "offline": ("offline", offline_picture),
+}

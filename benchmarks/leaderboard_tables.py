@@ -25,6 +25,8 @@ REGIME_AGENTS = (
     "estimate", "ppo_lstm", "ppo_stacked", "ppo", "memoryless", "single", "ppo, shown the belief",
     "ppo, shown the regime",
 )  # fmt: skip
+STARTED_AGENTS = ("ppo", "alone", "ppo, from alone", "decomposed", "ppo, from decomposed")
+STARTED_LIVE = ("ppo", "optimal, of the preset", "ppo, from the preset's optimal")
 ESTIMATORS = ("model", "fqe", "importance")
 _PLACE = re.compile(r"(<!-- table (\S+) -->\n).*?(<!-- end -->)", re.DOTALL)
 
@@ -119,6 +121,8 @@ def tables() -> dict[str, str]:
         "final": by_preset(on_presets, FINAL_AGENTS, FINAL_PRESETS, regret),
         "curves": by_preset(chosen(live, drawn="curves"), CURVE_AGENTS, ("club", "hubs"), regret),
         "regimes": by_preset(on_presets, REGIME_AGENTS, ("strike", "showers"), regret),
+        "started": by_preset(on_presets, STARTED_AGENTS, ("hubs", "city", "diary"), regret),
+        "started-live": by_preset(drawn, STARTED_LIVE, ("club", "vans"), regret),
         "all-live-curves": in_full(chosen(live, drawn="curves"), _SCORES | seconds),
         "all-final-curves": in_full(chosen(final, drawn="curves"), _SCORES | years | seconds),
         "offline-ranks": by_preset(year, judged, OFFLINE_PRESETS, _VERDICTS["rank correlation"]),

@@ -1,7 +1,7 @@
-"""PPO that was trained beforehand on other draws, as an agent for the live track.
+"""Agents for the live track that were made beforehand, and learn nothing in their year.
 
-It learns nothing more in its year. Run this file with the presets to train, and then name
-`benchmarks.pretrained:ppo` among the agents.
+`benchmarks.pretrained:ppo` is PPO trained on other draws: first run this file with the presets.
+`benchmarks.pretrained:optimal` is the optimum of the preset, which is a wrong model of a draw.
 """
 
 import sys
@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from stable_baselines3.common.vec_env import DummyVecEnv, VecEnv
 
-from carshare_agents import load_agent, score
+from carshare_agents import baseline_agent, load_agent, score
 from carshare_env import draw_scenario
 from carshare_env.runtime.task import load_task
 from carshare_env.support.thread_pools import one_thread
@@ -62,6 +62,12 @@ def pretrain(preset: str) -> None:
 def ppo(env: Any, seed: int) -> Any:
     agents = map(load_agent, sorted(FOLDER.glob("*.json")))
     return next(each for each in agents if each.observation_space == env.observation_space)
+
+
+def optimal(env: Any, seed: int) -> Any:
+    tasks = map(load_task, ("club", "vans"))
+    task = next(each for each in tasks if each.observation_space() == env.observation_space)
+    return baseline_agent("optimal", task)
 
 
 if __name__ == "__main__":

@@ -23,6 +23,7 @@ from carshare_env.support.errors import CarShareError
 MOST_COUNTED = 2**31 - 1
 _MOST_REQUESTS_A_PERIOD = 1e5
 _FIRST_CUSTOMER = 2**28  # of an episode: a count that no step reaches, so both can share a key
+_UNSET: Any = None  # gymnax's own field has a default, so those after it need one
 
 
 @struct.dataclass
@@ -37,10 +38,10 @@ class Params(environment.EnvParams):
         max_steps_in_episode: Episodes end by the clock, and at the latest after this many steps.
     """
 
-    rates: Array = None
-    response: Response = None  # type: ignore[assignment]
-    hires: Array = None
-    regime_hours: Array = None
+    rates: Array = _UNSET
+    response: Response = _UNSET
+    hires: Array = _UNSET
+    regime_hours: Array = _UNSET
 
 
 @struct.dataclass
@@ -185,7 +186,7 @@ class JaxEnv(environment.Environment):
 
     def pay(self, price: Array, segment: Array | int, hours: Array, mean_hours: Array) -> Array:
         charged = mean_hours if self.task.reward == "expected" else hours
-        return hire_pay(price, charged, self.fees[segment])
+        return hire_pay(price, charged, self.fees[segment])  # type: ignore[type-var]
 
     def hours(self, state: State) -> Array:
         return (state.clock.period + state.clock.part) * self.period_hours

@@ -1,5 +1,7 @@
 """Cars on hire, as counts. An exponential hire has no age, so no return time need be kept."""
 
+from typing import cast
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -47,7 +49,8 @@ def _binomial(trials: Array, chance: Array, uniform: Array, most: int) -> Array:
         return ((left > term) & (term > 0)).any()
 
     none = jnp.exp(trials * jnp.log1p(-chance))
-    walk = more_terms((np.float32(0), jnp.zeros(trials.shape, jnp.int32), none, uniform))
+    first = cast(Array, np.float32(0))  # a constant, which folds into the first terms
+    walk = more_terms((first, jnp.zeros(trials.shape, jnp.int32), none, uniform))
     if most > _TERMS_AT_ONCE:
         walk = jax.lax.while_loop(goes_on, more_terms, walk)
     return walk[1]

@@ -91,7 +91,9 @@ class _Wrappers:
         seen, shown, actions, posted, is_plain = map(np.asarray, run)
         self.shown_shape = shown.shape[1:]
         self.change_anything = not (_same(seen, shown) and _same(actions, posted))
-        return is_plain.all() and _same(self.see(seen), shown) and _same(self.do(actions), posted)
+        if not is_plain.all():
+            return False
+        return _same(self.see(seen), shown) and _same(self.do(actions), posted)
 
     def _see(self, observation: Array) -> Array:
         spy = self._spy()

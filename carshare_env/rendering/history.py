@@ -105,7 +105,7 @@ class History:
         # A step that ends on the stroke of a day's end still belongs to that day.
         self.day_start = self.day_hours * max(0, math.ceil(hours / self.day_hours - 1e-9) - 1)
         self._day_end = self.day_start + self.day_hours * (1 + 1e-9)
-        self._kept = [(self.day_start, *self._latest[1:])]
+        self._kept: list[tuple[Any, ...]] = [(self.day_start, *self._latest[1:])]
 
 
 def price_text(price: float | None) -> str:

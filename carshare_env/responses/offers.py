@@ -97,7 +97,7 @@ def has_known_kinds(offers: Floats) -> bool:
 @inlined
 def offer_in(offers: Floats, row: int) -> Offer:
     """One row of a table, whose columns lie side by side in memory."""
-    return offer_at(np.int64(offers.ctypes.data) + row * offers.strides[0])
+    return offer_at(np.int64(offers.ctypes.data) + row * offers.strides[0])  # type: ignore[arg-type]
 
 
 @inlined

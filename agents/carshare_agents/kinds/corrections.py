@@ -15,7 +15,7 @@ from carshare_env.support.types import Actions, Flags, Floats, Observations
 
 def level_changes(levels: int) -> Floats:
     """What each discrete action adds to the starting level: 0, +1, −1, +2, −2 and so on."""
-    actions = np.arange(levels)
+    actions = np.arange(levels, dtype=np.float64)
     return (actions + 1) // 2 * np.where(actions % 2, 1.0, -1.0)
 
 

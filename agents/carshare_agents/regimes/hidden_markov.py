@@ -39,7 +39,7 @@ class Record:
         self.requests += batch.requests.sum()
         self.revenue += batch.reward.sum()
         self.hires += batch.hires.sum()
-        self.paid += batch.hires @ batch.price
+        self.paid += float(batch.hires @ batch.price)
 
 
 class Fit(NamedTuple):
@@ -51,13 +51,13 @@ class Fit(NamedTuple):
     def keys(self, record: Record) -> Json:
         """Those that fill in the rules."""
         rate = (record.requests + 1) / max(record.hours, 1e-4)
-        sums = np.array([[record.revenue], [record.hires], [record.paid]])
-        hire_hours = np.nan_to_num(mean_hire_hours(*sums, record.rules.fee_per_hire), nan=1.0)
+        revenue, hires, paid = np.array([[record.revenue], [record.hires], [record.paid]])
+        hire_hours = mean_hire_hours(revenue, hires, paid, record.rules.fee_per_hire)
         hours = np.clip(1.001 / (rate * self.ends), 1e-4, 1e5)
         regimes = zip(record.rules.regimes, hours, self.responses, strict=True)
         return {
             "arrival_rate": rate,
-            "mean_hire_hours": hire_hours.clip(1e-4, 1e5).item(),
+            "mean_hire_hours": np.nan_to_num(hire_hours, nan=1.0).clip(1e-4, 1e5).item(),
             "regimes": {
                 name: {"mean_hours": own, "response": dict(each)} for name, own, each in regimes
             },

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from carshare_baselines.network.parts import (
     CARS,
@@ -15,6 +16,8 @@ from carshare_baselines.price_worth import NO_OFFER, best_terms
 from carshare_env.engine.compiling import any_int, compiled, compiled_brief, inlined
 from carshare_env.engine.segments import last_marked
 from carshare_env.support.types import Floats, Ints, Observations
+
+Counts = Ints | NDArray[np.int32]  # the simulator keeps the narrower kind
 
 KINDS, AXES, VALUES, STATES = range(4)  # the columns of `PriceTables.starts`
 
@@ -41,7 +44,7 @@ class PriceTables(NamedTuple):
 
 @inlined
 def _group_value(
-    on_hire: Ints, extra: int, position: float, group: int, tables: PriceTables, out: Ints
+    on_hire: Counts, extra: int, position: float, group: int, tables: PriceTables, out: Ints
 ) -> float:
     """With one more hire of the kind `extra`, or of none if that is -1."""
     starts, kinds, axes = tables.starts, tables.kinds, tables.axes
@@ -67,7 +70,7 @@ def _value_at(state: int, position: float, group: int, tables: PriceTables) -> f
 
 
 @inlined
-def _cost(on_hire: Ints, kind: int, position: float, tables: PriceTables, out: Ints) -> float:
+def _cost(on_hire: Counts, kind: int, position: float, tables: PriceTables, out: Ints) -> float:
     """Of one more hire of this kind. `on_hire` is by kind."""
     group, starts, axes = tables.kind_group[kind], tables.starts, tables.axes
     first, first_kind = starts[group, AXES], starts[group, KINDS]
@@ -93,7 +96,7 @@ def _cost(on_hire: Ints, kind: int, position: float, tables: PriceTables, out: I
 def posted_price(
     tables: PriceTables,
     offers: Floats,
-    on_hire: Ints,
+    on_hire: Counts,
     segment: int,
     offer: int,
     kind: int,

@@ -57,9 +57,8 @@ class Model:
             return np.unique(self.allowed)
         quantiles = np.linspace(0, 1, count // 8 + 2)
         own = [(*each.price_accepted_by(quantiles), *each.corners) for each in self.responses]
-        return np.unique(
-            np.concatenate((np.linspace(*self.allowed, count), *own)).clip(*self.allowed)
-        )
+        low, high = self.allowed
+        return np.unique(np.concatenate((np.linspace(low, high, count), *own)).clip(low, high))
 
 
 def read(observations: Observations, cars: int) -> tuple[Ints, Ints]:
