@@ -42,7 +42,7 @@ hyperparams = by_env_id(
     elastic={"n_timesteps": 3_000_000, "gae_lambda": 0.95},
 )
 
-# A few weights find a station's small prize better than a neural network does, but not among levels.
+# A few weights find a station's small prize better than hidden layers do, but not among levels.
 _LINEAR = {
     **SCALED_REWARD,
     **AVERAGE_REWARD,
