@@ -12,14 +12,12 @@ Row = dict[str, Any]
 
 DOCS = Path(__file__).parents[1] / "docs"
 RESULTS = DOCS / "leaderboard.json"
-LIVE_PRESETS = ("club", "mixed", "hubs", "city", "vans")
-FINAL_PRESETS = (*LIVE_PRESETS, "diary")
-OFFLINE_PRESETS = ("club", "mixed", "hubs", "vans")
+LIVE_PRESETS = OFFLINE_PRESETS = ("club", "mixed", "hubs", "vans")
+FINAL_PRESETS = ("club", "mixed", "hubs", "city", "vans", "diary")
 LIVE_AGENTS = ("thompson", "estimate", "pretrained ppo", "opportunity", "tabular", "ppo", "single")
 FINAL_AGENTS = ("estimate", "tabular", "opportunity", "ppo", "decomposed", "single")
 CURVE_AGENTS = (
-    "thompson", "estimate", "thompson, line or logit", "estimate, line or logit", "opportunity",
-    "tabular", "single",
+    "thompson", "estimate", "thompson, line or logit", "estimate, line or logit", "single",
 )  # fmt: skip
 REGIME_AGENTS = (
     "estimate", "ppo_lstm", "ppo_stacked", "ppo", "memoryless", "single", "ppo, shown the belief",
