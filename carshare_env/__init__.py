@@ -6,6 +6,7 @@ Importing the package registers the `CarShare/...` ids.
 from carshare_env.bookings.scenario import BookingsScenario
 from carshare_env.network.scenario import NetworkScenario
 from carshare_env.regimes.scenario import RegimesScenario
+from carshare_env.relocation.scenario import RelocationScenario
 from carshare_env.runtime.drawn import draw_scenario
 from carshare_env.runtime.loading import load_scenario
 from carshare_env.runtime.task import actions_to_prices, prices_to_actions
@@ -20,6 +21,7 @@ __all__ = [
     "CarShareError",
     "NetworkScenario",
     "RegimesScenario",
+    "RelocationScenario",
     "Scenario",
     "actions_to_prices",
     "draw_scenario",

@@ -9,7 +9,8 @@ from carshare_env.scenarios.base import BaseScenario
 from carshare_env.support.types import Json
 from carshare_env.world import World
 
-_BUILT_IN = ("station", "network", "bookings", "regimes")  # each is a folder, with a world.py
+# Each is a folder, with a world.py.
+_BUILT_IN = ("station", "network", "bookings", "regimes", "relocation")
 PRICE_LEVELS = 21  # of a discrete id
 
 WORLDS: dict[str, World[Any]] = {}

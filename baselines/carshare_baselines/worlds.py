@@ -7,7 +7,8 @@ from carshare_baselines.world import World
 from carshare_env.scenarios.base import BaseScenario
 from carshare_env.support.errors import CarShareError
 
-_BUILT_IN = ("station", "network", "bookings", "regimes")  # each is a folder, with a world.py
+# Each is a folder, with a world.py.
+_BUILT_IN = ("station", "network", "bookings", "regimes", "relocation")
 
 WORLDS: dict[str, World[Any]] = {}
 # The names of the baselines of all worlds. It grows in place, so importers see later worlds.

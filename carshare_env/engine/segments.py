@@ -4,7 +4,7 @@ import numpy as np
 
 from carshare_env.engine import draws
 from carshare_env.engine.compiling import compiled, inlined
-from carshare_env.engine.memory import Tile, floats_at
+from carshare_env.engine.memory import Tile, WorldRecord, bit, floats_at, lowest_bit
 from carshare_env.support.types import Floats, Observations
 
 
@@ -19,6 +19,22 @@ def draw_next(tile: Tile, start: int, stop: int) -> None:
         tile.reservation[column] = draws.lower_uniform(first)
         tile.length_draw[column] = draws.upper_uniform(second)
         tile.member_draw[column] = draws.lower_uniform(second)
+
+
+@inlined
+def draw_arrivals(world: WorldRecord, tile: Tile, count: int) -> None:
+    """Draw each lane's next request. A gap that crosses into another period is worked out again."""
+    draw_next(tile, 0, count)
+    crossing = 0
+    for column in range(count):
+        tile.arrival[column] += tile.gap_draw[column] * tile.mean_gap[column]
+        crossing |= bit(not tile.arrival[column] < tile.period_end[column], column)
+    while crossing:
+        column = lowest_bit(crossing)
+        crossing &= crossing - 1
+        tile.arrival[column] = draws.next_arrival(
+            world, tile, column, tile.clock[column], tile.gap_draw[column]
+        )
 
 
 @compiled

@@ -10,6 +10,7 @@ from carshare_env.jax.bookings import BookingsEnv
 from carshare_env.jax.env import JaxEnv, Params
 from carshare_env.jax.network import NetworkEnv
 from carshare_env.jax.regimes import RegimesEnv
+from carshare_env.jax.relocation import RelocationEnv
 from carshare_env.jax.station import HeldStationEnv, StationEnv
 from carshare_env.runtime.task import TaskSource, load_task
 from carshare_env.support.errors import CarShareError, WrongWorldError
@@ -21,6 +22,7 @@ _ENVS = {
     "network": NetworkEnv,
     "bookings": BookingsEnv,
     "regimes": RegimesEnv,
+    "relocation": RelocationEnv,
 }
 
 

@@ -6,9 +6,11 @@ import numpy as np
 from jax import Array
 
 from carshare_env.jax.draws import uniform_of
+from carshare_env.support.types import Ints
 
 _CARS_AT_ONCE = 100  # so that the chance that none returns, at least 2⁻¹⁰⁰, fits a float32
 _TERMS_AT_ONCE = 8
+_LARGEST_PRODUCT = 20_000
 
 
 def still_out(out: Array, mean_lengths: Array, bits: Array, most: int) -> Array:
@@ -51,3 +53,11 @@ def _binomial(trials: Array, chance: Array, uniform: Array, most: int) -> Array:
     if most > _TERMS_AT_ONCE:
         walk = jax.lax.while_loop(goes_on, more_terms, walk)
     return walk[1]
+
+
+def summed(counts: Array, groups: Ints) -> Array:
+    """The total of each group. A product is quicker than a scatter, unless it is large."""
+    total = groups.max() + 1
+    if len(groups) * total > _LARGEST_PRODUCT:
+        return jnp.zeros(total, jnp.int32).at[groups].add(counts)
+    return jnp.int32(jnp.float32(counts) @ np.float32(groups[:, None] == np.arange(total)))

@@ -9,12 +9,9 @@ from jax import Array
 from carshare_env.jax.clock import next_arrival
 from carshare_env.jax.draws import Draws, draws_of, pick
 from carshare_env.jax.env import JaxEnv, Outcome, Params, State
-from carshare_env.jax.hires import still_out
+from carshare_env.jax.hires import still_out, summed
 from carshare_env.network.layout import Layout
 from carshare_env.runtime.task import Task
-from carshare_env.support.types import Ints
-
-_LARGEST_PRODUCT = 20_000
 
 
 class Request(NamedTuple):
@@ -82,9 +79,9 @@ class NetworkEnv(JaxEnv):
         if not is_empty:  # gymnax resets every lane at every step, so a start must be cheap
             lengths = waited * (self.period_hours / params.hires[layout.offer_segment])
             fleet = still_out(fleet, lengths, draws.bits, int(layout.pool_cars.max()))
-            busy = on_hire = _summed(fleet, layout.offer_kind)
+            busy = on_hire = summed(fleet, layout.offer_kind)
             if layout.kinds > layout.pools:
-                busy = _summed(on_hire, layout.kind_pool)
+                busy = summed(on_hire, layout.kind_pool)
         segment = pick(params.rates, clock.period % len(hazards), draws.kind)
         is_free = busy < np.int32(layout.pool_cars)
         offer = jnp.where(is_free, self._offer_of[segment], self._offers).min()
@@ -95,11 +92,3 @@ class NetworkEnv(JaxEnv):
             fleet=fleet,
             request=Request(segment, offer % self._offers, offer < self._offers, on_hire),
         )
-
-
-def _summed(counts: Array, groups: Ints) -> Array:
-    """The total of each group. A product is quicker than a scatter, unless it is large."""
-    total = groups.max() + 1
-    if len(groups) * total > _LARGEST_PRODUCT:
-        return jnp.zeros(total, jnp.int32).at[groups].add(counts)
-    return jnp.int32(jnp.float32(counts) @ np.float32(groups[:, None] == np.arange(total)))

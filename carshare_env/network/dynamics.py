@@ -126,7 +126,7 @@ def start_episode(world: WorldRecord, lane: int, _on_hire: int) -> None:
 def step_tile(world: WorldRecord, first: int, count: int) -> None:
     """Serve `count` lanes from lane `first` for one step, at the prices in their tile."""
     _serve_requests(world, first, count)
-    _draw_arrivals(world, tile_of(world, first), count)
+    segments.draw_arrivals(world, tile_of(world, first), count)
     _take_back_cars(world, first, count)
     # Two short loops, since the processor overlaps lanes only as far as it can look ahead.
     tile = tile_of(world, first)
@@ -152,22 +152,6 @@ def _serve_requests(world: WorldRecord, first: int, count: int) -> None:
         column = lowest_bit(hiring)
         hiring &= hiring - 1
         _start_hire(world, tile, column, returns.calendar_of(world, first + column))
-
-
-@inlined
-def _draw_arrivals(world: WorldRecord, tile: Tile, count: int) -> None:
-    """A gap that crosses into another period of demand is worked out again."""
-    segments.draw_next(tile, 0, count)
-    crossing = 0
-    for column in range(count):
-        tile.arrival[column] += tile.gap_draw[column] * tile.mean_gap[column]
-        crossing |= bit(not tile.arrival[column] < tile.period_end[column], column)
-    while crossing:
-        column = lowest_bit(crossing)
-        crossing &= crossing - 1
-        tile.arrival[column] = draws.next_arrival(
-            world, tile, column, tile.clock[column], tile.gap_draw[column]
-        )
 
 
 @inlined

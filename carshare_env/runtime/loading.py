@@ -93,7 +93,7 @@ def _build(base: JsonView, overrides: JsonView) -> BaseScenario:
             value = keys.pop(key)
             keys = _with_inner(keys, key, value)
     if "world" not in keys and "segments" in keys:
-        world = "network" if "pools" in keys else "bookings"
+        world = "network" if "pools" in keys else "relocation" if "stations" in keys else "bookings"
         raise CarShareError(f'a station has no segments; add world = "{world}" to the scenario')
     if "world" not in keys and "regimes" in keys:
         raise CarShareError('a station has no regimes; add world = "regimes" to the scenario')

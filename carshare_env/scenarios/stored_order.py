@@ -12,7 +12,7 @@ from carshare_env.support.errors import CarShareError, warn_user
 from carshare_env.support.types import Json, JsonView
 
 Keys = Json
-_TABLES = ("pools", "segments", "regimes")
+_TABLES = ("pools", "stations", "segments", "regimes")
 
 
 def order_of(keys: JsonView) -> Keys:

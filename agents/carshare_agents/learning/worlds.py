@@ -8,7 +8,8 @@ from carshare_env.runtime.task import Task
 from carshare_env.scenarios.base import BaseScenario
 from carshare_env.support.errors import WrongWorldError
 
-_BUILT_IN = ("station", "network", "bookings", "regimes")  # each is a folder, with a world.py
+# Each is a folder, with a world.py.
+_BUILT_IN = ("station", "network", "bookings", "regimes", "relocation")
 
 WORLDS: dict[str, World[Any]] = {}
 

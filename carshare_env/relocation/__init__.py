@@ -1,0 +1,1 @@
+"""Stations that cars move between: their scenario, presets, dynamics and picture."""
