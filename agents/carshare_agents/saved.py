@@ -15,6 +15,7 @@ from carshare_agents.kinds.neural_agent import NeuralAgent
 from carshare_agents.kinds.priced_agent import FORMAT_VERSION, PricedAgent
 from carshare_agents.kinds.table_agent import TableAgent
 from carshare_agents.network.pool_values import PoolCostAgent
+from carshare_agents.relocation.station_values import StationCostAgent
 from carshare_env import CarShareError
 from carshare_env.runtime.task import Task
 from carshare_env.support.errors import known_name, unknown_name
@@ -31,6 +32,7 @@ _KINDS: Json = {
     "neural": NeuralAgent,
     "pool costs": PoolCostAgent,
     "slot costs": SlotCostAgent,
+    "station costs": StationCostAgent,
 }
 SHIPPED_FOLDER = Path(__file__).parent / "trained"
 

@@ -1,5 +1,6 @@
 """A relocation scenario by numbers instead of names, and what its observations say."""
 
+import copy
 from typing import NamedTuple
 
 import numpy as np
@@ -66,6 +67,17 @@ class Layout:
     def held(self, counts: Ints) -> Ints:
         """The bays taken or promised, as (fleets, stations), given `counts` by slot."""
         return counts @ (self.slot_station[:, None] == np.arange(self.stations))
+
+    def can_serve(self, counts: Ints) -> Flags:
+        """Whether a request would find a car and a bay, as (fleets, routes)."""
+        has_bay = (self.held(counts) < self.bays)[:, self.destination] | ~self.is_one_way
+        return has_bay & (counts[:, self.origin] > 0)
+
+    def without_demand(self) -> "Layout":
+        """A copy for a policy that must not give away `rates` and `share`."""
+        blank = copy.copy(self)
+        del blank.rates, blank.share
+        return blank
 
     def read(self, observations: Observations) -> Request:
         seen = np.ascontiguousarray(observations, np.float32)

@@ -1,0 +1,1 @@
+"""What the learners know of stations that cars move between."""

@@ -1,0 +1,1 @@
+"""The mathematics of stations that cars move between."""

@@ -1,0 +1,56 @@
+"""The relocation world as a `World`: stations that cars move between."""
+
+from types import MappingProxyType
+
+from carshare_baselines.optimal_values import OptimalValues
+from carshare_baselines.relocation import solvers, valuing
+from carshare_baselines.relocation.model import model_of
+from carshare_baselines.relocation.optimal_values import optimal_values_of
+from carshare_baselines.solution import Pricing, Solution
+from carshare_baselines.world import World
+from carshare_env import RelocationScenario
+
+
+class RelocationWorld(World[RelocationScenario]):
+    """A fleet is solved exactly if its states can be listed, and otherwise to a bound."""
+
+    name = "relocation"
+    solvers = MappingProxyType(
+        {
+            "single": solvers.single,
+            "fluid": solvers.fluid,
+            "fixed": solvers.fixed,
+            "decomposed": solvers.decomposed,
+            "optimal": solvers.optimal,
+        }
+    )
+
+    def settling_hours(self, scenario: RelocationScenario) -> float:
+        return model_of(scenario, None).settling_hours
+
+    def quick_policy(self, scenario: RelocationScenario, price_levels: int | None) -> Pricing:
+        return solvers.quick_policy(model_of(scenario, price_levels))
+
+    def optimal_values(
+        self, scenario: RelocationScenario, price_levels: int | None
+    ) -> OptimalValues:
+        return optimal_values_of(scenario, price_levels)
+
+    def bound(self, scenario: RelocationScenario, price_levels: int | None) -> float:
+        return solvers.bound_of(scenario, price_levels)
+
+    def value_flat(self, scenario: RelocationScenario, price: float, seed: int = 0) -> Solution:
+        return solvers.value_flat(scenario, price, seed)
+
+    def value_policy(
+        self,
+        scenario: RelocationScenario,
+        price_levels: int | None,
+        policy: Pricing,
+        seed: int,
+        steps: int | None,
+    ) -> Solution | None:
+        return valuing.value_policy(model_of(scenario, price_levels), policy)
+
+
+WORLD = RelocationWorld()
