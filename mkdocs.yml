@@ -27,6 +27,7 @@ nav:
       - Scenarios: scenarios.md
       - The network: network.md
       - Bookings: bookings.md
+      - Relocation: relocation.md
       - Scoring: scoring.md
       - The oracle: oracle.md
       - Training: training.md

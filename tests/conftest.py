@@ -1,4 +1,4 @@
-"""A cache of the tests' own, and small scenarios of the network and bookings worlds."""
+"""A cache of the tests' own, and small scenarios of the worlds that have segments."""
 
 import numpy as np
 import pytest
@@ -77,5 +77,42 @@ def random_bookings():
             "segments": segments,
         }
         return load_scenario(keys, world="bookings", min_price=1, max_price=10)
+
+    return build
+
+
+@pytest.fixture(scope="session")
+def random_relocation():
+    def build(seed, periods=1, stations=3, one_way=True, star=False):
+        """Drivers go round a ring, or to and from the first station, so no car gets stuck."""
+        random, names = np.random.default_rng(seed), list("abcdef"[:stations])
+        cars = random.multinomial(random.integers(2, 4), np.ones(stations) / stations).tolist()
+        places = {
+            name: {"cars": own, "bays": max(own, int(random.integers(1, 4)))}
+            for name, own in zip(names, cars, strict=True)
+        }
+        segments = {}
+        for place, name in enumerate(names):
+            ring, spokes = [names[place - 1]], ["a"] if place else names[1:]
+            ends = [name, *(spokes if star else names)] if one_way else [name]
+            segments[f"from {name}"] = {
+                "origin": name,
+                "destinations": {end: random.uniform(0.1, 1) for end in ends},
+                "arrival_rate": random.uniform(0.2, 3, periods).tolist(),
+                "mean_hire_hours": float(random.choice([1, 2])),
+                "response": _response(random),
+                "fixed_price": 2 if random.random() < 0.15 else None,
+                "fee_per_hire": float(random.choice([0, 3])),
+            }
+            segments[f"move {name}"] = {
+                "origin": name,
+                "destinations": dict.fromkeys(spokes if star else ring, 1),
+                "arrival_rate": random.uniform(0.3, 2),
+                "mean_hire_hours": 1,
+                "response": {"kind": "linear", "low": 1, "high": random.uniform(5, 10)},
+                "fee_per_hire": -random.uniform(3, 12),
+            }
+        keys = {"stations": places, "segments": segments, "period_hours": 2}
+        return load_scenario(keys, world="relocation", min_price=1, max_price=10)
 
     return build

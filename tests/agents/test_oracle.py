@@ -25,15 +25,18 @@ TIMINGS = {
     "day, held": {**TINY_DAY, "reprice_minutes": 50},
 }
 PRESETS = ["day", "steady", "small", "members", "logit", "club", "mixed", "hubs"]
+MOVING = ["relocation", "relocation, cycle"]
 LARGE = [pytest.param(name, marks=pytest.mark.slow) for name in ("city", "vans")]
 
 
 @pytest.fixture
-def scenario(request, random_network, random_bookings):
+def scenario(request, random_network, random_bookings, random_relocation):
     made = {
         "network": lambda: random_network(5),
         "network, cycle": lambda: random_network(1, periods=3),
         "bookings": lambda: random_bookings(1),
+        "relocation": lambda: random_relocation(1),
+        "relocation, cycle": lambda: random_relocation(1, periods=3),
     }
     if request.param in made:
         return made[request.param]()
@@ -55,7 +58,7 @@ class Simulated:
         self.predict = agent.predict
 
 
-@on(*PRESETS, *LARGE, *TIMINGS, "network", "network, cycle", "bookings")
+@on(*PRESETS, *LARGE, *TIMINGS, "network", "network, cycle", "bookings", *MOVING)
 def test_mean_loss_is_the_exact_regret(scenario):
     agent = baseline_agent("single", scenario)
     exact, sampled = score(agent, scenario), score(Simulated(agent), scenario, steps=100_000)
@@ -65,7 +68,7 @@ def test_mean_loss_is_the_exact_regret(scenario):
 
 
 @pytest.mark.parametrize("levels", [None, 7])
-@on("logit", "club", *TIMINGS, "network", "network, cycle", "bookings")
+@on("logit", "club", *TIMINGS, "network", "network, cycle", "bookings", *MOVING)
 def test_the_best_action_loses_nothing_and_no_action_gains(scenario, levels):
     env = gym.make_vec(SMALL, 64, scenario=scenario, price_levels=levels, episode_hours=24)
     truth, seen = oracle(env), [env.reset(seed=0)[0]]
@@ -79,7 +82,7 @@ def test_the_best_action_loses_nothing_and_no_action_gains(scenario, levels):
     assert truth.loss(seen[0], actions[0]) == losses[0]
 
 
-@on("small", *TIMINGS, "network", "network, cycle", "bookings")
+@on("small", *TIMINGS, "network", "network, cycle", "bookings", *MOVING)
 def test_values_and_losses_meet_bellmans_equation_in_the_env(scenario):
     env = gym.make_vec(SMALL, 20_000, scenario=scenario, episode_hours=1000, reward="expected")
     truth, (seen, info), errors = oracle(env), env.reset(seed=0), np.zeros(20_000)
@@ -187,7 +190,16 @@ def quantecon_model(mdp, discount):
 
 
 @pytest.mark.filterwarnings("ignore:infinite horizon")
-@on("small", "held", "few members", "cycle, held oddly", "day, held", "network", "bookings")
+@on(
+    "small",
+    "held",
+    "few members",
+    "cycle, held oddly",
+    "day, held",
+    "network",
+    "bookings",
+    "relocation",
+)
 def test_quantecon_finds_our_optimum_in_the_exported_model(scenario):
     truth = oracle(scenario, price_levels=5)
     mdp = truth.to_mdp()
@@ -209,7 +221,7 @@ def test_quantecon_finds_our_optimum_in_the_exported_model(scenario):
     assert found == pytest.approx(truth.revenue_per_hour, rel=1e-5)
 
 
-@on("small", "few members", "cycle, held oddly", "day, held", "network", "bookings")
+@on("small", "few members", "cycle, held oddly", "day, held", "network", "bookings", "relocation")
 def test_sampled_transitions_fit_the_exported_model(scenario):
     env = gym.make_vec(SMALL, 20_000, scenario=scenario, price_levels=5, episode_hours=1000)
     mdp = oracle(env).to_mdp()

@@ -25,7 +25,7 @@ def test_a_flat_price_earns_erlangs_revenue():
     assert result.gap_closed < -5 and result.method == "exact" and result.interval is None
 
 
-LARGE = ("City", "Vans", "Diary")
+LARGE = ("City", "Vans", "Diary", "Shuttle", "Metro")
 
 
 @pytest.mark.parametrize(
@@ -37,7 +37,7 @@ LARGE = ("City", "Vans", "Diary")
 )
 def test_the_two_references_close_none_and_all_of_the_gap(env_id):
     single, best = (score(baseline_agent(name, env_id), env_id) for name in ("single", "optimal"))
-    if "Diary" in env_id:
+    if "Diary" in env_id or "Metro" in env_id:
         assert abs(single.revenue_per_hour - single.flat_fare) < np.ptp(single.interval)
         assert (best.method, best.regret, best.best_found) == ("simulated", 0, True)
         assert best.bound_regret_interval[0] < best.bound_regret < best.bound_regret_interval[1]

@@ -7,6 +7,7 @@ from carshare_agents import load_agent, score, shipped_agents
 from carshare_agents.saved import SHIPPED_FOLDER
 from carshare_env.worlds import PRESETS
 
+LARGE = ("city", "vans", "diary", "shuttle", "metro")
 # The leaderboard has all others above 0.9.
 LEAST_GAP_CLOSED = {"ppo-vans": 0.8, "ppo-diary": 0.8}
 
@@ -35,7 +36,7 @@ def test_shipped_agents_are_small_and_act_without_torch():
 @pytest.mark.parametrize(
     "name",
     [
-        pytest.param(name, marks=[pytest.mark.slow] * name.endswith(("city", "vans", "diary")))
+        pytest.param(name, marks=[pytest.mark.slow] * name.endswith(LARGE))
         for name in shipped_agents()
     ],
 )

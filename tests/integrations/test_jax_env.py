@@ -75,6 +75,7 @@ def crowding(levels=None):
         ("club", {}, 1_200),
         ("mixed", {}, 16_000),
         ("hubs", {"price_levels": 21}, 8_000),
+        ("oneway", {}, 8_000),
     ],
     ids=str,
 )

@@ -45,6 +45,9 @@ def features_of(scenario: RelocationScenario, xp: ArrayModule) -> Features:
         ]
         whole = [4 * parked - 2, 4 * held - 2, 2 * held * held - 1, no_car, few_cars, no_bay]
         if stations <= _FEW_STATIONS:
+            # What a station's cars are worth follows the cycle.
+            timed = (2 * held - 1)[:, :, None] * xp.concatenate(local[-2:], 1)[:, None, :]
+            whole += [timed.reshape(len(seen), -1)]
             local += [2 * parked - 1, 2 * held - 1]
         return xp.concatenate(local, 1), xp.concatenate(whole, 1)
 

@@ -131,7 +131,7 @@ class Relaxation:
         return float(bound), Multipliers(spare_cars, surplus, unmatched)
 
     def minimise(self, start: Multipliers, trials: int, tolerance: float) -> Multipliers:
-        """The best of about this many `trials`. Any multipliers give a bound, so none need be best."""
+        """The best of about this many `trials`. Any multipliers give a bound."""
         cuts, tried = np.cumsum([len(each) for each in start])[:-1], [(np.inf, start)]
         # In these units the search does not depend on the currency.
         unit = float(np.abs(self.model.layout.fee).max() + self.model.scenario.max_price) or 1.0

@@ -83,7 +83,7 @@ def optimal(
 
 
 def quick_policy(model: Model) -> CostPrices:
-    """Nearly the optimal policy if that is quick, and otherwise a relaxation's. It is not valued."""
+    """Nearly the optimal policy if that is quick, or else a relaxation's. It is not valued."""
     if model.can_search:
         states, chain = whole_chain(model)
         with suppress(TooLargeError):

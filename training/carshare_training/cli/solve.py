@@ -29,9 +29,10 @@ DESCRIPTIONS = {
     "simulated_tariff": "a few fares by cars on hire, tuned by simulation",
     "static": "a fare for each segment",
     "alone": "each pool priced as a station on its own",
-    "decomposed": "pools or slots solved apart, and tied by multipliers",
+    "decomposed": "pools, stations or slots solved apart, and tied by multipliers",
     "memoryless": "a fare for each number of cars on hire and last answer",
     "fluid": "bid prices, as if demand were certain",
+    "fixed": "the best placing of cars, with no paid moves",
 }
 METHOD_HELP = f"One of {', '.join(DESCRIPTIONS)}."
 
@@ -71,6 +72,7 @@ def solve(
     from carshare_env import CarShareError
     from carshare_env.support.files import write_csv
     from carshare_training.club.comparison import PRICE_LIST, compare
+    from carshare_training.club.moves_report import print_moves, worth_of_moves
     from carshare_training.club.price_list_text import PriceListText
     from carshare_training.club.segment_text import SegmentText
     from carshare_training.club.tariff_text import TariffText
@@ -88,6 +90,7 @@ def solve(
         check_output(csv, overwrite)
     with progress_bar("Solving") as progress:
         found = compare(task, method, options, progress)
+        moves = worth_of_moves(task, found.solutions, seed) if method is None else None
     shown = found.today if found.today and found.keep_today else found.solutions[found.chosen]
     text: PriceListText | SegmentText | TariffText
     if isinstance(shown, PriceList):
@@ -99,9 +102,11 @@ def solve(
     if csv is not None:
         write_csv(csv, text.csv_header, text.csv_rows())
     if as_json:
-        print_json(_content(task, found))
+        print_json(_content(task, found) | ({"moving": moves} if moves else {}))
         return
     _print_figures(scenario, task, found)
+    if moves:
+        print_moves(moves)
     if price_list is None:
         _print_tariff(task, found, text, advised=method is None)
     else:

@@ -8,6 +8,7 @@ from carshare_baselines import Gain, Solution, baselines_for, price_list, simula
 from carshare_baselines.solution import PriceTable, TooLargeError, reach_of
 from carshare_baselines.worlds import world_of
 from carshare_env.runtime.task import Task
+from carshare_env.support.errors import WrongWorldError
 from carshare_env.support.types import Json
 
 PRICE_LIST = "price_list"
@@ -102,10 +103,13 @@ def compare(
             solutions[name] = solve(name, scenario, price_levels=task.price_levels, **own)
         except TooLargeError as error:
             skipped[name] = str(error)
+        except WrongWorldError:  # as for a fixed placing, where hires go one way
+            if method is not None:
+                raise
     solutions = {name: solutions[name] for name in names if name in solutions}
     if not solutions:
         raise TooLargeError(skipped[names[0]])
-    chosen = method or _advised(solutions)
+    chosen = method or _advised(solutions, scenario.world)
     today = gain = None
     if scenario.current_price is not None:
         progress(len(names), len(names) + 1)
@@ -131,7 +135,9 @@ def _is_today_enough(found: Comparison, options: Json) -> bool:
     return bool(unsure or gain["per_hour"] <= _WORTHWHILE * abs(gain["base_per_hour"]))
 
 
-def _advised(solutions: dict[str, Solution]) -> str:
-    names = [name for name in _SIMPLE if name in solutions] or list(solutions)
+def _advised(solutions: dict[str, Solution], world: str) -> str:
+    # One price for customers and drivers alike is no advice.
+    simple = () if world == "relocation" else _SIMPLE
+    names = [name for name in simple if name in solutions] or list(solutions)
     most = max(solutions[name].revenue_per_hour for name in names)
     return next(n for n in names if solutions[n].revenue_per_hour >= most - _WORTHWHILE * abs(most))

@@ -24,4 +24,8 @@ hyperparams = beyond_station(
     city={"n_timesteps": 12_000_000, "n_envs": 512},
     vans={**_SLOTS, "n_timesteps": 3_000_000},
     diary={**_SLOTS, "n_timesteps": 8_000_000},
+    shuttle={"n_timesteps": 8_000_000, "n_envs": 512, "learning_rate": 0.3},
+    oneway={"n_timesteps": 5_000_000},
+    # Each correction is shared among the tables of 41 stations.
+    metro={"n_timesteps": 8_000_000, "n_envs": 256, "learning_rate": 0.9},
 )

@@ -95,6 +95,17 @@ hyperparams |= beyond_station(
         "gamma": 0.999,
         "gae_lambda": 0.75,
     },
+    # All fleets pass through the week together, so a rollout must span a good part of it.
+    shuttle={
+        "n_timesteps": 3_000_000,
+        "n_envs": 128,
+        "n_steps": 128,
+        "batch_size": 1024,
+        "n_epochs": 2,
+        "gae_lambda": 0.9,
+        "ent_coef": 0.005,
+    },
+    metro={"n_timesteps": 2_000_000, "n_envs": 256, "n_steps": 8},
 )
 hyperparams |= in_world(
     "regimes",
