@@ -13,18 +13,22 @@ _MAX_PASSES = 600
 _MEMORY = 20
 
 
-def settle(one_pass: Callable[[Floats], tuple[Floats, Result | None]], start: Floats) -> Result:
+def settle(
+    one_pass: Callable[[Floats], tuple[Floats, Result | None]],
+    start: Floats,
+    most_passes: int = _MAX_PASSES,
+) -> Result:
     """Find x = F(x), where `one_pass(x)` gives F(x), and a result once the two are near enough.
 
     Anderson's method mixes the last 20 passes, since a short cycle forgets its start only slowly.
     The caller's test is the stopping rule, and gives the error bound.
 
     Raises:
-        TooLargeError: If 600 passes give no result.
+        TooLargeError: If `most_passes` give no result.
     """
     ends: list[Floats] = []
     moves: list[Floats] = []
-    for _ in range(_MAX_PASSES):
+    for _ in range(most_passes):
         end, result = one_pass(start)
         if result is not None:
             return result

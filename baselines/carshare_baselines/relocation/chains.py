@@ -45,6 +45,11 @@ def pace_of(chain: Chain) -> float:
     return float(max(chain.rates.sum(axis=1).max() + chain.parking.sum(axis=1).max(), 1e-9))
 
 
+def with_mean_demand(chain: Chain) -> Chain:
+    """The chain with one period."""
+    return chain._replace(rates=chain.rates.mean(axis=0, keepdims=True))
+
+
 def slot_keys(layout: Layout) -> Ints:
     """A random number for each slot. A state's key is their sum over its cars, modulo 2⁶⁴.
 

@@ -30,7 +30,13 @@ import numpy as np
 from scipy.optimize import minimize
 
 from carshare_baselines.price_worth import Quotes
-from carshare_baselines.relocation.chains import States, chain_of, pace_of, station_states
+from carshare_baselines.relocation.chains import (
+    States,
+    chain_of,
+    pace_of,
+    station_states,
+    with_mean_demand,
+)
 from carshare_baselines.relocation.model import MAX_WORK, Model
 from carshare_baselines.relocation.optimum import (
     EXACT,
@@ -83,7 +89,7 @@ class _Station:
 
     def solve_for_mean_demand(self) -> Floats:
         """Gives the hires per hour on each of its routes."""
-        chain = self.chain._replace(rates=self.chain.rates.mean(axis=0, keepdims=True))
+        chain = with_mean_demand(self.chain)
         self.optimum = solve_chain(chain, guess=self.optimum.values[0])
         shares = best_shares(chain, self.optimum.values[0])[0]
         jumps, ones = jump_rates(chain, shares), np.ones(len(self.held))
@@ -100,7 +106,9 @@ class Relaxation:
         self.model, self.is_pooled, layout = model, is_pooled, model.layout
         self._from_pooled, self._to_pooled = is_pooled[layout.origin], is_pooled[layout.destination]
         is_shared = layout.is_one_way & ~self._from_pooled & ~self._to_pooled
-        self.stations = [_Station(model, place, is_shared) for place in np.flatnonzero(~is_pooled)]
+        self.stations = [
+            _Station(model, place, is_shared) for place in np.flatnonzero(~is_pooled).tolist()
+        ]
 
     def route_costs(self, given: Multipliers) -> Floats:
         """What each route's hire costs at its pooled ends."""
@@ -126,7 +134,7 @@ class Relaxation:
             spare_cars[station.region] -= station.spent @ station.held
         arriving, leaving = hires * self._to_pooled, hires * self._from_pooled
         np.subtract.at(spare_cars, model.region[layout.destination], arriving * layout.hours)
-        surplus = np.bincount(layout.destination, arriving, layout.stations)
+        surplus = np.bincount(layout.destination, arriving, layout.stations).astype(float)
         surplus -= np.bincount(layout.origin, leaving, layout.stations)
         return float(bound), Multipliers(spare_cars, surplus, unmatched)
 
@@ -218,7 +226,7 @@ def _pooled_values(relaxed: Relaxation, given: Multipliers) -> list[tuple[States
         rates[station.routes] *= (available := chances.sum(axis=0))
         falls = (chances * (values[:, None] - values[hired])).sum(axis=0)
         costs[station.routes] += falls / np.maximum(available, 1e-99)
-    for place in np.flatnonzero(relaxed.is_pooled):
+    for place in np.flatnonzero(relaxed.is_pooled).tolist():
         routes = np.flatnonzero((layout.origin == place) | (layout.destination == place))
         if model.station_states(place) * len(routes) * relaxed.is_pooled.sum() > _POOLED_CELLS:
             continue

@@ -60,14 +60,12 @@ def evaluate(
             for _ in range(pieces):
                 now, shares = _advance(chain, flows, pace, pace * hours / rows / pieces, now)
                 shares /= rows * pieces
-                revenue, hires, spent = (
-                    revenue + shares @ earned,
-                    hires + shares @ flows,
-                    spent + shares,
-                )
+                revenue += float(shares @ earned)
+                hires += shares @ flows
+                spent += shares
         now /= now.sum()
         settled = np.abs(now - before).sum() <= tolerance
-        return now, Outcome(float(revenue), hires, spent) if settled else None
+        return now, Outcome(revenue, hires, spent) if settled else None
 
     return settle(one_pass, np.eye(1, states, start)[0])
 

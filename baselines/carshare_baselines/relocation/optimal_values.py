@@ -46,7 +46,8 @@ class RelocationOptimalValues(OptimalValues):
         return self.pricing.quotes(self.model.layout.read(observations))
 
     def fleet_values(self, observations: Observations) -> Floats:
-        return self.pricing.values(self.model.layout.read(observations))
+        request = self.model.layout.read(observations)
+        return self.pricing.values(request.counts, request.position)
 
     def crowding(self, observations: Observations) -> Ints:
         layout = self.model.layout

@@ -11,6 +11,7 @@ rounding error, and give the greatest.
 """
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -19,7 +20,7 @@ from scipy.sparse.linalg import LinearOperator, bicgstab, spsolve
 
 from carshare_baselines.fixed_point import settle
 from carshare_baselines.price_worth import best_terms
-from carshare_baselines.relocation.chains import Chain, pace_of
+from carshare_baselines.relocation.chains import Chain, pace_of, with_mean_demand
 from carshare_baselines.solution import TooLargeError
 from carshare_env.engine.compiling import compiled
 from carshare_env.engine.payments import hire_pay
@@ -27,6 +28,7 @@ from carshare_env.responses.offers import top_prices
 from carshare_env.support.types import Floats
 
 _MAX_IMPROVEMENTS, _MAX_SOLVER_STEPS = 200, 1_000
+_MOST_MIXED_PASSES = 150
 _MOST_DENSE_STATES = 200
 
 
@@ -54,9 +56,9 @@ def solve_chain(chain: Chain, effort: Effort = EXACT, guess: Floats | None = Non
         TooLargeError: If they do not settle.
     """
     values = np.zeros(len(chain.income)) if guess is None else guess.copy()
-    if len(chain.rates) == 1:
-        return _policy_iteration(chain, values, effort.tolerance)
-    return _over_cycle(chain, values, effort)
+    steady = _policy_iteration(with_mean_demand(chain), values, effort.tolerance)
+    # Passes through the cycle would be slow to find what is worth moving once and for all.
+    return steady if len(chain.rates) == 1 else _over_cycle(chain, steady.values[0], effort)
 
 
 def time_rows(chain: Chain, effort: Effort = EXACT) -> int:
@@ -90,7 +92,7 @@ def discounted(jumps: Floats | sparse.csr_matrix, leaving: Floats, amounts: Floa
     """Solve (diag(`leaving`) − `jumps`)·x = `amounts` directly."""
     if sparse.issparse(jumps):
         return spsolve(sparse.csc_matrix(sparse.diags(leaving) - jumps), amounts)
-    return np.linalg.solve(np.diag(leaving) - jumps, amounts)
+    return np.linalg.solve(np.diag(leaving) - jumps, amounts).astype(float)
 
 
 def _largest_sum(chain: Chain) -> float:
@@ -147,9 +149,25 @@ def _over_cycle(chain: Chain, guess: Floats, effort: Effort) -> Optimum:
         settled = np.ptp(gains) <= effort.tolerance * np.abs(gains).max() + rounding
         return table[0] - table[0, 0], gains.max() if settled else None
 
-    gain = settle(one_pass, guess)
+    try:
+        gain = settle(one_pass, guess, most_passes=_MOST_MIXED_PASSES)
+    except TooLargeError:
+        gain = settle(one_pass, _past_drift(one_pass, guess), most_passes=_MOST_MIXED_PASSES)
     table -= np.linspace(table[0, 0], table[-1, 0], rows + 1)[:, None]
     return Optimum(float(gain / chain.cycle_hours), table)
+
+
+def _past_drift(one_pass: Callable[[Floats], tuple[Floats, object]], values: Floats) -> Floats:
+    """Where two placings earn nearly the same, the values drift evenly until a move pays.
+
+    Mixing passes cannot see where that ends. So each pass that repeats the last doubles the stride.
+    """
+    stride, last = 1.0, 0 * values
+    for _ in range(_MOST_MIXED_PASSES):
+        change = one_pass(values)[0] - values
+        stride = 2 * stride if np.ptp(change - last) < 0.01 * np.ptp(change) else 1.0
+        values, last = values + stride * change, change
+    return values
 
 
 @compiled

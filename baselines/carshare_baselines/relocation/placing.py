@@ -41,7 +41,7 @@ def fixed_prices(model: Model) -> tuple[CostPrices, Ints]:
 
     penalty = _PENALTY * (model.scenario.max_price * layout.hours + np.abs(layout.fee)).max()
     groups = []
-    for station, cars in enumerate(placing):
+    for station, cars in enumerate(placing.tolist()):
         states, (placed, optimum) = station_states(model, station), optima[station][cars]
         out_of_place = np.abs(states.counts.sum(axis=1) - cars)
         values = np.tile(-penalty * out_of_place, (len(optimum.values), 1))

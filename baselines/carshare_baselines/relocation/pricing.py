@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from carshare_baselines.price_worth import NO_OFFER, Quotes
 from carshare_baselines.relocation.chains import States, slot_keys
@@ -13,6 +14,7 @@ from carshare_env.relocation.layout import Request
 from carshare_env.support.types import Floats, Ints, Observations
 
 NO_GROUP = -1
+Counts = NDArray[np.integer]  # of one fleet, by slot: an observation's or the engine's own
 
 
 class CostTables(NamedTuple):
@@ -81,9 +83,9 @@ class CostPrices:
         costs = _costs(self.tables, request)
         return Quotes(self.offers, rows, layout.hours[route], layout.fee[route], costs)
 
-    def values(self, request: Request) -> Floats:
-        """The sum of the groups' values, as each request finds the fleet."""
-        return _values(self.tables, request.counts, request.position)
+    def values(self, counts: Ints, position: Floats) -> Floats:
+        """The sum of the groups' values, given `counts` as (fleets, slots)."""
+        return _values(self.tables, counts, position)
 
 
 class FlatPrice:
@@ -104,7 +106,7 @@ def _resampled(values: Floats, rows: int) -> Floats:
 
 
 @inlined
-def _key(tables: CostTables, group: int, counts: Ints) -> int:
+def _key(tables: CostTables, group: int, counts: Counts) -> int:
     key = 0
     for place in range(tables.first_slot[group], tables.first_slot[group + 1]):
         slot = tables.slots[place]
@@ -129,7 +131,7 @@ def _value(tables: CostTables, group: int, key: int, position: float) -> float:
 
 
 @inlined
-def cost_of(tables: CostTables, counts: Ints, route: int, position: float) -> float:
+def cost_of(tables: CostTables, counts: Counts, route: int, position: float) -> float:
     """The opportunity cost of a hire that can be served, given the cars in each slot."""
     origin, destination = tables.origin[route], tables.destination[route]
     cost = tables.route_costs[route]

@@ -90,14 +90,16 @@ def _quotes_by_time(model: Model, pricing: CostPrices) -> Callable[[float], Quot
     """Those of every state and route. Only the groups' values change with time."""
     states, chain = whole_chain(model)
     state, route = np.indices(chain.hired.shape).reshape(2, -1)
-    after, zeros = chain.hired.ravel(), np.zeros(len(states))
+    after = chain.hired.ravel()
 
     def falls(position: float) -> Floats:
-        values = pricing.values(Request(states.counts, zeros, zeros, zeros + position))
+        values = pricing.values(states.counts, np.full(len(states), position))
         return values[state] - values[after]
 
     parts = np.array_split(np.arange(len(state)), 1 + len(state) // _BATCH)
-    asked = (Request(states.counts[state[i]], route[i], after[i] >= 0, 0.0 * i) for i in parts)
+    asked = (
+        Request(states.counts[state[i]], route[i], after[i] >= 0, np.zeros(len(i))) for i in parts
+    )
     costs = np.concatenate([pricing.quotes(each).costs for each in asked]) - falls(0.0)
     rows, hours, fees = np.where(after >= 0, route, -1), chain.hours[route], chain.fees[route]
     return lambda position: Quotes(model.offers, rows, hours, fees, costs + falls(position))
@@ -138,7 +140,8 @@ def _at_start(model: Model, pricing: Pricing) -> Floats:
     """Each segment's price to its first destination, as an episode begins."""
     layout, routes = model.layout, model.layout.first_route
     counts = np.tile(layout.start, (len(routes), 1))
-    can_serve = layout.can_serve(layout.start[None])[0, routes]
+    is_static = isinstance(pricing, CostPrices) and not len(pricing.tables.keys)
+    can_serve = layout.can_serve(layout.start[None])[0, routes] | is_static
     prices = pricing(layout.observe(Request(counts, routes, can_serve, np.zeros(len(routes)))))
     return np.where(np.isnan(layout.fixed_price[routes]), prices, layout.fixed_price[routes])
 

@@ -58,5 +58,6 @@ def test_with_one_way_hires_it_compares_with_no_drivers(carshare, random_relocat
 def test_a_learner_nears_the_optimum_and_is_stored(carshare, random_relocation, algo):
     scenario = write(random_relocation(3))
     more = "--param n_envs=256" if algo == "opportunity" else ""
-    carshare(f"train own.json --algo {algo} --steps 3e5 --out run {more}")
+    ran = carshare(f"train own.json --algo {algo} --steps 3e5 --out run {more}")
+    assert ran.status == 0, ran.err
     assert score(load_agent("run"), scenario).gap_closed > 0.9

@@ -18,6 +18,7 @@ from carshare_agents.learning.model_based import learn_model
 from carshare_agents.learning.opportunity import learn_opportunity
 from carshare_agents.network.pool_values import PoolCostAgent
 from carshare_agents.regimes.learner import learn_regimes
+from carshare_agents.relocation.station_values import StationCostAgent
 from carshare_agents.station.tabular import learn_tabular
 from carshare_env.runtime.lanes import Lanes
 from carshare_env.runtime.task import Task
@@ -59,7 +60,9 @@ class Trained:
             return self.score.policy
         if export := getattr(getattr(self.agent, "policy", None), "as_plain_agent", None):
             return export(task)
-        if not isinstance(self.agent, PoolCostAgent | SlotCostAgent | FittedAgent):
+        if not isinstance(
+            self.agent, PoolCostAgent | SlotCostAgent | StationCostAgent | FittedAgent
+        ):
             return None
         # A learner knows only the rules, and the file is to name the whole scenario.
         agent = copy.copy(self.agent)
