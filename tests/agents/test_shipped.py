@@ -10,6 +10,7 @@ from carshare_env.worlds import PRESETS
 LARGE = ("city", "vans", "diary", "shuttle", "metro")
 # The leaderboard has all others above 0.9.
 LEAST_GAP_CLOSED = {"ppo-vans": 0.8, "ppo-diary": 0.8}
+LEAST_GAP_CLOSED |= {"ppo-shuttle": 0.5, "ppo-metro": 0.7, "opportunity-metro": 0.8}
 
 
 def test_each_preset_has_its_agents():

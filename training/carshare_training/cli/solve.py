@@ -205,6 +205,8 @@ def _print_tariff(task: "Task", found: "Comparison", text: Any, advised: bool) -
     what = DESCRIPTIONS[found.chosen]
     if found.solutions[found.chosen].pricing and found.chosen not in ("single", "static"):
         what = "its fares in an empty fleet; baseline_agent gives them for any state"
+    if scenario.world == "relocation" and found.chosen != "single":
+        what = "its fares as an episode begins; baseline_agent gives them for any state"
     print_table(f"{title} ({found.chosen}): {what}", grid.header, grid.rows)
     if grid.shows_full_fleet:
         full = scenario.max_on_hire
