@@ -28,6 +28,7 @@ nav:
       - The network: network.md
       - Bookings: bookings.md
       - Hidden regimes: regimes.md
+      - Relocation: relocation.md
       - Scoring: scoring.md
       - The oracle: oracle.md
       - Training: training.md

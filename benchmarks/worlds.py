@@ -39,7 +39,7 @@ def timed(work: Callable[[], Result]) -> tuple[Result, float]:
 
 
 def stepping() -> Iterator[Row]:
-    names = ("Hubs", "Vans", "Strike")
+    names = ("Hubs", "Vans", "Strike", "Oneway", "Metro")
     one = race(
         {"peer": single_env("CartPole-v1")}
         | {name: single_env(f"CarShare/{name}-v0") for name in names},
@@ -71,6 +71,9 @@ def solving() -> Iterator[Row]:
     tiny = load_scenario("vans", cars=1)
     for name, scenario in (("optimal", "mixed"), ("optimal", tiny), ("decomposed", tiny)):
         solve(name, scenario)  # loads the compiled code
+    for name in ("optimal", "decomposed"):
+        solve(name, "oneway")
+    solve("optimal", "showers")
     with multiprocessing.get_context("spawn").Pool(1) as pool:
         yield "`optimal` on Hubs with a million states", pool.apply(_solve_million)
     # Another price for today makes a scenario that no later row has met.
@@ -79,7 +82,9 @@ def solving() -> Iterator[Row]:
         ("optimal", "City"),
         ("optimal", "Vans"),
         ("optimal", "Strike"),
+        ("optimal", "Shuttle"),
         ("decomposed", "Diary"),
+        ("decomposed", "Metro"),
     ):
         scenario = load_scenario(preset, current_price=1)
         yield f"`{name}` on {preset}", f"{timed(lambda: solve(name, scenario))[1]:.1f} s"  # noqa: B023

@@ -8,8 +8,10 @@ from carshare_agents.saved import SHIPPED_FOLDER
 from carshare_baselines import solve
 from carshare_env.worlds import PRESETS
 
+LARGE = ("city", "vans", "diary", "shuttle", "metro")
 # The leaderboard has all others above 0.9.
 LEAST_GAP_CLOSED = {"ppo-vans": 0.8, "ppo-diary": 0.8}
+LEAST_GAP_CLOSED |= {"ppo-shuttle": 0.5, "ppo-metro": 0.7, "opportunity-metro": 0.8}
 SECOND_LEARNER = {"station": "tabular", "regimes": "ppo_stacked"}
 
 
@@ -37,7 +39,7 @@ def test_shipped_agents_are_small_and_act_without_torch():
 @pytest.mark.parametrize(
     "name",
     [
-        pytest.param(name, marks=[pytest.mark.slow] * name.endswith(("city", "vans", "diary")))
+        pytest.param(name, marks=[pytest.mark.slow] * name.endswith(LARGE))
         for name in shipped_agents()
     ],
 )

@@ -79,6 +79,7 @@ def crowding(levels=None):
         slow("club", {}, 1_200),
         slow("mixed", {}, 16_000),
         ("hubs", {"price_levels": 21}, 8_000),
+        ("oneway", {}, 8_000),
     ],
     ids=str,
 )
