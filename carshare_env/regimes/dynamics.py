@@ -24,10 +24,11 @@ from carshare_env.station import customers, events
 from carshare_env.station.dynamics import FIELDS
 from carshare_env.support.types import Observations
 
+# The station's fields come last, or numba would take this record for a station's, and warn.
 WORLD = world_record(
-    *FIELDS,
     fields("f8", "first_ends second_ends prior"),
     fields("i8", "shows_belief offers_address offer_bytes"),
+    *FIELDS,
 )
 world_at = record_at(WORLD)
 # A station that prices each request leaves these two fields of its tile unused.

@@ -43,7 +43,8 @@ def test_the_two_references_close_none_and_all_of_the_gap(env_id):
         assert best.bound_regret_interval[0] < best.bound_regret < best.bound_regret_interval[1]
         return
     assert (single.gap_closed, best.gap_closed) == pytest.approx((0, 1), abs=1e-4)
-    assert (best.bound == best.optimum) != ("Elastic" in env_id) and best.bound >= best.optimum
+    has_ceiling = any(map(env_id.count, ("Elastic", "Strike", "Showers")))
+    assert (best.bound > best.optimum) if has_ceiling else (best.bound == best.optimum)
     assert best.method == "exact" and best.best_found == ("Elastic" in env_id)
 
 

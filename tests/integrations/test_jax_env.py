@@ -177,8 +177,8 @@ def test_each_lane_can_have_its_own_draw():
     scenarios = [draw_scenario("hubs", seed) for seed in range(3)]
     made = [make(each, episode_hours=1e5, reward="expected") for each in scenarios]
     stacked = jax.tree.map(lambda *each: jnp.stack(each).repeat(64, 0), *(p for _, p in made))
-    _, rewards, _, _, info = rollout(made[0][0], stacked, crowding(), 4000, 192, 0)
-    rates = rewards[1000:].sum(0, float) / (info["hours"][-1] - info["hours"][999])
+    _, rewards, _, _, info = rollout(made[0][0], stacked, crowding(), 10_000, 192, 0)
+    rates = rewards[2000:].sum(0, float) / (info["hours"][-1] - info["hours"][1999])
     for scenario, own in zip(scenarios, rates.reshape(3, -1), strict=True):
         assert_mean(own, score(crowding(), scenario).revenue_per_hour, 0.02)
 

@@ -5,6 +5,7 @@ import importlib
 import math
 from dataclasses import dataclass
 
+from carshare_agents.learning.worlds import rules_of
 from carshare_agents.learning.worlds import world_of as learning_world
 from carshare_env import CarShareError, Scenario, load_scenario
 from carshare_env.runtime.task import Task, load_task
@@ -103,7 +104,10 @@ def meaning_of(stored: object) -> object:
         return stored
     if "format_version" in stored and "env" not in stored:  # and so not an agent
         return Task.from_stored({"scenario": stored}).scenario
-    return {key: meaning_of(value) for key, value in stored.items()}
+    meaning = {key: meaning_of(value) for key, value in stored.items()}
+    if isinstance(stored.get("layout"), dict):  # in which releases mark the blanks differently
+        meaning["layout"] = rules_of(Task.from_stored({"scenario": stored["layout"]})).scenario
+    return meaning
 
 
 def _similar_preset(task: Task) -> str:
