@@ -33,7 +33,6 @@ for step in range(1, 100_001):
     if step in (10_000, 100_000):
         print(re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1])
 """
-FIRST_STEP = "import gymnasium; env = gymnasium.make({!r}); env.reset(); env.step(0)"
 
 
 def busy_fleets(cars: int, lanes: int) -> Work:
@@ -98,11 +97,6 @@ def measure() -> Iterator[Row]:
     yield ("Peak memory after 10⁷ and 10⁸ steps", f"{early / 1e3:.1f} and {late / 1e3:.1f} MB")
 
     python = [sys.executable, "-c"]
-    ours, peer = (FIRST_STEP.format(name) for name in (f"carshare_env:{STEADY}", "CartPole-v1"))
-    yield (
-        "From a new process to the first step, against CartPole-v1",
-        start_up([*python, ours], [*python, peer]),
-    )
     command = [Path(sys.executable).with_name("carshare"), "--help"]
     yield (
         "`carshare --help`, against importing numpy",
