@@ -147,3 +147,11 @@ def test_rules_become_a_scenario_once_all_their_blanks_are_filled():
             solver(half)
     whole = load_scenario(half, response=true.response, mean_hire_hours=true.mean_hire_hours)
     assert optimal(whole).revenue_per_hour == pytest.approx(optimal(true).revenue_per_hour)
+
+
+def test_a_learner_with_a_start_prices_the_rest_of_its_year():
+    task = load_task("club")
+    settings = {"start_from": "single", "n_timesteps": 64, "learning_rate": 1e-12}
+    year = live_year("ppo", task, 0, live_recipe("ppo", task, 0, settings))
+    assert year.steps == 8760
+    assert year.score.regret == pytest.approx(1 - 67.7082 / 70.3179, abs=0.003)
