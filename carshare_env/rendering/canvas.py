@@ -83,5 +83,5 @@ def _font(size: int, is_for_ascii: bool) -> ImageFont.FreeTypeFont | ImageFont.I
     if spec and spec.origin:
         file = Path(spec.origin).parent / "mpl-data" / "fonts" / "ttf" / "DejaVuSans.ttf"
         if file.is_file():
-            return ImageFont.truetype(file, round(0.92 * size))  # its letters are larger
+            return ImageFont.truetype(str(file), round(0.92 * size))  # its letters are larger
     return ImageFont.load_default(size)

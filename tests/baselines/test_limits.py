@@ -127,5 +127,5 @@ def test_fluid_rents_that_are_not_proven_are_only_best_found(monkeypatch):
     monkeypatch.setattr(fluid, "_MOST_PROGRAMS", 0)
     short = solve("fluid", {**keys, "current_price": 5}, price_levels=3)  # not yet solved
     assert whole.bound == pytest.approx(24)  # both cars are always out, at 12 an hour
-    assert short.bound > 24.01
+    assert short.bound > 24 and short.bound != pytest.approx(24)  # by how much is up to scipy
     assert (whole.best_found, short.best_found) == (False, True)
