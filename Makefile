@@ -77,27 +77,27 @@ leaderboard: setup
 	$(RANKED) --agents a2c,sac,td3,dqn --envs day,club,small,hubs,vans
 	$(RANKED) --agents ppo,opportunity,estimate --envs $(OTHER_WORLDS)
 	$(RANKED) --agents single,static,alone,fluid,decomposed --envs $(OTHER_WORLDS) --seeds 1
-	$(LIVE) --agents thompson,estimate,tabular,opportunity,single --envs small,$(SHORT_YEARS)
-	$(LIVE) --agents thompson --envs city
-	$(LIVE) --agents ppo,a2c,sac,td3,dqn --envs club
-	$(LIVE) --agents ppo --envs vans
+	$(LIVE) --agents tabular,opportunity,single --envs small,$(SHORT_YEARS)
+	$(LIVE) --agents thompson,estimate,ppo --envs club,vans
+	$(LIVE) --agents a2c --envs club
 	$(BIN)/python benchmarks/pretrained.py club mixed hubs vans
-	$(LIVE) --drawn --agents thompson,estimate,tabular,opportunity --envs small,$(SHORT_YEARS)
-	$(LIVE) --drawn --agents benchmarks.pretrained:ppo,single --envs $(SHORT_YEARS)
-	$(LIVE) --drawn --agents ppo --envs club,vans
-	$(LIVE) --drawn --agents thompson,estimate,single --envs city
-	$(LIVE) --drawn --agents thompson --envs steady,members,logit
+	$(LIVE) --drawn --agents tabular,opportunity,single --envs small,$(SHORT_YEARS)
+	$(LIVE) --drawn --agents thompson,estimate,benchmarks.pretrained:ppo --envs $(SHORT_YEARS)
+	$(LIVE) --drawn --agents ppo,benchmarks.pretrained:optimal --envs club,vans
+	$(LIVE)-optimal --drawn --agents ppo --envs club,vans --param start_from=optimal
+	$(RANKED)-alone --agents ppo --envs hubs,city --param start_from=alone
+	$(RANKED)-decomposed --agents ppo --envs diary,metro --param start_from=decomposed
 	$(RANKED) --agents ppo,ppo_stacked,ppo_lstm,estimate --envs strike,showers
 	$(RANKED) --agents single,memoryless --envs strike,showers --seeds 1
 	for shown in belief regime; do \
 	$(RANKED)-$$shown --agents ppo --envs strike,showers --set reveal=$$shown || exit; done
 	$(LIVE) --drawn --agents estimate,single --envs strike,showers
-	$(LIVE) $(CURVES) --agents thompson,estimate,tabular,opportunity,single
+	$(LIVE) $(CURVES) --agents thompson,estimate,single
 	$(LIVE)-simple $(CURVES) --agents thompson,estimate --param curves=false
-	$(LIVE)-simple --drawn --envs club,hubs --agents thompson --param curves=false
-	$(RANKED) $(CURVES) --agents estimate
-	$(RANKED)-simple $(CURVES) --agents estimate --param curves=false
-	for hours in 168 1344 8760; do \
+	$(RANKED) --agents ppo,opportunity,single,fluid,decomposed --envs shuttle,oneway,metro --seeds 1
+	$(RANKED) --agents estimate --envs shuttle,oneway --seeds 1
+	$(LIVE) --agents thompson,opportunity --envs oneway --seeds 1
+	for hours in 1344 8760; do \
 	$(SEEDS) --seeds 20 --track offline --hours $$hours --envs $(SHORT_YEARS) \
 	--out runs/leaderboard/$$hours || exit; done
 	$(BIN)/python benchmarks/leaderboard.py runs/leaderboard/*

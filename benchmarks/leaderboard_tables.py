@@ -127,7 +127,6 @@ def tables() -> dict[str, str]:
         ),
         "started-live": by_preset(drawn, STARTED_LIVE, ("club", "vans"), regret),
         "all-live-curves": in_full(chosen(live, drawn="curves"), _SCORES | seconds),
-        "all-final-curves": in_full(chosen(final, drawn="curves"), _SCORES | years | seconds),
         "offline-ranks": by_preset(year, judged, OFFLINE_PRESETS, _VERDICTS["rank correlation"]),
         "offline": by_preset(year, judged, OFFLINE_PRESETS, _VERDICTS["selection regret"]),
         "all-live-drawn": in_full(drawn, _SCORES | seconds),
