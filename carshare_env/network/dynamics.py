@@ -20,14 +20,13 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from carshare_env.engine import draws, returns, segments
+from carshare_env.engine import draws, requests, returns, segments
 from carshare_env.engine.compiling import inlined, subroutine
 from carshare_env.engine.memory import (
     TILE_LANES,
     Tile,
     WorldRecord,
     bit,
-    clear_counts,
     fields,
     floats_at,
     lowest_bit,
@@ -37,6 +36,7 @@ from carshare_env.engine.memory import (
     world_record,
 )
 from carshare_env.engine.payments import fee_of, hire_pay
+from carshare_env.engine.requests import ACCEPTS_ANY, ACCEPTS_NONE, NO_CAR
 from carshare_env.engine.stepping import cycle_position
 from carshare_env.responses.customers import reservation_price
 from carshare_env.support.types import Observations
@@ -52,7 +52,6 @@ OFFER = np.dtype(fields("i4", "pool kind") + fields("f8", "bother hours fixed_pr
 REQUEST = np.dtype(fields("i4", "segment offer pool"), align=True)
 world_at, _offer_at, _request_at = record_at(WORLD), record_at(OFFER), record_at(REQUEST)
 _OFFER_BYTES = OFFER.itemsize
-NO_CAR, ACCEPTS_NONE, ACCEPTS_ANY = -math.inf, -1.0, math.inf
 
 
 @inlined
@@ -110,14 +109,7 @@ def start_episode(world: WorldRecord, lane: int, _on_hire: int) -> None:
         _free_cars(world, calendar)[pool] = slots_at(world.pool_cars_address)[pool]
     for kind in range(world.kinds):
         _cars_out(world, calendar)[kind] = 0
-    draws.next_episode_key(tile, column)
-    draws.enter_period(world, tile, column, 0)
-    segments.draw_next(tile, column, column + 1)
-    tile.arrival[column] = draws.next_arrival(world, tile, column, 0.0, tile.gap_draw[column])
-    tile.clock[column] = min(tile.arrival[column], world.episode_hours)
-    tile.on_hire[column], tile.next_return[column] = 0, returns.NEVER
-    tile.steps[column], tile.price[column] = 0, 0.0
-    clear_counts(tile, column)
+    requests.draw_first(world, tile, column)
     _draw_segment(world, tile, column, calendar)
     _make_offer(world, tile, column, calendar)
 
@@ -138,16 +130,8 @@ def step_tile(world: WorldRecord, first: int, count: int) -> None:
 
 @inlined
 def _serve_requests(world: WorldRecord, first: int, count: int) -> None:
-    """As in each part of a step, the few lanes with more to do are gathered in a bit mask."""
-    tile, hiring = tile_of(world, first), 0
-    for column in range(count):
-        waiting = tile.arrival[column] < math.inf
-        hires = waiting & (tile.price[column] <= tile.reservation[column])
-        tile.requests[column], tile.hires[column] = waiting, hires
-        tile.lost[column] = waiting & (tile.reservation[column] == NO_CAR)
-        tile.reward[column] = 0.0
-        tile.steps[column] += 1
-        hiring |= bit(hires, column)
+    tile = tile_of(world, first)
+    hiring = requests.answer(tile, count)
     while hiring:
         column = lowest_bit(hiring)
         hiring &= hiring - 1
@@ -157,10 +141,8 @@ def _serve_requests(world: WorldRecord, first: int, count: int) -> None:
 @inlined
 def _take_back_cars(world: WorldRecord, first: int, count: int) -> None:
     """Move each clock to its next request, and end the hires that are due by then."""
-    tile, end, returning = tile_of(world, first), world.episode_hours, 0
-    for column in range(count):
-        tile.clock[column] = tile.arrival[column] if tile.arrival[column] < end else end
-        returning |= bit(tile.next_return[column] <= tile.clock[column], column)
+    tile = tile_of(world, first)
+    returning = requests.advance_clocks(world, tile, count)
     while returning:
         this_round, returning = returning, 0
         while this_round:
