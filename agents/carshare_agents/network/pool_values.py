@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from carshare_agents.kinds.priced_agent import PricedAgent, checked_array, rounded
 from carshare_agents.learning.responses import Responses, checked_offers, unlearnt_offers
+from carshare_agents.learning.value_tables import GAIN_STEP, WAIT_STEP, RecentMean
 from carshare_agents.network.pool_tables import Index, PoolTables, cell_of, quote_requests
 from carshare_env.engine.batch import Batch
 from carshare_env.engine.compiling import compiled
@@ -14,9 +15,6 @@ from carshare_env.network.layout import Request
 from carshare_env.runtime.task import Task
 from carshare_env.support.types import Floats, Ints, Json, JsonView, Observations
 
-_GAIN_STEP = 0.002  # as a share of the tables' learning rate
-_WAIT_STEP = 0.01  # so the mean wait is that of about the last hundred
-_NEW_WEIGHT = 0.4  # of a round's mean tables, in those that the agent gets
 _Tables, _Index = PoolTables, Index  # as older pickles name them
 
 
@@ -86,7 +84,7 @@ class PoolValues:
         self.fixed_prices = layout.fixed_price[layout.offer_segment]
         self.offers, self.hours = unlearnt_offers(len(self.fixed_prices)), np.ones(layout.segments)
         self.weights = np.zeros(self.tables.shape)
-        self._mean, self._summed, self._steps = self.weights, 0 * self.weights, 0
+        self._recent = RecentMean(self.weights)
         firsts, terms = self.tables.index.first_term, self.tables.index.terms
         # Small tables take most of each step: they generalise, and pass on far-off costs soonest.
         shares = 1 / np.diff(terms[:, 0], append=self.tables.shape[1])
@@ -123,14 +121,10 @@ class PoolValues:
         _learn(self._request, self.tables.index, step, self._memory)
         if outcome.ended:
             self._memory.clocks[outcome.done] = np.nan
-        self._summed += self.weights
-        self._steps += 1
+        self._recent.add(self.weights)
 
     def end_round(self, learning_rate: float) -> PoolCostAgent:
-        """The agent has the mean of recent weights, which is steadier than the last."""
-        self._mean = (1 - _NEW_WEIGHT) * self._mean + _NEW_WEIGHT * self._summed / self._steps
-        self._summed, self._steps = 0 * self.weights, 0
-        return PoolCostAgent(self.rules, self.offers, self.hours, self._mean)
+        return PoolCostAgent(self.rules, self.offers, self.hours, self._recent.end_round())
 
 
 @compiled
@@ -151,9 +145,9 @@ def _learn(request: Request, index: Index, step: _Step, memory: _Memory) -> None
                     step.learning_rate * error * step.shares[term]
                 )
             # An error is money, and over the usual wait it is one of revenue per hour.
-            memory.mean_waits[part] += _WAIT_STEP * (waited - memory.mean_waits[part])
+            memory.mean_waits[part] += WAIT_STEP * (waited - memory.mean_waits[part])
             usual_wait = max(memory.mean_waits[part], 0.1 * waited, 1e-12)
-            memory.gains[part] += _GAIN_STEP * step.learning_rate * error / usual_wait
+            memory.gains[part] += GAIN_STEP * step.learning_rate * error / usual_wait
         raised = index.raised[step.rows[lane]]
         hired = (raised[0], raised[1]) if step.hires[lane] else (-1, -1)
         start = int(request.position[lane] * phases) % phases * cells_a_phase

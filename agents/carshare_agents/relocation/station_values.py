@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 
 from carshare_agents.kinds.priced_agent import PricedAgent, checked_array, rounded
 from carshare_agents.learning.responses import Responses, checked_offers, unlearnt_offers
+from carshare_agents.learning.value_tables import GAIN_STEP, WAIT_STEP, RecentMean
 from carshare_baselines.price_worth import NO_OFFER, best_terms
 from carshare_env import CarShareError, RelocationScenario
 from carshare_env.engine.batch import Batch
@@ -22,9 +23,6 @@ from carshare_env.runtime.task import Task
 from carshare_env.support.types import Floats, Ints, Json, JsonView, Observations
 
 _FEW_STATIONS, _MAX_JOINT_CELLS, _MAX_PHASES, _MAX_WEIGHTS = 5, 200, 48, 20_000_000
-_GAIN_STEP = 0.002  # as a share of the tables' learning rate
-_WAIT_STEP = 0.01  # so the mean wait is that of about the last hundred
-_NEW_WEIGHT = 0.4  # of a round's mean tables, in those that the agent gets
 
 
 class _Index(NamedTuple):
@@ -137,7 +135,7 @@ class StationValues:
         self.fixed_prices = layout.fixed_price[layout.first_route]
         self.offers, self.hours = unlearnt_offers(layout.segments), np.ones(layout.segments)
         self.weights = np.zeros(self.tables.shape)
-        self._mean, self._summed, self._steps = self.weights, 0 * self.weights, 0
+        self._recent = RecentMean(self.weights)
         self._memory = _Memory(
             weights=self.weights.reshape(-1),
             gain=np.zeros(1),
@@ -162,14 +160,10 @@ class StationValues:
         self._cells[hired] += self.tables.index.shifts[self._routes[hired]]
         clocks = np.where(outcome.done, np.nan, self._clock)
         self._memory = self._memory._replace(cells=self._cells, clocks=clocks)
-        self._summed += self.weights
-        self._steps += 1
+        self._recent.add(self.weights)
 
     def end_round(self, learning_rate: float) -> StationCostAgent:
-        """The agent has the mean of recent weights, which is steadier than the last."""
-        self._mean = (1 - _NEW_WEIGHT) * self._mean + _NEW_WEIGHT * self._summed / self._steps
-        self._summed, self._steps = 0 * self.weights, 0
-        return StationCostAgent(self.rules, self.offers, self.hours, self._mean)
+        return StationCostAgent(self.rules, self.offers, self.hours, self._recent.end_round())
 
 
 @compiled
@@ -206,7 +200,7 @@ def _quote(
 def _learn(targets: Floats, clock: Floats, steps: Floats, memory: _Memory) -> None:
     """Correct the cells of each lane's last decision. `steps` is each table's learning rate."""
     weights, gain, mean_wait, cells, clocks = memory
-    gain_step = _GAIN_STEP * steps.sum()
+    gain_step = GAIN_STEP * steps.sum()
     for lane in range(len(targets)):
         waited = clock[lane] - clocks[lane]
         if waited >= 0:
@@ -216,5 +210,5 @@ def _learn(targets: Floats, clock: Floats, steps: Floats, memory: _Memory) -> No
             for term in range(len(steps)):
                 weights[np.uint64(cells[lane, term])] += steps[term] * error
             # An error is money, and over the usual wait it is one of revenue per hour.
-            mean_wait[0] += _WAIT_STEP * (waited - mean_wait[0])
+            mean_wait[0] += WAIT_STEP * (waited - mean_wait[0])
             gain[0] += gain_step * error / max(mean_wait[0], 0.1 * waited, 1e-12)
