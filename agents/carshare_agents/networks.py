@@ -18,12 +18,11 @@ from stable_baselines3.td3.policies import TD3Policy
 from carshare_agents.kinds.corrections import level_changes
 from carshare_agents.kinds.neural_agent import NeuralAgent
 from carshare_agents.kinds.priced_agent import PricedAgent
-from carshare_agents.learning.features import ArrayModule, Features, of_frames, with_start
-from carshare_agents.learning.worlds import rules_of, world_of
+from carshare_agents.learning.worlds import features_of, rules_of
+from carshare_baselines.features import Features
 from carshare_env import CarShareError, load_scenario
 from carshare_env.runtime.loading import ScenarioSource
 from carshare_env.runtime.task import Task
-from carshare_env.scenarios.base import BaseScenario
 from carshare_env.support.types import Json, Space
 
 # The best prices change most in the last few cars, a sliver of the observation's range.
@@ -89,7 +88,7 @@ class RequestFeatures(BaseFeaturesExtractor):
         size = frames * scenario.observation_size + has_start
         if observation_space.shape != (size,):
             raise CarShareError(f"the policy's layout does not fit {observation_space}")
-        features = _features_of(scenario, frames, has_start, np)
+        features = features_of(scenario, np, frames, has_start)
         own, more = features(np.zeros((1, size), np.float32))
         super().__init__(observation_space, own.shape[1] + more.shape[1])
         self.actor_dim, self.scenario = own.shape[1], scenario
@@ -98,17 +97,11 @@ class RequestFeatures(BaseFeaturesExtractor):
 
     def forward(self, observations: torch.Tensor) -> torch.Tensor:
         if self._features is None:
-            self._features = _features_of(self.scenario, self.frames, self.has_start, torch)
+            self._features = features_of(self.scenario, torch, self.frames, self.has_start)
         return torch.cat(self._features(observations.cpu()), dim=1).to(observations.device)
 
     def __getstate__(self) -> Json:
         return {**vars(self), "_features": None}
-
-
-def _features_of(scenario: BaseScenario, frames: int, has_start: bool, xp: ArrayModule) -> Features:
-    own = world_of(scenario).features(scenario, xp)
-    stacked = of_frames(own, scenario.observation_size, frames, xp)
-    return with_start(stacked, xp) if has_start else stacked
 
 
 class _SplitLayers(torch.nn.Module):

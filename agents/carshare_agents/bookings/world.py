@@ -2,10 +2,8 @@
 
 from numpy.random import Generator
 
-from carshare_agents.bookings.features import features_of
 from carshare_agents.bookings.slot_values import SlotValues
 from carshare_agents.bookings.sufficient_statistics import BookingsStatistics
-from carshare_agents.learning.features import ArrayModule, Features
 from carshare_agents.learning.world import (
     BLANK_RESPONSE,
     CostLearner,
@@ -13,6 +11,8 @@ from carshare_agents.learning.world import (
     World,
     blank_rates,
 )
+from carshare_baselines.bookings.features import features_of
+from carshare_baselines.features import ArrayModule, Features
 from carshare_env import BookingsScenario
 from carshare_env.runtime.task import Task
 from carshare_env.support.types import Floats, Json

@@ -57,12 +57,15 @@ class Adjuster:
         levels = self.task.price_levels
         asked = read_actions(corrections, len(self._own), levels)
         if levels:
-            return (
-                (self._own + level_changes(levels)[asked.astype(int)])
-                .clip(0, levels - 1)
-                .astype(np.int64)
-            )
-        return (self._own + asked.clip(-1, 1)).clip(-1, 1).astype(np.float32)[:, None]
+            return self.moved_by(level_changes(levels)[asked.astype(int)] * 2 / (levels - 1))
+        return self.moved_by(asked.clip(-1, 1))
+
+    def moved_by(self, changes: Floats) -> Actions:
+        """The same for changes of any size, in halves of the price range."""
+        if levels := self.task.price_levels:
+            moved = np.rint(self._own + changes * (levels - 1) / 2)
+            return moved.clip(0, levels - 1).astype(np.int64)
+        return (self._own + changes).clip(-1, 1).astype(np.float32)[:, None]
 
     def _ask(self, observations: Observations, state: Any, starts: Flags) -> tuple[Floats, Any]:
         actions, state = self.start.predict(observations, state, starts, deterministic=True)

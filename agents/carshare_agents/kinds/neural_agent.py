@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike
 
 from carshare_agents.kinds.corrections import Adjuster
 from carshare_agents.kinds.priced_agent import PricedAgent, checked_array, rounded
-from carshare_agents.learning.features import MAX_FRAMES, of_frames, with_start
-from carshare_agents.learning.worlds import world_of
+from carshare_agents.learning.worlds import features_of
+from carshare_baselines.features import MAX_FRAMES
 from carshare_env import CarShareError
 from carshare_env.runtime.task import Task
 from carshare_env.support.errors import whole_number
@@ -34,12 +34,9 @@ class NeuralAgent(PricedAgent):
     ) -> None:
         super().__init__(task, about)
         self.frames = whole_number("frames", frames, 1, MAX_FRAMES)
-        own = world_of(task.scenario).features(task.scenario, np)
-        self._features = of_frames(own, task.observation_size, frames, np)
+        self._features = features_of(task.scenario, np, frames, start is not None)
         self.start, self.layers = start, []
         self._adjuster = start and Adjuster(start, task)
-        if start is not None:
-            self._features = with_start(self._features, np)
         width = self._features(
             np.zeros((1, frames * task.observation_size + bool(start)), np.float32)
         )[0].shape[1]

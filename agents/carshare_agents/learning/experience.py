@@ -44,7 +44,13 @@ class Experience:
         self._lanes = lanes if isinstance(lanes, Lanes) else Lanes(task, lanes)
         self.lanes, self.steps = self._lanes.count, 0
         # Lanes are seeded s, s + 1, ...: spread the runs so that they share no customers.
-        self._lanes.seed(range(seed << 32, (seed << 32) + self.lanes))
+        self._seeds = range(seed << 32, (seed << 32) + self.lanes)
+        self._lanes.seed(self._seeds)
+        self._now = self._lanes.restart()
+
+    def pair_lanes(self) -> None:
+        """Start again, and give the second half of the lanes the customers of the first."""
+        self._lanes.seed(2 * list(self._seeds[: self.lanes // 2]))
         self._now = self._lanes.restart()
 
     @property

@@ -4,6 +4,7 @@ import importlib
 from typing import Any
 
 from carshare_agents.learning.world import World
+from carshare_baselines.features import ArrayModule, Features, of_frames, with_start
 from carshare_env.runtime.task import Task
 from carshare_env.scenarios.base import BaseScenario
 from carshare_env.support.errors import WrongWorldError
@@ -24,6 +25,15 @@ def world_of(scenario: BaseScenario) -> World[Any]:
     if scenario.world not in WORLDS:
         raise WrongWorldError(f"no learner knows the {scenario.world} world")
     return WORLDS[scenario.world]
+
+
+def features_of(
+    scenario: BaseScenario, xp: ArrayModule, frames: int = 1, has_start: bool = False
+) -> Features:
+    """What a network is shown of `frames` observations, and of a start's price after them."""
+    own = world_of(scenario).features(scenario, xp)
+    stacked = of_frames(own, scenario.observation_size, frames, xp)
+    return with_start(stacked, xp) if has_start else stacked
 
 
 def rules_of(task: Task) -> Task:

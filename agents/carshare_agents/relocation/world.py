@@ -2,7 +2,6 @@
 
 from numpy.random import Generator
 
-from carshare_agents.learning.features import ArrayModule, Features
 from carshare_agents.learning.world import (
     BLANK_RESPONSE,
     CostLearner,
@@ -13,6 +12,7 @@ from carshare_agents.learning.world import (
 from carshare_agents.relocation.features import features_of
 from carshare_agents.relocation.station_values import StationValues
 from carshare_agents.relocation.sufficient_statistics import RelocationStatistics
+from carshare_baselines.features import ArrayModule, Features
 from carshare_env import RelocationScenario
 from carshare_env.runtime.task import Task
 from carshare_env.support.types import Floats, Json

@@ -39,10 +39,10 @@ _is_bypassed = ContextVar("is_bypassed", default=False)
 
 
 def source_digest(*packages: Path) -> str:
-    """A digest of all the Python source in these folders."""
+    """A digest of all the source and data in these folders."""
     digest = hashlib.sha256()
     for package in packages:
-        for path in sorted(package.rglob("*.py")):
+        for path in sorted([*package.rglob("*.py"), *package.rglob("*.json")]):
             digest.update(path.read_bytes())
     return digest.hexdigest()
 

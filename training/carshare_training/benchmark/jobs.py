@@ -229,6 +229,7 @@ def run_job(job: Job) -> Outcome:
     result = {
         **trained.score.to_dict(),
         **figures,
+        **trained.check,
         "price_levels": task.price_levels,
         "steps": trained.steps,
         "seconds": trained.seconds,

@@ -10,7 +10,7 @@ from carshare_env import CarShareError
 from carshare_env.runtime.task import Task
 from carshare_env.support.types import JsonView
 from carshare_training.benchmark.factories import load_factory, seed_everything
-from carshare_training.hyperparams.live import live_settings
+from carshare_training.hyperparams.live import live_settings, live_start_settings
 from carshare_training.learning.curve import curve_point
 from carshare_training.learning.recipe import NEURAL, Recipe
 from carshare_training.learning.training import Trained, learning
@@ -18,11 +18,16 @@ from carshare_training.learning.training import Trained, learning
 
 def live_recipe(algo: str, task: Task, seed: int, overrides: JsonView) -> Recipe:
     """A learner's recipe for one year of one fleet."""
-    for key in {"n_envs", "env_kwargs"} & {key.partition(".")[0] for key in overrides}:
+    if algo == "search":
+        raise CarShareError("the live track has one real fleet, and search needs pairs of them")
+    for key in {"n_envs", "env_kwargs", "check_steps"} & {
+        key.partition(".")[0] for key in overrides
+    }:
         raise CarShareError(f"the live track has one real fleet, so it takes no {key}")
-    return Recipe.build(
-        algo, task, seed, None, {**live_settings(algo, steps_in_year(task)), **overrides}
-    )
+    settings = live_settings(algo, steps := steps_in_year(task))
+    if "start_from" in overrides:
+        settings |= live_start_settings(steps)
+    return Recipe.build(algo, task, seed, None, {**settings, **overrides})
 
 
 def live_year(agent: str, task: Task, seed: int, recipe: Recipe | None) -> Trained:

@@ -32,8 +32,8 @@ def train(
     algo: Annotated[
         str | None,
         typer.Option(
-            help="ppo (default), a2c, sac, td3, dqn, tabular, estimate, thompson or opportunity; "
-            "with regimes also ppo_stacked or ppo_lstm."
+            help="ppo (default), a2c, sac, td3, dqn, tabular, estimate, thompson, opportunity or "
+            "search; with regimes also ppo_stacked or ppo_lstm."
         ),
     ] = None,
     out: Annotated[
@@ -131,6 +131,10 @@ def finish_and_report(folder: Path, where: str, as_json: bool) -> None:
         print_json({"folder": str(folder), "algo": record["algo"], **result})
         return
     print_score(record["algo"], where, result)
+    if gain := result.get("gain_over_start"):
+        print(f"95% interval of the correction's gain an hour: {gain[0]:,.4f} to {gain[1]:,.4f}.")
+        if result["kept_start"]:
+            print("That shows no gain, so the agent above is the start, with no correction.")
     print(f"Trained for {result['steps']:,} steps in {result['seconds']:.0f} s, into {folder}")
     pictures = {"Its prices beside the optimal ones": PRICES_FILE, "Where it loses": LOSSES_FILE}
     for what, name in pictures.items():

@@ -2,6 +2,8 @@
 
 from carshare_training.hyperparams import CENTRED_REWARD, Settings
 
+_SHORT_YEAR = 5000  # steps
+
 
 def live_settings(algo: str, steps: int) -> Settings:
     """A learner's changes to its usual settings, for a year of about `steps` steps."""
@@ -25,3 +27,17 @@ def live_settings(algo: str, steps: int) -> Settings:
         "opportunity": {"rounds": 40, "learning_rate": 0.2, "noise": 0.02},
     }
     return {"n_timesteps": steps, "n_envs": 1, "env_kwargs": {}, **own[algo.partition("_")[0]]}
+
+
+def live_start_settings(steps: int) -> Settings:
+    """Further changes for a learner with a start, which has less to gain from trying prices."""
+    if steps > _SHORT_YEAR:
+        return {"policy_kwargs.log_std_init": -2.2}
+    # So few customers teach less than it costs to try prices on them.
+    return {
+        "policy_kwargs.log_std_init": -3.3,
+        "learning_rate": "lin_1e-4",
+        "ent_coef": 0.0,
+        "gamma": 0.95,
+        "gae_lambda": 1.0,
+    }

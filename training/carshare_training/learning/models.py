@@ -22,7 +22,7 @@ from carshare_training.learning.recipe import Recipe
 
 _ZOO_KEYS = (
     "n_timesteps", "n_envs", "env_kwargs", "normalize", "vec_env_wrapper",
-    "noise_type", "noise_std", "frame_stack", "start_from",
+    "noise_type", "noise_std", "frame_stack", "start_from", "check_steps",
 )  # fmt: skip
 
 

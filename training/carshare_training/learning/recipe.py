@@ -16,11 +16,11 @@ from carshare_training.learning.policies import tied_to_task, untie_from_preset
 from carshare_training.learning.starts import for_corrections, start_named
 
 NEURAL = ("ppo", "a2c", "sac", "td3", "dqn", "ppo_stacked", "ppo_lstm")
-ALGORITHMS = (*NEURAL, "tabular", "estimate", "thompson", "opportunity")
+ALGORITHMS = (*NEURAL, "tabular", "estimate", "thompson", "opportunity", "search")
 _SMALL_FLEET = 30
 _COUNTS = (
     "n_timesteps", "n_envs", "n_steps", "batch_size", "n_epochs", "buffer_size", "train_freq",
-    "rounds", "frame_stack",
+    "rounds", "frame_stack", "tail_steps", "directions",
 )  # fmt: skip
 
 
@@ -48,7 +48,7 @@ class Recipe:
             raise CarShareError(f"{algo} needs continuous prices; use an id without Discrete")
         if algo == "dqn" and not task.price_levels:
             task = load_task(task, price_levels=PRICE_LEVELS)
-        if algo not in (*NEURAL, *learning_world(task.scenario).learners):
+        if algo not in (*NEURAL, "search", *learning_world(task.scenario).learners):
             raise WrongWorldError(
                 f"{algo} does not apply to the {task.scenario.world} world; try ppo"
             )
@@ -59,8 +59,11 @@ class Recipe:
             raise WrongWorldError(f"{algo} has no settings for {similar_id}, or for any like it")
         settings = copy.deepcopy(tuned[similar_id])
         if overrides and "start_from" in overrides:
-            settings = for_corrections(algo, settings)
+            settings = for_corrections(algo, settings, preset)
             overrides = {**overrides, "start_from": start_named(overrides["start_from"], task)}
+            optional = ("start_from", "check_steps")
+        elif algo == "search":
+            raise CarShareError("search needs an agent to correct, as in --start-from single")
         untie_from_preset(settings, task, keeps_policy="policy" not in (overrides or {}))
         for key, value in (overrides or {}).items():
             outer, dot, inner = key.partition(".")
@@ -132,18 +135,28 @@ def _similar_preset(task: Task) -> str:
     return "small" if small else "steady"
 
 
+def _whole(key: str, value: object, least: int) -> int:
+    if isinstance(value, float) and value.is_integer():  # as in 2e6
+        value = int(value)
+    return whole_number(key, value, least)
+
+
 def _check_numbers(settings: Json) -> None:
     if not isinstance(settings.get("env_kwargs") or {}, dict):
         raise CarShareError("set env_kwargs by its parts, as in env_kwargs.reward=realized")
     if not isinstance(settings.get("curves", True), bool):
         raise CarShareError(f"curves must be true or false, not {settings['curves']!r}")
+    if "check_steps" in settings:
+        if "start_from" not in settings:
+            raise CarShareError("check_steps is for a run with --start-from")
+        settings["check_steps"] = _whole("check_steps", settings["check_steps"], 0)
     if settings.get("noise") == 0:
         raise CarShareError("noise must be above 0, or the learner tries no other price")
     for key in _COUNTS:
         if key in settings:
-            value = settings[key]
-            whole = isinstance(value, float) and value.is_integer()  # as in 2e6
-            settings[key] = whole_number(key, int(value) if whole else value, 1)
+            settings[key] = _whole(key, settings[key], 1)
+    if "directions" in settings and settings["n_envs"] % 2:
+        raise CarShareError("search runs its fleets in pairs, so n_envs must be even")
     for key, highest in (
         ("gamma", 1),
         ("gae_lambda", 1),

@@ -123,6 +123,7 @@ def _train_into(folder: Path, record: Json, progress: Progress) -> None:
     save_figure(curve_figure({recipe.algo: [trained.curve]}, flat_regret), folder / "curve.png")
     record["result"] = {
         **trained.score.to_dict(),
+        **trained.check,
         "steps": trained.steps,
         "seconds": trained.seconds,
     }

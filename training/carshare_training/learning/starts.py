@@ -1,18 +1,32 @@
-"""The settings of a learner that corrects another agent's prices."""
+"""Learning from a start: finding it, the learner's settings, and whether the learning paid."""
 
 from pathlib import Path
 
 from carshare_agents import baseline_agent, load_agent
+from carshare_agents.adapters.routes import plain_policy
 from carshare_agents.kinds.priced_agent import PricedAgent
 from carshare_agents.saved import is_stored
-from carshare_baselines.worlds import ALL_BASELINES
+from carshare_baselines.simulation.monte_carlo import Meter, plan_for, run_bare
+from carshare_baselines.simulation.seeds import Purpose
+from carshare_baselines.solution import confidence_interval
+from carshare_baselines.worlds import ALL_BASELINES, world_of
 from carshare_env import CarShareError
 from carshare_env.runtime.task import Task
 from carshare_env.support.types import Json
 from carshare_training.hyperparams import AVERAGE_REWARD, Settings
 
-# It starts near good prices, so it needs fewer steps, and less noise.
-_SHARE_OF_STEPS, _LOG_NOISE = 0.2, -2.2
+CHECK_STEPS = 500_000
+_SHARE_OF_STEPS, _LOG_NOISE = 0.2, -1.6
+# In fewer steps it needs more updates, or larger ones.
+_TUNED: dict[tuple[str, str], Settings] = {
+    ("ppo", "hubs"): {
+        "n_envs": 256,
+        "batch_size": 512,
+        "gae_lambda": 0.2,
+        "learning_rate": "lin_5e-3",
+    },
+    ("ppo", "city"): {"batch_size": 1024},
+}
 
 
 def start_named(name: object, task: Task) -> Json:
@@ -27,19 +41,34 @@ def start_named(name: object, task: Task) -> Json:
     return agent.content()
 
 
-def for_corrections(algo: str, settings: Settings) -> Settings:
+def for_corrections(algo: str, settings: Settings, preset: str) -> Settings:
     """A learner's tuned settings, changed for learning from a start."""
+    if algo == "search":
+        return settings
     if algo not in ("ppo", "a2c"):
-        raise CarShareError(f"ppo and a2c can start from an agent, but {algo} cannot")
-    own = settings["policy_kwargs"]
-    network = {
-        "net_arch": AVERAGE_REWARD["policy_kwargs"]["net_arch"],
-        **own,
-        "log_std_init": _LOG_NOISE,
-    }
+        raise CarShareError(f"ppo, a2c and search can start from an agent, but {algo} cannot")
+    network = {**AVERAGE_REWARD["policy_kwargs"], **settings["policy_kwargs"]}
     return {
         **settings,
         "policy": AVERAGE_REWARD["policy"],
-        "policy_kwargs": network,
+        "policy_kwargs": {**network, "log_std_init": _LOG_NOISE},
         "n_timesteps": round(_SHARE_OF_STEPS * settings["n_timesteps"]),
+        **_TUNED.get((algo, preset), {}),
     }
+
+
+def gain_over(
+    start: PricedAgent, agent: PricedAgent, task: Task, steps: int, seed: int
+) -> tuple[float, float]:
+    """The 95% interval of the agent's revenue per hour less the start's.
+
+    Both serve the same customers for about `steps`. No training or score meets those customers.
+    """
+    scenario, world = task.scenario, world_of(task.scenario)
+    plan = plan_for(scenario, world.settling_hours(scenario), steps, seed, Purpose.CHOOSING)
+    measure = world.revenue_measure(scenario, task.price_levels)[0]
+    own, before = (
+        run_bare(task, Meter(plan, measure), plain_policy(each, task).act).per_hour
+        for each in (agent, start)
+    )
+    return confidence_interval(own - before)

@@ -4,7 +4,7 @@ import contextlib
 import copy
 import time
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -12,17 +12,21 @@ from typing import Any
 from carshare_agents import Score, score
 from carshare_agents.bookings.slot_values import SlotCostAgent
 from carshare_agents.kinds.fitted_agent import FittedAgent
+from carshare_agents.kinds.neural_agent import NeuralAgent
 from carshare_agents.kinds.priced_agent import PricedAgent
 from carshare_agents.learning.experience import Experience
 from carshare_agents.learning.model_based import learn_model
 from carshare_agents.learning.opportunity import learn_opportunity
+from carshare_agents.learning.paired_search import corrected, learn_by_search
 from carshare_agents.network.pool_values import PoolCostAgent
 from carshare_agents.regimes.learner import learn_regimes
 from carshare_agents.relocation.station_values import StationCostAgent
+from carshare_agents.saved import agent_from
 from carshare_agents.station.tabular import learn_tabular
+from carshare_baselines.solution import TooLargeError
 from carshare_env.runtime.lanes import Lanes
 from carshare_env.runtime.task import Task
-from carshare_env.support.errors import require_extra
+from carshare_env.support.errors import require_extra, warn_user
 from carshare_env.support.thread_pools import one_thread
 from carshare_env.support.types import Json
 from carshare_training.learning.curve import (
@@ -32,6 +36,7 @@ from carshare_training.learning.curve import (
     steps_between_points,
 )
 from carshare_training.learning.recipe import NEURAL, Recipe
+from carshare_training.learning.starts import CHECK_STEPS, gain_over
 
 Progress = Callable[[float, float], None]
 _LEARNERS: dict[str, Callable[..., Iterator[PricedAgent]]] = {
@@ -39,37 +44,43 @@ _LEARNERS: dict[str, Callable[..., Iterator[PricedAgent]]] = {
     "estimate": partial(learn_model, is_drawn=False, noise=0.2),
     "thompson": partial(learn_model, is_drawn=True),
     "opportunity": learn_opportunity,
+    "search": learn_by_search,
 }
 # By world and name, those that are another function there.
 _OWN_LEARNERS = {("regimes", "estimate"): learn_regimes}
+_STORED = (PoolCostAgent, SlotCostAgent, StationCostAgent, FittedAgent)
 
 
 @dataclass(frozen=True)
 class Trained:
-    """The final policy, whatever the curve says of earlier ones. `seconds` includes the curve."""
+    """The final policy, whatever the curve says of earlier ones. `seconds` includes the curve.
+
+    A learner with a start also has `chosen`, which is the one scored: its correction, or else none.
+    `check` then holds the figures by which that was decided.
+    """
 
     agent: Any
     score: Score
     curve: list[Json]
     steps: int
     seconds: float
+    chosen: PricedAgent | None = None
+    check: Json = field(default_factory=dict)
 
     def plain_agent(self, task: Task) -> PricedAgent | None:
         """The policy in a form that is stored as JSON, if it has one."""
-        if getattr(twin := quick_to_score(self.agent, task), "start", None):
-            return twin
-        if self.score.policy is not None:
-            return self.score.policy
+        if ready := self.chosen or self.score.policy:
+            return ready
         if export := getattr(getattr(self.agent, "policy", None), "as_plain_agent", None):
             return export(task)
-        if not isinstance(
-            self.agent, PoolCostAgent | SlotCostAgent | StationCostAgent | FittedAgent
-        ):
-            return None
-        # A learner knows only the rules, and the file is to name the whole scenario.
-        agent = copy.copy(self.agent)
-        agent.task = task
-        return agent
+        return _for_task(self.agent, task) if isinstance(self.agent, _STORED) else None
+
+
+def _for_task(agent: PricedAgent, task: Task) -> PricedAgent:
+    """A learner knows only the rules, and the file is to name the whole scenario."""
+    agent = copy.copy(agent)
+    agent.task = task
+    return agent
 
 
 def check_recipe(recipe: Recipe, tensorboard: bool = False) -> None:
@@ -105,13 +116,26 @@ def train(
         agent, curve, seconds = _train_table(recipe, progress)
         if tensorboard is not None:
             _log_curve(curve, tensorboard)
-    return Trained(
-        agent,
-        score(quick_to_score(agent, recipe.task), recipe.task),
-        curve,
-        curve[-1]["steps"],
-        seconds,
-    )
+    final, chosen = quick_to_score(agent, recipe.task), None
+    check: Json = {}
+    if isinstance(final, NeuralAgent) and final.start is not None:
+        chosen, check = _better_of(final.start, _for_task(final, recipe.task), recipe)
+    result = score(chosen or final, recipe.task)
+    return Trained(agent, result, curve, curve[-1]["steps"], seconds, chosen, check)
+
+
+def _better_of(start: PricedAgent, learnt: PricedAgent, recipe: Recipe) -> tuple[PricedAgent, Json]:
+    """Learning can spoil a good start, so a correction is kept only if it is shown to earn more."""
+    if not (steps := recipe.settings.get("check_steps", CHECK_STEPS)):
+        return learnt, {}
+    try:
+        gain = gain_over(start, learnt, recipe.task, steps, recipe.seed)
+    except TooLargeError as error:
+        warn_user(f"the correction is kept, but was not checked against its start: {error}")
+        return learnt, {}
+    kept_start = gain[0] <= 0
+    check = {"gain_over_start": list(gain), "kept_start": kept_start}
+    return corrected(recipe.task, start) if kept_start else learnt, check
 
 
 def _log_curve(curve: list[Json], folder: Path) -> None:
@@ -130,6 +154,9 @@ def learning(
     """A torch-free learner's experience, of its own fleets or of `fleet`, and its agents."""
     settings = {key: value for key, value in recipe.settings.items() if key != "env_kwargs"}
     lanes = settings.pop("n_envs")
+    if "start_from" in settings:
+        settings["start_from"] = agent_from(settings["start_from"])
+        settings.pop("check_steps", None)
     experience = Experience(
         fleet.task if fleet else recipe.training_task, fleet or lanes, recipe.seed
     )

@@ -1,4 +1,4 @@
-"""The form of a neural network's features, which are computed in NumPy and in torch alike."""
+"""The form of a learnt policy's features, which are computed in NumPy and in torch alike."""
 
 from collections.abc import Callable
 from types import ModuleType

@@ -1,4 +1,4 @@
-"""What a neural network is shown of a request to book.
+"""What a learnt policy is shown of a request to book.
 
 Saved agents rely on these exact features: add new ones, never change them.
 """
@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from carshare_agents.learning.features import Array, ArrayModule, Features, constant
+from carshare_baselines.features import Array, ArrayModule, Features, constant
 from carshare_env import BookingsScenario
 from carshare_env.bookings.layout import Layout
 
