@@ -86,7 +86,9 @@ leaderboard: setup
 	$(LIVE) --drawn --agents ppo,benchmarks.pretrained:optimal --envs club,vans
 	$(LIVE)-optimal --drawn --agents ppo --envs club,vans --param start_from=optimal
 	$(RANKED)-alone --agents ppo --envs hubs,city --param start_from=alone
-	$(RANKED)-decomposed --agents ppo --envs diary,metro --param start_from=decomposed
+	$(RANKED)-alone --agents search --envs hubs --param start_from=alone
+	$(RANKED)-decomposed --agents ppo,search --envs diary --param start_from=decomposed
+	$(RANKED)-decomposed --agents ppo,search --envs metro --param start_from=decomposed --seeds 2
 	$(RANKED) --agents ppo,ppo_stacked,ppo_lstm,estimate --envs strike,showers
 	$(RANKED) --agents single,memoryless --envs strike,showers --seeds 1
 	for shown in belief regime; do \

@@ -73,7 +73,11 @@ def row_of(track: str, summary: Record, runs: list[Record]) -> Row:
         "gap_closed": summary["gap_closed"]["iqm"],
         "gap_interval": summary["gap_closed"]["interval"],
     }
+    figures = [key for key in ("regret", *OFFLINE_FIGURES) if key in summary]
+    row["intervals"] = {key: summary[key]["interval"] for key in figures}
     if track == "final":
+        if "kept_start" in results[0]:
+            row["runs_that_kept_start"] = sum(each["kept_start"] for each in results)
         if preset == STARTED_PRESET and runs[0]["agent"] == "ppo":
             points = [[(each["steps"], each["regret"]) for each in run["curve"]] for run in results]
             row["curve"] = np.median(points, axis=0).tolist()
@@ -81,8 +85,6 @@ def row_of(track: str, summary: Record, runs: list[Record]) -> Row:
     if track == "live":
         weekly = [[point["regret"] for point in result["curve"]] for result in results]
         return {**row, "years": 1, "weekly": np.median(weekly, axis=0).tolist()}
-    figures = [key for key in ("regret", *OFFLINE_FIGURES) if key in summary]
-    row["intervals"] = {key: summary[key]["interval"] for key in figures}
     row["runs_with_warnings"] = summary.get("runs_with_warnings", 0)
     row["years"] = runs[0]["settings"]["hours"] / YEAR_HOURS
     if "estimation_error" in row and row["years"] == 1 and row["agent"] != "blind":

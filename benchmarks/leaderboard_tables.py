@@ -25,7 +25,8 @@ REGIME_AGENTS = (
 )  # fmt: skip
 RELOCATION_PRESETS = ("shuttle", "oneway", "metro")
 RELOCATION_AGENTS = ("estimate", "opportunity", "ppo", "decomposed", "fluid", "single")
-STARTED_AGENTS = ("ppo", "alone", "ppo, from alone", "decomposed", "ppo, from decomposed")
+STARTED_AGENTS = ("ppo", "alone", "ppo, from alone", "search, from alone")
+STARTED_LARGE = ("ppo", "decomposed", "ppo, from decomposed", "search, from decomposed")
 STARTED_LIVE = ("ppo", "optimal, of the preset", "ppo, from the preset's optimal")
 ESTIMATORS = ("model", "fqe", "importance")
 _PLACE = re.compile(r"(<!-- table (\S+) -->\n).*?(<!-- end -->)", re.DOTALL)
@@ -86,8 +87,10 @@ def with_interval(key: str, form: str) -> Callable[[Row], str]:
     def cell(row: Row) -> str:
         if key not in row or (row["agent"], key) == ("blind", "estimation_error"):
             return "-"
-        low, high = row["intervals"][key]
-        return f"{row[key]:{form}} ({low:{form}} to {high:{form}})"
+        if row.get("runs_that_kept_start") == row["seeds"]:
+            return "keeps its start"
+        ends = row.get("intervals", {}).get(key)
+        return f"{row[key]:{form}}" + (f" ({ends[0]:{form}} to {ends[1]:{form}})" if ends else "")
 
     return cell
 
@@ -122,10 +125,11 @@ def tables() -> dict[str, str]:
         "curves": by_preset(chosen(live, drawn="curves"), CURVE_AGENTS, ("club", "hubs"), regret),
         "regimes": by_preset(on_presets, REGIME_AGENTS, ("strike", "showers"), regret),
         "relocation": by_preset(on_presets, RELOCATION_AGENTS, RELOCATION_PRESETS, regret),
-        "started": by_preset(
-            on_presets, STARTED_AGENTS, ("hubs", "city", "diary", "metro"), regret
+        "started": by_preset(on_presets, STARTED_AGENTS, ("hubs", "city"), _VERDICTS["regret"]),
+        "started-large": by_preset(
+            on_presets, STARTED_LARGE, ("diary", "metro"), _VERDICTS["regret"]
         ),
-        "started-live": by_preset(drawn, STARTED_LIVE, ("club", "vans"), regret),
+        "started-live": by_preset(drawn, STARTED_LIVE, ("club", "vans"), _VERDICTS["regret"]),
         "all-live-curves": in_full(chosen(live, drawn="curves"), _SCORES | seconds),
         "offline-ranks": by_preset(year, judged, OFFLINE_PRESETS, _VERDICTS["rank correlation"]),
         "offline": by_preset(year, judged, OFFLINE_PRESETS, _VERDICTS["selection regret"]),

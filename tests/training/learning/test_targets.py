@@ -45,3 +45,12 @@ def test_a_learner_comes_near_the_optimum(carshare, algo, env, regret):
 def test_ppo_beats_prices_that_ignore_the_fleet(carshare, env, baseline):
     learnt = carshare(f"train {env} --seed {SEED} --json").json
     assert learnt["regret"] < carshare(f"evaluate {baseline} --env {env} --json").json["regret"]
+
+
+@pytest.mark.parametrize(
+    ("algo", "env", "start", "regret"),
+    [("ppo", "hubs", "alone", 0.01), ("search", "diary", "decomposed", 0.0015)],
+)
+def test_a_learner_improves_on_its_start(carshare, algo, env, start, regret):
+    line = f"train {env} --algo {algo} --start-from {start} --seed {SEED} --json"
+    assert carshare(line).json["regret"] < regret

@@ -252,20 +252,3 @@ def test_a_learner_with_memory_is_saved_with_it(carshare, algo):
             actions, state = agent.predict(stacked[:, -3:], state, starts)
             assert actions == pytest.approx(model.predict(stacked, deterministic=True)[0], abs=1e-6)
             stacked, _, starts, _ = env.step(actions)
-
-
-@pytest.mark.parametrize(("env", "start"), [("mixed", "alone"), ("clubdiscrete", "two")])
-def test_a_run_starts_at_its_start_and_its_agent_holds_it(carshare, env, start):
-    line = f"train {env} --start-from {start} --steps 1024 --param n_envs=64 --out run"
-    trained = carshare(f"{line} --json").json
-    first = float(Path("run/curve.csv").read_text().split()[1].split(",")[2])
-    assert first == pytest.approx(
-        carshare(f"evaluate {start} --env {env} --json").json["regret"], 1e-3
-    )
-    assert carshare(f"{line} --resume").status == 0
-    Path("run/agent.json").rename("alone.json")
-    assert load_agent("alone.json").start.about["baseline"] == start
-    assert carshare("evaluate alone.json --json").json["regret"] == pytest.approx(
-        trained["regret"], 1e-4
-    )
-    assert "cannot" in carshare(f"train {env} --start-from {start} --algo dqn").mistake

@@ -4,6 +4,7 @@ from pathlib import Path
 
 from carshare_agents import baseline_agent, load_agent
 from carshare_agents.adapters.routes import plain_policy
+from carshare_agents.kinds.corrections import Adjuster
 from carshare_agents.kinds.priced_agent import PricedAgent
 from carshare_agents.saved import is_stored
 from carshare_baselines.simulation.monte_carlo import Meter, plan_for, run_bare
@@ -38,6 +39,7 @@ def start_named(name: object, task: Task) -> Json:
     agent = baseline_agent(name.lower(), task) if is_baseline else load_agent(name)
     if not isinstance(agent, PricedAgent):
         raise CarShareError(f"{name} has no agent.json to start from; use AdjustPrice in Python")
+    Adjuster(agent, task)  # refuses one that was made for other spaces
     return agent.content()
 
 
