@@ -61,10 +61,15 @@ def by_preset(
     return markdown(["agent", *map(str.capitalize, presets)], map(line, agents), 1)
 
 
+def _keeps_start(row: Row) -> bool:
+    return row.get("runs_that_kept_start") == row["seeds"]
+
+
 def in_full(rows: list[Row], columns: dict[str, Callable[[Row], str]]) -> str:
     def line(row: Row) -> list[str]:
         notes = [f"{row['price_levels']} levels"] * bool(row["price_levels"])
         notes += ["simulated"] * (row["method"] != "exact" and row["track"] != "live")
+        notes += ["keeps its start"] * _keeps_start(row)
         name = row["agent"] + (f" ({', '.join(notes)})" if notes else "")
         return [row["preset"].capitalize(), name, *(cell(row) for cell in columns.values())]
 
@@ -87,7 +92,7 @@ def with_interval(key: str, form: str) -> Callable[[Row], str]:
     def cell(row: Row) -> str:
         if key not in row or (row["agent"], key) == ("blind", "estimation_error"):
             return "-"
-        if row.get("runs_that_kept_start") == row["seeds"]:
+        if _keeps_start(row):
             return "keeps its start"
         ends = row.get("intervals", {}).get(key)
         return f"{row[key]:{form}}" + (f" ({ends[0]:{form}} to {ends[1]:{form}})" if ends else "")

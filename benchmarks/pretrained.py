@@ -65,7 +65,7 @@ def ppo(env: Any, seed: int) -> Any:
 
 
 def optimal(env: Any, seed: int) -> Any:
-    tasks = map(load_task, ("club", "vans"))
+    tasks = map(load_task, ("club", "hubs", "vans"))
     task = next(each for each in tasks if each.observation_space() == env.observation_space)
     return baseline_agent("optimal", task)
 
