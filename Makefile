@@ -83,8 +83,9 @@ leaderboard: setup
 	$(BIN)/python benchmarks/pretrained.py club mixed hubs vans
 	$(LIVE) --drawn --agents tabular,opportunity,single --envs small,$(SHORT_YEARS)
 	$(LIVE) --drawn --agents thompson,estimate,benchmarks.pretrained:ppo --envs $(SHORT_YEARS)
-	$(LIVE) --drawn --agents ppo,benchmarks.pretrained:optimal --envs club,vans
-	$(LIVE)-optimal --drawn --agents ppo --envs club,vans --param start_from=optimal
+	$(LIVE) --drawn --agents ppo --envs club,vans
+	$(LIVE) --drawn --agents benchmarks.pretrained:optimal --envs club,hubs,vans
+	$(LIVE)-optimal --drawn --agents ppo --envs club,hubs,vans --param start_from=optimal
 	$(RANKED)-alone --agents ppo --envs hubs,city --param start_from=alone
 	$(RANKED)-alone --agents search --envs hubs --param start_from=alone
 	$(RANKED)-decomposed --agents ppo,search --envs diary --param start_from=decomposed

@@ -134,7 +134,9 @@ def tables() -> dict[str, str]:
         "started-large": by_preset(
             on_presets, STARTED_LARGE, ("diary", "metro"), _VERDICTS["regret"]
         ),
-        "started-live": by_preset(drawn, STARTED_LIVE, ("club", "vans"), _VERDICTS["regret"]),
+        "started-live": by_preset(
+            drawn, STARTED_LIVE, ("club", "hubs", "vans"), _VERDICTS["regret"]
+        ),
         "all-live-curves": in_full(chosen(live, drawn="curves"), _SCORES | seconds),
         "offline-ranks": by_preset(year, judged, OFFLINE_PRESETS, _VERDICTS["rank correlation"]),
         "offline": by_preset(year, judged, OFFLINE_PRESETS, _VERDICTS["selection regret"]),

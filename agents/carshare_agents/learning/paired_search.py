@@ -5,6 +5,7 @@ random direction, and the other moves it the opposite way. Their luck cancels, s
 revenue gives the slope in that direction. No critic is needed, and so none can mislead.
 """
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -38,15 +39,15 @@ def learn_by_search(
     A round tries its changes for `n_steps`. It then goes on without them for `tail_steps`, in which
     the cars that they hired out show their cost. `noise` is a change's usual size, in actions.
     """
-    rules, random, pairs = (
-        experience.rules,
-        np.random.default_rng(seed),
-        _Pairs(experience, start_from),
-    )
+    rules, random = experience.rules, np.random.default_rng(seed)
+    pairs = _Pairs(experience, start_from)
+    rounds = n_timesteps / ((n_steps + tail_steps) * experience.lanes)
+    if rounds < 2:  # one to settle, and one to learn
+        n_steps, tail_steps = (math.ceil(each * rounds / 2) for each in (n_steps, tail_steps))
     yield corrected(rules, start_from)
     basis = _principal_axes(*pairs.settle(n_steps + tail_steps), directions)
     weights = np.zeros(len(basis))
-    for round_ in range(max(1, n_timesteps // ((n_steps + tail_steps) * experience.lanes) - 1)):
+    for round_ in range(max(1, int(rounds) - 1)):
         tried = random.standard_normal((experience.lanes // 2, basis.shape[1]))
         tried /= np.linalg.norm(tried, axis=1, keepdims=True)
         changes = noise * np.vstack((tried, -tried)) @ basis.T

@@ -90,6 +90,12 @@ def test_a_search_moves_the_prices_in_every_world(env):
     assert np.isfinite(last.layers[0]).all() and (last.layers[0] != first.layers[0]).any()
 
 
+def test_a_short_search_keeps_to_its_steps():
+    recipe = Recipe.build("search", load_task("club"), 0, 20_000, {"start_from": "single"})
+    experience, agents = learning(recipe)
+    assert len(list(agents)) == 2 and experience.steps == pytest.approx(20_000, rel=0.1)
+
+
 @pytest.mark.parametrize(
     ("line", "cause"),
     [
