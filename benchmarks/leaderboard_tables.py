@@ -95,7 +95,8 @@ def with_interval(key: str, form: str) -> Callable[[Row], str]:
         if _keeps_start(row):
             return "keeps its start"
         ends = row.get("intervals", {}).get(key)
-        return f"{row[key]:{form}}" + (f" ({ends[0]:{form}} to {ends[1]:{form}})" if ends else "")
+        text = f"{row[key]:{form}}" + (f" ({ends[0]:{form}} to {ends[1]:{form}})" if ends else "")
+        return text.replace("-0.00%", "0.00%")
 
     return cell
 
