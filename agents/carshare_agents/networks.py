@@ -88,8 +88,7 @@ class RequestFeatures(BaseFeaturesExtractor):
         size = frames * scenario.observation_size + has_start
         if observation_space.shape != (size,):
             raise CarShareError(f"the policy's layout does not fit {observation_space}")
-        features = features_of(scenario, np, frames, has_start)
-        own, more = features(np.zeros((1, size), np.float32))
+        own, more = features_of(scenario, torch, frames, has_start)(torch.zeros(1, size))
         super().__init__(observation_space, own.shape[1] + more.shape[1])
         self.actor_dim, self.scenario = own.shape[1], scenario
         self.frames, self.has_start = frames, has_start

@@ -12,7 +12,7 @@ MAX_FRAMES, _SPEEDS = 256, 5
 ArrayModule = ModuleType  # numpy or torch
 Array = Any  # an array of that module
 # From a batch of float32 observations to the features that decide the price, and further ones
-# that only the critic needs. Each has a row for each observation.
+# that only the critic needs, which NumPy may leave out. Each has a row for each observation.
 Features = Callable[[Array], tuple[Array, Array]]
 
 

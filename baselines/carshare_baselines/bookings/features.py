@@ -58,6 +58,8 @@ def features_of(scenario: BookingsScenario, xp: ArrayModule) -> Features:
             cosine[:, 1 : half // 2],
             sine[:, 1 : half // 2],
         )
+        if xp is np:  # which has no critic
+            return xp.concatenate(local, 1), seen[:, :0]
         scale = 2 / math.sqrt(window)
         whole = [scale * profile(each) for each in (booked, squares, squares * squares)]
         return xp.concatenate(local, 1), xp.concatenate(whole, 1)

@@ -20,28 +20,29 @@ AGENT_FILE = Path(__file__).with_name("diary.json")
 
 
 class LearntPrices:
-    """The prices of `start`, moved by features × `weights` halves of the price range."""
+    """The prices of `start`, moved by features × weights halves of the price range."""
 
-    def __init__(self, start: SlotPrices, weights: Floats) -> None:
-        self.start, self.weights = start, weights
+    def __init__(self, start: SlotPrices) -> None:
+        self.start = start
 
     def __call__(self, observations: Observations) -> Floats:
-        scenario = self.start.requests.scenario
-        low, width = scenario.min_price, scenario.max_price - scenario.min_price
+        task, features, weights = _correction()
+        low, width = task.scenario.min_price, task.scenario.max_price - task.scenario.min_price
         shares = (self.start(observations) - low) / width
-        seen = _features(scenario)(np.column_stack((observations, shares)).astype(np.float32))[0]
-        return low + width * (shares + (seen @ self.weights[:-1] + self.weights[-1]) / 2).clip(0, 1)
+        seen = features(np.column_stack((observations, shares.astype(np.float32))))[0]
+        return low + width * (shares + (seen @ weights[:-1] + weights[-1]) / 2).clip(0, 1)
 
 
 def learnt_prices(decomposed: SlotPrices, price_levels: int | None) -> LearntPrices | None:
     """The corrected prices, if these are for the very task that the correction was learnt on."""
+    task = _correction()[0]
+    applies = (task.scenario, task.price_levels) == (decomposed.requests.scenario, price_levels)
+    return LearntPrices(decomposed) if applies else None
+
+
+@functools.cache
+def _correction() -> tuple[Task, Features, Floats]:
     agent = json.loads(AGENT_FILE.read_text(encoding="utf-8"))
     task = Task.from_stored(agent["env"])
-    if (task.scenario, task.price_levels) != (decomposed.requests.scenario, price_levels):
-        return None
-    return LearntPrices(decomposed, np.array(agent["layers"]).ravel())
-
-
-@functools.lru_cache(maxsize=1)
-def _features(scenario: BookingsScenario) -> Features:
-    return with_start(features_of(scenario, np), np)
+    assert isinstance(task.scenario, BookingsScenario)
+    return task, with_start(features_of(task.scenario, np), np), np.ravel(agent["layers"])

@@ -42,7 +42,7 @@ def test_diary_lies_between_its_best_policy_and_its_bound():
 def test_diarys_best_policy_is_the_learnt_agent_and_beats_the_scaled_costs():
     task, agent = load_task("diary"), load_agent(learnt.AGENT_FILE)
     best, requests = baseline_agent("optimal", task), requests_of(task.scenario, None)
-    assert gain_over(best, agent, task, 100_000, 1) == pytest.approx((0, 0), abs=0.01)
+    assert gain_over(best, agent, task, 100_000, 1) == pytest.approx((0, 0), abs=1e-3)
     scaled = _scaled(requests, agent.start.solution.pricing, 0)
     before = agent_of(task, replace(best.solution, pricing=scaled))
     assert gain_over(before, best, task, 4_000_000, 1)[0] > 0
