@@ -17,6 +17,7 @@ from carshare_agents.kinds.priced_agent import FORMAT_VERSION, PricedAgent
 from carshare_agents.kinds.table_agent import TableAgent
 from carshare_agents.network.pool_values import PoolCostAgent
 from carshare_agents.relocation.station_values import StationCostAgent
+from carshare_baselines.worlds import ALL_BASELINES
 from carshare_env import CarShareError
 from carshare_env.runtime.task import Task
 from carshare_env.support.errors import known_name, unknown_name
@@ -47,6 +48,15 @@ def shipped_agents() -> list[str]:
 def is_stored(path: Path) -> bool:
     """Whether the user has an agent or a run here, which goes before ours of the same name."""
     return any(file.is_file() for file in (path, path / AGENT_FILE, path / RUN_FILE))
+
+
+def names_a_baseline(name: str) -> bool:
+    """Whether a command's agent is a baseline, and not stored. A name of neither is refused."""
+    names = [*ALL_BASELINES, *shipped_agents()]
+    is_path = Path(name).exists() or Path(f"{name}.zip").exists()
+    if name.lower() not in names and name.replace("-", "_").isidentifier() and not is_path:
+        raise unknown_name("agent", name, names)
+    return name.lower() in ALL_BASELINES and not is_stored(Path(name))
 
 
 def load_agent(source: str | os.PathLike[str]) -> Any:

@@ -295,3 +295,13 @@ def test_each_scenario_gets_plots_of_its_own(carshare):
     write_report(Path("out"), records, summarise(records))
     plots = {path.stem for path in Path("out/plots").glob("curves-*")}
     assert plots == {f"curves-{name}" for name in ("東京-json", "大阪-json", "東京-json-2")}
+
+
+def test_runs_against_another_best_found_policy_are_pointed_out(carshare):
+    line = "benchmark --agents single --envs elastic --seeds 2 --workers 1 --out out"
+    assert "not comparable" not in carshare(line).err
+    path = next(Path("out").rglob("result.json"))
+    record = json.loads(path.read_text())
+    record["result"]["optimum"] *= 0.999
+    write_json(path, record)
+    assert "found for elastic has changed" in carshare(line).err

@@ -41,6 +41,17 @@ def over_seeds(strata: Sequence[Sequence[float | None]]) -> Json | None:
     return {"iqm": float(middle(*samples)), "interval": interval, "mean": mean}
 
 
+def with_other_references(records: Sequence[Record]) -> list[str]:
+    """The scenarios whose runs were not all measured against the same best policy found."""
+    optima = defaultdict(list)
+    for record in records:
+        if (result := record["result"]) and result["best_found"]:
+            draw = record["seed"] if "drawn" in record else None
+            optima[record["scenario"], result["price_levels"], draw].append(result["optimum"])
+    differing = (key[0] for key, own in optima.items() if not np.allclose(own, own[0], 1e-5, 0))
+    return list(dict.fromkeys(differing))
+
+
 def grouped(records: Sequence[Record]) -> dict[str, dict[str, list[Record]]]:
     """The finished runs by scenario, presets first, and then by agent."""
     groups: dict[str, dict[str, list[Record]]] = defaultdict(lambda: defaultdict(list))

@@ -29,17 +29,11 @@ def resolve_agent(
     name: str, env: str | None, settings: list[str] | None, samples: bool = False
 ) -> tuple[Any, "Task"]:
     """The agent that a command names, and its task. `samples` prefers a run's model."""
-    from carshare_agents import baseline_agent, load_agent, shipped_agents
-    from carshare_agents.saved import MODEL_FILE, is_stored, load_run_model
-    from carshare_baselines.worlds import ALL_BASELINES
+    from carshare_agents import baseline_agent, load_agent
+    from carshare_agents.saved import MODEL_FILE, load_run_model, names_a_baseline
     from carshare_env import CarShareError
-    from carshare_env.support.errors import unknown_name
 
-    is_baseline = name.lower() in ALL_BASELINES and not is_stored(Path(name))
-    names = [*ALL_BASELINES, *shipped_agents()]
-    is_path = Path(name).exists() or Path(f"{name}.zip").exists()
-    if name.lower() not in names and name.replace("-", "_").isidentifier() and not is_path:
-        raise unknown_name("agent", name, names)
+    is_baseline = names_a_baseline(name)
     agent = None if is_baseline else load_agent(name)
     own = getattr(agent, "task", None)
     source = env or own

@@ -180,7 +180,7 @@ def _report(folder: Path, place: Path, as_json: bool) -> None:
         track_of,
     )
     from carshare_training.benchmark.report import write_report
-    from carshare_training.benchmark.summary import summarise, table_of
+    from carshare_training.benchmark.summary import summarise, table_of, with_other_references
 
     records = read_records(folder)
     summary = summarise(records)
@@ -199,6 +199,12 @@ def _report(folder: Path, place: Path, as_json: bool) -> None:
         print(
             "Some runs have the draws or candidates of an earlier release, which could be guessed; "
             "do not compare them with new runs.",
+            file=sys.stderr,
+        )
+    for name in with_other_references(records):
+        print(
+            f"The best policy found for {name} has changed between its runs, so their regrets "
+            "are not comparable; compare their revenues, or do them again with --overwrite.",
             file=sys.stderr,
         )
     if as_json:

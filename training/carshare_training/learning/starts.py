@@ -1,16 +1,14 @@
 """Learning from a start: finding it, the learner's settings, and whether the learning paid."""
 
-from pathlib import Path
-
 from carshare_agents import baseline_agent, load_agent
 from carshare_agents.adapters.routes import plain_policy
 from carshare_agents.kinds.corrections import Adjuster
 from carshare_agents.kinds.priced_agent import PricedAgent
-from carshare_agents.saved import is_stored
+from carshare_agents.saved import names_a_baseline
 from carshare_baselines.simulation.monte_carlo import Meter, plan_for, run_bare
 from carshare_baselines.simulation.seeds import Purpose
 from carshare_baselines.solution import confidence_interval
-from carshare_baselines.worlds import ALL_BASELINES, world_of
+from carshare_baselines.worlds import world_of
 from carshare_env import CarShareError
 from carshare_env.runtime.task import Task
 from carshare_env.support.types import Json
@@ -35,8 +33,7 @@ def start_named(name: object, task: Task) -> Json:
     if isinstance(name, dict):  # as a stored run has it
         return name
     name = str(name)
-    is_baseline = name.lower() in ALL_BASELINES and not is_stored(Path(name))
-    agent = baseline_agent(name.lower(), task) if is_baseline else load_agent(name)
+    agent = baseline_agent(name.lower(), task) if names_a_baseline(name) else load_agent(name)
     if not isinstance(agent, PricedAgent):
         raise CarShareError(f"{name} has no agent.json to start from; use AdjustPrice in Python")
     Adjuster(agent, task)  # refuses one that was made for other spaces
