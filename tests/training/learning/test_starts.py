@@ -49,6 +49,7 @@ def test_a_search_mends_last_years_prices_and_the_check_measures_its_gain(carsha
     line = "train club --algo search --start-from last-year.json --param n_envs=256 --steps 2000000"
     trained = carshare(f"{line} --param check_steps=5e4 --out run --json").json
     Path("last-year.json").unlink()
+    assert carshare("train --resume --out run --json").json == trained
     assert trained["method"] == "exact" and trained["regret"] < 0.005 and not trained["kept_start"]
     low, high = trained["gain_over_start"]
     exact = trained["revenue_per_hour"] - score(last_year, "club").revenue_per_hour

@@ -20,9 +20,8 @@ def live_recipe(algo: str, task: Task, seed: int, overrides: JsonView) -> Recipe
     """A learner's recipe for one year of one fleet."""
     if algo == "search":
         raise CarShareError("the live track has one real fleet, and search needs pairs of them")
-    for key in {"n_envs", "env_kwargs", "check_steps"} & {
-        key.partition(".")[0] for key in overrides
-    }:
+    asked = {key.partition(".")[0] for key in overrides}
+    for key in asked & {"n_envs", "env_kwargs", "check_steps"}:
         raise CarShareError(f"the live track has one real fleet, so it takes no {key}")
     settings = live_settings(algo, steps := steps_in_year(task))
     if "start_from" in overrides:

@@ -4,13 +4,15 @@ from carshare_agents import baseline_agent, load_agent
 from carshare_agents.adapters.routes import plain_policy
 from carshare_agents.kinds.corrections import Adjuster
 from carshare_agents.kinds.priced_agent import PricedAgent
+from carshare_agents.learning.paired_search import corrected
 from carshare_agents.saved import names_a_baseline
 from carshare_baselines.simulation.monte_carlo import Meter, plan_for, run_bare
 from carshare_baselines.simulation.seeds import Purpose
-from carshare_baselines.solution import confidence_interval
+from carshare_baselines.solution import TooLargeError, confidence_interval
 from carshare_baselines.worlds import world_of
 from carshare_env import CarShareError
 from carshare_env.runtime.task import Task
+from carshare_env.support.errors import warn_user
 from carshare_env.support.types import Json
 from carshare_training.hyperparams import AVERAGE_REWARD, Settings
 
@@ -54,6 +56,22 @@ def for_corrections(algo: str, settings: Settings, preset: str) -> Settings:
         "n_timesteps": round(_SHARE_OF_STEPS * settings["n_timesteps"]),
         **_TUNED.get((algo, preset), {}),
     }
+
+
+def better_of(
+    start: PricedAgent, learnt: PricedAgent, steps: int, seed: int
+) -> tuple[PricedAgent, Json]:
+    """Learning can spoil a good start, so a correction is kept only if it is shown to earn more."""
+    if not steps:
+        return learnt, {}
+    try:
+        gain = gain_over(start, learnt, learnt.task, steps, seed)
+    except TooLargeError as error:
+        warn_user(f"the correction is kept, but was not checked against its start: {error}")
+        return learnt, {}
+    kept_start = gain[0] <= 0
+    check = {"gain_over_start": list(gain), "kept_start": kept_start}
+    return corrected(learnt.task, start) if kept_start else learnt, check
 
 
 def gain_over(

@@ -17,16 +17,15 @@ from carshare_agents.kinds.priced_agent import PricedAgent
 from carshare_agents.learning.experience import Experience
 from carshare_agents.learning.model_based import learn_model
 from carshare_agents.learning.opportunity import learn_opportunity
-from carshare_agents.learning.paired_search import corrected, learn_by_search
+from carshare_agents.learning.paired_search import learn_by_search
 from carshare_agents.network.pool_values import PoolCostAgent
 from carshare_agents.regimes.learner import learn_regimes
 from carshare_agents.relocation.station_values import StationCostAgent
 from carshare_agents.saved import agent_from
 from carshare_agents.station.tabular import learn_tabular
-from carshare_baselines.solution import TooLargeError
 from carshare_env.runtime.lanes import Lanes
 from carshare_env.runtime.task import Task
-from carshare_env.support.errors import require_extra, warn_user
+from carshare_env.support.errors import require_extra
 from carshare_env.support.thread_pools import one_thread
 from carshare_env.support.types import Json
 from carshare_training.learning.curve import (
@@ -36,7 +35,7 @@ from carshare_training.learning.curve import (
     steps_between_points,
 )
 from carshare_training.learning.recipe import NEURAL, Recipe
-from carshare_training.learning.starts import CHECK_STEPS, gain_over
+from carshare_training.learning.starts import CHECK_STEPS, better_of
 
 Progress = Callable[[float, float], None]
 _LEARNERS: dict[str, Callable[..., Iterator[PricedAgent]]] = {
@@ -119,23 +118,10 @@ def train(
     final, chosen = quick_to_score(agent, recipe.task), None
     check: Json = {}
     if isinstance(final, NeuralAgent) and final.start is not None:
-        chosen, check = _better_of(final.start, _for_task(final, recipe.task), recipe)
+        steps = recipe.settings.get("check_steps", CHECK_STEPS)
+        chosen, check = better_of(final.start, _for_task(final, recipe.task), steps, recipe.seed)
     result = score(chosen or final, recipe.task)
     return Trained(agent, result, curve, curve[-1]["steps"], seconds, chosen, check)
-
-
-def _better_of(start: PricedAgent, learnt: PricedAgent, recipe: Recipe) -> tuple[PricedAgent, Json]:
-    """Learning can spoil a good start, so a correction is kept only if it is shown to earn more."""
-    if not (steps := recipe.settings.get("check_steps", CHECK_STEPS)):
-        return learnt, {}
-    try:
-        gain = gain_over(start, learnt, recipe.task, steps, recipe.seed)
-    except TooLargeError as error:
-        warn_user(f"the correction is kept, but was not checked against its start: {error}")
-        return learnt, {}
-    kept_start = gain[0] <= 0
-    check = {"gain_over_start": list(gain), "kept_start": kept_start}
-    return corrected(recipe.task, start) if kept_start else learnt, check
 
 
 def _log_curve(curve: list[Json], folder: Path) -> None:
