@@ -21,6 +21,11 @@ def constant(xp: ArrayModule, numbers: ArrayLike) -> Array:
     return xp.asarray(np.array(numbers, np.float32))
 
 
+def count_of(features: Features, size: int) -> int:
+    """How many of NumPy's `features` decide the price, for observations of this `size`."""
+    return features(np.zeros((1, size), np.float32))[0].shape[1]
+
+
 def of_frames(features: Features, size: int, frames: int, xp: ArrayModule) -> Features:
     """For `frames` observations of this `size`, laid end to end with the latest last.
 

@@ -19,21 +19,22 @@ def level_changes(levels: int) -> Floats:
     return (actions + 1) // 2 * np.where(actions % 2, 1.0, -1.0)
 
 
-class Adjuster:
-    """Asks the starting agent at each step of some lanes, and corrects its actions.
+def check_start(start: Any, task: Task) -> None:
+    """Refuse a starting agent that cannot predict, or was made for other spaces."""
+    if not hasattr(start, "predict"):
+        raise CarShareError(f"the starting agent needs a predict method, unlike {start!r:.60}")
+    for name in ("observation_space", "action_space"):
+        if (own := getattr(start, name, None)) not in (None, given := getattr(task, name)()):
+            raise CarShareError(f"the starting agent has the space {own}, and the env {given}")
+    if isinstance(made_for := getattr(start, "task", None), Task):
+        made_for.scenario.check_same_layout(task.scenario)
 
-    Raises:
-        CarShareError: If the agent was made for other spaces.
-    """
+
+class Adjuster:
+    """Asks the starting agent at each step of some lanes, and corrects its actions."""
 
     def __init__(self, start: Any, task: Task) -> None:
-        if not hasattr(start, "predict"):
-            raise CarShareError(f"the starting agent needs a predict method, unlike {start!r:.60}")
-        for name in ("observation_space", "action_space"):
-            if (own := getattr(start, name, None)) not in (None, given := getattr(task, name)()):
-                raise CarShareError(f"the starting agent has the space {own}, and the env {given}")
-        if isinstance(made_for := getattr(start, "task", None), Task):
-            made_for.scenario.check_same_layout(task.scenario)
+        check_start(start, task)
         self.start, self.task = start, task
         self.state: Any = None  # the starting agent's memory
         self.observation_space = spaces.Box(0.0, 1.0, (task.observation_size + 1,), np.float32)

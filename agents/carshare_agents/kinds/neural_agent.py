@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from carshare_agents.kinds.corrections import Adjuster
 from carshare_agents.kinds.priced_agent import PricedAgent, checked_array, rounded
 from carshare_agents.learning.worlds import features_of
-from carshare_baselines.features import MAX_FRAMES
+from carshare_baselines.features import MAX_FRAMES, count_of
 from carshare_env import CarShareError
 from carshare_env.runtime.task import Task
 from carshare_env.support.errors import whole_number
@@ -37,9 +37,7 @@ class NeuralAgent(PricedAgent):
         self._features = features_of(task.scenario, np, frames, start is not None)
         self.start, self.layers = start, []
         self._adjuster = start and Adjuster(start, task)
-        width = self._features(
-            np.zeros((1, frames * task.observation_size + bool(start)), np.float32)
-        )[0].shape[1]
+        width = count_of(self._features, frames * task.observation_size + bool(start))
         for layer in layers:
             shape = (width + 1, width := len(layer[0]))
             self.layers.append(checked_array("layer", layer, shape).astype(np.float32))

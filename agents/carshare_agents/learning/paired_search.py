@@ -15,6 +15,7 @@ from carshare_agents.kinds.neural_agent import NeuralAgent
 from carshare_agents.kinds.priced_agent import PricedAgent
 from carshare_agents.learning.experience import Experience
 from carshare_agents.learning.worlds import features_of
+from carshare_baselines.features import count_of
 from carshare_env.engine.batch import Batch
 from carshare_env.runtime.task import Task
 from carshare_env.support.types import Flags, Floats
@@ -66,7 +67,7 @@ def corrected(task: Task, start: PricedAgent, weights: Floats | None = None) -> 
     """The agent that adds features × `weights` to the action of `start`. The last is the bias."""
     if weights is None:
         features = features_of(task.scenario, np, has_start=True)
-        weights = np.zeros(features(np.zeros((1, task.observation_size + 1), "f4"))[0].size + 1)
+        weights = np.zeros(count_of(features, task.observation_size + 1) + 1)
     layer = weights[:, None]
     if levels := task.price_levels:
         # The change j that is nearest to a correction of c levels has the greatest 2jc − j².

@@ -2,7 +2,7 @@
 
 from carshare_agents import baseline_agent, load_agent
 from carshare_agents.adapters.routes import plain_policy
-from carshare_agents.kinds.corrections import Adjuster
+from carshare_agents.kinds.corrections import check_start
 from carshare_agents.kinds.priced_agent import PricedAgent
 from carshare_agents.learning.paired_search import corrected
 from carshare_agents.saved import names_a_baseline
@@ -38,7 +38,7 @@ def start_named(name: object, task: Task) -> Json:
     agent = baseline_agent(name.lower(), task) if names_a_baseline(name) else load_agent(name)
     if not isinstance(agent, PricedAgent):
         raise CarShareError(f"{name} has no agent.json to start from; use AdjustPrice in Python")
-    Adjuster(agent, task)  # refuses one that was made for other spaces
+    check_start(agent, task)
     return agent.content()
 
 
