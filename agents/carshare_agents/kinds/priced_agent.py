@@ -12,10 +12,12 @@ from carshare_agents.oracles import as_observations
 from carshare_baselines.solution import Pricing
 from carshare_env import CarShareError
 from carshare_env.runtime.task import Task
+from carshare_env.support.errors import warn_user
 from carshare_env.support.files import write_text
 from carshare_env.support.types import Actions, Flags, Floats, Json, JsonView, Observations
 
 FORMAT_VERSION = 1
+_ROUNDING = 1e-3
 
 
 class PricedAgent:
@@ -61,7 +63,13 @@ class PricedAgent:
 
         An agent with memory must be given back the `state` that it returned, like `RecurrentPPO`.
         """
-        seen = as_observations(observation, self.task.observation_size).clip(0, 1)
+        given = as_observations(observation, self.task.observation_size)
+        seen = given.clip(0, 1)
+        if np.abs(given - seen).max(initial=0) > _ROUNDING:
+            warn_user(
+                "this agent takes the env's own observations, from 0 to 1, and these were clipped; "
+                "give cars as a share of the fleet, and time as a share of the cycle"
+            )
         starts = np.zeros(1, bool) if episode_start is None else np.asarray(episode_start, bool)
         prices, state = self.recall(self.task.with_exact_times(seen), state, starts)
         actions = self.task.actions_for(prices)
