@@ -10,7 +10,7 @@ from peers import LANES, random_actions, vector_env
 from timing import Row, print_rows, race, ratio
 
 from carshare_agents import RecordRegretVector, oracle, score
-from carshare_agents.scoring.rollouts import SCORE_STEPS
+from carshare_agents.scoring.gauge import SCORE_STEPS
 from carshare_baselines.simulation.monte_carlo import Meter, plan_for, rewards, run_bare
 from carshare_baselines.simulation.seeds import Purpose
 from carshare_baselines.solution import confidence_interval
@@ -37,7 +37,9 @@ def sharpness(name: str, extra: float) -> Row:
     result = score(agent, task)
     seconds, reach = time.perf_counter() - start, np.ptp(result.regret_interval) / 2
     settling = world_of(task.scenario).settling_hours(task.scenario)
-    meter = Meter(plan_for(task.scenario, settling, SCORE_STEPS, 0, Purpose.SCORING), rewards)
+    meter = Meter(
+        task.scenario, plan_for(task.scenario, settling, SCORE_STEPS, 0, Purpose.SCORING), rewards
+    )
     returns = run_bare(task, meter, lambda seen, _: agent.predict(seen)).per_hour
     plain = np.ptp(confidence_interval(returns)) / 2 / result.optimum
     return (

@@ -8,7 +8,7 @@ import numpy as np
 from gymnasium.error import ResetNeeded
 
 from carshare_env.engine.actions import read_actions
-from carshare_env.runtime.lanes import Lanes
+from carshare_env.runtime.counting import lanes_for_env
 from carshare_env.runtime.loading import ScenarioSource
 from carshare_env.runtime.renderer import RENDER_FPS, RENDER_MODES, Renderer, warn_of_no_mode
 from carshare_env.runtime.seeding import FollowsGenerator
@@ -73,7 +73,7 @@ class CarShareEnv(PortableSpec, FollowsGenerator, gymnasium.Env[Observations, An
         self.action_space = self.task.action_space()
         self.render_mode = render_mode
         self._renderer = None if render_mode is None else Renderer(render_mode)
-        self._lanes = Lanes(self.task, 1)
+        self._lanes = lanes_for_env(self.task, 1)
         self._running, self._followed = False, None
         self._keep_at_hand()
 
@@ -123,7 +123,8 @@ class CarShareEnv(PortableSpec, FollowsGenerator, gymnasium.Env[Observations, An
             value = read_actions(action, 1, levels).item()
 
         observation = np.empty(self._size, _FLOAT32)
-        reward, hours, price, on_hire, requests, hires, lost = self._step_single(value, observation)
+        result = self._step_single(value, observation)
+        reward, hours, price, _, _, on_hire, requests, hires, lost = result
         info = {
             "hours": hours,
             "cars_on_hire": on_hire,

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices, VecEnvStepReturn
 
 from carshare_env.engine.batch import Batch
+from carshare_env.runtime.counting import lanes_for_env
 from carshare_env.runtime.lanes import Lanes
 from carshare_env.runtime.renderer import RENDER_FPS, Renderer
 from carshare_env.runtime.task import TaskSource, load_task
@@ -64,7 +65,7 @@ class CarShareVecEnv(VecEnv):
     ) -> None:
         self.render_mode = env_keywords.get("render_mode")
         self.task = load_task(env, **env_keywords)
-        self._lanes = Lanes(self.task, n_envs, threads)
+        self._lanes = lanes_for_env(self.task, n_envs, threads)
         mode = self.render_mode
         self._renderer = None if mode is None else Renderer(mode, self._lanes.count)
         self._with_info = with_info

@@ -11,6 +11,7 @@ from gymnasium.vector.utils import batch_space
 from numpy.typing import ArrayLike
 
 from carshare_env.engine.batch import INFO_KEYS, Batch
+from carshare_env.runtime.counting import lanes_for_env
 from carshare_env.runtime.lanes import Lanes
 from carshare_env.runtime.renderer import RENDER_FPS, RENDER_MODES, Renderer, warn_of_no_mode
 from carshare_env.runtime.seeding import FollowsGenerator
@@ -74,7 +75,7 @@ class CarShareVectorEnv(PortableSpec, FollowsGenerator, gymnasium.vector.VectorE
         self.autoreset_mode = _autoreset_mode(autoreset_mode)
         self.metadata = {**self.metadata, "autoreset_mode": self.autoreset_mode}
         self.render_mode = render_mode
-        self._lanes = Lanes(self.task, num_envs, threads)
+        self._lanes = lanes_for_env(self.task, num_envs, threads)
         self.num_envs = self._lanes.count
         self._renderer = None if render_mode is None else Renderer(render_mode, self.num_envs)
         self.single_observation_space = self.task.observation_space()

@@ -30,8 +30,8 @@ def register_world(world: World[Any]) -> None:
         keywords: Json = {"scenario": preset}
         if preset in world.episode_hours:
             keywords["episode_hours"] = world.episode_hours[preset]
-        _register_id(env_id(preset), keywords)
-        _register_id(env_id(preset, discrete=True), {**keywords, "price_levels": PRICE_LEVELS})
+        register_id(env_id(preset), keywords)
+        register_id(env_id(preset, discrete=True), {**keywords, "price_levels": PRICE_LEVELS})
 
 
 def env_id(preset: str, discrete: bool = False) -> str:
@@ -44,7 +44,8 @@ def env_ids() -> tuple[str, ...]:
     return tuple(env_id(preset, discrete) for preset in PRESETS for discrete in (False, True))
 
 
-def _register_id(name: str, keywords: Json) -> None:
+def register_id(name: str, keywords: Json) -> None:
+    """Give Gymnasium an id for these keywords of `gym.make`."""
     if name not in gymnasium.registry:
         gymnasium.register(
             name,

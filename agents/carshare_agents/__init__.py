@@ -9,6 +9,7 @@ from carshare_agents.recording import RecordRegret, RecordRegretVector
 from carshare_agents.saved import load_agent, shipped_agents
 from carshare_agents.scoring.result import Score
 from carshare_agents.scoring.score import score
+from carshare_agents.trials import Trial, TrialEnv
 from carshare_env.support.old_names import keep_old_names, moved_into
 
 __all__ = [
@@ -20,6 +21,8 @@ __all__ = [
     "RecordRegret",
     "RecordRegretVector",
     "Score",
+    "Trial",
+    "TrialEnv",
     "Verdict",
     "baseline_agent",
     "load_agent",

@@ -6,11 +6,12 @@ import gymnasium
 import numpy as np
 from numpy.typing import ArrayLike
 
+from carshare_agents.adapters.suitability import check_starts
 from carshare_agents.adapters.wrappers.layers import Env, changing_layers, names_of
 from carshare_agents.kinds.corrections import Adjuster
 from carshare_env import CarShareError
 from carshare_env.runtime.task import load_task
-from carshare_env.support.types import Json, Observations, VectorStep
+from carshare_env.support.types import Flags, Json, Observations, VectorStep
 
 # Gymnasium has had it under this name since 1.0, and our vector env needs 1.1.
 _VectorWrapper: Any = getattr(gymnasium.vector, "VectorWrapper", object)
@@ -24,7 +25,8 @@ def AdjustPrice(env: Env, agent: Any) -> Env:
 
     Args:
         env: An env or a vector env, of Gymnasium or Stable-Baselines3. Other wrappers go outside.
-        agent: Anything with `predict`, made for an env with the same spaces.
+        agent: Made for an env with the same spaces, and played as `score` would play it. Each fleet
+            has its own memory of it.
     """
     if layers := changing_layers(env):
         raise CarShareError(
@@ -33,12 +35,15 @@ def AdjustPrice(env: Env, agent: Any) -> Env:
         )
     adjuster = Adjuster(agent, load_task(env))
     if isinstance(env, gymnasium.Env):
-        return AdjustedEnv(env, adjuster)
-    if isinstance(env, gymnasium.vector.VectorEnv):
-        return AdjustedVectorEnv(env, adjuster)
-    from carshare_agents.adjusting_sb3 import AdjustedVecEnv  # which imports torch
+        adjusted: Env = AdjustedEnv(env, adjuster)
+    elif isinstance(env, gymnasium.vector.VectorEnv):
+        adjusted = AdjustedVectorEnv(env, adjuster)
+    else:
+        from carshare_agents.adjusting_sb3 import AdjustedVecEnv  # which imports torch
 
-    return AdjustedVecEnv(env, adjuster)
+        adjusted = AdjustedVecEnv(env, adjuster)
+    check_starts(adjusted, adjuster.task)
+    return adjusted
 
 
 class AdjustedEnv(gymnasium.Wrapper):
@@ -74,7 +79,11 @@ class AdjustedVectorEnv(_VectorWrapper):
         chosen = np.asarray((options or {}).get("reset_mask", True))
         observations, info = self.env.reset(seed=seed, options=options)
         self._over = self._over & ~chosen
-        return self.adjuster.show(observations, chosen), info
+        if not chosen.all():
+            # The other lanes must not be shown their observations twice, so take that step again.
+            self.adjuster, starts = self._before_last
+            chosen = chosen | starts
+        return self._show(observations, chosen), info
 
     def step(self, actions: ArrayLike) -> VectorStep:
         observations, rewards, terminated, truncated, info = self.env.step(
@@ -82,6 +91,12 @@ class AdjustedVectorEnv(_VectorWrapper):
         )
         done = terminated | truncated
         starts, self._over = done if self._resets_at_once else self._over, done
-        for lane in np.flatnonzero(done) if "final_obs" in info else ():
-            info["final_obs"][lane] = self.adjuster.show_final(info["final_obs"][lane])
-        return self.adjuster.show(observations, starts), rewards, terminated, truncated, info
+        if "final_obs" in info:
+            finals = {lane: info["final_obs"][lane] for lane in np.flatnonzero(done).tolist()}
+            for lane, shown in self.adjuster.show_final(observations, finals).items():
+                info["final_obs"][lane] = shown
+        return self._show(observations, starts), rewards, terminated, truncated, info
+
+    def _show(self, observations: Observations, starts: Flags) -> Observations:
+        self._before_last = self.adjuster.with_memory(self.adjuster.memory), starts
+        return self.adjuster.show(observations, starts)

@@ -23,6 +23,8 @@ class AdjustedVecEnv(VecEnvWrapper):
 
     def step_wait(self) -> VecEnvStepReturn:
         observations, rewards, dones, infos = self.venv.step_wait()
-        for info in (infos[lane] for lane in np.flatnonzero(dones)):
-            info["terminal_observation"] = self.adjuster.show_final(info["terminal_observation"])
-        return self.adjuster.show(np.asarray(observations), dones), rewards, dones, infos
+        seen, key = np.asarray(observations), "terminal_observation"
+        if finals := {lane: infos[lane][key] for lane in np.flatnonzero(dones).tolist()}:
+            for lane, shown in self.adjuster.show_final(seen, finals).items():
+                infos[lane][key] = shown
+        return self.adjuster.show(seen, dones), rewards, dones, infos

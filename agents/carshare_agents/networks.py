@@ -85,7 +85,7 @@ class RequestFeatures(BaseFeaturesExtractor):
         has_start: bool = False,
     ) -> None:
         scenario = load_scenario(layout)
-        size = frames * scenario.observation_size + has_start
+        size = frames * (scenario.observation_size + has_start)
         if observation_space.shape != (size,):
             raise CarShareError(f"the policy's layout does not fit {observation_space}")
         own, more = features_of(scenario, torch, frames, has_start)(torch.zeros(1, size))

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from carshare_agents.adapters.models.model_zips import load_model
+from carshare_agents.adjusting import AdjustPrice
 from carshare_agents.bookings.slot_values import SlotCostAgent
 from carshare_agents.kinds.baseline_agents import solved_again
 from carshare_agents.kinds.fitted_agent import FittedAgent
@@ -28,6 +29,7 @@ AGENT_FILE = "agent.json"
 MODEL_FILE = "model.zip"
 RUN_FILE = "run.json"
 _MAX_FILE_BYTES = 500_000_000
+_LANES_OF_A_RUN = 32
 _KINDS: Json = {
     "table": TableAgent,
     "baseline": solved_again,
@@ -118,10 +120,22 @@ def _load_plain(path: Path) -> PricedAgent:
 
 
 def load_run_model(folder: Path) -> Any:
-    """A run's model, with the `task` that it was trained for."""
+    """A run's model, with the `task` that it was trained for, and any start and stack of frames."""
     model = load_model(folder / MODEL_FILE)
-    with contextlib.suppress(ValueError, LookupError, TypeError):  # it can act without one
-        model.task = Task.from_stored(
-            json.loads(read_text(folder / RUN_FILE, _MAX_FILE_BYTES))["env"]
-        )
+    with contextlib.suppress(ValueError, LookupError, TypeError):  # it can act without these
+        run = json.loads(read_text(folder / RUN_FILE, _MAX_FILE_BYTES))
+        model.task = Task.from_stored(run["env"])
+        if {"start_from", "frame_stack"} & run["settings"].keys():
+            model.env = _env_with_wrappers(model.task, run["settings"])
     return model
+
+
+def _env_with_wrappers(task: Task, settings: JsonView) -> Any:
+    from stable_baselines3.common.vec_env import VecFrameStack
+
+    from carshare_env.sb3 import CarShareVecEnv
+
+    env: Any = CarShareVecEnv(task, _LANES_OF_A_RUN, with_info=False)
+    if "start_from" in settings:
+        env = AdjustPrice(env, agent_from(settings["start_from"]))
+    return VecFrameStack(env, frames) if (frames := settings.get("frame_stack", 1)) > 1 else env

@@ -84,6 +84,14 @@ class OptimalValues:
         """How full the part of the fleet is that each request wants, from 0 to `most_crowded`."""
         raise NotImplementedError
 
+    def cars_out(self, observations: Observations) -> tuple[Ints, Floats] | None:
+        """The cars on each kind of hire, as (count, kinds), and each kind's mean hours.
+
+        These values take it that nothing more is known of when they return. None if more is, or
+        if a step holds several requests.
+        """
+        return None
+
     def mdp(self, prices: Floats) -> MDP:
         """The model in which action a posts `prices[a]`."""
         raise NotImplementedError

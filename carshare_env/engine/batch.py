@@ -34,6 +34,10 @@ class Batch:
     reward = _Row[np.float64]("amounts", 0)
     hours = _Row[np.float64]("amounts", 1)  # the clock after the step
     price = _Row[np.float64]("amounts", 2)  # as posted
+    # These two have a meaning only in a world that `counts_hours`. A hire, or a spell with no car
+    # free, counts whole in the step that begins it.
+    car_hours = _Row[np.float64]("amounts", 3)
+    full_hours = _Row[np.float64]("amounts", 4)
     cars_on_hire = _Row[np.int64]("counts", 0)  # after the step
     requests = _Row[np.int64]("counts", 1)
     hires = _Row[np.int64]("counts", 2)
@@ -44,7 +48,7 @@ class Batch:
 
     def __init__(self, lanes: int, observation_size: int) -> None:
         self.observations = np.empty((lanes, observation_size), np.float32)
-        self.amounts = np.empty((3, lanes))
+        self.amounts = np.empty((5, lanes))
         self.counts = np.empty((4, lanes), np.int64)
         self.flags = np.empty((3, lanes), np.bool_)
         self.ended = 0

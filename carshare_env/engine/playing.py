@@ -36,21 +36,21 @@ def player_of(policy: ModuleType) -> Callable[..., None]:
     return compiled(rebound(play, policy))
 
 
-def play(address: int, policy: Any, warmup: float, until: float, totals: Floats) -> None:
-    """Step all lanes until each has reached the hour `until`, or the end of its episode.
+def play(address: int, policy: Any, warmup: float, steps: int, totals: Floats) -> None:
+    """Step all lanes `steps` times, or until their episodes end.
 
     What comes after the warm-up is added to `totals`, which is (`TOTALS`, lanes).
     """
     world = world_at(address)
-    until, scratch = min(until, world.episode_hours), totals[:, :TILE_LANES].copy()
+    scratch = totals[:, :TILE_LANES].copy()
     counts, if_hired = scratch[0], scratch[1]
     for first in range(0, world.lanes, TILE_LANES):
         tile, count = tile_of(world, first), min(TILE_LANES, world.lanes - first)
-        while True:
-            earliest = until
+        for _ in range(steps):
+            earliest = world.episode_hours
             for column in range(count):
                 earliest = min(earliest, tile.clock[column])
-            if earliest >= until:
+            if earliest >= world.episode_hours:
                 break
             for column in range(count):
                 lane = first + column

@@ -29,8 +29,8 @@ step_tile: Callable[[WorldRecord, int, int], None] = None  # type: ignore[assign
 # (world, first lane, count, observations) fills in their rows, which are laid end to end.
 observe: Callable[[WorldRecord, int, int, Observations], None] = None  # type: ignore[assignment]
 
-# Reward, hours, price, cars on hire, requests, hires and lost requests, as in a `Batch`.
-SingleResult = tuple[float, float, float, int, int, int, int]
+# The amounts and then the counts of a `Batch`, for one lane.
+SingleResult = tuple[float, float, float, float, float, int, int, int, int]
 
 
 class Kernels(NamedTuple):
@@ -62,6 +62,8 @@ def step_single(address: int, action: float, observation: Observations) -> Singl
         tile.reward[0],
         tile.clock[0],
         tile.price[0],
+        tile.car_hours[0],
+        tile.full_hours[0],
         tile.on_hire[0],
         tile.requests[0],
         tile.hires[0],
@@ -147,6 +149,9 @@ def _report(
         lane = np.uint64(first + column)
         amounts[0, lane], amounts[1, lane] = tile.reward[column], tile.clock[column]
         amounts[2, lane] = tile.price[column]
+    for column in range(count):
+        lane = np.uint64(first + column)
+        amounts[3, lane], amounts[4, lane] = tile.car_hours[column], tile.full_hours[column]
     for column in range(count):
         lane = np.uint64(first + column)
         counts[0, lane], counts[1, lane] = tile.on_hire[column], tile.requests[column]

@@ -17,6 +17,7 @@ from carshare_env.engine.payments import hire_pay
 from carshare_env.jax.clock import Clock
 from carshare_env.jax.draws import Draws, draws_of
 from carshare_env.jax.responses import Response
+from carshare_env.runtime.counting import note_uncounted_env
 from carshare_env.runtime.task import Task
 from carshare_env.support.errors import CarShareError
 
@@ -76,6 +77,7 @@ class JaxEnv(environment.Environment):
     def __init__(self, task: Task, rates: ArrayLike, hires: ArrayLike, segments: Sequence) -> None:
         self.task, scenario = task, task.scenario
         scenario.check_not_blank()
+        note_uncounted_env()
         self.period_hours = self.clock_hours()
         # Twice the mean leaves room for a lane with more demand.
         steps = task.mean_episode_steps

@@ -1,49 +1,65 @@
 """Following a user's gymnax wrappers, so that a score sees what their agent sees.
 
-Each wrapper is run once around a stand-in env, which shows a given observation and reports the
-price that reaches it. That gives two plain functions, which a short real run then checks.
+The wrappers are traced around a stand-in env. The trace shows what the price that reaches the env
+and the observation that leaves the wrappers are computed from, in every state and not only in those
+of a short run. If each comes from its own kind alone, the wrappers are two plain functions.
 """
 
 import copy
+from collections.abc import Callable
+from contextlib import suppress
+from functools import partial
 from typing import Any
 
 import gymnasium
 import jax
 import numpy as np
 from gymnasium import spaces
+from gymnax.wrappers import GymnaxToGymWrapper
 from jax import Array
 
+from carshare_env.env import CarShareEnv
 from carshare_env.jax.env import JaxEnv, Params, State
 from carshare_env.runtime.task import Task
-from carshare_env.support.errors import CarShareError
-from carshare_env.support.types import Floats
+from carshare_env.support.errors import USE_A_TRIAL, CarShareError
+from carshare_env.support.wrapping import library_class_of
 from carshare_env.vector_env import CarShareVectorEnv
 
-_CHECKED_STEPS, _LANES = 192, 256
+_LANES = 256
+_DYNAMICS = ("step", "step_env", "reset", "reset_env", "get_obs", "start", "advance", "price_of")
+
+
+class _DoesMore(Exception):
+    """What the wrappers do that two plain functions cannot."""
+
+
+def holds_our_env(env: Any) -> bool:
+    """Whether this is one of our JAX envs, or has one inside."""
+    return bool(_layers_of(env, set()))
 
 
 def as_gymnasium(env: Any) -> Any:
-    """A wrapped JAX env as a vector env with the same changes. Anything else is returned as is.
+    """A JAX env as Gymnasium's, with the same changes. Anything else is returned as it is.
 
     Raises:
         CarShareError: A wrapper does more than change each observation or action on its own.
     """
-    layers = [] if isinstance(env, gymnasium.Env) else _layers_of(env, set())
-    if len(layers) < 2:
+    params = None
+    if type(env) is GymnaxToGymWrapper and holds_our_env(env):
+        env, params = env._env, env.env_params
+    if not (layers := _layers_of(env, set())):
         return env
-    wrappers, fault = _Wrappers(layers), None
     try:
-        is_followed = wrappers.match_a_real_run()
+        wrappers = _Wrappers(layers, params)
     except Exception as error:  # this runs the user's code
-        is_followed, fault = False, error
-    if not is_followed:
-        names = " or ".join(type(layer).__name__ for layer in layers[:-1])
+        names = " or ".join(type(layer).__name__ for layer in layers[:-1] or layers)
+        what = error if isinstance(error, _DoesMore) else f"raised {type(error).__name__}"
         raise CarShareError(
-            f"{names} does more than change each observation or action on its own, as by keeping "
-            "a state, drawing numbers or changing params; pass a Gymnasium env with such wrappers"
-        ) from fault
+            f"{names} does more than change each observation or action on its own: it {what}; "
+            f"pass the env inside if that changes no price, or else {USE_A_TRIAL}"
+        ) from error
     if not wrappers.change_anything:
-        return layers[-1]
+        return CarShareEnv(**wrappers.task.keywords())
     fleets = CarShareVectorEnv(_LANES, **wrappers.task.keywords())
     return GymnaxActions(GymnaxObservations(fleets, wrappers), wrappers)
 
@@ -65,59 +81,90 @@ def _layers_of(env: Any, met: set[int]) -> list[Any]:
 class _Wrappers:
     """`see` and `do` take a batch of the env's observations, and one of the agent's actions."""
 
-    def __init__(self, layers: list[Any]) -> None:
+    def __init__(self, layers: list[Any], params: Params | None) -> None:
         self._layers, self._core = layers, layers[-1]
         self.task: Task = self._core.task
-        self._params, self._key = self._core.default_params, jax.random.PRNGKey(0)
-        self.see, self.do = jax.jit(jax.vmap(self._see)), jax.jit(jax.vmap(self._do))
+        if any({"step", "reset"} & vars(layer).keys() for layer in layers):
+            raise _DoesMore("has a step that is bound to the env inside, as one under vmap is")
+        if isinstance(layers[0], gymnasium.Env) or not library_class_of(self._core, _DYNAMICS):
+            raise _DoesMore("has dynamics or an interface of its own")
+        self._params = layers[0].default_params if params is None else params
+        self.actions, key = layers[0].action_space(self._params), jax.random.PRNGKey(0)
+        action, own = self.actions.sample(key), _zeros_from(self._core.reset, key)[1]
+        seen, *outcome = _zeros_from(self._core.step, key, own, 0)
+        # All else that the wrappers are given, which their answers must not depend on.
+        rest = key, _zeros_from(layers[0].reset, key, self._params)[1], outcome
+        self._check_step(action, seen, rest)
+        self.see = jax.jit(jax.vmap(lambda each: self._step(action, each, rest, self._params)[1]))
+        self.do = jax.jit(jax.vmap(lambda each: self._step(each, seen, rest, self._params)[0]))
+        samples = np.random.default_rng(0).random((_LANES, *seen.shape), np.float32)
+        shown = self.see(samples)
+        first = jax.vmap(lambda each: self._reset(each, own, key))(samples)
+        if first.shape != shown.shape or not np.allclose(first, shown, atol=1e-5):
+            raise _DoesMore("shows one thing after a reset, and another after a step")
+        self.shown_shape = shown.shape[1:]
 
     def __deepcopy__(self, memo: object) -> "_Wrappers":
         return self  # which never changes
 
-    def match_a_real_run(self) -> bool:
-        env = self._around(self._spy())
-        self.actions = env.action_space(self._params)
+    def _check_step(self, action: Array, seen: Array, rest: Any) -> None:
+        trace = jax.make_jaxpr(partial(self._step, params=self._params))(action, seen, rest)
+        inputs, outputs = trace.jaxpr.invars, trace.jaxpr.outvars
+        for name, given, result in zip(("action", "observation"), inputs, outputs, strict=False):
+            if _sources(trace.jaxpr, result) & set(map(id, inputs)) - {id(given)}:
+                raise _DoesMore(f"makes the {name} from a state, from chance or from other results")
+        self.change_anything = list(map(id, outputs)) != list(map(id, inputs[:2]))
+        with suppress(AttributeError, TypeError):  # a wrapper may insist on its params
+            jax.make_jaxpr(partial(self._step, params=None))(action, seen, rest)
 
-        def step(carry: tuple[Array, Any], key: Array) -> Any:
-            (shown, state), (choosing, stepping) = carry, jax.random.split(key)
-            action, own = self.actions.sample(choosing), _own_state(state)
-            later, state, *_, info = env.step(stepping, state, action, self._params)
-            is_one_step = (_own_state(state).time == own.time + 1) | info["has_ended"]
-            posted = (info["posted"], is_one_step & info["has_own_params"])
-            return (later, state), (self._core.get_obs(own), shown, action, *posted)
+    def _step(self, action: Array, seen: Array, rest: Any, params: Any) -> tuple[Array, Array]:
+        """The action that reaches the env, and what is shown if the env then gives `seen`."""
+        key, state, (later, *results, info) = rest
+        posted = []
 
-        keys = jax.random.split(self._key, _CHECKED_STEPS)
-        run = jax.lax.scan(step, env.reset(self._key, self._params), keys)[1]
-        seen, shown, actions, posted, is_plain = map(np.asarray, run)
-        self.shown_shape = shown.shape[1:]
-        self.change_anything = not (_same(seen, shown) and _same(actions, posted))
-        if not is_plain.all():
-            return False
-        return _same(self.see(seen), shown) and _same(self.do(actions), posted)
+        def step(key: Array, given: State, action: Array, params: Params | None = None) -> Any:
+            self._check_given(given, state, params)
+            posted.append(action)
+            return seen, later, *results, dict(info)
 
-    def _see(self, observation: Array) -> Array:
-        spy = self._spy()
-        spy.get_obs = lambda *_: observation
-        return self._around(spy).reset(self._key, self._params)[0]
+        env = self._around(self._stand_in(seen, later, step=step))
+        with jax.disable_jit():  # so that the trace lists every operation
+            shown, stepped, *_ = env.step(key, state, action, params)
+        if len(posted) != 1:
+            raise _DoesMore("does not take exactly one step of the env")
+        self._check_given(stepped, later, None)
+        return posted[0], shown
 
-    def _do(self, action: Array) -> Array:
-        env = self._around(self._spy())
-        state = env.reset(self._key, self._params)[1]
-        return env.step(self._key, state, action, self._params)[-1]["posted"]
+    def _reset(self, seen: Array, own: State, key: Array) -> Array:
+        """What is shown if an episode starts with `seen`."""
 
-    def _spy(self) -> Any:
-        """A copy of our env, whose `info` also says what it was given."""
-        spy = copy.copy(self._core)
+        def reset(key: Array, params: Params | None = None) -> tuple[Array, State]:
+            self._check_given(own, own, params)
+            return seen, own
 
-        def step(key: Array, state: State, action: Array, params: Params | None = None) -> Any:
-            *results, info = self._core.step(key, state, action, params)
-            given, own = map(jax.tree.leaves, (params or self._params, self._params))
-            is_same = jax.numpy.stack(list(map(jax.numpy.array_equal, given, own))).all()
-            told = {"posted": action, "has_own_params": is_same}
-            return *results, info | told | {"has_ended": info["terminated"] | info["truncated"]}
+        env = self._around(self._stand_in(seen, own, reset=reset))
+        with jax.disable_jit():
+            shown, state = env.reset(key, self._params)
+        self._check_given(state, own, None)
+        return shown
 
-        spy.step = step
-        return spy
+    def _check_given(self, state: Any, expected: Any, params: Params | None) -> None:
+        if not _is_same_state(state, expected):
+            raise _DoesMore("changes the env's state")
+        own = self._core.default_params
+        for given, usual in zip(*map(jax.tree.leaves, (params or own, own)), strict=True):
+            if isinstance(given, jax.core.Tracer) or not np.array_equal(given, usual):
+                raise _DoesMore("changes params or has its own default_params")
+
+    def _stand_in(self, seen: Array, state: State, **methods: Callable[..., Any]) -> JaxEnv:
+        """A copy of our env with these `methods`, which observes `seen` in `state`."""
+
+        def get_obs(given: State, *_: object) -> Array:
+            return seen if _is_same_state(given, state) else self._core.get_obs(given)
+
+        stand_in = copy.copy(self._core)
+        vars(stand_in).update(methods, get_obs=get_obs)
+        return stand_in
 
     def _around(self, core: Any) -> Any:
         """Copies of the wrappers, around another env."""
@@ -128,13 +175,29 @@ class _Wrappers:
         return core
 
 
-def _own_state(state: Any) -> State:
-    parts = jax.tree.leaves(state, is_leaf=lambda part: isinstance(part, State))
-    return next(part for part in parts if isinstance(part, State))
+def _zeros_from(function: Callable[..., Any], *arguments: Any) -> Any:
+    """Zeros in the shapes of what the function returns, for which nothing is compiled."""
+    shapes = jax.eval_shape(lambda: function(*arguments))
+    return jax.tree.map(lambda each: jax.numpy.zeros(each.shape, each.dtype), shapes)
 
 
-def _same(first: Floats, second: Floats) -> bool:
-    return first.size == second.size and np.allclose(first.ravel(), second.ravel(), atol=1e-5)
+def _sources(jaxpr: Any, result: Any) -> set[int]:
+    """The ids of the variables of a trace that `result` is computed from, and its own."""
+    found = {id(result)}
+    for equation in reversed(jaxpr.eqns):
+        if not found.isdisjoint(map(id, equation.outvars)):
+            found.update(map(id, equation.invars))
+    return found
+
+
+def _is_same_state(first: Any, second: Any) -> bool:
+    """Whether two states hold the very same arrays, apart from what wrappers have added."""
+
+    def arrays(state: Any) -> list[int]:
+        parts = jax.tree.leaves(state, is_leaf=lambda part: isinstance(part, State))
+        return list(map(id, jax.tree.leaves([part for part in parts if isinstance(part, State)])))
+
+    return arrays(first) == arrays(second)
 
 
 class GymnaxObservations(gymnasium.vector.VectorObservationWrapper):

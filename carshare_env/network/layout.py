@@ -7,7 +7,7 @@ import numpy as np
 from carshare_env.engine.compiling import compiled
 from carshare_env.engine.segments import last_marked
 from carshare_env.network.scenario import NetworkScenario
-from carshare_env.support.types import Floats, Ints, Observations
+from carshare_env.support.types import Flags, Floats, Ints, Observations
 
 
 class Request(NamedTuple):
@@ -45,6 +45,12 @@ class Layout:
         """A row of offers for each segment, in order of preference, padded with its last."""
         places = np.arange(np.diff(self.first_offer).max())
         return np.minimum(self.first_offer[:-1, None] + places, self.first_offer[1:, None] - 1)
+
+    def can_serve(self, on_hire: Ints) -> Flags:
+        """Whether a request would find a car, as (fleets, segments), given `on_hire` by kind."""
+        first_kinds = np.searchsorted(self.kind_pool, np.arange(self.pools))
+        is_free = np.add.reduceat(on_hire, first_kinds, axis=1) < self.pool_cars
+        return np.logical_or.reduceat(is_free[:, self.offer_pool], self.first_offer[:-1], axis=1)
 
     def read(self, observations: Observations) -> Request:
         seen = np.ascontiguousarray(observations, np.float32)

@@ -52,7 +52,7 @@ def step_tile(world: WorldRecord, first: int, count: int) -> None:
     events.name_waiting_customers(tile, count)
     customers.draw_chances(tile, count)
     draw_reservations_of_two(world.responses_address, tile, regimes, count)
-    events.serve_drawn_customers(world, first, count)
+    events.serve_drawn_customers(world, first, count, counts_hours=False)
     for column in range(count):
         chance = second_ends if regimes[column] else first_ends
         ends = (tile.member_draw[column] < chance) & (tile.requests[column] > 0)

@@ -62,7 +62,7 @@ class Lanes:
         """Lanes for `task` that go on with these seeds. All of them need a restart."""
         if task == self.task:
             return self
-        lanes = Lanes(task, self.count, self._asked_threads)
+        lanes = type(self)(task, self.count, self._asked_threads)
         lanes.fleets.seed_keys[:] = self.fleets.seed_keys
         return lanes
 
@@ -134,7 +134,7 @@ class Lanes:
                 batch.ended = 1
                 break
         columns = np.array(results).T
-        batch.amounts[:], batch.counts[:] = columns[:3], columns[3:]
+        batch.amounts[:], batch.counts[:] = np.split(columns, [len(batch.amounts)])
         batch.terminated[:], batch.truncated[:], batch.all_true[:] = False, False, True
         (batch.terminated if self.task.ends_at_closing else batch.truncated)[-1] = batch.ended
         return batch

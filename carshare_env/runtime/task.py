@@ -1,5 +1,7 @@
 """Turning an env id, an env or the keywords of `gym.make` into a task."""
 
+import hashlib
+import json
 import math
 import os
 from collections.abc import Mapping
@@ -16,7 +18,9 @@ from carshare_env.scenarios.stored_order import has_lost_order, in_stored_order
 from carshare_env.support.errors import CarShareError, unknown_name
 from carshare_env.support.types import Actions, Floats, GymEnv, Json, JsonView
 from carshare_env.support.wrapping import cores_of
-from carshare_env.worlds import WORLDS, env_ids
+from carshare_env.worlds import WORLDS, env_id, env_ids, register_id, world_of
+
+_OWN_IDS = "CarShare/Task"
 
 
 class Task(Rules):
@@ -89,8 +93,25 @@ def load_task(source: TaskSource, /, **keywords: Any) -> Task:
     return Task.build(**{**base, **keywords})
 
 
+def preset_id_of(task: Task) -> str | None:
+    """The id of the preset that is this very task, if there is one."""
+    ids = (env_id(name, bool(task.price_levels)) for name in world_of(task.scenario).presets)
+    return next((known for known in ids if load_task(known) == task), None)
+
+
+def id_of(task: Task) -> str:
+    """An env id that makes this very task: a preset's, or else one registered in this process."""
+    if known := preset_id_of(task):
+        return known
+    digest = hashlib.sha256(json.dumps(task.keywords()).encode()).hexdigest()
+    register_id(own := f"{_OWN_IDS}{digest[:12]}-v0", task.keywords())
+    return own
+
+
 def _registered_id(name: str) -> str | None:
     """The id meant by `CarShare/DayDiscrete-v0`, `daydiscrete` and the forms between."""
+    if name.startswith(_OWN_IDS) and name in gymnasium.registry:
+        return name
     ids = {known.lower(): known for known in env_ids()}
     full = name.strip().lower().removeprefix("carshare_env:")
     short = full.removeprefix("carshare/").removesuffix("-v0")

@@ -134,16 +134,22 @@ class BaseScenario(Frozen):
         """Each segment, with its `arrival_rate` and `response`. A station is its own one."""
         return [self] if "response" in type(self).model_fields else []
 
+    @property
+    def is_blank(self) -> bool:
+        """Whether these are an operator's rules, without demand or response."""
+        return any(
+            BLANK in (np.ravel(each.arrival_rate)[0], getattr(each.response, "high", None))
+            for each in self.customers
+        )
+
     def check_not_blank(self) -> None:
         """Refuse an operator's rules where a whole scenario is needed."""
-        for each in self.customers:
-            first_rate = np.ravel(each.arrival_rate)[0]
-            if BLANK in (first_rate, getattr(each.response, "high", None)):
-                raise CarShareError(
-                    "these are an operator's rules, whose demand and response are blank, so they "
-                    "cannot be run, solved or scored; give load_scenario your own estimates of "
-                    "arrival_rate, response and the length of hires"
-                )
+        if self.is_blank:
+            raise CarShareError(
+                "these are an operator's rules, whose demand and response are blank, so they "
+                "cannot be run, solved or scored; give load_scenario your own estimates of "
+                "arrival_rate, response and the length of hires"
+            )
 
     def check_same_layout(self, other: "BaseScenario") -> None:
         """Refuse a scenario whose observations have this one's size, but another meaning.

@@ -30,9 +30,10 @@ def step_tile(world: WorldRecord, first: int, count: int) -> None:
     tile = tile_of(world, first)
     for column in range(count):
         tile.steps[column] += 1
+        tile.car_hours[column] = tile.full_hours[column] = 0.0
     events.name_waiting_customers(tile, count)
     customers.draw_customers(world, tile, count)
-    events.serve_drawn_customers(world, first, count)
+    events.serve_drawn_customers(world, first, count, counts_hours=True)
 
 
 @inlined

@@ -59,11 +59,14 @@ def name_waiting_customers(tile: Tile, count: int) -> None:
 
 
 @subroutine
-def serve_drawn_customers(world: WorldRecord, first_lane: int, count: int) -> None:
+def serve_drawn_customers(
+    world: WorldRecord, first_lane: int, count: int, counts_hours: bool
+) -> None:
     """Offer `tile.price` to the waiting request of each lane, and move on to its next request.
 
     What every lane does is done in loops without branches. What only some do is done for the
     lanes in a bit mask, so that the processor never has to guess a customer's choice.
+    Without `counts_hours`, a world may keep other things in `car_hours` and `full_hours`.
     """
     tile = tile_of(world, first_lane)
     cars, members, end = world.cars, world.members, world.episode_hours
@@ -90,6 +93,10 @@ def serve_drawn_customers(world: WorldRecord, first_lane: int, count: int) -> No
             world, calendar, tile.on_hire[column], tile.next_return[column], due
         )
         tile.on_hire[column] += 1
+        if counts_hours:
+            tile.car_hours[column] = by_closing(world, due) - tile.clock[column]
+            spell = by_closing(world, tile.next_return[column]) - tile.clock[column]
+            tile.full_hours[column] = spell * (tile.on_hire[column] == cars)
 
     while crossing:
         column = lowest_bit(crossing)
@@ -161,7 +168,7 @@ def serve_until(
             tile.reward[column] += reward
             tile.car_hours[column] += length
             if on_hire == cars:
-                tile.full_hours[column] += earliest - arrival
+                tile.full_hours[column] += by_closing(world, earliest) - arrival
                 willing &= ~_turn_away(world, tile, column, count, index, earliest)
 
     while earliest <= until:
@@ -208,6 +215,12 @@ def _turn_away(
         lost += full & (not customers.is_driving(members, tile.member_draw[index], cars))
     tile.lost[column] += lost
     return blocked
+
+
+@inlined
+def by_closing(world: WorldRecord, hour: float) -> float:
+    """This hour, or closing time if that comes first."""
+    return min(hour, world.episode_hours if world.ends_at_closing else math.inf)
 
 
 @inlined

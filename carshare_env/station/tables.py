@@ -42,7 +42,8 @@ def play_table(
             # Hours are counted in full when a hire starts: take off those still to come.
             calendar = returns.calendar_of(world, lane)
             booked = returns.hours_still_booked(world, calendar, now)
-            full = tile.next_return[column] - now if tile.on_hire[column] == world.cars else 0.0
+            reopens = events.by_closing(world, tile.next_return[column])
+            full = reopens - now if tile.on_hire[column] == world.cars else 0.0
             totals[0, lane] += sign * tile.reward[column]
             totals[1, lane] += sign * tile.requests[column]
             totals[2, lane] += sign * tile.hires[column]

@@ -17,6 +17,7 @@ class StationWorld(World[Scenario]):
     fleets_type = Fleets
     presets = PRESETS
     episode_hours = EPISODE_HOURS
+    counts_hours = True
 
     def draw(self, canvas: "Canvas", history: "History") -> None:
         from carshare_env.station.picture import draw

@@ -9,6 +9,8 @@ from numbers import Integral
 from typing import Any
 
 _NOT_THE_USERS = ("carshare_", "contextlib")
+# How every refusal ends that comes of not knowing how to play an agent.
+USE_A_TRIAL = "a Trial scores any agent in your own loop"
 
 
 class CarShareError(ValueError):

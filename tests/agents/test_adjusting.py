@@ -66,7 +66,7 @@ def test_a_score_acts_through_it():
 @pytest.mark.parametrize(
     ("env", "cause"),
     [
-        (lambda: gym.make("CarShare/Hubs-v0"), "has the space"),
+        (lambda: gym.make("CarShare/Hubs-v0"), "the agent observes"),
         (lambda: gym.wrappers.NormalizeObservation(gym.make("CarShare/Club-v0")), "outside"),
     ],
 )

@@ -171,7 +171,9 @@ def played(scenario, steps, policy=None):
         prices = policy(observations) if policy else np.full(len(observations), 5.0)
         return task.actions_for(prices)
 
-    meter = run_bare(task, Meter(plan, lambda steps: seen.append(steps) or rewards(steps)), act)
+    meter = run_bare(
+        task, Meter(task.scenario, plan, lambda steps: seen.append(steps) or rewards(steps)), act
+    )
     return meter.per_hour, seen
 
 

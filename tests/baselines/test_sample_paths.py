@@ -31,8 +31,7 @@ def test_a_network_earns_what_its_chain_says(random_network, name, seed, periods
     exact, model = solve(name, scenario), network_of(scenario, None)
     paths = network.plan(model, REQUESTS, 0, Purpose.VALUING)
     found = check_agreement(exact, scenario, network.simulate(model, exact.policy, paths))
-    if periods == 1:  # otherwise the exact figure is a share of time, not of requests
-        assert found.availability == pytest.approx(exact.availability, abs=0.01)
+    assert found.availability == pytest.approx(exact.availability, abs=0.01)
 
 
 @pytest.mark.parametrize("name", ["single", "decomposed"])

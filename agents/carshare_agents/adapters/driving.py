@@ -21,6 +21,7 @@ from carshare_env.engine.stepping import SingleResult
 from carshare_env.runtime.lanes import Lanes, SingleStep
 from carshare_env.runtime.renderer import Renderer
 from carshare_env.runtime.task import Task
+from carshare_env.support.errors import USE_A_TRIAL
 from carshare_env.support.types import Flags, JsonView, Observations
 from carshare_env.support.wrapping import cores_of, layers_of
 
@@ -80,7 +81,8 @@ def blaming_wrappers(env: Env) -> Iterator[None]:
     except Exception as error:
         names = names_of(changing_layers(env) or layers_of(env))
         raise CarShareError(
-            f"{names} raised {type(error).__name__} when the env was run: {error!s:.300}"
+            f"{names} raised {type(error).__name__} when the env was run: {error!s:.300}; "
+            + USE_A_TRIAL
         ) from error
 
 

@@ -1,6 +1,7 @@
 """Finding out whether an agent's price follows from the observation alone."""
 
 import copy
+import warnings
 
 import numpy as np
 
@@ -9,13 +10,14 @@ from carshare_agents.adapters.policy import Policy
 from carshare_agents.adapters.probes import PROBES, probe_steps
 from carshare_env import CarShareError
 from carshare_env.runtime.task import Task
+from carshare_env.support.errors import USE_A_TRIAL
 from carshare_env.support.types import Floats, Observations, Space
 
 _ALONE = list(range(100, PROBES, 67))
 _ASKED_TWICE = 100_000
 _DEPENDS_ON_BATCH = (
     "the agent's answer to an observation depends on the rest of the batch, so it has no one "
-    "score; treat each row on its own, and put any network in eval mode"
+    "score; treat each row on its own, and put any network in eval mode; " + USE_A_TRIAL
 )
 
 
@@ -82,7 +84,9 @@ def is_repeatable(policy: Policy, space: Space) -> bool:
     probes = joined([one_row(space.sample()) for _ in range(64)])
 
     def answers(rows: slice) -> Floats:
-        actions = policy.act(picked(probes, rows), True)
+        with warnings.catch_warnings():  # of our agents inside the user's, which we are misleading
+            warnings.filterwarnings("ignore", "this agent takes the env's own observations")
+            actions = policy.act(picked(probes, rows), True)
         return np.column_stack([part.reshape(len(part), -1) for part in arrays_in(actions)]).astype(
             float
         )

@@ -1,5 +1,6 @@
 """One way to ask any agent for a batch of actions, however it is written."""
 
+import copy
 import math
 from collections.abc import Sequence
 from typing import Any
@@ -18,12 +19,13 @@ from carshare_agents.adapters.batches import (
     picked,
 )
 from carshare_agents.adapters.models.calls import Caller, described
+from carshare_agents.adapters.models.returned_states import DroppedStateError
 from carshare_agents.adapters.setting import Setting
 from carshare_agents.adapters.wrappers.layers import Env, spaces_of
 from carshare_agents.adapters.wrappers.lens import Lens
 from carshare_env import CarShareError
 from carshare_env.engine.actions import as_action_array, as_numpy
-from carshare_env.support.errors import warn_user
+from carshare_env.support.errors import USE_A_TRIAL, warn_user
 from carshare_env.support.types import Flags, Ints, Space
 
 _FAR_OUTSIDE = 1.5
@@ -50,23 +52,35 @@ class Policy:
         self.takes_batch: bool | None = True if hasattr(agent, "observation_space") else None
         self._answers = self._far_outside = 0
 
-    def act(self, observations: Nested, starting: bool, masks: Flags | None = None) -> Nested:
-        """An action for each row. `starting` says that these are the first steps of episodes."""
+    def act(
+        self, observations: Nested, starting: bool | Flags, masks: Flags | None = None
+    ) -> Nested:
+        """An action for each row. `starting` marks the first steps of episodes, for all or each."""
         observations = self._lens.see(observations)
         count = count_rows(observations)
         if self.takes_batch is None:
             self.takes_batch = self._try_batch(observations, masks)
-        if starting:
-            self.state, self._row_states = None, {}
+        if (starts := np.full(count, starting)).all():
+            self.forget()
         if self.takes_batch:
-            starts = np.full(count, starting)
             actions, self.state = self._ask(observations, self.state, starts, masks)
         else:
-            actions = self._ask_row_by_row(observations, starting, masks)
+            actions = self._ask_row_by_row(observations, starts, masks)
         shaped = map_arrays(
             lambda space, part: self._shaped(space, part, count), self._spaces, actions
         )
         return self._lens.do(shaped)
+
+    def forget(self) -> None:
+        """Drop the state that the agent has returned."""
+        self.state, self._row_states = None, {}
+
+    def fork(self, agent: Any) -> "Policy":
+        """A policy that goes on from this one's state, and asks `agent`: its own, or a copy."""
+        twin = copy.copy(self)
+        twin.caller = self.caller.calling(agent)
+        twin.state, twin._row_states = copy.deepcopy((self.state, self._row_states))
+        return twin
 
     def warn_of_clipping(self) -> None:
         """Warn if over a tenth of the answers lay far outside -1 to 1."""
@@ -93,18 +107,15 @@ class Policy:
         self, observations: Nested, state: Any, starts: Flags, masks: Flags | None
     ) -> tuple[Nested, Any]:
         allowed = {} if masks is None else {"action_masks": masks}
-        answer = self.caller(observations, state=state, episode_start=starts, **allowed)
-        has_state = isinstance(answer, tuple) and len(answer) == 2
-        if has_state and isinstance(self._space, spaces.Tuple):
-            has_state = isinstance(answer[0], tuple)
-        actions, state = answer if has_state else (answer, None)
+        actions, state = self.caller(observations, state=state, episode_start=starts, **allowed)
         return as_numpy(actions) if hasattr(actions, "detach") else actions, state
 
-    def _ask_row_by_row(self, observations: Nested, starting: bool, masks: Flags | None) -> Nested:
-        answers, starts = [], np.array([starting])
+    def _ask_row_by_row(self, observations: Nested, starts: Flags, masks: Flags | None) -> Nested:
+        answers = []
         for row in range(count_rows(observations)):
             seen, mask = picked(observations, row), None if masks is None else masks[row]
-            action, self._row_states[row] = self._ask(seen, self._row_states.get(row), starts, mask)
+            state = self._row_states.get(row)
+            action, self._row_states[row] = self._ask(seen, state, starts[row : row + 1], mask)
             answers.append(action)
         self.state = next((state for state in self._row_states.values() if state is not None), None)
         if self._space.shape in ((), (1,)):
@@ -129,6 +140,8 @@ class Policy:
             try:
                 answer = self._ask(seen, None, np.ones(np.size(rows), bool), mask)[0]
                 self._check_shape(answer, np.size(rows), seen)
+            except DroppedStateError:
+                raise
             except ValueError as error:
                 return error
             return None
@@ -140,7 +153,8 @@ class Policy:
             faults.append(fault)
         if (alone := fault_with(0)) is None:
             return False
-        raise CarShareError(f"{faults[0]}; and {alone}") from alone.__cause__ or faults[0].__cause__
+        causes = "; and ".join(dict.fromkeys(map(str, (faults[0], alone))))
+        raise CarShareError(f"{causes}; {USE_A_TRIAL}") from alone.__cause__ or faults[0].__cause__
 
     def _check_shape(self, answer: Nested, count: int, seen: Nested) -> None:
         def check(space: spaces.Box, part: ArrayLike) -> None:

@@ -18,7 +18,7 @@ from carshare_agents.adapters.setting import Setting, setting_for
 from carshare_agents.adapters.traces import Script, Trace, trace_alone, trace_through
 from carshare_agents.adapters.wrappers.copies import copy_of
 from carshare_agents.adapters.wrappers.layers import (
-    changing_layers,
+    may_change,
     names_of,
     spaces_of,
     width_of,
@@ -26,6 +26,7 @@ from carshare_agents.adapters.wrappers.layers import (
 from carshare_agents.adapters.wrappers.lens import Lens
 from carshare_env import CarShareError
 from carshare_env.runtime.task import Task
+from carshare_env.support.errors import warn_user
 from carshare_env.support.wrapping import inner_envs
 
 
@@ -78,17 +79,32 @@ def without_pricing(player: Player, deterministic: bool) -> Player:
     return Player(player.setting, Policy(player.setting, deterministic), Route.OWN_ENV)
 
 
-def plain_policy(agent: Any, task: Task) -> Policy:
-    """The agent as a policy for the env's own observations, for callers that run no wrappers."""
+def plain_policy(agent: Any, task: Task, is_lenient: bool = False) -> Policy:
+    """The agent as a policy for the env's own observations, for callers that run no wrappers.
+
+    If `is_lenient`, wrappers that change nothing in a short run are left out, with a warning.
+    """
     with setting_for(agent, task) as setting:
+        unfit = [layer for layer in setting.layers if not Lens.fits([layer])]
+        refusal = CarShareError(
+            f"this agent needs its {names_of(unfit or setting.layers) or 'action masks'} run, "
+            "which only score does"
+        )
+        if setting.uses_masks or (unfit and not is_lenient):
+            raise refusal
         policy = _through_lens(setting, deterministic=True)
-        if policy is not None and setting.layers:
+        if setting.has_wrapper_code:
             real = trace_through(setting.env, Policy(setting, deterministic=True))
-            if not trace_alone(policy, width_of(setting.env)).matches(real, task):
-                policy = None
-        if policy is None:
-            needs = names_of(setting.layers) or "action masks"
-            raise CarShareError(f"this agent needs its {needs} run, which only score does")
+            try:
+                alone = trace_alone(policy, width_of(setting.env))
+            except CarShareError as error:
+                raise refusal from error
+            if not alone.matches(real, task):
+                raise refusal
+        if unfit:
+            warn_user(
+                f"the agent acts without its {names_of(unfit)}, which seems to change nothing"
+            )
         return policy
 
 
@@ -110,8 +126,9 @@ def _copy_is_faithful(setting: Setting, policy: Policy, real: Trace) -> bool:
 
 def _alone_if_faithful(setting: Setting, deterministic: bool, real: Trace) -> Player | None:
     """The player for our own fleets, if it posts the prices of the `real` run."""
-    if (policy := _through_lens(setting, deterministic)) is None:
+    if setting.uses_masks or not Lens.fits(setting.layers):
         return None
+    policy = _through_lens(setting, deterministic)
     player, task, width = _alone(setting, policy), setting.task, width_of(setting.env)
     if player.pricing is not None:
         return player if real.follows(player.pricing, task) else None
@@ -123,15 +140,15 @@ def _alone_if_faithful(setting: Setting, deterministic: bool, real: Trace) -> Pl
     return player if is_faithful else None
 
 
-def _through_lens(setting: Setting, deterministic: bool) -> Policy | None:
-    """The policy with the wrappers of the env's first lane, if a lens can stand in for them."""
-    if setting.uses_masks or not Lens.fits(setting.layers):
-        return None
+def _through_lens(setting: Setting, deterministic: bool) -> Policy:
+    """The policy with those wrappers of the env's first lane that a lens can stand in for."""
     if not setting.layers:
         return Policy(setting, deterministic)
     env = copy_of(setting.env)
-    plug_in(env, Script(setting.task, 1).make_lanes)  # for wrappers that read the scenario
-    changing, first_lane = set(map(id, changing_layers(env))), [env]
+    if setting.has_wrapper_code:
+        plug_in(env, Script(setting.task, 1).make_lanes)  # for wrappers that read the scenario
+    first_lane = [env]
     while inside := inner_envs(first_lane[-1]):
         first_lane.append(inside[0])
-    return Policy(setting, deterministic, [each for each in first_lane if id(each) in changing])
+    layers = [layer for layer in first_lane if may_change(layer) and Lens.fits([layer])]
+    return Policy(setting, deterministic, layers)

@@ -1,27 +1,33 @@
 """Refusing an agent or an env that does not suit the task, before any figure is worked out."""
 
 import math
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 
-from carshare_agents.adapters.wrappers.layers import Env
+from carshare_agents.adapters.wrappers.layers import Env, changing_layers, names_of
 from carshare_env import CarShareError, load_scenario
 from carshare_env.runtime.task import Task
-from carshare_env.support.errors import warn_user
+from carshare_env.scenarios.base import BaseScenario
+from carshare_env.support.errors import USE_A_TRIAL, warn_user
 from carshare_env.support.types import Space
 from carshare_env.support.wrapping import cores_of, layers_of, library_class_of
 
-_COUNTING_STEPS = {"TimeAwareObservation", "TimeFeatureWrapper"}
+_ADJUSTED = {"AdjustedEnv", "AdjustedVecEnv", "AdjustedVectorEnv"}
+
+
+def is_model(agent: Any) -> bool:
+    """Whether this is a model or a policy of Stable-Baselines3, or of a library built on it."""
+    return hasattr(agent, "policy_class") or hasattr(agent, "features_extractor_class")
 
 
 def check_spaces(agent: Any, observed: Space, acted: Space, task: Task, is_wrapped: bool) -> None:
     """Refuse an agent that declares other spaces than it would be scored in."""
     seen = getattr(agent, "observation_space", None)
     # Only a model's space is sure to be that of the env it was trained on.
-    is_model = hasattr(agent, "policy_class") or hasattr(agent, "features_extractor_class")
     if seen is not None and (
-        seen.shape != observed.shape or (is_model and not _same_box(seen, observed))
+        seen.shape != observed.shape or (is_model(agent) and not _same_box(seen, observed))
     ):
         raise CarShareError(
             f"the agent observes {seen}, but the env gives {observed}; "
@@ -54,12 +60,17 @@ def check_cores(env: Env, task: Task) -> None:
                 )
 
 
+def check_nothing_is_hidden(env: Env) -> None:
+    """For an env in which none of ours was found, although it gave a task: it must be bare."""
+    if layers := changing_layers(env):
+        raise CarShareError(
+            f"{names_of(layers)} holds an env that cannot be reached; {USE_A_TRIAL}"
+        )
+
+
 def check_one_scenario(env: Env) -> None:
     """Refuse a batch of envs whose lanes have different scenarios."""
-    first, *others = (getattr(core, "task", None) for core in cores_of(env))
-    if any(
-        getattr(other, "scenario", None) != getattr(first, "scenario", None) for other in others
-    ):
+    if len(_scenarios_of(cores_of(env))) > 1:
         raise CarShareError(
             "the lanes of this env have different scenarios, and a score is for one; "
             "score the agent on each"
@@ -94,16 +105,6 @@ def check_time_limits(env: Env, task: Task, may_refuse: bool) -> None:
     warn_user(f"{cause}, but the score is for {span}")
 
 
-def refuse_step_counters(env: Env) -> None:
-    """Refuse a wrapper that shows the agent how many steps its episode has had."""
-    for layer in layers_of(env):
-        if _COUNTING_STEPS & {kind.__name__ for kind in type(layer).__mro__}:
-            raise CarShareError(
-                f"{type(layer).__name__} shows the steps of an episode, which a long-run score "
-                "goes far beyond; score it on a day that closes"
-            )
-
-
 def check_scenario(agent: Any, own_env: Env, task: Task) -> None:
     """Compare the task with the scenario that the agent was made for, if it knows that."""
     tasks = [getattr(owner, "task", None) for owner in (agent, *cores_of(own_env))]
@@ -117,3 +118,21 @@ def check_scenario(agent: Any, own_env: Env, task: Task) -> None:
         ranges = [f"{each.min_price:g} to {each.max_price:g}" for each in (own, task.scenario)]
         if ranges[0] != ranges[1]:
             warn_user("Its prices, made for {}, are stretched over {}.".format(*ranges))
+
+
+def check_starts(env: Env, task: Task) -> None:
+    """Compare the task with the scenarios that the starts of any `AdjustPrice` were made for."""
+    starts = (each.adjuster.start for each in layers_of(env) if library_class_of(each) in _ADJUSTED)
+    made_for = _scenarios_of(starts)
+    if len(made_for) > 1 and len(_scenarios_of(cores_of(env))) > 1:
+        raise CarShareError(
+            "each of the model's scenarios had a start of its own, and this one needs its own too; "
+            "pass score an AdjustPrice with that start, or put one around a Trial"
+        )
+    if any(not (each.is_blank or task.scenario.is_blank) for each in made_for - {task.scenario}):
+        warn_user("the starting agent was made for another scenario, and keeps its prices for that")
+
+
+def _scenarios_of(owners: Iterable[Any]) -> set[BaseScenario]:
+    tasks = (getattr(owner, "task", None) for owner in owners)
+    return {task.scenario for task in tasks if isinstance(task, Task)}

@@ -4,12 +4,14 @@ The simulator beneath the wrappers gives way to a script of probes. So a few hun
 empty and full fleets at all times of day, and every run meets the same ones.
 """
 
+import copy
 import itertools
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from carshare_agents.adapters.batches import arrays_in, joined, one_row
 from carshare_agents.adapters.driving import (
     StandInLanes,
     blaming_wrappers,
@@ -23,8 +25,15 @@ from carshare_agents.adapters.policy import Policy
 from carshare_agents.adapters.probes import PROBES, probe_steps
 from carshare_agents.adapters.randomness import own_randomness
 from carshare_agents.adapters.wrappers.copies import borrowed
-from carshare_agents.adapters.wrappers.layers import Env, names_of, spaces_of, width_of
+from carshare_agents.adapters.wrappers.layers import (
+    Env,
+    changing_layers,
+    names_of,
+    spaces_of,
+    width_of,
+)
 from carshare_baselines.solution import Pricing
+from carshare_env import CarShareError
 from carshare_env.engine.batch import Batch
 from carshare_env.engine.rules import MAX_EPISODE_HOURS
 from carshare_env.runtime.task import Task
@@ -33,6 +42,9 @@ from carshare_env.support.types import Flags, Floats, Ints, Observations
 from carshare_env.support.wrapping import cores_of
 
 _DECISIONS, _FEWEST_STEPS = 192, 8
+# To look for a count of steps, a cycle of probes is repeated. A count makes at least this share of
+# its whole change in the later half of an episode, when a running mean has all but settled.
+_CYCLE, _CYCLES, _LATE_SHARE = 8, 128, 0.05
 
 
 class Trace(NamedTuple):
@@ -51,11 +63,17 @@ class Trace(NamedTuple):
 
 
 class Script:
-    """The probes, dealt out to `width` lanes, and a record of what is posted for each."""
+    """The probes, dealt out to `width` lanes, and a record of what is posted for each.
 
-    def __init__(self, task: Task, width: int) -> None:
+    After `steps` steps it goes on to a last probe, and then starts again.
+    """
+
+    def __init__(self, task: Task, width: int, steps: int | None = None) -> None:
         self.task = Task(task.scenario, task.price_levels, MAX_EPISODE_HOURS, task.reward)
-        self.probes, self.steps = probe_steps(task), max(_FEWEST_STEPS, _DECISIONS // width)
+        self.probes, self.steps = (
+            probe_steps(task),
+            steps or max(_FEWEST_STEPS, _DECISIONS // width),
+        )
         count = (self.steps + 1) * width
         self.rows = np.linspace(0, PROBES - 1, count).astype(int).reshape(-1, width)
         self.lanes: list[_ScriptedLanes] = []
@@ -79,7 +97,8 @@ class _ScriptedLanes(StandInLanes):
     def __init__(self, script: Script, rows: Ints) -> None:
         self.task, self.count = script.task, rows.shape[1]
         self._script, self._coming = script, itertools.cycle(rows)
-        self._now = next(self._coming)
+        self._now, self._hours = next(self._coming), 0.0
+        self._step_hours = self.task.episode_hours / self.task.mean_episode_steps
 
     def restart(self, chosen: bool | Flags = True, on_hire: ArrayLike = 0) -> Batch:
         return self._batch()
@@ -88,13 +107,14 @@ class _ScriptedLanes(StandInLanes):
         prices = self.task.prices_of(actions, self.count)
         self._script.seen_rows.append(self._now)
         self._script.prices.append(prices)
-        self._now = next(self._coming)
+        self._now, self._hours = next(self._coming), self._hours + self._step_hours
         batch = self._batch()
         batch.price[:] = prices
         return batch
 
     def _batch(self) -> Batch:
         batch = self._script.probes.of_lanes(self._now)
+        batch.hours[:] = self._hours
         return batch
 
 
@@ -135,3 +155,32 @@ def passes_steps_on(env: Env, task: Task) -> bool:
         seen += [np.array(step_env(lent, actions.copy())) for _ in range(script.steps)]
     is_one_for_one = len(script.trace().prices) == script.steps * width
     return is_one_for_one and np.array_equal(seen, script.probes.observations[script.rows])
+
+
+def refuse_step_counters(env: Env, task: Task) -> None:
+    """Refuse wrappers that go by the age of an episode, since a long run has other ages.
+
+    They are given the same few probes and the same action again and again. What they show and what
+    they post should then settle, and not keep moving one way until late in an episode of `task`.
+    """
+    width, space = width_of(env), copy.deepcopy(spaces_of(env)[1])
+    space.seed(0)
+    action, script, samples = one_row(space.sample()), Script(task, width, _CYCLE - 1), []
+    with borrowed(env) as lent, own_randomness(0), blaming_wrappers(lent):
+        plug_in(lent, script.make_lanes)
+        reset_env(lent, 0)
+        for _ in range(_CYCLES):
+            for _ in range(_CYCLE):
+                shown = step_env(lent, joined([action] * width))
+            parts = [*arrays_in(shown), *script.prices[-1:]]
+            samples.append(np.concatenate([np.ravel(part) for part in parts]).astype(float))
+    values, moves = np.array(samples), np.diff(samples, axis=0)
+    is_one_way = (moves >= 0).all(axis=0) | (moves <= 0).all(axis=0)
+    middle = int(np.clip(task.mean_episode_steps / _CYCLE, 4, _CYCLES)) // 2
+    is_late = abs(values[-1] - values[middle]) > _LATE_SHARE * abs(values[-1] - values[0]) + 1e-4
+    if (is_one_way & is_late).any():
+        raise CarShareError(
+            f"{names_of(changing_layers(env))} goes by the steps of an episode, and a long-run "
+            "score has episodes of its own; score it on a day that closes, or step a Trial with "
+            "a count that suits its episode_hours"
+        )

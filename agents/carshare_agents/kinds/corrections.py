@@ -7,7 +7,9 @@ import numpy as np
 from gymnasium import spaces
 from numpy.typing import ArrayLike
 
-from carshare_env import CarShareError
+from carshare_agents.adapters.lane_memories import LanePlayer, Memory
+from carshare_agents.adapters.suitability import is_model
+from carshare_agents.kinds.priced_agent import PricedAgent
 from carshare_env.engine.actions import read_actions
 from carshare_env.runtime.task import Task
 from carshare_env.support.types import Actions, Flags, Floats, Observations
@@ -19,39 +21,45 @@ def level_changes(levels: int) -> Floats:
     return (actions + 1) // 2 * np.where(actions % 2, 1.0, -1.0)
 
 
-def check_start(start: Any, task: Task) -> None:
-    """Refuse a starting agent that cannot predict, or was made for other spaces."""
-    if not hasattr(start, "predict"):
-        raise CarShareError(f"the starting agent needs a predict method, unlike {start!r:.60}")
-    for name in ("observation_space", "action_space"):
-        if (own := getattr(start, name, None)) not in (None, given := getattr(task, name)()):
-            raise CarShareError(f"the starting agent has the space {own}, and the env {given}")
-    if isinstance(made_for := getattr(start, "task", None), Task):
-        made_for.scenario.check_same_layout(task.scenario)
-
-
 class Adjuster:
-    """Asks the starting agent at each step of some lanes, and corrects its actions."""
+    """Asks the starting agent at each step of some lanes, and corrects its actions.
+
+    Raises:
+        CarShareError: The agent cannot be played, or was made for other spaces.
+    """
 
     def __init__(self, start: Any, task: Task) -> None:
-        check_start(start, task)
         self.start, self.task = start, task
-        self.state: Any = None  # the starting agent's memory
+        self._player = LanePlayer(start, task, isinstance(start, PricedAgent) or is_model(start))
+        self.memory: Memory = None  # the starting agent's
         self.observation_space = spaces.Box(0.0, 1.0, (task.observation_size + 1,), np.float32)
 
     def __deepcopy__(self, memo: object) -> "Adjuster":
-        return copy.copy(self)  # the agent can be large, and its state is replaced at each step
+        return self.with_memory(self.memory)  # the agent can be large
+
+    def with_memory(self, memory: Memory) -> "Adjuster":
+        """An adjuster that goes on from `memory`, and leaves that as it is."""
+        twin = copy.copy(self)
+        twin.memory = self._player.copied(memory)
+        return twin
 
     def show(self, observations: Observations, starts: bool | Flags) -> Observations:
         """The observations with the starting price. `starts` marks those that begin an episode."""
         begun = np.broadcast_to(starts, len(observations))
-        self._own, self.state = self._ask(observations, None if begun.all() else self.state, begun)
-        return self._with_price(observations, self._own)
+        self._own, self.memory = self._player.ask(observations, self.memory, begun)
+        levels = self.task.price_levels
+        shares = self._own / (levels - 1) if levels else (self._own.clip(-1, 1) + 1) / 2
+        return np.column_stack((observations, shares.astype(np.float32)))
 
-    def show_final(self, observation: Observations) -> Observations:
-        """The same for the last observation of an episode, on which nobody acts."""
-        own = self._ask(observation[None], None, np.ones(1, bool))[0]
-        return self._with_price(observation[None], own)[0]
+    def show_final(self, observations: Observations, finals: dict[int, Any]) -> dict[int, Any]:
+        """The same for the last observations of episodes, by lane, on which nobody acts.
+
+        Call it before `show`, with the `observations` that have taken their place.
+        """
+        last = observations.copy()
+        last[list(finals)] = list(finals.values())
+        shown = self.with_memory(self.memory).show(last, False)
+        return {lane: shown[lane] for lane in finals}
 
     def actions(self, corrections: ArrayLike) -> Actions:
         """The env's actions, for corrections to the prices that were last shown."""
@@ -67,12 +75,3 @@ class Adjuster:
             moved = np.rint(self._own + changes * (levels - 1) / 2)
             return moved.clip(0, levels - 1).astype(np.int64)
         return (self._own + changes).clip(-1, 1).astype(np.float32)[:, None]
-
-    def _ask(self, observations: Observations, state: Any, starts: Flags) -> tuple[Floats, Any]:
-        actions, state = self.start.predict(observations, state, starts, deterministic=True)
-        return read_actions(actions, len(observations), self.task.price_levels), state
-
-    def _with_price(self, observations: Observations, actions: Floats) -> Observations:
-        levels = self.task.price_levels
-        shares = actions / (levels - 1) if levels else (actions.clip(-1, 1) + 1) / 2
-        return np.column_stack((observations, shares.astype(np.float32)))

@@ -1,6 +1,5 @@
 """A trained actor that needs only NumPy."""
 
-import copy
 from collections.abc import Sequence
 from typing import Any
 
@@ -37,10 +36,12 @@ class NeuralAgent(PricedAgent):
         self._features = features_of(task.scenario, np, frames, start is not None)
         self.start, self.layers = start, []
         self._adjuster = start and Adjuster(start, task)
-        width = count_of(self._features, frames * task.observation_size + bool(start))
+        width = count_of(self._features, frames * (task.observation_size + bool(start)))
         for layer in layers:
-            shape = (width + 1, width := len(layer[0]))
-            self.layers.append(checked_array("layer", layer, shape).astype(np.float32))
+            inputs, width = width, len(layer[0])
+            self.layers.append(
+                checked_array("layer", layer, (inputs + 1, width)).astype(np.float32)
+            )
         if width != (task.price_levels or 1):
             raise CarShareError("its last layer does not fit the actions")
 
@@ -53,16 +54,17 @@ class NeuralAgent(PricedAgent):
     def recall(
         self, observations: Observations, memory: Any, starts: Flags
     ) -> tuple[ArrayLike, Any]:
-        """Its memory is the stacked frames, as `VecFrameStack` lays them out, or its start's."""
-        if adjuster := copy.copy(self._adjuster):
-            adjuster.state = memory
-            observations, memory = adjuster.show(observations, starts), adjuster.state
+        """Its memory is its start's, and the stacked frames as `VecFrameStack` lays them out."""
+        of_start, stack = (None, None) if memory is None else memory
+        if adjuster := self._adjuster and self._adjuster.with_memory(of_start):
+            observations, of_start = adjuster.show(observations, starts), adjuster.memory
         if self.frames > 1:
             count, size = observations.shape
             earlier = np.zeros((count, (self.frames - 1) * size), np.float32)
-            if memory is not None:
-                earlier = memory[:, size:] * ~starts.reshape(-1, 1)
-            observations = memory = np.hstack((earlier, observations))
+            if stack is not None:
+                earlier = stack[:, size:] * ~starts.reshape(-1, 1)
+            observations = stack = np.hstack((earlier, observations))
+        memory = None if of_start is None and stack is None else (of_start, stack)
         signal = self._features(observations)[0]
         for depth, layer in enumerate(self.layers):
             signal = (np.maximum(signal, 0) if depth else signal) @ layer[:-1] + layer[-1]

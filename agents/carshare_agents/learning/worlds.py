@@ -30,10 +30,10 @@ def world_of(scenario: BaseScenario) -> World[Any]:
 def features_of(
     scenario: BaseScenario, xp: ArrayModule, frames: int = 1, has_start: bool = False
 ) -> Features:
-    """What a network is shown of `frames` observations, and of a start's price after them."""
+    """What a network is shown of `frames` observations, each perhaps with a start's price."""
     own = world_of(scenario).features(scenario, xp)
-    stacked = of_frames(own, scenario.observation_size, frames, xp)
-    return with_start(stacked, xp) if has_start else stacked
+    latest = with_start(own, xp) if has_start else own
+    return of_frames(latest, scenario.observation_size + has_start, frames, xp)
 
 
 def rules_of(task: Task) -> Task:

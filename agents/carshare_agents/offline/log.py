@@ -98,7 +98,7 @@ class Log:
         batch.reward[:], batch.hours[:] = self.rewards, clock[1:]
         batch.price[:], batch.cars_on_hire[:] = rules.prices_of(self.actions, len(self)), 0
         batch.requests[:], batch.hires[:], batch.lost[:] = self.requests, self.hires, self.lost
-        return Steps(zeros, self.observations, clock[:-1], zeros, batch)
+        return Steps(zeros, self.observations, clock[:-1], batch)
 
     def _fields(self) -> dict[str, Any]:
         return {name: values for name, values in vars(self).items() if values is not None}

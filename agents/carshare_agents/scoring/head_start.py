@@ -47,7 +47,7 @@ def losses_after_head_start(
     hours = max(all_hours / fleets, own_hours)
     plan = Plan(warmup, hours, fleets, 1, first_fleet_seed(seed, Purpose.SCORING))
     early, counted = (
-        Meter(window, lambda taken: taken.losses(truth))
+        Meter(task.scenario, window, lambda taken: taken.losses(truth))
         for window in (plan._replace(warmup=handover, hours=own_hours / 2), plan)
     )
     lanes = lanes_for(task, plan)

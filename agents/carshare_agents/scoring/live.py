@@ -9,19 +9,33 @@ from typing import Any, NoReturn
 import numpy as np
 from numpy.typing import ArrayLike
 
+from carshare_agents.adapters.driving import reset_env, step_env
+from carshare_agents.adapters.models.calls import takes_masks
+from carshare_agents.adapters.policy import Policy
 from carshare_agents.adapters.routes import plain_policy
+from carshare_agents.adapters.setting import Setting
+from carshare_agents.adapters.wrappers.layers import (
+    Env,
+    action_masks_of,
+    changing_layers,
+    gives_masks,
+    is_normaliser,
+)
 from carshare_agents.learning.worlds import rules_of
 from carshare_agents.references import optimal_values_of, references
+from carshare_agents.scoring.gauge import warn_of_takings
 from carshare_agents.scoring.result import Score
+from carshare_agents.scoring.second_routes import takings_disagree
 from carshare_baselines.simulation.monte_carlo import Meter, Steps
 from carshare_baselines.simulation.planning import Plan
 from carshare_env import CarShareError
-from carshare_env.engine.actions import read_actions
+from carshare_env.engine.actions import as_numpy, read_actions
 from carshare_env.engine.batch import Batch
 from carshare_env.runtime.lanes import Lanes
 from carshare_env.runtime.rules_env import RulesEnv
 from carshare_env.runtime.task import Task
 from carshare_env.support.types import Flags, Floats, GymEnv, Json, Observations
+from carshare_env.support.wrapping import cores_of
 
 YEAR_HOURS = 365 * 24.0
 MAX_STEPS = 50_000_000
@@ -65,10 +79,9 @@ class Year(Lanes):
         # The steps that are not yet in the account, and what came before the first of them.
         self._unaccounted: list[Batch] = []
         self._accounted = self.now
-        self._meter = Meter(
-            Plan(0.0, YEAR_HOURS, 1, 1, seed), self._losses, self._optimal_values.follower()
-        )
-        self._weekly = np.zeros((2, _POINTS))  # steps and losses
+        plan, follower = Plan(0.0, YEAR_HOURS, 1, 1, seed), self._optimal_values.follower()
+        self._meter = Meter(task.scenario, plan, self._losses, follower)
+        self._weekly = np.zeros((3, _POINTS))  # steps, losses and takings
         # A forked process shares this byte, and sets it to say why it failed.
         self._process, self._was_forked = os.getpid(), mmap.mmap(-1, 1)
 
@@ -103,7 +116,11 @@ class Year(Lanes):
         return taken
 
     def play_out(self, agent: Any) -> None:
-        """Let an agent price the rest of the year."""
+        """Let an agent price the rest of the year, through any wrappers it has on this fleet."""
+        env = getattr(agent, "get_env", lambda: None)()
+        if any(getattr(core, "_year", None) is self for core in cores_of(env)):
+            self._play_out_through(env, agent)
+            return
         policy, first = plain_policy(agent, self.task), self.now.observations
 
         def act(seen: Observations) -> float:
@@ -112,20 +129,37 @@ class Year(Lanes):
         while not self.now.ended:
             self.run(self.now, act, _ROWS_AT_ONCE)
 
+    def _play_out_through(self, env: Env, model: Any) -> None:
+        """A model goes on where its learning stopped, with its frames and its recurrent state."""
+        layers = changing_layers(env)
+        for layer in filter(is_normaliser, layers):
+            layer.training = False
+        uses_masks = takes_masks(model) and gives_masks(env)
+        policy = Policy(Setting(model, self.task, env, layers, None, uses_masks), True)
+        if states := getattr(model, "_last_lstm_states", None):
+            policy.state = tuple(map(as_numpy, states.pi))
+        is_up_to_date = self.steps > 0 and getattr(model, "num_timesteps", 0) == self.steps
+        seen = model._last_obs if is_up_to_date else reset_env(env, 0)
+        while not self.now.ended:
+            masks = action_masks_of(env) if uses_masks else None
+            seen = step_env(env, policy.act(seen, False, masks))
+
     def scores(self) -> list[tuple[int, Score]]:
         """The steps so far and the score of the year so far, after each of 52 equal stretches."""
         self._check_whole()
         flat, best = references(self.task.scenario, self.task.price_levels)
-        steps, losses = self._weekly.cumsum(axis=1)
-        revenues = best.revenue_per_hour - losses / (
-            YEAR_HOURS * np.arange(1, _POINTS + 1) / _POINTS
-        )
+        optimum, (losses, takings) = best.revenue_per_hour, self._weekly[1:] * _POINTS / YEAR_HOURS
+        weekly = optimum - losses
+        if takings_disagree(takings, weekly, optimum):
+            warn_of_takings(takings.mean(), weekly.mean())
+            weekly = takings
+        steps, revenues = self._weekly[0].cumsum(), weekly.cumsum() / np.arange(1, _POINTS + 1)
         with_revenue = functools.partial(
             Score,
             optimum=best.revenue_per_hour,
             flat_fare=flat.revenue_per_hour,
-            availability=self._meter.availability,
-            cars_available=self.task.scenario.cars - self._meter.on_hire,
+            availability=self._meter.occupancy.availability,
+            cars_available=self.task.scenario.cars - self._meter.occupancy.on_hire,
             method="simulated",
             interval=None,
             best_found=False,
@@ -163,7 +197,9 @@ class Year(Lanes):
     def _losses(self, steps: Steps) -> Floats:
         losses = steps.losses(self._optimal_values)
         weeks = (steps.hours * (_POINTS / YEAR_HOURS)).astype(int)
-        self._weekly += [np.bincount(weeks, each, _POINTS) for each in (None, losses)]
+        self._weekly += [
+            np.bincount(weeks, each, _POINTS) for each in (None, losses, steps.batch.reward)
+        ]
         return losses
 
 

@@ -9,8 +9,8 @@ from carshare_agents.adapters.randomness import own_randomness
 from carshare_agents.adapters.routes import choose_player
 from carshare_agents.adapters.setting import setting_for
 from carshare_agents.references import optimal_values_of
-from carshare_agents.scoring.rollouts import simulate
-from carshare_baselines.simulation.monte_carlo import Steps
+from carshare_agents.scoring.rollouts import plan_for_player, simulate
+from carshare_baselines.simulation.monte_carlo import Meter, Steps
 from carshare_env.runtime.task import Task
 from carshare_env.support.thread_pools import one_thread
 from carshare_env.support.types import Floats
@@ -48,7 +48,7 @@ def loss_map(
         return losses
 
     with setting_for(agent, task, None, vecnormalize) as setting, own_randomness(seed):
-        plan = simulate(
-            choose_player(setting, deterministic), tally, _STEPS, seed, truth.follower()
-        ).plan
+        player = choose_player(setting, deterministic)
+        plan = plan_for_player(player, _STEPS, seed)
+        simulate(player, Meter(scenario, plan, tally, truth.follower()))
     return LossMap(totals / (plan.hours * plan.lanes * plan.rounds), truth.crowding_label, step)

@@ -26,5 +26,5 @@ def revenue_of(agent: Any, task: Task, steps: int) -> float:
     scenario, world = task.scenario, world_of(task.scenario)
     measure, offset = world.revenue_measure(scenario, task.price_levels)
     plan = plan_for(scenario, world.settling_hours(scenario), steps, 0, Purpose.SCORING)
-    meter = run_bare(task, Meter(plan, measure), lambda seen, _: agent.predict(seen)[0])
+    meter = run_bare(task, Meter(scenario, plan, measure), lambda seen, _: agent.predict(seen)[0])
     return float(meter.per_hour.mean() + offset)

@@ -15,8 +15,9 @@ from carshare_agents.adapters.wrappers.subprocesses import in_this_process
 from carshare_agents.kinds.baseline_agents import SolvedAgent, agent_of
 from carshare_agents.kinds.table_agent import TableAgent
 from carshare_agents.references import references
+from carshare_agents.scoring.gauge import Estimate
 from carshare_agents.scoring.result import Score
-from carshare_agents.scoring.rollouts import Estimate, estimate_value
+from carshare_agents.scoring.rollouts import estimate_value
 from carshare_baselines import Solution
 from carshare_baselines.solution import reach_of
 from carshare_baselines.worlds import world_of
@@ -54,8 +55,9 @@ def score(
     steps = None if steps is None else whole_number("steps", steps, 1)
     with in_this_process(env) as local_env:
         task = load_task(local_env, **env_keywords)
-        with setting_for(agent, task, local_env, vecnormalize) as setting:
-            return _report(task, _value(setting, deterministic, seed, steps, table_steps=steps))
+        keeps_reward = "reward" in env_keywords
+        with setting_for(agent, task, local_env, vecnormalize, keeps_reward) as setting:
+            return report(task, _value(setting, deterministic, seed, steps, table_steps=steps))
 
 
 @one_thread()
@@ -65,7 +67,7 @@ def score_briefly(agent: Any, task: Task, steps: int) -> Score:
     A price table is quick to simulate, so it gets the usual effort.
     """
     with setting_for(agent, task) as setting:
-        return _report(
+        return report(
             task, _value(setting, deterministic=True, seed=0, steps=steps, table_steps=None)
         )
 
@@ -80,21 +82,34 @@ def _value(
         if not deterministic:
             _warn_unless_it_samples(player)
         value: Solution | Estimate | None = _known_value(setting, not (seed or steps))
-        best = references(scenario, price_levels)[1]
+        references(scenario, price_levels)  # which may refuse, before the agent is played
         if value is None and player.pricing is not None:
             try:
                 value_policy = world_of(scenario).value_policy
                 value = value_policy(scenario, price_levels, player.pricing, seed, table_steps)
             except NotMemorylessError:
                 player = without_pricing(player, deterministic)
-        value = value or estimate_value(player, best, steps, seed)
+        if value is None:
+            _warn_unless_told_of_days(player)
+            value = estimate_value(player, steps, seed)
     player.policy.warn_of_clipping()
     return value
 
 
+def _warn_unless_told_of_days(player: Player) -> None:
+    policy, agent = player.policy, player.setting.agent
+    keeps_own_memory = policy.state is None and (policy.has_memory or hasattr(agent, "reset"))
+    is_told = policy.task.scenario.repeats or policy.caller.takes("episode_start")
+    if keeps_own_memory and not (player.is_memoryless or is_told):
+        warn_user(
+            "the agent keeps its own memory and takes no episode_start, so it carries that from "
+            "one day into the next; to clear it in your own loop, use a Trial"
+        )
+
+
 def _warn_unless_it_samples(player: Player) -> None:
     has_predict = hasattr(player.setting.agent, "predict")
-    if has_predict and not player.policy.caller.takes_deterministic:
+    if has_predict and not player.policy.caller.takes("deterministic"):
         cause = "its predict has no deterministic keyword, so it acts as it does by default"
     elif player.is_memoryless:
         cause = "this agent has one price for each state, and never samples"
@@ -103,7 +118,7 @@ def _warn_unless_it_samples(player: Player) -> None:
     warn_user(f"deterministic=False changes nothing: {cause}")
 
 
-def _report(task: Task, value: Solution | Estimate) -> Score:
+def report(task: Task, value: Solution | Estimate) -> Score:
     """Set what the agent earns beside the references of the task."""
     flat, best = references(task.scenario, task.price_levels)
     optimum = float(best.revenue_per_hour)

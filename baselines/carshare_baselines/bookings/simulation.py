@@ -61,12 +61,13 @@ def value_observed(requests: Requests, table: Floats, pricing: Pricing, seed: in
     """A policy that is no table of costs is shown observations. It meets the same customers."""
     paths = plan(requests, VALUE_REQUESTS, seed, Purpose.VALUING)
     task, (measure, left_out) = Task.build(requests.scenario), without_luck(requests)
-    meter = run_bare(task, Meter(paths, measure), lambda seen, _: task.actions_for(pricing(seen)))
+    meter = Meter(task.scenario, paths, measure)
+    run_bare(task, meter, lambda seen, _: task.actions_for(pricing(seen)))
     return simulated_solution(
         requests.scenario,
         table,
         pricing=pricing,
         revenues=meter.per_hour + left_out,
-        availability=meter.availability,
-        on_hire=meter.on_hire,
+        availability=meter.occupancy.availability,
+        on_hire=meter.occupancy.on_hire,
     )

@@ -53,6 +53,10 @@ class NetworkOptimalValues(OptimalValues):
         request = layout.read(observations)
         return (request.on_hire * (layout.kind_pool == request.pool[:, None])).sum(axis=1)
 
+    def cars_out(self, observations: Observations) -> tuple[Ints, Floats]:
+        layout = self.network.layout
+        return layout.read(observations).on_hire, layout.kind_hours
+
     def mdp(self, prices: Floats) -> MDP:
         network = self.network
         whole = network.part(np.arange(len(network.offers)))

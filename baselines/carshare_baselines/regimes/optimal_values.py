@@ -22,6 +22,9 @@ class _ByCars(OptimalValues):
     def crowding(self, observations: Observations) -> Ints:
         return read(observations, self.model.cars)[0]
 
+    def cars_out(self, observations: Observations) -> tuple[Ints, Floats]:
+        return self.crowding(observations)[:, None], np.array([self.model.scenario.mean_hire_hours])
+
     def mdp(self, prices: Floats) -> MDP:
         raise CarShareError("the regimes world has no finite model of what an agent observes")
 

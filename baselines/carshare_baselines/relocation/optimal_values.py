@@ -55,6 +55,11 @@ class RelocationOptimalValues(OptimalValues):
         origin = layout.origin[request.route]
         return layout.bays[origin] - request.counts[np.arange(len(origin)), origin]
 
+    def cars_out(self, observations: Observations) -> tuple[Ints, Floats]:
+        layout = self.model.layout
+        hired = slice(layout.stations, None)
+        return layout.read(observations).counts[:, hired], layout.slot_hours[hired]
+
     def mdp(self, prices: Floats) -> MDP:
         layout, (states, chain) = self.model.layout, whole_chain(self.model)
         if len(chain.rates) > 1 or not chain.rates.any():

@@ -9,6 +9,7 @@ import numpy as np
 
 from carshare_baselines.flat_search import with_one_price
 from carshare_baselines.optimal_values import Follower, OptimalValues
+from carshare_baselines.simulation.occupancy import Occupancy
 from carshare_baselines.simulation.planning import Plan, plan_fleets, round_up, simulated_solution
 from carshare_baselines.simulation.seeds import Purpose, first_fleet_seed
 from carshare_baselines.solution import Solution, TooLargeError
@@ -20,7 +21,7 @@ from carshare_env.scenarios.base import BaseScenario
 from carshare_env.support.progress import working
 from carshare_env.support.types import Actions, Flags, Floats, Ints, Observations
 
-_FEWEST_LANES, _MOST_LANES = 32, 4096
+_FEWEST_LANES, MOST_LANES = 32, 4096
 _MAX_OBSERVED = 1e11  # numbers, over all steps
 # The same, for a run that is longer than was asked for because its fleets must settle. It has few
 # lanes, so a step costs at least as much as this many numbers.
@@ -36,19 +37,17 @@ class Steps(NamedTuple):
         lanes: The number of its fleet in the plan.
         observations: What the agent saw before it.
         hours: The time before it.
-        on_hire: The cars on hire before it.
         batch: What the step gave.
     """
 
     lanes: Ints
     observations: Observations
     hours: Floats
-    on_hire: Ints
     batch: Batch
 
     @classmethod
     def between(cls, lanes: Ints, before: Batch, after: Batch) -> "Steps":
-        return cls(lanes, before.observations, before.hours, before.cars_on_hire, after)
+        return cls(lanes, before.observations, before.hours, after)
 
     @classmethod
     def of_run(cls, start: Batch, run: Batch) -> "Steps":
@@ -82,7 +81,7 @@ def plan_for(
     steps: float,
     seed: int,
     purpose: Purpose,
-    most_lanes: int = _MOST_LANES,
+    most_lanes: int = MOST_LANES,
 ) -> Plan:
     """Plan about `steps` steps of the env, or the fewest that give an interval.
 
@@ -142,15 +141,17 @@ def _check_length(scenario: BaseScenario, taken: float, asked: float) -> None:
 
 
 class Meter:
-    """Each fleet's total of a `Measure` after the warm-up, and how full the fleets were.
+    """Each fleet's total of a `Measure` after the warm-up, its takings, and how full it was.
 
     With a `follower`, the measure is given its states in place of the observations.
     """
 
-    def __init__(self, plan: Plan, measure: Measure, follower: Follower | None = None) -> None:
+    def __init__(
+        self, scenario: BaseScenario, plan: Plan, measure: Measure, follower: Follower | None = None
+    ) -> None:
         self.plan, self._measure, self._follower = plan, measure, follower or Follower()
-        self._totals = np.zeros(plan.lanes * plan.rounds)
-        self._asked = self._lost = self._car_hours = self._hours = 0.0
+        self._totals, self._takings = np.zeros((2, plan.lanes * plan.rounds))
+        self.occupancy = Occupancy(scenario, plan.hours * len(self._totals))
 
     def add(self, steps: Steps) -> None:
         """Count those of `steps` that fall within the plan's counted hours."""
@@ -166,13 +167,9 @@ class Meter:
             return
         if not counted.all():
             steps = steps.part(counted)
-        batch = steps.batch
         np.add.at(self._totals, steps.lanes, self._measure(steps))
-        span = batch.hours - steps.hours
-        self._car_hours += 0.5 * (span * (steps.on_hire + batch.cars_on_hire)).sum()
-        self._hours += span.sum()
-        self._asked += batch.requests.sum()
-        self._lost += batch.lost.sum()
+        np.add.at(self._takings, steps.lanes, steps.batch.reward)
+        self.occupancy.add(steps.batch)
 
     @property
     def per_hour(self) -> Floats:
@@ -180,14 +177,9 @@ class Meter:
         return self._totals / self.plan.hours
 
     @property
-    def availability(self) -> float:
-        """The share of requests that found a car."""
-        return float(1 - self._lost / max(self._asked, 1))
-
-    @property
-    def on_hire(self) -> float:
-        """The mean number of cars on hire."""
-        return float(self._car_hours / self._hours) if self._hours else 0.0
+    def takings_per_hour(self) -> Floats:
+        """Each fleet's rewards over its counted hours."""
+        return self._takings / self.plan.hours
 
 
 def run_bare(task: Task, meter: Meter, act: Act) -> Meter:
@@ -228,12 +220,12 @@ def simulate_flat_price(
     plan = plan_for(fixed, settling_hours, _FLAT_PRICE_STEPS, seed, Purpose.VALUING)
     actions = np.zeros((plan.lanes, 1), np.float32)
     task = Task(fixed, None, plan.hours, "expected")
-    meter = run_bare(task, Meter(plan, rewards), lambda *_: actions)
+    meter = run_bare(task, Meter(fixed, plan, rewards), lambda *_: actions)
     return simulated_solution(
         scenario,
         np.array([price]),
         pricing=lambda observations: np.full(len(observations), price),
         revenues=meter.per_hour,
-        availability=meter.availability,
-        on_hire=meter.on_hire,
+        availability=meter.occupancy.availability,
+        on_hire=meter.occupancy.on_hire,
     )

@@ -4,12 +4,14 @@ A baseline needs only a table look-up, and no observation. Agents are scored thr
 by `monte_carlo.py`.
 """
 
+import math
 from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from carshare_baselines.simulation.monte_carlo import lanes_for
+from carshare_baselines.simulation.occupancy import Occupancy
 from carshare_baselines.simulation.planning import Plan, plan_fleets, round_up, simulated_solution
 from carshare_baselines.simulation.seeds import Purpose, first_fleet_seed
 from carshare_baselines.solution import Pricing, Solution, TooLargeError
@@ -23,16 +25,16 @@ from carshare_env.support.types import Floats
 VALUE_REQUESTS = 4_000_000
 MAX_PATH_REQUESTS = 1_000_000  # in one fleet's shortest run
 _FEWEST_FOR_AN_INTERVAL, _MOST_PATHS = 8, 256
-_REPORTS = 20
+# How often the fleets are stopped: to report progress, or also to sample their availability.
+_REPORTS, _SAMPLES = 20, 1000
 
 
 class PathAverages(NamedTuple):
-    """Each fleet's figures after its warm-up: revenue and requests per hour, and cars on hire."""
+    """After the warm-up: each fleet's revenue per hour and cars on hire, and their availability."""
 
     revenue: Floats
-    asked: Floats
-    lost: Floats
     on_hire: Floats
+    availability: float
 
 
 def plan_paths(
@@ -73,15 +75,22 @@ def play_paths(
     """Follow the plan with a `player_of` a policy, and that policy's tables."""
     lanes = lanes_for(Task.build(scenario), paths)
     lanes.seed(paths.seeds())
-    lanes.restart()
+    now, end = lanes.restart(), lanes.task.episode_hours
     totals = np.zeros((len(TOTALS), lanes.count))
+    sampled = Occupancy(scenario, paths.hours * lanes.count)
+    stops = _SAMPLES if sampled.served_shares else _REPORTS
+    steps = math.ceil(lanes.task.mean_episode_steps / stops)
     with working("Simulating") as report:
-        for share in np.linspace(0, 1, _REPORTS + 1)[1:]:
-            play(
-                lanes.fleets.address, policy, paths.warmup, share * lanes.task.episode_hours, totals
-            )
-            report(share)
-    return PathAverages._make(totals / paths.hours)
+        while now.hours.min() < end:
+            play(lanes.fleets.address, policy, paths.warmup, steps, totals)
+            now = lanes.restart(chosen=False)  # which only looks
+            if sampled.served_shares:
+                sampled.add(now.of_lanes(now.hours >= paths.warmup))
+            report(now.hours.min() / end)
+    revenue, asked, lost, on_hire = totals / paths.hours
+    if sampled.served_shares:
+        return PathAverages(revenue, on_hire, sampled.availability)
+    return PathAverages(revenue, on_hire, 1 - lost.sum() / (asked.sum() or 1.0))
 
 
 def solution_of(
@@ -93,6 +102,6 @@ def solution_of(
         table,
         pricing=pricing,
         revenues=paths.revenue,
-        availability=1 - paths.lost.sum() / (paths.asked.sum() or 1.0),
+        availability=paths.availability,
         on_hire=paths.on_hire.mean(),
     )

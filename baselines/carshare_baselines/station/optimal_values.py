@@ -58,6 +58,9 @@ class RequestOptimalValues(OptimalValues):
         on_hire = np.rint(observations[:, 0].astype(float) * self.scenario.cars).astype(np.int64)
         return np.minimum(on_hire, len(self.free) - 1)
 
+    def cars_out(self, observations: Observations) -> tuple[Ints, Floats]:
+        return self.crowding(observations)[:, None], np.array([self.scenario.mean_hire_hours])
+
     def _values_at(self, observations: Observations, on_hire: Ints) -> Floats:
         if self.scenario.constant_demand:
             return self.table[0, on_hire]

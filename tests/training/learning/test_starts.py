@@ -106,7 +106,7 @@ def test_a_short_search_keeps_to_its_steps():
         ("train club --algo search --start-from single --param n_envs=3", "even"),
         ("train club --param check_steps=10", "--start-from"),
         ("train club --start-from single --param check_steps=-1", "check_steps"),
-        ("train club --algo search --start-from ppo-hubs", "has the space"),
+        ("train club --algo search --start-from ppo-hubs", "the agent observes"),
         ("benchmark --track live --agents search --envs club --param start_from=single", "pairs"),
     ],
 )

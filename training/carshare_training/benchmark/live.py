@@ -57,17 +57,7 @@ def _learn(agent: str, year: Year, seed: int, recipe: Recipe | None) -> Any:
 
         made = build_model(recipe, build_env(recipe, single=LiveEnv(year)))
         made.learn(recipe.settings["n_timesteps"])
-        if recipe.settings.keys() & {"start_from", "frame_stack"}:
-            _play_out_through_its_wrappers(made, year)
     else:
         made = learning(recipe, year)[1]
     *_, last = [None, *made] if inspect.isgenerator(made) else [made]
     return last
-
-
-def _play_out_through_its_wrappers(model: Any, year: Year) -> None:
-    """A year can outlast the steps of learning, and `Year.play_out` runs no wrappers."""
-    env = model.get_env()
-    observations = env.reset()
-    while not year.now.ended:
-        observations = env.step(model.predict(observations, deterministic=True)[0])[0]

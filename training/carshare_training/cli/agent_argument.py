@@ -44,10 +44,6 @@ def resolve_agent(
         return baseline_agent(name.lower(), task), task
     # A run's plain agent never samples, and a price table covers only its own scenario's states.
     needs_model = samples or (hasattr(agent, "table") and own and own.scenario != task.scenario)
-    if needs_model and getattr(agent, "start", None):
-        raise CarShareError(
-            "a run with a start is scored by its mean corrections; drop --stochastic"
-        )
     if needs_model and (Path(name) / MODEL_FILE).exists():
         agent = load_run_model(Path(name))
     return agent, task

@@ -28,12 +28,11 @@ def quick_to_score(agent: Any, task: Task) -> Any:
     if export is None or agent.action_space != task.action_space():
         return agent
     layers = [library_class_of(layer) for layer in changing_layers(agent.get_env())]
-    if layers == ["AdjustedVecEnv"] and isinstance(
-        start := agent.get_env().adjuster.start, PricedAgent
-    ):
-        return export(task, start) or agent
-    is_stacked = agent.policy.features_extractor.frames > 1
-    return (export(task) if layers == ["VecFrameStack"] * is_stacked else None) or agent
+    stack = ["VecFrameStack"] if agent.policy.features_extractor.frames > 1 else []
+    if layers == [*stack, "AdjustedVecEnv"]:
+        start = agent.get_env().adjuster.start
+        return (export(task, start) if isinstance(start, PricedAgent) else None) or agent
+    return (export(task) if layers == stack else None) or agent
 
 
 def score_point(steps: int, agent: Any, task: Task) -> Json:

@@ -2,7 +2,6 @@
 
 from carshare_agents import baseline_agent, load_agent
 from carshare_agents.adapters.routes import plain_policy
-from carshare_agents.kinds.corrections import check_start
 from carshare_agents.kinds.priced_agent import PricedAgent
 from carshare_agents.learning.paired_search import corrected
 from carshare_agents.saved import names_a_baseline
@@ -38,7 +37,7 @@ def start_named(name: object, task: Task) -> Json:
     agent = baseline_agent(name.lower(), task) if names_a_baseline(name) else load_agent(name)
     if not isinstance(agent, PricedAgent):
         raise CarShareError(f"{name} has no agent.json to start from; use AdjustPrice in Python")
-    check_start(agent, task)
+    plain_policy(agent, task)  # which refuses one that was made for other spaces
     return agent.content()
 
 
@@ -85,7 +84,7 @@ def gain_over(
     plan = plan_for(scenario, world.settling_hours(scenario), steps, seed, Purpose.CHOOSING)
     measure = world.revenue_measure(scenario, task.price_levels)[0]
     own, before = (
-        run_bare(task, Meter(plan, measure), plain_policy(each, task).act).per_hour
+        run_bare(task, Meter(scenario, plan, measure), plain_policy(each, task).act).per_hour
         for each in (agent, start)
     )
     return confidence_interval(own - before)

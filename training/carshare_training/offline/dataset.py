@@ -14,7 +14,7 @@ import gymnasium
 from gymnasium.envs.registration import EnvSpec
 
 from carshare_env import ENV_IDS, CarShareError
-from carshare_env.runtime.task import Task, load_task
+from carshare_env.runtime.task import Task, preset_id_of
 from carshare_env.support.errors import require_extra
 from carshare_env.support.file_sets import finish_publishing, publish
 from carshare_env.support.files import is_vacant, refuse_existing, writing
@@ -102,7 +102,7 @@ def _with_room(episodes: Iterable[Json], folder: Path) -> Iterator[Json]:
 
 def _spec_of(task: Task) -> EnvSpec:
     """A spec that holds the whole scenario, under a registered id only if it is that very env."""
-    name = next((known for known in ENV_IDS if load_task(known) == task), "CarShare/Custom-v0")
+    name = preset_id_of(task) or "CarShare/Custom-v0"
     # d3rlpy needs a limit of steps. No episode comes near this one, so each ends by its hours.
     limit = 2 * math.ceil(task.mean_episode_steps) + 100
     return dataclasses.replace(

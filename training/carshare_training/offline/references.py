@@ -51,7 +51,7 @@ def _tariff_return(task: Task, tariff: Solution, episodes: int) -> float:
 
 
 def _mean_return(task: Task, episodes: int, act: Callable[[Observations], Actions]) -> float:
-    meter = Meter(Plan(0.0, task.episode_hours, episodes, 1, 0), rewards)
+    meter = Meter(task.scenario, Plan(0.0, task.episode_hours, episodes, 1, 0), rewards)
     return float(
         run_bare(task, meter, lambda seen, _: act(seen)).per_hour.mean() * task.episode_hours
     )

@@ -1,5 +1,6 @@
 """Calling a model, a torch module or a function, with the keywords that it takes."""
 
+import copy
 import functools
 import inspect
 import sys
@@ -7,12 +8,20 @@ from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from gymnasium import spaces
 from numpy.typing import NDArray
 
 from carshare_agents.adapters.batches import Nested, arrays_in, copied, map_arrays
 from carshare_agents.adapters.models.jax_calls import JaxCall, may_be_jax
+from carshare_agents.adapters.models.returned_states import (
+    DroppedStateError,
+    reads,
+    refuse_forgetful_calls,
+    refuse_spare_arguments,
+)
 from carshare_env import CarShareError
-from carshare_env.support.types import Ints, Space
+from carshare_env.support.errors import warn_user
+from carshare_env.support.types import Ints, Json, Space
 
 if TYPE_CHECKING:
     import torch
@@ -31,18 +40,33 @@ class Caller:
     """Asks `agent` for actions in `space`, and turns its failures into `CarShareError`."""
 
     def __init__(self, agent: Any, space: Space, deterministic: bool) -> None:
-        self._deterministic = deterministic
+        self.agent, self._space, self._deterministic = agent, space, deterministic
         self._call = _callable_of(agent, space, deterministic)
         named, takes_any = _parameters_of(self._call)
         if hasattr(agent, "predict"):
             offers = _KEYWORD_SETS if takes_any else [set()]
-            self._keyword_sets = [offer | named & _KEYWORD_SETS[0] for offer in offers]
-        else:  # a function acts as it is written, unless it is asked to sample
-            self._keyword_sets = [set() if deterministic else named & {"deterministic"}]
+            self._keyword_sets = [offer | named.keys() & _KEYWORD_SETS[0] for offer in offers]
+        else:  # a function keeps its own defaults, unless it is asked to sample
+            # The first is the observation, even if it is called state.
+            unset = {name for name in list(named)[1:] if named[name] is None}
+            told = set() if deterministic else named.keys() & {"deterministic"}
+            self._keyword_sets = [told | unset & {"state", "episode_start"}]
+        # Whether what it returns beside its action goes back to it. None until that is known.
+        self._takes_state = True if "state" in named.keys() & self._keyword_sets[0] else None
 
-    @property
-    def takes_deterministic(self) -> bool:
-        return "deterministic" in self._keyword_sets[0]
+    def takes(self, keyword: str) -> bool:
+        """Whether the agent is given this one of Stable-Baselines3's keywords."""
+        return keyword in self._keyword_sets[0]
+
+    def calling(self, twin: Any) -> "Caller":
+        """A caller of a copy of the agent, which keeps what this one has found out."""
+        if twin is self.agent:
+            return self
+        caller = copy.copy(self)
+        caller.agent, caller._call = twin, _callable_of(twin, self._space, self._deterministic)
+        if isinstance(caller._call, JaxCall) and isinstance(self._call, JaxCall):
+            caller._call.by_row = self._call.by_row
+        return caller
 
     def ways_with_batches(self) -> Iterator[None]:
         """Take up each way of passing a batch in turn. Leave the loop to keep one."""
@@ -55,14 +79,48 @@ class Caller:
             yield
         call.by_row = False
 
-    def __call__(self, observations: Nested, **offered: Any) -> Any:
-        """The agent's answer. `offered` holds `state`, `episode_start` and any `action_masks`."""
+    def __call__(self, observations: Nested, **offered: Any) -> tuple[Nested, Any]:
+        """The agent's actions, and its state or None.
+
+        `offered` holds `state`, `episode_start` and any `action_masks`.
+
+        Raises:
+            DroppedStateError: It returns what may be a state, which cannot be handed back.
+        """
+        answer, keywords = self._answer(observations, offered)
+        has_two = isinstance(answer, tuple) and len(answer) == 2
+        if has_two and isinstance(self._space, spaces.Tuple):
+            has_two = isinstance(answer[0], tuple)
+        actions, state = answer if has_two else (answer, None)
+        if state is not None and self._takes_state is None:
+            self._takes_state = self._is_handed_back(observations, keywords, state)
+        return actions, state if self._takes_state else None
+
+    def _is_handed_back(self, observations: Nested, keywords: Json, state: Any) -> bool:
+        others = {key: value for key, value in keywords.items() if key != "state"}
+
+        def ask(*arguments: Any, **more: Any) -> Any:
+            return self._call(copied(observations), *arguments, **others, **more)
+
+        if "state" in keywords and reads(ask, state=state):  # through its **keywords
+            return True
+        refuse_spare_arguments(getattr(self._call, "__wrapped__", self._call), ask, [state])
+        refuse_forgetful_calls(self.agent, observations)
+        if not isinstance(state, dict | tuple | list) or state:
+            warn_user(
+                "the agent returns more than its action, and has no argument named 'state' to take "
+                "that back, so it is left out; if it is a memory, use a Trial"
+            )
+        return False
+
+    def _answer(self, observations: Nested, offered: Json) -> tuple[Any, Json]:
+        """What the agent returns, and the keywords that it took."""
         offered["deterministic"] = self._deterministic
         while True:
             wanted = self._keyword_sets[0] | {"action_masks"}
             keywords = {key: value for key, value in offered.items() if key in wanted}
             try:
-                return self._call(copied(observations), **keywords)
+                return self._call(copied(observations), **keywords), keywords
             except CarShareError:
                 raise
             except Exception as error:
@@ -88,15 +146,19 @@ def described(observations: Nested) -> str:
     return f"a {type(observations).__name__} of {', '.join(arrays)}" if is_nested else arrays[0]
 
 
-def _parameters_of(call: Callable[..., Any]) -> tuple[set[str], bool]:
-    """The names that are still free to be given, and whether it takes any keyword at all."""
+def _parameters_of(call: Callable[..., Any]) -> tuple[Json, bool]:
+    """The default, or None, of each name that is free to be given, and whether it takes any."""
     try:
         parameters = inspect.signature(call).parameters
     except (TypeError, ValueError):  # compiled code may have no signature
-        return set(), False
+        return {}, False
     bound = call.keywords.keys() if isinstance(call, functools.partial) else set()
-    takes_any = any(entry.kind is entry.VAR_KEYWORD for entry in parameters.values())
-    return parameters.keys() - bound, takes_any
+    free = {
+        name: None if entry.default is entry.empty else entry.default
+        for name, entry in parameters.items()
+        if name not in bound
+    }
+    return free, any(entry.kind is entry.VAR_KEYWORD for entry in parameters.values())
 
 
 def _callable_of(agent: Any, space: Space, deterministic: bool) -> Callable[..., Any]:
@@ -160,9 +222,7 @@ def _module_call(
         with torch.no_grad():
             answer = module(map_arrays(as_tensor, observations), **keywords)
         if isinstance(answer, tuple):
-            raise CarShareError(
-                "the module returns several things; pass a function that picks the action"
-            )
+            raise DroppedStateError("the module returns more than its action")
         if torch.is_tensor(answer) and _is_by_level(answer, observations, space):
             rounding = max(1e-4, 4 * torch.finfo(answer.dtype).eps)
             are_chances = (answer >= 0).all() and ((answer.sum(-1) - 1).abs() < rounding).all()

@@ -1,5 +1,6 @@
 """Calling a policy that is written in JAX. It uses the user's own import of JAX."""
 
+import functools
 import inspect
 import sys
 from collections.abc import Callable
@@ -9,6 +10,10 @@ import numpy as np
 from gymnasium import spaces
 
 from carshare_agents.adapters.batches import Nested, count_rows, map_arrays, picked
+from carshare_agents.adapters.models.returned_states import (
+    DroppedStateError,
+    refuse_spare_arguments,
+)
 from carshare_env import CarShareError
 from carshare_env.support.errors import warn_user
 from carshare_env.support.types import Space
@@ -31,16 +36,18 @@ class JaxCall:
         self._is_action_tuple = isinstance(space, spaces.Tuple)
         self._key_name, self._is_key_first = _key_parameter(agent)
         self.takes_key = self._is_known_jax = self._key_name is not None
-        self.by_row = False
+        self.by_row = self._is_checked = False
         self._each_row = self._jax.vmap(self._act)
         # Compiling freezes whatever Python state a function reads, so it must be meant to be pure.
         if self.takes_key or hasattr(agent, "lower"):
             self._each_row = self._jax.jit(self._each_row)
 
-    def __call__(self, observations: Nested, **keywords: Any) -> Any:
+    def __call__(self, observations: Nested, *arguments: Any, **keywords: Any) -> Any:
+        if not self._is_checked and "state" not in keywords:
+            self._check_for_carry(picked(observations, 0) if self.by_row else observations)
         if not self.by_row:
             key = self._keys(1)[0] if self.takes_key else None
-            return self._act(observations, key, **keywords)
+            return self._act(observations, key, *arguments, **keywords)
         if not self._is_known_jax:
             self._is_known_jax = self._is_jax(self.__wrapped__(picked(observations, 0)))
         if keywords or not self._is_known_jax:
@@ -49,6 +56,14 @@ class JaxCall:
         rows = np.arange(1 << (count - 1).bit_length()) % count  # each new size is compiled anew
         actions = self._each_row(picked(observations, rows), self._keys(len(rows)))
         return map_arrays(lambda part: np.asarray(part)[:count], actions)
+
+    def _check_for_carry(self, observations: Nested) -> None:
+        """What it gives beside its action is left out, so that must not be its memory."""
+        key = self._jax.random.PRNGKey(0) if self.takes_key else None
+        ask = functools.partial(self._answer, observations, key)
+        if isinstance(answer := ask(), tuple) and self._is_jax(answer):
+            refuse_spare_arguments(self.__wrapped__, ask, answer)
+        self._is_checked = True
 
     def _keys(self, count: int) -> Any:
         random = self._jax.random
@@ -72,13 +87,22 @@ class JaxCall:
             warn_user("the agent gives several arrays, and the first is taken for its action")
         return answer[0]
 
-    def _act(self, observations: Nested, key: Any, **keywords: Any) -> Any:
+    def _answer(self, observations: Nested, key: Any, /, *arguments: Any, **keywords: Any) -> Any:
         if self._key_name is None:
-            answer = self.__wrapped__(observations, **keywords)
-        elif self._is_key_first:
-            answer = self.__wrapped__(key, observations, **keywords)
-        else:
-            answer = self.__wrapped__(observations, **{self._key_name: key}, **keywords)
+            return self.__wrapped__(observations, *arguments, **keywords)
+        if self._is_key_first:
+            return self.__wrapped__(key, observations, *arguments, **keywords)
+        return self.__wrapped__(observations, *arguments, **{self._key_name: key}, **keywords)
+
+    def _act(self, observations: Nested, key: Any, /, *arguments: Any, **keywords: Any) -> Any:
+        answer = self._answer(observations, key, *arguments, **keywords)
+        if "state" in keywords and isinstance(answer, tuple) and len(answer) == 2:
+            return self._action_in(answer[0], observations, key), answer[1]
+        if "state" in keywords and isinstance(answer, tuple) and self._is_jax(answer):
+            raise DroppedStateError("the agent returns more than an action and a state")
+        return self._action_in(answer, observations, key)
+
+    def _action_in(self, answer: Any, observations: Nested, key: Any) -> Any:
         if not self._is_jax(answer):
             return answer
         if isinstance(answer, tuple):
@@ -110,7 +134,7 @@ class JaxCall:
 
 def may_be_jax(agent: Any) -> bool:
     """Whether `agent` is a function or a state of Flax or Rejax, in a program that uses JAX."""
-    is_function = callable(agent) or _is_rejax_pair(agent) or _is_train_state(agent)
+    is_function = callable(agent) or is_rejax_pair(agent) or _is_train_state(agent)
     return "jax" in sys.modules and is_function and not hasattr(agent, "predict")
 
 
@@ -119,7 +143,8 @@ def _is_distribution(answer: Any) -> bool:
     return hasattr(answer, "log_prob") and hasattr(answer, "mode") and not is_torch
 
 
-def _is_rejax_pair(agent: Any) -> bool:
+def is_rejax_pair(agent: Any) -> bool:
+    """Whether this is Rejax's `(algorithm, train_state)`."""
     return isinstance(agent, tuple) and len(agent) == 2 and hasattr(agent[0], "make_act")
 
 
@@ -128,7 +153,7 @@ def _is_train_state(agent: Any) -> bool:
 
 
 def _as_function(agent: Any) -> Callable[..., Any]:
-    if _is_rejax_pair(agent):
+    if is_rejax_pair(agent):
         return agent[0].make_act(agent[1])
     if not _is_train_state(agent):
         return agent

@@ -16,7 +16,7 @@ def left_unchanged(agent: Any) -> Iterator[None]:
     """
     torch, nnx = sys.modules.get("torch"), sys.modules.get("flax.nnx")
     with ExitStack() as undo:
-        for module in _objects_of(agent):
+        for module in objects_of(agent):
             if nnx and isinstance(module, nnx.Module):
                 undo.callback(nnx.update, module, nnx.state(nnx.clone(module)))
             elif torch and isinstance(module, torch.nn.Module):
@@ -28,11 +28,11 @@ def left_unchanged(agent: Any) -> Iterator[None]:
         yield
 
 
-def _objects_of(agent: Any) -> list[Any]:
+def objects_of(agent: Any) -> list[Any]:
     """The agent, and what it holds or its code names."""
     held = [agent, getattr(agent, "policy", None), getattr(agent, "__self__", None)]
     if isinstance(agent, functools.partial):
-        held += [*_objects_of(agent.func), *agent.args, *agent.keywords.values()]
+        held += [*objects_of(agent.func), *agent.args, *agent.keywords.values()]
     elif inspect.isfunction(agent):
         with suppress(ValueError):  # a name that is not bound yet
             named = inspect.getclosurevars(agent)

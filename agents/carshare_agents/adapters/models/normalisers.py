@@ -3,6 +3,7 @@
 A saved model keeps no statistics. It does keep its last observations, and an original of them.
 """
 
+import copy
 import os
 import pickle
 import re
@@ -14,10 +15,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from carshare_agents.adapters.batches import Nested, arrays_in, map_arrays
-from carshare_agents.adapters.wrappers.layers import is_normaliser
+from carshare_agents.adapters.wrappers.layers import Env, is_normaliser
 from carshare_env import CarShareError
 from carshare_env.support.errors import require_extra, warn_user
 from carshare_env.support.types import Floats, Space
+from carshare_env.support.wrapping import library_class_of
 
 if TYPE_CHECKING:
     from stable_baselines3.common.vec_env import VecNormalize
@@ -44,6 +46,18 @@ def normaliser_for(model: Model, vecnormalize: Any, cars: int) -> "VecNormalize 
         if not is_normaliser(normaliser):
             raise CarShareError(f"vecnormalize is a path or a VecNormalize, not {normaliser!r:.60}")
     return normaliser if normaliser.norm_obs else None
+
+
+def put_inside_stack(normaliser: "VecNormalize", layers: list[Env], observed: Space) -> None:
+    """Statistics of single frames go inside the `VecFrameStack` among these borrowed layers."""
+    for layer in layers:
+        is_stack = library_class_of(layer) == "VecFrameStack"
+        if is_stack and layer.venv.observation_space.shape == normaliser.observation_space.shape:
+            inside = copy.copy(normaliser)  # which leaves its env behind
+            inside.set_venv(layer.venv)
+            inside.training, layer.venv = False, inside
+            return
+    raise CarShareError(f"the VecNormalize is for {normaliser.observation_space}, not {observed}")
 
 
 def attach_saved_normaliser(model: Model, path: Path) -> None:
@@ -78,6 +92,9 @@ def saw_normalised(model: Model, cars: int = 1) -> bool | None:
         return False
     if seen is None:
         return None
+    # A stack outside the normaliser makes what is seen wider than the original. Its space still
+    # has the env's own bounds, in each frame.
+    original = map_arrays(_stacked_like, original, seen)
     if _leaves(model.observation_space, seen) and not _leaves(model.observation_space, original):
         return True
     firsts = map_arrays(lambda *both: [_first_entries(each) for each in both], seen, original)
@@ -87,6 +104,10 @@ def saw_normalised(model: Model, cars: int = 1) -> bool | None:
     # ARS keeps only an episode's first observation, whose zeros normalise to zeros.
     is_fresh = hasattr(model, "rollout_buffer") or hasattr(model, "replay_buffer")
     return False if telling and is_fresh else None
+
+
+def _stacked_like(frame: NDArray[np.number], stack: NDArray[np.number]) -> NDArray[np.number]:
+    return np.tile(frame, stack.shape[-1] // frame.shape[-1]) if frame.ndim > 1 else frame
 
 
 def _first_entries(batch: NDArray[np.number]) -> Floats:

@@ -11,6 +11,7 @@ from typing import Any
 
 from carshare_agents.adapters.wrappers.layers import Env, is_our_core, may_change
 from carshare_env import CarShareError
+from carshare_env.support.errors import USE_A_TRIAL
 from carshare_env.support.types import Json
 from carshare_env.support.wrapping import inner_envs, is_watcher, layers_of
 
@@ -19,7 +20,9 @@ State = Json
 # These never change, or hold the envs inside and their files.
 _SHARED = {"class_attributes", "env_fns", "metadata", "_cached_spec", "_saved_kwargs", "_spec"}
 # A core gets another simulator before it is stepped.
-_SHARED_BY_CORES = {"task", "_coming", "_judge", "_lanes", "_renderer", "_step_single"}
+_SHARED_BY_CORES = {
+    "task", "_coming", "_gauge", "_judge", "_lanes", "_renderer", "_step_single", "_tap", "_tapped",
+}  # fmt: skip
 
 
 @contextmanager
@@ -67,7 +70,7 @@ def _copied_state(layer: Env, memo: dict[int, Any]) -> State | None:
         if len(inner_envs(layer)) == 1 and not may_change(layer):
             return None
         raise CarShareError(
-            f"{type(layer).__name__} cannot be copied for scoring: {error}"
+            f"{type(layer).__name__} cannot be copied for scoring: {error}; {USE_A_TRIAL}"
         ) from None
     for name in ("obs_rms", "ret_rms", "return_rms"):
         kept = state.get(name)

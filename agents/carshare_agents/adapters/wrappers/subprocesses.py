@@ -13,7 +13,7 @@ from carshare_agents.adapters.wrappers.layers import Env, is_our_core, spaces_of
 from carshare_env import CarShareError
 from carshare_env.env import CarShareEnv
 from carshare_env.runtime.task import Task
-from carshare_env.support.errors import warn_user
+from carshare_env.support.errors import USE_A_TRIAL, warn_user
 from carshare_env.support.wrapping import cores_of, layers_of
 
 _FETCH = "pickled_with_wrappers"
@@ -63,7 +63,7 @@ def _fetched(batch: Env) -> Env | None:
         if isinstance(answer, str):
             raise CarShareError(
                 f"the wrappers inside the {name} cannot be fetched from their process: {answer}; "
-                "pass an env with the same wrappers that runs in this process"
+                "pass an env with the same wrappers that runs in this process; " + USE_A_TRIAL
             )
     envs = [_Unpickler(io.BytesIO(answer)).load() for answer in answers]
     return _batch_like(batch, envs) if envs else None
@@ -92,7 +92,8 @@ def _bare_stand_in(unseen: Env, task: Task) -> Env:
     if not isinstance(getattr(unseen, "task", None), Task):
         warn_user(
             f"the model's env holds {what}, which cannot be run for scoring, so any wrappers "
-            "inside it are left out; if there are some, pass score an env that has them"
+            "inside it are left out; if there are some, pass score an env that has them, or "
+            "use a Trial"
         )
     if isinstance(unseen, gymnasium.Env):
         return CarShareEnv(**task.keywords())
