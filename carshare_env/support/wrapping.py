@@ -14,7 +14,7 @@ Env = Any  # of Gymnasium or of Stable-Baselines3, single or batched, wrapped or
 # These change no observation and no action. They write files, draw, or move an episode's ends,
 # so a copy of an env leaves them out.
 _WATCHERS = {
-    "Autoreset", "AutoResetWrapper", "CountedSteps", "DataCollector", "HumanRendering", "Monitor",
+    "Autoreset", "AutoResetWrapper", "DataCollector", "HumanRendering", "Monitor",
     "PassiveEnvChecker", "RecordRegret", "RecordRegretVector", "RecordVideo", "RenderCollection",
     "SettledStart", "TimeLimit", "VecCheckNan", "VecMonitor", "VecVideoRecorder",
 }  # fmt: skip

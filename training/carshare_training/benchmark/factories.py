@@ -13,21 +13,29 @@ from typing import Any
 
 import gymnasium
 import numpy as np
-from numpy.typing import ArrayLike
 
 from carshare_agents import score
-from carshare_env import ENV_IDS, CarShareError
-from carshare_env.runtime.task import Task
+from carshare_env import CarShareError
+from carshare_env.runtime.counting import counting_steps
+from carshare_env.runtime.task import Task, id_of
 from carshare_env.support.types import GymEnv
 from carshare_training.learning.curve import curve_point
 from carshare_training.learning.training import Trained
 
 
-def load_factory(name: str) -> Callable[..., Any]:
-    return load_function(name, ["env", "seed"], "an agent")
+def load_factory(name: str, budget: int | None = None) -> Callable[..., Any]:
+    """The factory as a function of an env and a seed. A `budget` goes to its argument `steps`."""
+    factory = load_function(name)
+    if budget is not None and callable(factory):
+        if "steps" not in inspect.signature(factory).parameters:
+            raise CarShareError(
+                f"{name} cannot obey --steps; give it an argument named steps, or leave that out"
+            )
+        factory = functools.partial(factory, steps=budget)
+    return checked_function(name, factory, ["env", "seed"], "an agent")
 
 
-def load_function(name: str, takes: list[str], gives: str) -> Callable[..., Any]:
+def load_function(name: str) -> Callable[..., Any]:
     """Import `module:function` from the current folder or from an installed package."""
     module_name, _, attribute = name.partition(":")
     if os.getcwd() not in sys.path:
@@ -35,36 +43,52 @@ def load_function(name: str, takes: list[str], gives: str) -> Callable[..., Any]
     try:
         with contextlib.redirect_stdout(sys.stderr):
             module = importlib.import_module(module_name.removesuffix(".py").replace("/", "."))
-        factory: Any = functools.reduce(getattr, attribute.split("."), module)
+        function: Any = functools.reduce(getattr, attribute.split("."), module)
     except Exception as error:  # importing runs the user's code
         raise CarShareError(
             f"cannot load {name}: {type(error).__name__}: {error}; "
             "name a module in this folder or an installed one, and a function in it"
         ) from None
+    return function
+
+
+def checked_function(
+    name: str, function: Callable[..., Any], takes: list[str], gives: str
+) -> Callable[..., Any]:
+    """The user's function, refused unless it can be called with just these arguments."""
     try:
-        inspect.signature(factory).bind(*takes)
+        inspect.signature(function).bind(*takes)
     except (TypeError, ValueError):
         raise CarShareError(
             f"{name} must be a function of ({', '.join(takes)}) giving {gives}"
         ) from None
-    return factory
+    return function
 
 
-def run_factory(name: str, task: Task, seed: int) -> Trained:
+def run_factory(name: str, task: Task, seed: int, budget: int | None) -> Trained:
     """Call the factory. If it yields agents, they make its curve and the last one is its result."""
-    factory = load_factory(name)
-    env = CountedSteps(gymnasium.make(ENV_IDS[0], **task.keywords()))
-    seed_everything(env, seed)
-    start = time.perf_counter()
-    made = factory(env, seed)
     curve = []
-    for agent in made if inspect.isgenerator(made) else [made]:
-        result = score(agent, task, seed=seed)
-        steps = max(env.steps, int(getattr(agent, "num_timesteps", 0)))
-        curve.append(curve_point(steps, result))
+    with counting_steps() as count:
+        factory, env = load_factory(name, budget), gymnasium.make(id_of(task))
+        seed_everything(env, seed)
+        start = time.perf_counter()
+        made = factory(env, seed)
+        for agent in made if inspect.isgenerator(made) else [made]:
+            counted, claimed = count(), int(getattr(agent, "num_timesteps", 0))
+            steps, result = max(counted.steps, claimed), score(agent, task, seed=seed)
+            curve.append(curve_point(steps, result))
     if not curve:
         raise CarShareError(f"{name} yielded no agent")
-    return Trained(agent, result, curve, steps, time.perf_counter() - start)
+    is_counted, warnings = counted.is_whole and claimed <= counted.steps, []
+    if not is_counted:
+        warnings.append(
+            f"Only {counted.steps:,} steps could be counted, so its {steps:,} are the entrant's "
+            "word, from the agent's num_timesteps."
+        )
+    if budget is not None and steps > budget:
+        warnings.append(f"It took {steps:,} steps, and --steps asked for {budget:,}.")
+    check = {"steps_counted": is_counted, "warnings": warnings}
+    return Trained(agent, result, curve, steps, time.perf_counter() - start, check=check)
 
 
 def seed_everything(env: GymEnv, seed: int) -> None:
@@ -80,13 +104,3 @@ def seed_generators(seed: int) -> None:
     np.random.seed(seed)
     if torch := sys.modules.get("torch"):
         torch.manual_seed(seed)
-
-
-class CountedSteps(gymnasium.Wrapper):
-    """Counts the steps that a user's learner takes."""
-
-    steps = 0
-
-    def step(self, action: ArrayLike) -> Any:
-        self.steps += 1
-        return self.env.step(action)

@@ -67,7 +67,10 @@ FINAL = Track()
 
 @dataclass(frozen=True)
 class Job:
-    """One run. `name` is what the user called `task`, and only a learner has a `recipe`."""
+    """One run. `name` is what the user called `task`, and only a learner has a `recipe`.
+
+    `budget` is the steps that a user's factory is told to take.
+    """
 
     agent: str
     name: str
@@ -76,6 +79,7 @@ class Job:
     recipe: Recipe | None
     track: Track
     references: tuple[Solution, Solution] | None = None
+    budget: int | None = None
 
     @property
     def scored_task(self) -> Task:
@@ -88,6 +92,8 @@ class Job:
 
     def describe(self) -> Json:
         settings = {"hours": self.track.hours} if self.track.name == "offline" else None
+        if self.budget is not None:
+            settings = {"steps": self.budget}
         return {
             "agent": self.agent,
             "scenario": self.name,
@@ -140,15 +146,15 @@ def plan_jobs(
         if track.name == "offline":
             load_estimator(agent)
         elif ":" in agent:
-            load_factory(agent)
+            load_factory(agent, steps)
         elif agent not in (*ALGORITHMS, *ALL_BASELINES):
             raise unknown_name("agent", agent, [*ALGORITHMS, *ALL_BASELINES, "module:factory"])
-        refusals = []
+        refusals, budget = [], steps if ":" in agent else None
         for name, task in tasks.items():
             try:
                 recipe = _recipe_for(agent, task, seeds[-1], steps, overrides, track)
                 shown = name + (CURVES_MARK if track.has_curves else DRAWN_MARK * track.is_drawn)
-                first_jobs.append(Job(agent, shown, task, seeds[0], recipe, track))
+                first_jobs.append(Job(agent, shown, task, seeds[0], recipe, track, budget=budget))
             except WrongWorldError as error:
                 refusals.append(error)
                 notes.append(f"Left out {agent} on {name}, to whose world it does not apply.")
@@ -251,7 +257,7 @@ def _train(job: Job, task: Task) -> Trained:
     if recipe is not None:
         return train(recipe)
     if job.agent not in ALL_BASELINES:
-        return run_factory(job.agent, task, job.seed)
+        return run_factory(job.agent, task, job.seed, job.budget)
     start = time.perf_counter()
     with without_cache():
         agent = baseline_agent(job.agent, task)

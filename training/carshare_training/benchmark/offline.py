@@ -11,7 +11,7 @@ from carshare_agents.offline.task import OfflineData
 from carshare_env.runtime.task import Task
 from carshare_env.support.errors import unknown_name
 from carshare_env.support.types import Json
-from carshare_training.benchmark.factories import load_function, seed_generators
+from carshare_training.benchmark.factories import checked_function, load_function, seed_generators
 from carshare_training.learning.training import Trained
 
 ESTIMATORS = ("model", "importance", "fqe", "estimate", "blind")
@@ -21,7 +21,7 @@ FIGURES = ("estimation_error", "rank_correlation", "selection_regret")
 def load_estimator(name: str) -> Callable[[OfflineData], Any]:
     """One of ours by name, or a user's `module:function`."""
     if ":" in name:
-        return load_function(name, ["task"], "estimates or an agent")
+        return checked_function(name, load_function(name), ["task"], "estimates or an agent")
     if name not in ESTIMATORS:
         raise unknown_name("estimator", name, [*ESTIMATORS, "module:function"])
     return getattr(estimators, name)

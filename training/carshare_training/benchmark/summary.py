@@ -88,6 +88,8 @@ def _row(name: str | None, agent: str, strata: Sequence[Sequence[Record]]) -> Re
         row[key] = float(np.mean([result[key] for result in every]))
     if warned := sum(bool(result.get("warnings")) for result in every):
         row["runs_with_warnings"] = warned
+    if not all(result.get("steps_counted", True) for result in every):
+        row["steps_counted"] = False
     row["price_levels"] = every[0]["price_levels"] if name else None
     row["method"] = "exact" if all(run["method"] == "exact" for run in every) else "simulated"
     return row
@@ -103,7 +105,7 @@ def cells(row: Record) -> list[str]:
         *_percentages(row["regret"], 4),
         *_percentages(row["gap_closed"], 1),
         f"{row['availability']:.1%}",
-        f"{row['steps']:,.0f}",
+        f"{row['steps']:,.0f}" + ("" if row.get("steps_counted", True) else " (entrant's word)"),
         f"{row['seconds']:.1f}",
     ]
 

@@ -55,7 +55,8 @@ class Trained:
     """The final policy, whatever the curve says of earlier ones. `seconds` includes the curve.
 
     A learner with a start also has `chosen`, which is the one scored: its correction, or else none.
-    `check` then holds the figures by which that was decided.
+    `check` then holds the figures by which that was decided. For a user's factory it says how the
+    steps were counted.
     """
 
     agent: Any
