@@ -175,3 +175,97 @@ class Impatient(gym.Wrapper):
 def test_an_env_that_score_cannot_follow_is_refused(make, message):
     with pytest.raises(CarShareError, match=message):
         score(lambda _: -1.0, make())
+
+
+class ShowsMore(gym.Wrapper):
+    """Adds `extra(steps so far, sum of rewards, last reward, hours)` to the observation."""
+
+    def __init__(self, env, extra):
+        super().__init__(env)
+        self.extra, self.observation_space = extra, gym.spaces.Box(-np.inf, np.inf, (3,))
+
+    def reset(self, **keywords):
+        self.steps = self.total = 0
+        seen, info = self.env.reset(**keywords)
+        return np.float32([*seen, 0]), info
+
+    def step(self, action):
+        seen, reward, *ends, info = self.env.step(action)
+        self.steps, self.total = self.steps + 1, self.total + reward
+        extra = self.extra(self.steps, self.total, reward, info["hours"])
+        return np.float32([*seen, extra]), reward, *ends, info
+
+
+class MarksDown(ShowsMore):
+    def step(self, action):
+        return super().step(action - self.steps / 5000)
+
+
+@pytest.mark.parametrize(
+    ("wrapper", "extra"),
+    [
+        (ShowsMore, lambda steps, *_: steps / 100),
+        (ShowsMore, lambda steps, *_: max(1 - steps / 768, 0)),
+        (ShowsMore, lambda steps, *_: np.log(steps)),
+        (ShowsMore, lambda steps, total, reward, hours: hours / 24),
+        (MarksDown, lambda *_: 0),
+    ],
+)
+def test_a_wrapper_that_goes_by_the_age_of_an_episode_has_no_long_run(wrapper, extra):
+    with pytest.raises(CarShareError, match=r"steps of an episode.*Trial"):
+        score(rising, wrapper(gym.make(SMALL), extra))
+
+
+@pytest.mark.parametrize(
+    "extra",
+    [
+        lambda steps, total, *_: (total + 1) / (steps + 1),
+        lambda steps, total, reward, hours: np.sin(hours / 24 * 2 * np.pi),
+    ],
+)
+def test_a_running_mean_or_a_time_of_day_is_no_such_age(extra):
+    assert agrees(score(rising, ShowsMore(gym.make(SMALL), extra), steps=1), score(rising, SMALL))
+
+
+def test_a_models_own_wrappers_keep_their_kind_of_reward():
+    class Model:
+        def get_env(self):
+            return ShowsMore(gym.make(SMALL, reward="expected"), lambda *each: each[2])
+
+        def predict(self, seen):
+            return seen[:, 2] - 0.2
+
+    own = score(Model(), Model().get_env(), steps=1)
+    assert score(Model(), SMALL, steps=1) == own
+    assert score(Model(), SMALL, steps=1, reward="realized").regret > own.regret_interval[1]
+
+
+def test_an_env_that_hides_ours_is_not_taken_for_it():
+    class Hides(gym.Env):
+        def __init__(self):
+            self.held = [gym.make(SMALL)]
+            self.task, self.action_space = self.held[0].task, self.held[0].action_space
+
+        def step(self, action):
+            return self.held[0].step(-action)
+
+    with pytest.raises(CarShareError, match=r"Hides holds an env.*Trial"):
+        score(rising, Hides())
+
+
+@pytest.mark.parametrize("stack_is_outside", [True, False])
+def test_a_zip_with_frames_and_statistics_loads_in_either_order(tmp_path, stack_is_outside):
+    def lanes():
+        return CarShareVecEnv("day", 32)
+
+    statistics = VecNormalize(lanes() if stack_is_outside else VecFrameStack(lanes(), 3))
+    env = VecFrameStack(statistics, 3) if stack_is_outside else statistics
+    model = A2C("MlpPolicy", env, seed=0, learning_rate=0.01).learn(320)
+    model.save(tmp_path / "model.zip")
+    with pytest.raises(CarShareError, match="statistics are missing"):
+        score(load_agent(tmp_path / "model.zip"), VecFrameStack(lanes(), 3))
+    statistics.save(tmp_path / "vec_normalize.pkl")
+    for given in (env, VecFrameStack(lanes(), 3)):
+        assert score(load_agent(tmp_path / "model.zip"), given, steps=1) == score(
+            model, env, steps=1
+        )

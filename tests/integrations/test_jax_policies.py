@@ -5,6 +5,8 @@ import pytest
 
 pytest.importorskip("rejax")
 
+import functools
+
 import distrax
 import flax.linen as nn
 import jax
@@ -13,6 +15,7 @@ import optax
 from flax import nnx
 from flax.training.train_state import TrainState
 from gymnax.environments import spaces
+from gymnax.wrappers import GymnaxToGymWrapper
 from gymnax.wrappers.purerl import GymnaxWrapper, LogWrapper, StickyActionWrapper
 from rejax import DQN, PPO
 
@@ -168,14 +171,120 @@ class Twice(GymnaxWrapper):
         return self._env.step(key, self._env.step(key, state, action, params)[1], action, params)
 
 
+class Guard(GymnaxWrapper):
+    """Acts only in a state that a short run at random prices never meets."""
+
+    def step(self, key, state, action, params=None):
+        return self._env.step(key, state, jnp.where(state.time > 10**6, 4, action), params)
+
+
+class Quieter(GymnaxWrapper):
+    @property
+    def default_params(self):
+        return self._env.default_params.replace(rates=0.5 * self._env.default_params.rates)
+
+
+class QuieterUnlessTold(GymnaxWrapper):
+    def step(self, key, state, action, params=None):
+        return self._env.step(key, state, action, params or Quieter(self._env).default_params)
+
+
+class Rewinds(GymnaxWrapper):
+    def step(self, key, state, action, params=None):
+        seen, later, *rest = self._env.step(key, state, action, params)
+        return seen, later.replace(clock=state.clock), *rest
+
+
+class Batched(GymnaxWrapper):
+    def __init__(self, env):
+        super().__init__(env)
+        self.step = jax.vmap(env.step, (0, 0, 0, None))
+
+
+class Clipped(GymnaxWrapper):
+    def reset(self, key, params=None):
+        seen, state = self._env.reset(key, params)
+        return seen.clip(0, 0.9), state
+
+    def step(self, key, state, action, params=None):
+        _, later, *rest = self._env.step(key, state, action, params)
+        return self._env.get_obs(later).clip(0, 0.9), later, *rest
+
+
 def test_gymnax_wrappers_are_followed():
     env, plain = make(SMALL)[0], score(rising, SMALL)
-    assert score(rising, LogWrapper(env)) == plain
+    assert score(rising, LogWrapper(env)) == score(rising, GymnaxToGymWrapper(env)) == plain
     mirrored = score(lambda seen: -rising(1 - seen), LogWrapper(Mirrored(env)))
     assert mirrored.method == "exact" and mirrored.regret == pytest.approx(plain.regret, 1e-4)
 
 
-@pytest.mark.parametrize("wrap", [Busier, Twice, lambda env: StickyActionWrapper(env, 0.2)])
-def test_a_gymnax_wrapper_that_does_more_is_refused(wrap):
-    with pytest.raises(CarShareError, match="does more than change"):
+def test_one_that_acts_only_on_a_busy_fleet_is_followed_too():
+    def steep(seen):
+        return seen[:, 0] ** 12 - 0.3
+
+    right = score(lambda seen: steep(seen.clip(0, 0.9)), "steady").regret
+    assert score(steep, Clipped(make("steady")[0])).regret == pytest.approx(right, 1e-4)
+
+
+@pytest.mark.parametrize(
+    ("wrap", "cause"),
+    [
+        (Busier, "changes params"),
+        (Quieter, "default_params"),
+        (QuieterUnlessTold, "default_params"),
+        (Twice, "the env's state"),
+        (Rewinds, "the env's state"),
+        (lambda env: StickyActionWrapper(env, 0.2), "makes the action from"),
+        (lambda env: LogWrapper(Guard(env)), "makes the action from"),
+        (Batched, "vmap"),
+        (lambda env: type("Own", (type(env),), {"price_of": abs})(env.task), "of its own"),
+    ],
+)
+def test_a_gymnax_wrapper_that_does_more_is_refused(wrap, cause):
+    with pytest.raises(CarShareError, match=f"does more than change.*{cause}.*Trial"):
         score(lambda seen: 2, wrap(make(SMALL, **LEVELS)[0]))
+
+
+def test_rejax_acts_through_the_env_that_it_holds():
+    class Algorithm:
+        env = Mirrored(make(SMALL)[0])
+
+        def make_act(self, state):
+            return lambda seen, rng: -one(1 - seen)
+
+    assert score((Algorithm(), None), SMALL).regret == pytest.approx(
+        score(rising, SMALL).regret, 1e-4
+    )
+
+
+def leaky(seen, level):
+    level = 0.5 * level + seen[..., 0]
+    return 0.3 * level, level
+
+
+@pytest.mark.parametrize(
+    "policy",
+    [
+        lambda seen, carry=0.0: leaky(jnp.asarray(seen), carry),
+        jax.jit(lambda seen, carry=0.0: leaky(seen, carry)[::-1]),
+        lambda key, seen, h=0.0: (distrax.Normal(*leaky(jnp.asarray(seen), h)), seen[..., 0], h),
+    ],
+)
+def test_a_carry_is_not_dropped(policy):
+    with pytest.raises(CarShareError, match=r"can take that back.*Trial"):
+        score(policy, SMALL)
+
+
+def test_a_state_is_handed_back_and_a_critics_value_is_not_one():
+    def in_numpy(seen, state=None):
+        return leaky(seen, 0 if state is None else state)
+
+    in_jax = score(lambda seen, state=None: in_numpy(jnp.asarray(seen), state), SMALL, steps=1)
+    assert in_jax.regret == pytest.approx(score(in_numpy, SMALL, steps=1).regret, 1e-4)
+
+    class ActorCritic(nn.Module):
+        def __call__(self, seen):
+            return distrax.Normal(rising(seen), 1.0), jnp.sum(seen, -1)
+
+    result = score(functools.partial(ActorCritic().apply, {}), SMALL)
+    assert result.regret == pytest.approx(score(rising, SMALL).regret, 1e-4)

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from carshare_agents import baseline_agent, offline_task
+from carshare_agents import Log, OfflineData, baseline_agent, offline_task
 from carshare_env import CarShareError
 from carshare_training.cli import main
 from carshare_training.offline.logs import load_log, save_log
@@ -146,6 +146,16 @@ def test_an_offline_tasks_log_is_saved_with_its_chances(minari):
         save_log(task, DATASET)
     for key, rows in vars(load_log(DATASET)).items():
         assert (rows == getattr(task.log, key)).all()
+
+
+def test_a_log_with_gaps_is_saved_whole(minari):
+    task = offline_task("clubdiscrete", hours=50)
+    rows = np.r_[30:50, 5, 0:20]
+    log = Log(**{key: column[rows] for key, column in vars(task.log).items()})
+    save_log(OfflineData(log, task.candidates, task.rules), DATASET)
+    assert [len(each) for each in minari.load_dataset(DATASET)] == [20, 1, 20]
+    for key, column in vars(load_log(DATASET)).items():
+        assert (column == getattr(log, key)).all()
 
 
 def test_a_recorded_episode_is_a_log(record):

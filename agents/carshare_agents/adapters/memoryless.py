@@ -38,8 +38,8 @@ class Memoryless:
         # Batches of one size, since an agent that remembers may keep an array with a row a lane.
         backward = self._prices(probes[::-1])[::-1]
         with_empty = self._prices(np.concatenate((probes[:half], probes[:1].repeat(half, axis=0))))
-        for _ in range(2):
-            if self._differ(first, self._prices(probes)):
+        for _ in range(2):  # as later steps, since an episode's start may clear its memory
+            if self._differ(first, self._prices(probes, starting=False)):
                 raise NotMemorylessError
         fewer = self._prices(probes[half:])
         pairs = ((first, backward), (first[:half], with_empty[:half]), (first[half:], fewer))
@@ -57,8 +57,8 @@ class Memoryless:
             raise NotMemorylessError
         return prices
 
-    def _prices(self, observations: Observations) -> Floats:
-        actions = self.policy.act(observations, True)
+    def _prices(self, observations: Observations, starting: bool = True) -> Floats:
+        actions = self.policy.act(observations, starting)
         if self.policy.state is not None:
             raise NotMemorylessError
         return self.policy.task.prices_of(actions, len(observations))
@@ -83,15 +83,16 @@ def is_repeatable(policy: Policy, space: Space) -> bool:
     space.seed(0)
     probes = joined([one_row(space.sample()) for _ in range(64)])
 
-    def answers(rows: slice) -> Floats:
+    def answers(rows: slice, starting: bool = True) -> Floats:
         with warnings.catch_warnings():  # of our agents inside the user's, which we are misleading
             warnings.filterwarnings("ignore", "this agent takes the env's own observations")
-            actions = policy.act(picked(probes, rows), True)
+            actions = policy.act(picked(probes, rows), starting)
         return np.column_stack([part.reshape(len(part), -1) for part in arrays_in(actions)]).astype(
             float
         )
 
-    first, _, again = answers(slice(None)), answers(slice(None, None, -1)), answers(slice(None))
+    first, _ = answers(slice(None)), answers(slice(None, None, -1))
+    again = answers(slice(None), starting=False)
     if policy.has_memory or policy.state is not None or not np.allclose(first, again, atol=2e-4):
         return False
     if policy.takes_batch and np.mean(np.abs(first[:32] - answers(slice(32))) > 2e-4) > 0.05:

@@ -159,6 +159,8 @@ class Policy:
     def _check_shape(self, answer: Nested, count: int, seen: Nested) -> None:
         def check(space: spaces.Box, part: ArrayLike) -> None:
             each, shape = math.prod(space.shape), np.shape(part)
+            if isinstance(part, dict):
+                raise CarShareError(f"the agent gave a dict of {list(part)}, not an action")
             if shape[:1] not in ((count,), (each,), ()) or math.prod(shape) != count * each:
                 raise CarShareError(f"the agent gave shape {shape} for {described(seen)}")
 

@@ -114,7 +114,7 @@ def check_scenario(agent: Any, own_env: Env, task: Task) -> None:
     # Where the sizes differ, the spaces say so more plainly.
     if layout and (known := load_scenario(layout)).observation_size == task.observation_size:
         known.check_same_layout(task.scenario)
-    if own is not None:
+    if own is not None and own.observation_size == task.observation_size:
         ranges = [f"{each.min_price:g} to {each.max_price:g}" for each in (own, task.scenario)]
         if ranges[0] != ranges[1]:
             warn_user("Its prices, made for {}, are stretched over {}.".format(*ranges))

@@ -23,6 +23,7 @@ class Occupancy:
         world, rates = world_of(scenario), scenario.rates
         self.served_shares = world.served_shares(scenario)
         self._counts_hours, self._period_hours = world.counts_hours, scenario.period_hours
+        self._cars = scenario.cars
         self._gaps = np.divide(1.0, rates, out=np.zeros(len(rates)), where=rates > 0)
         self._hours = hours if self._counts_hours else 0.0
         self._car_hours = self._full_hours = self._requests = self._lost = 0.0
@@ -53,4 +54,4 @@ class Occupancy:
     @property
     def on_hire(self) -> float:
         """The mean number of cars on hire."""
-        return float(self._car_hours / (self._hours or 1.0))
+        return min(float(self._car_hours / (self._hours or 1.0)), self._cars)

@@ -7,6 +7,8 @@ from pathlib import Path
 import gymnasium as gym
 import numpy as np
 import pytest
+from sb3_contrib import RecurrentPPO
+from stable_baselines3.common.vec_env import DummyVecEnv, VecFrameStack
 
 from carshare_agents import baseline_agent, oracle, score
 from carshare_agents.learning.worlds import rules_of
@@ -155,3 +157,42 @@ def test_a_learner_with_a_start_prices_the_rest_of_its_year():
     year = live_year("ppo", task, 0, live_recipe("ppo", task, 0, settings))
     assert year.steps == 8760
     assert year.score.regret == pytest.approx(1 - 67.7082 / 70.3179, abs=0.003)
+
+
+def test_a_recurrent_model_keeps_its_state_and_frames_through_the_rest_of_its_year(monkeypatch):
+    task, prices = load_task("club", reprice_minutes=1440), []
+
+    class NotesPrices(gym.Wrapper):
+        def step(self, action):
+            prices.append((self.seen, action.item()))
+            self.seen, *rest = self.env.step(action)
+            return self.seen, *rest
+
+        def reset(self, **keywords):
+            self.seen, info = self.env.reset(**keywords)
+            return self.seen, info
+
+    def factory(env, seed):
+        envs = VecFrameStack(DummyVecEnv([lambda: NotesPrices(env)]), 2)
+        small = {"lstm_hidden_size": 4, "net_arch": []}
+        model = RecurrentPPO("MlpLstmPolicy", envs, 0.0, 8, 8, 1, policy_kwargs=small, seed=0)
+        model.policy.action_net.weight.data.fill_(1.0)
+        models.append(model)
+        return model.learn(8)
+
+    monkeypatch.setattr(live, "load_factory", lambda name: factory)
+    models, state, before = [], None, np.zeros(2)
+    assert lost("my:factory", task, is_learner=False).steps == len(prices) == 365
+    for day, (seen, posted) in enumerate(prices):
+        action, state = models[0].predict(np.r_[before, seen], state, deterministic=True)
+        before = seen
+        assert day < 8 or posted == pytest.approx(action.item(), abs=1e-5)
+
+
+def test_a_year_whose_losses_are_wrong_is_scored_by_its_takings(monkeypatch):
+    monkeypatch.setattr(type(oracle(CLUB).truth), "step_losses", lambda *each: 0 * each[2])
+    year = Year(CLUB, 0)
+    year.play_out(lambda seen: 0.5)
+    with pytest.warns(UserWarning, match="takings"):
+        regret = year.scores()[-1][1].regret
+    assert regret == pytest.approx(score(lambda seen: 0.5, CLUB).regret, abs=0.02) and regret > 0.2

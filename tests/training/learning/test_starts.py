@@ -10,6 +10,7 @@ from carshare_agents.kinds.corrections import Adjuster
 from carshare_agents.learning.experience import Experience
 from carshare_agents.learning.paired_search import corrected
 from carshare_agents.learning.worlds import features_of
+from carshare_agents.saved import load_run_model
 from carshare_env import draw_scenario
 from carshare_env.runtime.task import load_task
 from carshare_training.learning.recipe import Recipe
@@ -113,3 +114,16 @@ def test_a_short_search_keeps_to_its_steps():
 def test_a_mistake_is_refused_before_anything_is_written(carshare, line, cause):
     assert cause in carshare(f"{line} --out run").mistake
     assert not Path("run/run.json").exists()
+
+
+def test_a_run_with_frames_and_a_start_is_stored_and_samples(carshare):
+    settings = f"--param n_envs=16 --param frame_stack=3 --param learning_rate=0.01 {UNCHECKED}"
+    assert (
+        carshare(f"train strike --start-from optimal --steps 1024 {settings} --out run").status == 0
+    )
+    plain, model = load_agent("run"), load_run_model(Path("run"))
+    assert plain.frames == 3 and plain.start.about["baseline"] == "optimal"
+    mean = score(plain, "strike", steps=1).regret
+    assert score(model, "strike", steps=1).regret == pytest.approx(mean, rel=1e-3) and mean > 1e-4
+    sampled = carshare("evaluate run --stochastic --steps 1 --json").json
+    assert sampled["regret_interval"][0] > mean

@@ -245,6 +245,7 @@ def test_a_learner_with_memory_is_saved_with_it(carshare, algo):
     assert trained["method"] == "simulated"
     assert carshare("evaluate run --json").json["regret"] == pytest.approx(trained["regret"], 1e-4)
     if algo == "ppo_stacked":  # the plain agent stacks its frames as the library does
+        assert carshare("evaluate run --stochastic --steps 1 --json").json["regret"] > 0
         model, agent = load_agent("run/model.zip"), load_agent("run")
         env = VecFrameStack(CarShareVecEnv("showers", 2, seed=0, episode_hours=3), agent.frames)
         stacked, state, starts = env.reset(), None, None

@@ -22,17 +22,21 @@ from carshare_env.support.types import GymEnv
 from carshare_training.learning.curve import curve_point
 from carshare_training.learning.training import Trained
 
+NAME_STEPS = "give the factory an argument named steps, or leave --steps out"
 
-def load_factory(name: str, budget: int | None = None) -> Callable[..., Any]:
-    """The factory as a function of an env and a seed. A `budget` goes to its argument `steps`."""
+
+def load_factory(name: str, steps: int | None = None) -> Callable[..., Any]:
+    """The factory as a function of an env and a seed. It is told of `steps`, if it can be."""
     factory = load_function(name)
-    if budget is not None and callable(factory):
-        if "steps" not in inspect.signature(factory).parameters:
-            raise CarShareError(
-                f"{name} cannot obey --steps; give it an argument named steps, or leave that out"
-            )
-        factory = functools.partial(factory, steps=budget)
+    if steps is not None and takes_steps(name):
+        factory = functools.partial(factory, steps=steps)
     return checked_function(name, factory, ["env", "seed"], "an agent")
+
+
+def takes_steps(name: str) -> bool:
+    """Whether a factory has an argument for `--steps`."""
+    factory = load_function(name)
+    return callable(factory) and "steps" in inspect.signature(factory).parameters
 
 
 def load_function(name: str) -> Callable[..., Any]:
@@ -85,7 +89,9 @@ def run_factory(name: str, task: Task, seed: int, budget: int | None) -> Trained
             f"Only {counted.steps:,} steps could be counted, so its {steps:,} are the entrant's "
             "word, from the agent's num_timesteps."
         )
-    if budget is not None and steps > budget:
+    if budget is not None and steps > budget and not takes_steps(name):
+        raise CarShareError(f"it took {steps:,} steps, beyond --steps; {NAME_STEPS}")
+    if budget is not None and (steps > budget or not takes_steps(name)):
         warnings.append(f"It took {steps:,} steps, and --steps asked for {budget:,}.")
     check = {"steps_counted": is_counted, "warnings": warnings}
     return Trained(agent, result, curve, steps, time.perf_counter() - start, check=check)

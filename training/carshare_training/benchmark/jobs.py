@@ -22,7 +22,7 @@ from carshare_env import CarShareError, draw_scenario
 from carshare_env.runtime.task import Task
 from carshare_env.support.errors import WrongWorldError, unknown_name
 from carshare_env.support.types import Floats, Json, JsonView, Observations
-from carshare_training.benchmark.factories import load_factory, run_factory
+from carshare_training.benchmark.factories import NAME_STEPS, load_factory, run_factory, takes_steps
 from carshare_training.benchmark.live import live_recipe, live_year
 from carshare_training.benchmark.offline import load_estimator, run_estimator
 from carshare_training.learning.recipe import ALGORITHMS, Recipe
@@ -69,7 +69,7 @@ FINAL = Track()
 class Job:
     """One run. `name` is what the user called `task`, and only a learner has a `recipe`.
 
-    `budget` is the steps that a user's factory is told to take.
+    `budget` is the steps that a user's factory may take.
     """
 
     agent: str
@@ -92,7 +92,7 @@ class Job:
 
     def describe(self) -> Json:
         settings = {"hours": self.track.hours} if self.track.name == "offline" else None
-        if self.budget is not None:
+        if self.budget is not None and takes_steps(self.agent):
             settings = {"steps": self.budget}
         return {
             "agent": self.agent,
@@ -162,7 +162,11 @@ def plan_jobs(
             raise refusals[0]
     for note in notes if skipped else ():
         skipped(note)  # type: ignore[misc]
-    if overrides and not any(job.recipe for job in first_jobs):
+    factories = [job.agent for job in first_jobs if job.budget is not None]
+    has_learner = any(job.recipe for job in first_jobs)
+    if factories and not (has_learner or any(map(takes_steps, factories))):
+        raise CarShareError(f"{factories[0]} cannot be told of --steps; {NAME_STEPS}")
+    if overrides and not has_learner:
         raise CarShareError(f"--param is for {', '.join(ALGORITHMS)}; name one, or leave it out")
     return [
         replace(job, seed=seed, recipe=job.recipe and replace(job.recipe, seed=seed))

@@ -3,7 +3,6 @@
 A saved model keeps no statistics. It does keep its last observations, and an original of them.
 """
 
-import copy
 import os
 import pickle
 import re
@@ -53,7 +52,8 @@ def put_inside_stack(normaliser: "VecNormalize", layers: list[Env], observed: Sp
     for layer in layers:
         is_stack = library_class_of(layer) == "VecFrameStack"
         if is_stack and layer.venv.observation_space.shape == normaliser.observation_space.shape:
-            inside = copy.copy(normaliser)  # which leaves its env behind
+            inside = object.__new__(type(normaliser))  # one that was loaded cannot be copied
+            vars(inside).update(vars(normaliser), venv=None)
             inside.set_venv(layer.venv)
             inside.training, layer.venv = False, inside
             return
