@@ -3,7 +3,7 @@
 It is an ordinary env, whose fleets are those that a simulated `score` would plan and meter.
 """
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from carshare_agents.adapters.driving import plug_in
 from carshare_agents.adapters.suitability import check_one_scenario
@@ -21,6 +21,9 @@ from carshare_env.runtime.task import Task, TaskSource, load_task
 from carshare_env.support.errors import warn_user, whole_number
 from carshare_env.support.thread_pools import one_thread
 from carshare_env.support.types import Json
+
+if TYPE_CHECKING:
+    from gymnasium.vector import AutoresetMode
 
 try:
     from carshare_env.vector_env import CarShareVectorEnv
@@ -106,7 +109,7 @@ class Trial(KeepsScore, CarShareVectorEnv):
         seed: int = 0,
         steps: int | None = None,
         num_envs: int | None = None,
-        autoreset_mode: Any = "next_step",
+        autoreset_mode: "AutoresetMode | str" = "next_step",
         **env_keywords: Any,
     ) -> None:
         task, lanes = self._plan(env, seed, steps, num_envs, env_keywords)

@@ -62,7 +62,7 @@ class Solution:
             depend on time. The last column matters only when prices are held.
         times: Hours into the day or cycle at which each row takes over, or None.
         revenue_per_hour: The long-run average, or the average over one day from an empty start.
-        availability: The share of time with a car free.
+        availability: The share of time in which a request would find a car.
         cars_available: The mean number of free cars.
         method: How those three figures were got.
         interval: A 95% confidence interval for `revenue_per_hour`, or None if it is exact.

@@ -67,9 +67,6 @@ class Batch:
         whole.flags = np.concatenate([each.flags for each in batches], axis=1)
         return whole
 
-    def copy(self) -> "Batch":
-        return Batch.joined([self])
-
     def of_lanes(self, chosen: Flags | Ints | slice) -> "Batch":
         """The lanes that a mask, a list of indices or a slice chooses."""
         part = Batch(0, 0)

@@ -27,13 +27,15 @@ from carshare_env.vector_env import CarShareVectorEnv
 
 _LANES = 256
 _DYNAMICS = ("step", "step_env", "reset", "reset_env", "get_obs", "start", "advance", "price_of")
+# All else that the wrappers are given in a step: a key, their state and the env's other results.
+_Rest = tuple[Array, object, list[Any]]
 
 
 class _DoesMore(Exception):
     """What the wrappers do that two plain functions cannot."""
 
 
-def holds_our_env(env: Any) -> bool:
+def holds_our_env(env: object) -> bool:
     """Whether this is one of our JAX envs, or has one inside."""
     return bool(_layers_of(env, set()))
 
@@ -92,7 +94,6 @@ class _Wrappers:
         self.actions, key = layers[0].action_space(self._params), jax.random.PRNGKey(0)
         action, own = self.actions.sample(key), _zeros_from(self._core.reset, key)[1]
         seen, *outcome = _zeros_from(self._core.step, key, own, 0)
-        # All else that the wrappers are given, which their answers must not depend on.
         rest = key, _zeros_from(layers[0].reset, key, self._params)[1], outcome
         self._check_step(action, seen, rest)
         self.see = jax.jit(jax.vmap(lambda each: self._step(action, each, rest, self._params)[1]))
@@ -107,7 +108,7 @@ class _Wrappers:
     def __deepcopy__(self, memo: object) -> "_Wrappers":
         return self  # which never changes
 
-    def _check_step(self, action: Array, seen: Array, rest: Any) -> None:
+    def _check_step(self, action: Array, seen: Array, rest: _Rest) -> None:
         trace = jax.make_jaxpr(partial(self._step, params=self._params))(action, seen, rest)
         inputs, outputs = trace.jaxpr.invars, trace.jaxpr.outvars
         for name, given, result in zip(("action", "observation"), inputs, outputs, strict=False):
@@ -117,7 +118,9 @@ class _Wrappers:
         with suppress(AttributeError, TypeError):  # a wrapper may insist on its params
             jax.make_jaxpr(partial(self._step, params=None))(action, seen, rest)
 
-    def _step(self, action: Array, seen: Array, rest: Any, params: Any) -> tuple[Array, Array]:
+    def _step(
+        self, action: Array, seen: Array, rest: _Rest, params: Params | None
+    ) -> tuple[Array, Array]:
         """The action that reaches the env, and what is shown if the env then gives `seen`."""
         key, state, (later, *results, info) = rest
         posted = []
@@ -148,7 +151,7 @@ class _Wrappers:
         self._check_given(state, own, None)
         return shown
 
-    def _check_given(self, state: Any, expected: Any, params: Params | None) -> None:
+    def _check_given(self, state: object, expected: object, params: Params | None) -> None:
         if not _is_same_state(state, expected):
             raise _DoesMore("changes the env's state")
         own = self._core.default_params
@@ -156,7 +159,7 @@ class _Wrappers:
             if isinstance(given, jax.core.Tracer) or not np.array_equal(given, usual):
                 raise _DoesMore("changes params or has its own default_params")
 
-    def _stand_in(self, seen: Array, state: State, **methods: Callable[..., Any]) -> JaxEnv:
+    def _stand_in(self, seen: Array, state: State, **methods: Callable[..., object]) -> JaxEnv:
         """A copy of our env with these `methods`, which observes `seen` in `state`."""
 
         def get_obs(given: State, *_: object) -> Array:
@@ -175,13 +178,13 @@ class _Wrappers:
         return core
 
 
-def _zeros_from(function: Callable[..., Any], *arguments: Any) -> Any:
+def _zeros_from(function: Callable[..., object], *arguments: object) -> Any:
     """Zeros in the shapes of what the function returns, for which nothing is compiled."""
     shapes = jax.eval_shape(lambda: function(*arguments))
     return jax.tree.map(lambda each: jax.numpy.zeros(each.shape, each.dtype), shapes)
 
 
-def _sources(jaxpr: Any, result: Any) -> set[int]:
+def _sources(jaxpr: Any, result: object) -> set[int]:
     """The ids of the variables of a trace that `result` is computed from, and its own."""
     found = {id(result)}
     for equation in reversed(jaxpr.eqns):
@@ -190,10 +193,10 @@ def _sources(jaxpr: Any, result: Any) -> set[int]:
     return found
 
 
-def _is_same_state(first: Any, second: Any) -> bool:
+def _is_same_state(first: object, second: object) -> bool:
     """Whether two states hold the very same arrays, apart from what wrappers have added."""
 
-    def arrays(state: Any) -> list[int]:
+    def arrays(state: object) -> list[int]:
         parts = jax.tree.leaves(state, is_leaf=lambda part: isinstance(part, State))
         return list(map(id, jax.tree.leaves([part for part in parts if isinstance(part, State)])))
 

@@ -20,6 +20,7 @@ from carshare_agents.adapters.batches import (
 )
 from carshare_agents.adapters.models.calls import Caller, described
 from carshare_agents.adapters.models.returned_states import DroppedStateError
+from carshare_agents.adapters.randomness import own_randomness
 from carshare_agents.adapters.setting import Setting
 from carshare_agents.adapters.wrappers.layers import Env, spaces_of
 from carshare_agents.adapters.wrappers.lens import Lens
@@ -59,7 +60,8 @@ class Policy:
         observations = self._lens.see(observations)
         count = count_rows(observations)
         if self.takes_batch is None:
-            self.takes_batch = self._try_batch(observations, masks)
+            with own_randomness(0):  # so that a first run draws what a second would
+                self.takes_batch = self._try_batch(observations, masks)
         if (starts := np.full(count, starting)).all():
             self.forget()
         if self.takes_batch:

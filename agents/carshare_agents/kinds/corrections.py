@@ -14,6 +14,8 @@ from carshare_env.engine.actions import read_actions
 from carshare_env.runtime.task import Task
 from carshare_env.support.types import Actions, Flags, Floats, Observations
 
+ByLane = dict[int, Observations]
+
 
 def level_changes(levels: int) -> Floats:
     """What each discrete action adds to the starting level: 0, +1, −1, +2, −2 and so on."""
@@ -51,7 +53,7 @@ class Adjuster:
         shares = self._own / (levels - 1) if levels else (self._own.clip(-1, 1) + 1) / 2
         return np.column_stack((observations, shares.astype(np.float32)))
 
-    def show_final(self, observations: Observations, finals: dict[int, Any]) -> dict[int, Any]:
+    def show_final(self, observations: Observations, finals: ByLane) -> ByLane:
         """The same for the last observations of episodes, by lane, on which nobody acts.
 
         Call it before `show`, with the `observations` that have taken their place.

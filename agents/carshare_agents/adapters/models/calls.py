@@ -99,7 +99,7 @@ class Caller:
     def _is_handed_back(self, observations: Nested, keywords: Json, state: Any) -> bool:
         others = {key: value for key, value in keywords.items() if key != "state"}
 
-        def ask(*arguments: Any, **more: Any) -> Any:
+        def ask(*arguments: object, **more: object) -> object:
             return self._call(copied(observations), *arguments, **others, **more)
 
         if "state" in keywords and reads(ask, state=state):  # through its **keywords

@@ -42,7 +42,7 @@ class JaxCall:
         if self.takes_key or hasattr(agent, "lower"):
             self._each_row = self._jax.jit(self._each_row)
 
-    def __call__(self, observations: Nested, *arguments: Any, **keywords: Any) -> Any:
+    def __call__(self, observations: Nested, *arguments: object, **keywords: object) -> Any:
         if not self._is_checked and "state" not in keywords:
             self._check_for_carry(picked(observations, 0) if self.by_row else observations)
         if not self.by_row:
@@ -87,14 +87,18 @@ class JaxCall:
             warn_user("the agent gives several arrays, and the first is taken for its action")
         return answer[0]
 
-    def _answer(self, observations: Nested, key: Any, /, *arguments: Any, **keywords: Any) -> Any:
+    def _answer(
+        self, observations: Nested, key: Any, /, *arguments: object, **keywords: object
+    ) -> Any:
         if self._key_name is None:
             return self.__wrapped__(observations, *arguments, **keywords)
         if self._is_key_first:
             return self.__wrapped__(key, observations, *arguments, **keywords)
         return self.__wrapped__(observations, *arguments, **{self._key_name: key}, **keywords)
 
-    def _act(self, observations: Nested, key: Any, /, *arguments: Any, **keywords: Any) -> Any:
+    def _act(
+        self, observations: Nested, key: Any, /, *arguments: object, **keywords: object
+    ) -> Any:
         answer = self._answer(observations, key, *arguments, **keywords)
         if "state" in keywords and isinstance(answer, tuple) and len(answer) == 2:
             return self._action_in(answer[0], observations, key), answer[1]

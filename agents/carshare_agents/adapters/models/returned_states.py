@@ -7,15 +7,14 @@ hand a memory to an argument that we would have to guess. We only find out if th
 import functools
 import inspect
 from collections.abc import Callable, Iterator, Sequence
-from typing import Any
 
+from carshare_agents.adapters.batches import Nested
 from carshare_agents.adapters.models.module_states import objects_of
 from carshare_env import CarShareError
 from carshare_env.support.errors import USE_A_TRIAL
 from carshare_env.support.types import Json
 
-# The agent with its observations already filled in, and open to further arguments.
-Ask = Callable[..., Any]
+Ask = Callable[..., object]  # an agent's function; as `ask`, its observations are filled in
 
 
 class DroppedStateError(CarShareError):
@@ -25,13 +24,13 @@ class DroppedStateError(CarShareError):
         super().__init__(f"{cause}; if that is no memory, return the action alone; {USE_A_TRIAL}")
 
 
-def reads(ask: Ask, *arguments: Any, **keywords: Any) -> bool:
+def reads(ask: Ask, *arguments: object, **keywords: object) -> bool:
     """Whether the agent makes use of these arguments: it takes them, and fails on nonsense."""
     nonsense = [object() for _ in arguments], {name: object() for name in keywords}
     return _runs(ask, arguments, keywords) and not _runs(ask, *nonsense)
 
 
-def refuse_spare_arguments(function: Callable[..., Any], ask: Ask, parts: Sequence[Any]) -> None:
+def refuse_spare_arguments(function: Ask, ask: Ask, parts: Sequence[object]) -> None:
     """Refuse a `function` that can be given any of the `parts` that it returned."""
     for arguments, keywords in _ways_back(function, parts):
         if reads(ask, *arguments, **keywords):
@@ -42,7 +41,7 @@ def refuse_spare_arguments(function: Callable[..., Any], ask: Ask, parts: Sequen
             )
 
 
-def refuse_forgetful_calls(agent: Any, observations: Any) -> None:
+def refuse_forgetful_calls(agent: object, observations: Nested) -> None:
     """Refuse an agent that passes on the state of a model, as `lambda obs: model.predict(obs)`."""
     for held in (*objects_of(agent), *getattr(agent, "__dict__", {}).values()):
         if held is agent or not callable(predict := getattr(held, "predict", None)):
@@ -55,7 +54,7 @@ def refuse_forgetful_calls(agent: Any, observations: Any) -> None:
             )
 
 
-def _runs(ask: Ask, arguments: Sequence[Any], keywords: Json) -> bool:
+def _runs(ask: Ask, arguments: Sequence[object], keywords: Json) -> bool:
     try:
         ask(*arguments, **keywords)
     except Exception:  # this runs the user's code
@@ -63,7 +62,7 @@ def _runs(ask: Ask, arguments: Sequence[Any], keywords: Json) -> bool:
     return True
 
 
-def _ways_back(function: Callable[..., Any], parts: Sequence[Any]) -> Iterator[tuple[Any, Json]]:
+def _ways_back(function: Ask, parts: Sequence[object]) -> Iterator[tuple[Sequence[object], Json]]:
     """Each part for each spare argument, and the parts spread over them, as an LSTM's h and c."""
     try:
         parameters = inspect.signature(function).parameters.values()
