@@ -51,9 +51,9 @@ docs: setup
 	$(BIN)/pip install $(PINNED) --editable '.[docs]'
 	PATH=$(BIN):$$PATH mkdocs build  # with ruff on the path, to format signatures
 
-# Full-length training, the whole paper, the docs' commands, killed commands and a real local Ray.
+# Full-length training, the whole paper, the docs' commands, killed commands, Minari and a local Ray.
 test-slow: .venv/.ready-to-test
-	$(BIN)/pip install $(PINNED) --editable '.[ray,tensorboard]'
+	$(BIN)/pip install $(PINNED) --editable '.[minari,ray,tensorboard]'
 	$(PYTEST) -m slow --ignore tests/packaging
 
 # The peers pin other versions of gymnasium, so they get a virtual environment of their own.

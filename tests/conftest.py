@@ -1,9 +1,17 @@
 """A cache of the tests' own, and small scenarios of the worlds that have segments."""
 
+import gc
+
 import numpy as np
 import pytest
 
 from carshare_env import load_scenario
+
+
+def pytest_collection_finish():
+    """The collector would go through every object of torch, JAX and numba again and again."""
+    gc.freeze()
+    gc.set_threshold(50_000)
 
 
 @pytest.fixture(scope="session", autouse=True)

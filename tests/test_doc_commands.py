@@ -1,7 +1,8 @@
-"""Every command that the README and the docs show works, exactly as it is written.
+"""Every command that the README and the docs show works.
 
 The commands of a page run in order in an empty folder, which gets only the files that they name as
-the reader's own. Those that need another RL library run under `make integrations`.
+the reader's own. Training is cut short by further options, since test_targets.py has it in full.
+Those that need another RL library run under `make integrations`.
 """
 
 import importlib.util
@@ -37,6 +38,16 @@ def can_run(command):
     if "cleanrl" in command:  # which is written for Gymnasium 0.29
         return gymnasium.__version__ < "1"
     return all(importlib.util.find_spec(need) for sign, need in _NEEDS.items() if sign in command)
+
+
+def shortened(command):
+    """Of an option that is given twice, the last counts."""
+    if command.startswith("carshare train") and "--resume" not in command:
+        return f"{command} --steps 2000"
+    if command.startswith("carshare benchmark"):
+        takes_steps = re.search("ppo|tabular", command) and "--track" not in command
+        return f"{command} --seeds 1 --steps 2000" if takes_steps else f"{command} --seeds 1"
+    return command
 
 
 def log_rows(name):
@@ -77,7 +88,7 @@ def write_model(path):
 
 def write_agents(path, page):
     blocks = re.findall(r"^```python\n(.*?)^```", page.read_text(encoding="utf-8"), re.M | re.S)
-    path.write_text(next(block for block in blocks if "(env, seed)" in block), encoding="utf-8")
+    path.write_text(next(block for block in blocks if "(env, seed" in block), encoding="utf-8")
 
 
 def readers_files(page):
@@ -120,7 +131,12 @@ def test_the_commands_of_a_page_work(page, tmp_path):
             if words in command and not (folder / name).exists():
                 write(folder / name)
         ran = subprocess.run(
-            command, shell=True, cwd=folder, env=variables, capture_output=True, text=True
+            shortened(command),
+            shell=True,
+            cwd=folder,
+            env=variables,
+            capture_output=True,
+            text=True,
         )
         assert ran.returncode == 0 and "Traceback" not in ran.stderr, f"{command}\n{ran.stderr}"
 

@@ -22,7 +22,11 @@ NOT_RUN = "<!-- not run -->"
 _FENCED = re.compile(r"^( *)```(\w*)[^\n]*\n(.*?)^ *```", re.MULTILINE | re.DOTALL)
 _LINK = re.compile(r"\]\((?!\w+:)([^)#\s]*)(?:#([^)\s]*))?\)")
 
-every_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
+_TRAINING_PAGES = ("training.md", "jax.md")
+
+
+def name_of(page):
+    return str(page.relative_to(ROOT))
 
 
 def run_examples(page, namespace):
@@ -57,7 +61,11 @@ def broken_links(page):
     return broken
 
 
-@every_page
+@pytest.mark.parametrize(
+    "page",
+    [pytest.param(p, marks=pytest.mark.slow) if p.name in _TRAINING_PAGES else p for p in PAGES],
+    ids=name_of,
+)
 def test_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("MINARI_DATASETS_PATH", str(tmp_path / "minari"))
@@ -66,7 +74,7 @@ def test_examples_run(page, tmp_path, monkeypatch):
     run_examples(page, vars(module))
 
 
-@every_page
+@pytest.mark.parametrize("page", PAGES, ids=name_of)
 def test_links_lead_somewhere(page):
     assert broken_links(page) == []
 

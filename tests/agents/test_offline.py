@@ -163,19 +163,11 @@ def rankings_without_rewards(levels):
     }
 
 
-@pytest.mark.parametrize(
-    ("preset", "seeds"),
-    [
-        ("club", 4),
-        *(
-            pytest.param(name, 20, marks=pytest.mark.slow)
-            for name in ("club", "mixed", "hubs", "vans")
-        ),
-    ],
-)
-def test_no_ranking_that_reads_no_rewards_finds_the_truth(preset, seeds):
+@pytest.mark.slow
+@pytest.mark.parametrize("preset", ["club", "mixed", "hubs", "vans"])
+def test_no_ranking_that_reads_no_rewards_finds_the_truth(preset):
     found = []
-    for seed in range(seeds):
+    for seed in range(20):
         task = offline_task(preset, seed, hours=1000, price_levels=21)
         levels = np.array([each.predict(task.log.observations)[0] for each in task.candidates])
         rankings = rankings_without_rewards(levels)

@@ -73,13 +73,13 @@ def crowding(levels=None):
         slow("small", {"members": 12}, 8_000),
         slow("small", {"reprice_minutes": 20}, 1_500),
         slow("small", WAVE, 8_000),
-        ("small", {**WAVE, "reprice_minutes": 10}, 1_800),
-        ("small", {"response": CLIFF}, 8_000),
+        slow("small", {**WAVE, "reprice_minutes": 10}, 1_800),
+        slow("small", {"response": CLIFF}, 8_000),
         slow("logit", {}, 20_000),
         slow("club", {}, 1_200),
         slow("mixed", {}, 16_000),
-        ("hubs", {"price_levels": 21}, 8_000),
-        ("oneway", {}, 8_000),
+        slow("hubs", {"price_levels": 21}, 8_000),
+        slow("oneway", {}, 8_000),
     ],
     ids=str,
 )
@@ -105,7 +105,8 @@ def test_a_day_ends_at_closing_and_earns_what_the_chain_says():
     assert_mean(info["requests"][:72].sum(0), load_scenario("day").rates.sum(), 0.005)
 
 
-@pytest.mark.parametrize("name", [slow("hubs"), "vans"])
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["hubs", "vans"])
 def test_the_optimal_policy_earns_the_optimum(name):
     """The policy is our own, in NumPy, so it also has to read the observations right."""
     env, params = make(name, episode_hours=1e6, reward="expected")
@@ -173,6 +174,7 @@ def test_float32_keeps_its_precision_after_a_century():
         assert (seen == seen_late).all() and reward == reward_late
 
 
+@pytest.mark.slow
 def test_each_lane_can_have_its_own_draw():
     scenarios = [draw_scenario("hubs", seed) for seed in range(3)]
     made = [make(each, episode_hours=1e5, reward="expected") for each in scenarios]

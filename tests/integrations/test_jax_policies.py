@@ -78,6 +78,7 @@ def logits(seen):
         nnx_layer,
     ],
 )
+@pytest.mark.slow
 def test_a_flax_network_is_scored_by_its_best_level_or_as_it_samples(build):
     def sampled(seen):
         return (seen @ KERNEL + BIAS + np.random.gumbel(size=(len(seen), 5))).argmax(1)
@@ -100,7 +101,8 @@ def test_each_fleet_has_noise_of_its_own():
     assert noisy.regret == pytest.approx(own.regret, abs=1.5 * width)
 
 
-@pytest.mark.parametrize("algorithm", [PPO, pytest.param(DQN, marks=pytest.mark.slow)])
+@pytest.mark.slow
+@pytest.mark.parametrize("algorithm", [PPO, DQN])
 def test_rejax_acts_as_it_does_in_the_jax_env(algorithm):
     env, params = make(SMALL, episode_hours=1e5, reward="expected", **LEVELS)
     assert isinstance(env.action_space(params), spaces.Discrete)

@@ -297,6 +297,7 @@ def test_each_scenario_gets_plots_of_its_own(carshare):
     assert plots == {f"curves-{name}" for name in ("東京-json", "大阪-json", "東京-json-2")}
 
 
+@pytest.mark.slow
 def test_runs_against_another_best_found_policy_are_pointed_out(carshare):
     line = "benchmark --agents single --envs elastic --seeds 2 --workers 1 --out out"
     assert "not comparable" not in carshare(line).err

@@ -63,6 +63,7 @@ def test_the_year_is_unbroken_hides_the_customers_and_counts_every_loss():
     assert year.scores()[-1][1].regret == pytest.approx(total / YEAR_HOURS / truth.revenue_per_hour)
 
 
+@pytest.mark.slow
 def test_a_users_agent_enters_from_the_command_line(carshare, monkeypatch):
     monkeypatch.setattr(sys, "path", list(sys.path))
     Path("greedy_live.py").write_text(

@@ -30,6 +30,7 @@ def runs_in(folder):
     return json.loads(Path(folder, "results.json").read_text())["runs"]
 
 
+@pytest.mark.slow
 def test_a_users_estimator_is_judged_and_a_users_agent_is_scored(carshare, monkeypatch):
     monkeypatch.setattr(sys, "path", list(sys.path))
     Path("my_estimators.py").write_text(ESTIMATORS)

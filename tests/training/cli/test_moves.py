@@ -55,6 +55,7 @@ def test_with_one_way_hires_it_compares_with_no_drivers(carshare, random_relocat
 
 
 @pytest.mark.parametrize("algo", ["opportunity", "estimate", "thompson"])
+@pytest.mark.slow
 def test_a_learner_nears_the_optimum_and_is_stored(carshare, random_relocation, algo):
     scenario = write(random_relocation(3))
     more = "--param n_envs=256" if algo == "opportunity" else ""

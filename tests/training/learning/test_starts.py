@@ -116,6 +116,7 @@ def test_a_mistake_is_refused_before_anything_is_written(carshare, line, cause):
     assert not Path("run/run.json").exists()
 
 
+@pytest.mark.slow
 def test_a_run_with_frames_and_a_start_is_stored_and_samples(carshare):
     settings = f"--param n_envs=16 --param frame_stack=3 --param learning_rate=0.01 {UNCHECKED}"
     assert (

@@ -20,6 +20,7 @@ from carshare_training.learning.regret_callback import RegretCallback
 QUICK = "train small --steps 4096 --param n_envs=32 --param batch_size=512"
 
 
+@pytest.mark.slow
 def test_the_demo_beats_the_flat_fare_and_leaves_a_whole_run(carshare):
     ran = carshare("demo --steps 200000")
     assert all(row in ran.out for row in ("best flat fare", "53.0617", "optimum", "55.099"))
@@ -38,7 +39,10 @@ def test_the_demo_beats_the_flat_fare_and_leaves_a_whole_run(carshare):
         assert regret == pytest.approx(record["result"]["regret"], abs=1e-7)
 
 
-@pytest.mark.parametrize("algo", ["ppo", "a2c", "sac", "td3", "dqn"])
+@pytest.mark.parametrize(
+    "algo",
+    ["ppo", "dqn", *(pytest.param(n, marks=pytest.mark.slow) for n in ("a2c", "sac", "td3"))],
+)
 def test_each_algorithm_trains_repeats_and_loads(carshare, algo):
     size = "--param n_envs=32 " + ("--param n_steps=8" if algo in ("ppo", "a2c") else "")
     size += {"ppo": " --param batch_size=128", "a2c": ""}.get(algo, "--param learning_starts=64")
