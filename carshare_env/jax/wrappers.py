@@ -19,6 +19,7 @@ from gymnax.wrappers import GymnaxToGymWrapper
 from jax import Array
 
 from carshare_env.env import CarShareEnv
+from carshare_env.jax.dataflow import Dataflow
 from carshare_env.jax.env import JaxEnv, Params, State
 from carshare_env.runtime.task import Task
 from carshare_env.support.errors import USE_A_TRIAL, CarShareError
@@ -109,19 +110,34 @@ class _Wrappers:
         return self  # which never changes
 
     def _check_step(self, action: Array, seen: Array, rest: _Rest) -> None:
-        trace = jax.make_jaxpr(partial(self._step, params=self._params))(action, seen, rest)
-        inputs, outputs = trace.jaxpr.invars, trace.jaxpr.outvars
-        for name, given, result in zip(("action", "observation"), inputs, outputs, strict=False):
-            if _sources(trace.jaxpr, result) & set(map(id, inputs)) - {id(given)}:
+        step = partial(self._step, params=self._params)
+        trace, shapes = jax.make_jaxpr(step, return_shape=True)(action, seen, rest)
+        given = jax.tree.unflatten(jax.tree.structure((action, seen, rest)), trace.jaxpr.invars)
+        posted, shown, later, ends = jax.tree.unflatten(
+            jax.tree.structure(shapes), trace.jaxpr.outvars
+        )
+        own_action, own_seen, (_, _, (own_later, _, *own_ends, info)) = given
+        flow = Dataflow(trace.jaxpr, [*own_ends, info["terminated"], info["truncated"]])
+        for name, own, result in (("action", own_action, posted), ("observation", own_seen, shown)):
+            if not flow.comes_from(result, [own]):
                 raise _DoesMore(f"makes the {name} from a state, from chance or from other results")
-        self.change_anything = list(map(id, outputs)) != list(map(id, inputs[:2]))
+        if not all(map(flow.is_copy, _own_arrays(later), _own_arrays(own_later))):
+            raise _DoesMore("changes the env's state")
+        # A long-run score does not depend on where episodes end.
+        if not (self.task.scenario.repeats or all(flow.comes_from(end, flow.ends) for end in ends)):
+            raise _DoesMore("ends episodes early")
+        self.change_anything = not (
+            flow.is_copy(posted, own_action) and flow.is_copy(shown, own_seen)
+        )
         with suppress(AttributeError, TypeError):  # a wrapper may insist on its params
             jax.make_jaxpr(partial(self._step, params=None))(action, seen, rest)
 
     def _step(
         self, action: Array, seen: Array, rest: _Rest, params: Params | None
-    ) -> tuple[Array, Array]:
-        """The action that reaches the env, and what is shown if the env then gives `seen`."""
+    ) -> tuple[Array, Array, object, list[Array]]:
+        """The action that reaches the env. Then what is shown if the env gives `seen`, the next
+        state, and the flags that end an episode.
+        """
         key, state, (later, *results, info) = rest
         posted = []
 
@@ -132,11 +148,10 @@ class _Wrappers:
 
         env = self._around(self._stand_in(seen, later, step=step))
         with jax.disable_jit():  # so that the trace lists every operation
-            shown, stepped, *_ = env.step(key, state, action, params)
+            shown, stepped, _, *ends, _ = env.step(key, state, action, params)
         if len(posted) != 1:
             raise _DoesMore("does not take exactly one step of the env")
-        self._check_given(stepped, later, None)
-        return posted[0], shown
+        return posted[0], shown, stepped, ends
 
     def _reset(self, seen: Array, own: State, key: Array) -> Array:
         """What is shown if an episode starts with `seen`."""
@@ -184,23 +199,14 @@ def _zeros_from(function: Callable[..., object], *arguments: object) -> Any:
     return jax.tree.map(lambda each: jax.numpy.zeros(each.shape, each.dtype), shapes)
 
 
-def _sources(jaxpr: Any, result: object) -> set[int]:
-    """The ids of the variables of a trace that `result` is computed from, and its own."""
-    found = {id(result)}
-    for equation in reversed(jaxpr.eqns):
-        if not found.isdisjoint(map(id, equation.outvars)):
-            found.update(map(id, equation.invars))
-    return found
+def _own_arrays(state: object) -> list[object]:
+    """The arrays of our env's part of a state, which wrappers may have added to."""
+    parts = jax.tree.leaves(state, is_leaf=lambda part: isinstance(part, State))
+    return jax.tree.leaves([part for part in parts if isinstance(part, State)])
 
 
 def _is_same_state(first: object, second: object) -> bool:
-    """Whether two states hold the very same arrays, apart from what wrappers have added."""
-
-    def arrays(state: object) -> list[int]:
-        parts = jax.tree.leaves(state, is_leaf=lambda part: isinstance(part, State))
-        return list(map(id, jax.tree.leaves([part for part in parts if isinstance(part, State)])))
-
-    return arrays(first) == arrays(second)
+    return list(map(id, _own_arrays(first))) == list(map(id, _own_arrays(second)))
 
 
 class GymnaxObservations(gymnasium.vector.VectorObservationWrapper):

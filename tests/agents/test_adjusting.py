@@ -3,6 +3,7 @@
 import gymnasium as gym
 import numpy as np
 import pytest
+import torch
 from stable_baselines3 import A2C
 from stable_baselines3.common.vec_env import DummyVecEnv, VecNormalize
 
@@ -113,6 +114,25 @@ class KeepsItForOneFleet(KeepsItsMemory):
         return super().predict(np.array([[on_hire, hired, declined]]), episode_start)[0]
 
 
+class IsNeverToldOfStarts:
+    level = 0
+
+    def predict(self, seen):
+        actions, self.level = cell(seen, self.level if np.size(self.level) == len(seen) else 0)
+        return actions
+
+
+class HasOtherNames:
+    def predict(self, seen, hidden, mask, deterministic):
+        return cell(seen, 0 if hidden is None else hidden * ~mask)
+
+
+class KeepsGradients:
+    def predict(self, seen, state=None, **_):
+        weight = torch.ones((), requires_grad=True)
+        return cell(torch.as_tensor(seen) * weight, 0 if state is None else state)
+
+
 def shown_prices(kind, start):
     """By lane, each observation that is shown and whether it begins an episode."""
     if kind == "sb3":
@@ -141,7 +161,16 @@ def shown_prices(kind, start):
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("kind", ["next_step", "same_step", "disabled", "sb3"])
 @pytest.mark.parametrize(
-    "start", [ReturnsItsState, EditsItsState, KeepsItsMemory, KeepsItForOneFleet]
+    "start",
+    [
+        ReturnsItsState,
+        EditsItsState,
+        KeepsItsMemory,
+        KeepsItForOneFleet,
+        IsNeverToldOfStarts,
+        HasOtherNames,
+        KeepsGradients,
+    ],
 )
 def test_each_fleet_has_its_own_memory_to_its_last_observation(kind, start):
     for lane in shown_prices(kind, start()):

@@ -66,6 +66,7 @@ def test_a_partial_of_predict_keeps_its_memory():
     [
         with_predict(lambda seen, hidden=None: cell(seen, hidden)),
         with_predict(through_another_keyword),
+        with_predict(lambda seen, state=None, hidden=None: cell(seen, hidden)),
         lambda seen, carry=0.5: cell(seen, carry),
         lambda seen, *, memory=None: cell(seen, memory),
         lambda seen, *rest: cell(seen, rest[0] if rest else None),
@@ -87,6 +88,7 @@ def test_any_other_way_back_is_refused(agent):
     [
         lambda seen: (seen[:, 0], seen.sum(axis=1)),
         lambda seen, weights=(1, 0, 0): (seen @ np.array(weights), 0.0),
+        lambda seen, gain=1.0: (gain * seen[:, 0], seen.sum(axis=1)),
         lambda seen, verbose=False, unused=None: (seen[:, 0], {"value": 1}),
         with_predict(lambda seen, **_: (seen[:, 0], seen)),
     ],
@@ -99,14 +101,39 @@ def test_what_cannot_be_a_memory_is_left_out_with_a_warning(agent):
 def test_an_observation_or_a_default_may_be_called_state():
     right = score(lambda seen: seen[:, 0], STRIKE)
     assert score(lambda state: state[:, 0], STRIKE) == right
+    assert score(with_predict(lambda state: state[:, 0]), STRIKE) == right
     assert score(lambda seen, state=0: seen[:, state], STRIKE) == right
 
 
 def test_a_memory_that_is_never_cleared_between_days_gets_a_warning():
-    agent = with_predict(lambda seen: seen[:, 0])
-    agent.has_memory = True
+    class Sums:
+        total = 0.0
+
+        def predict(self, seen):
+            self.total += seen[:, 0].mean()
+            return np.full(len(seen), np.tanh(self.total / 1000))
+
     with pytest.warns(UserWarning, match="from one day into the next"):
-        score(agent, "day", steps=1)
+        score(Sums(), "day", steps=1)
+
+
+@pytest.mark.filterwarnings("error")
+def test_chance_is_not_taken_for_a_memory():
+    random = np.random.default_rng(0)
+    for agent in (lambda seen: random.random(len(seen)), lambda seen: np.random.random(len(seen))):
+        assert score(agent, "day", steps=1).method == "simulated"
+
+
+def test_a_memory_that_is_slow_to_move_the_price_is_not_missed():
+    class Slow:
+        level = np.zeros(0)
+
+        def predict(self, seen):
+            level = self.level if len(self.level) == len(seen) else 0
+            self.level = np.clip(level + 0.05 * (seen[:, 1] - seen[:, 2]), 0, 1)
+            return -0.55 + 0.7 * (self.level > 0.6)
+
+    assert score(Slow(), STRIKE, steps=1).method == "simulated"
 
 
 def test_our_agents_warn_of_observations_in_plain_units():

@@ -12,7 +12,7 @@ from carshare_baselines.station.optimal_values import RequestOptimalValues
 from carshare_env import CarShareError, load_scenario
 from carshare_env.worlds import PRESETS
 
-pytestmark = pytest.mark.filterwarnings("error:this score is of the agent's takings")
+pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 TINY_DAY = load_scenario("small", cars=4, arrival_rate=[6, 20, 3], repeats=False)
 TWO_CARS = load_scenario("small", cars=2, arrival_rate=2.0, mean_hire_hours=3.0)
 
@@ -180,7 +180,7 @@ def test_losses_that_are_wrong_for_any_reason_give_way_to_the_takings(monkeypatc
 @pytest.mark.slow
 def test_the_checks_raise_a_false_alarm_less_than_once_in_a_thousand_scores(monkeypatch):
     alarms, random = [], np.random.default_rng(0)
-    monkeypatch.setattr(gauge, "warn_of_takings", lambda *figures: alarms.append(figures))
+    monkeypatch.setattr(gauge, "warn_user", alarms.append)
     rarely_hired, noisy = (
         lambda seen: np.full(len(seen), 0.995),
         lambda seen: random.uniform(-1, 1, len(seen)),
@@ -212,3 +212,14 @@ def test_availability_is_a_share_of_time_however_it_is_found(request, name, keys
     assert (exact.method, played.method) == ("exact", "simulated")
     assert played.availability == pytest.approx(exact.availability, abs=0.01)
     assert played.cars_available == pytest.approx(exact.cars_available, abs=0.01 * cars)
+
+
+def test_a_memory_that_outlasts_the_warm_up_gets_a_warning():
+    mean = [0.0]
+
+    def slow(seen):
+        mean[0] += 0.005 * (seen[:, 0] - mean[0])
+        return mean[0] - 0.5
+
+    with pytest.warns(UserWarning, match="still changing"):
+        tried(Trial("club", steps=50_000), slow)

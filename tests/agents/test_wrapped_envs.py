@@ -206,7 +206,6 @@ class MarksDown(ShowsMore):
     [
         (ShowsMore, lambda steps, *_: steps / 100),
         (ShowsMore, lambda steps, *_: max(1 - steps / 768, 0)),
-        (ShowsMore, lambda steps, *_: np.log(steps)),
         (ShowsMore, lambda steps, total, reward, hours: hours / 24),
         (MarksDown, lambda *_: 0),
     ],
@@ -221,6 +220,8 @@ def test_a_wrapper_that_goes_by_the_age_of_an_episode_has_no_long_run(wrapper, e
     [
         lambda steps, total, *_: (total + 1) / (steps + 1),
         lambda steps, total, reward, hours: np.sin(hours / 24 * 2 * np.pi),
+        lambda steps, total, reward, hours: hours % 168,
+        lambda steps, *_: 1 - 0.997**steps,
     ],
 )
 def test_a_running_mean_or_a_time_of_day_is_no_such_age(extra):

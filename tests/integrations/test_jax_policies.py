@@ -48,6 +48,7 @@ def one(seen):
         lambda key, seen: one(seen),
         lambda seen, *, key: jnp.asarray(rising(seen)),
         lambda seen: (distrax.Normal(one(seen), 1.0), 0.0),
+        lambda seen, spread=1.0: (distrax.Normal(one(seen), spread), jnp.sum(seen, -1)),
         lambda seen: (jnp.sum(seen, -1), distrax.Normal(one(seen), 1.0)),
     ],
 )
@@ -218,6 +219,27 @@ def test_gymnax_wrappers_are_followed():
     assert score(rising, LogWrapper(env)) == score(rising, GymnaxToGymWrapper(env)) == plain
     mirrored = score(lambda seen: -rising(1 - seen), LogWrapper(Mirrored(env)))
     assert mirrored.method == "exact" and mirrored.regret == pytest.approx(plain.regret, 1e-4)
+
+
+class ResetsAgain(GymnaxWrapper):
+    def step(self, key, state, action, params=None):
+        seen, later, reward, closed, cut, info = self._env.step(key, state, action, params)
+        chosen = functools.partial(jax.lax.select, closed | cut)
+        seen, later = jax.tree.map(chosen, self._env.reset(key, params), (seen, later))
+        return jax.lax.stop_gradient((seen, later, reward, closed, cut, info))
+
+
+class Impatient(GymnaxWrapper):
+    def step(self, key, state, action, params=None):
+        *results, cut, info = self._env.step(key, state, action, params)
+        return *results, cut | (state.time >= 5), info
+
+
+def test_a_wrapper_may_reset_an_episode_but_not_cut_a_day_short():
+    env = make("day")[0]
+    assert score(rising, ResetsAgain(env)) == score(rising, "day")
+    with pytest.raises(CarShareError, match="ends episodes early"):
+        score(rising, Impatient(env))
 
 
 def test_one_that_acts_only_on_a_busy_fleet_is_followed_too():

@@ -1,14 +1,14 @@
 """Playing an agent on lanes whose episodes begin at different steps, each with its own memory."""
 
 import copy
-import random
+import inspect
 from typing import Any
 
 import numpy as np
 
-from carshare_agents.adapters.memoryless import is_repeatable
+from carshare_agents.adapters.memoryless import keeps_own_memory, made_up_observations
 from carshare_agents.adapters.policy import Policy
-from carshare_agents.adapters.randomness import own_randomness
+from carshare_agents.adapters.randomness import generators_of, own_randomness
 from carshare_agents.adapters.routes import plain_policy
 from carshare_env.engine.actions import read_actions
 from carshare_env.runtime.task import Task
@@ -27,21 +27,19 @@ class LanePlayer:
 
     def __init__(self, agent: Any, task: Task, is_conventional: bool) -> None:
         """An agent `is_conventional` if it is known to follow Stable-Baselines3's `predict`."""
-        self._policy, self._task = plain_policy(agent, task, is_lenient=True), task
-        agent = self._policy.caller.agent
         self._keeps_own = self._by_lane = False
+        if not is_conventional and _takes_state_by_position(agent):
+            agent = _ByPosition(agent)
+        self._policy, self._task = plain_policy(agent, task, is_lenient=True), task
         if is_conventional:
             return
+        agent = self._policy.caller.agent
         tried = self._policy.fork(_copy_of(agent))
-        with own_randomness(0):
-            is_function = is_repeatable(tried, task.observation_space())
-        self._policy, returns_state = tried.fork(agent), tried.state is not None
+        self._keeps_own = keeps_own_memory(tried, made_up_observations(task.observation_space()))
+        remembers = self._keeps_own or tried.state is not None
+        self._policy, self._is_told = tried.fork(agent), "episode_start" in tried.caller.named
         self._policy.forget()
-        self._keeps_own = tried.has_memory or not (is_function or returns_state)
-        if tried.takes_batch:
-            self._by_lane = returns_state and not tried.caller.takes("episode_start")
-        else:
-            self._by_lane = not is_function
+        self._by_lane = remembers and not (tried.takes_batch and self._is_told)
         if self._keeps_own:
             self._check_copies()
 
@@ -53,6 +51,9 @@ class LanePlayer:
         parts = [slice(lane, lane + 1) for lane in range(count)] if self._by_lane else [slice(None)]
         if memory is None:
             memory = [self._fork(self._policy) for _ in parts]
+        elif self._by_lane and not self._is_told:
+            for lane in np.flatnonzero(starts):
+                memory[lane] = self._fork(self._policy)
         answers = [
             policy.act(observations[rows], starts[rows])
             for policy, rows in zip(memory, parts, strict=True)
@@ -88,13 +89,33 @@ class LanePlayer:
                 return
 
 
+class _ByPosition:
+    """For a `predict` with Stable-Baselines3's arguments in their order, under other names."""
+
+    def __init__(self, agent: Any) -> None:
+        self.agent = agent
+        for name in ("observation_space", "action_space", "task", "has_memory"):
+            if hasattr(agent, name):
+                setattr(self, name, getattr(agent, name))
+
+    def predict(self, observations: Observations, state: object, episode_start: Flags) -> object:
+        return self.agent.predict(observations, state, episode_start, deterministic=True)
+
+
+def _takes_state_by_position(agent: Any) -> bool:
+    try:
+        signature = inspect.signature(agent.predict)
+        names = list(signature.bind(None, None, None, deterministic=True).arguments)[1:3]
+    except (AttributeError, TypeError, ValueError):
+        return False
+    defaults = (signature.parameters[name].default for name in names if name != "deterministic")
+    is_unset = all(each is None or each is inspect.Parameter.empty for each in defaults)
+    return is_unset and names != ["state", "episode_start"]
+
+
 def _copy_of(agent: Any) -> Any:
     """It shares the agent's generators, or all copies would draw the same numbers."""
-    generators = (np.random.Generator, np.random.RandomState, random.Random)
-    held = getattr(agent, "__dict__", {}).values()
     try:
-        return copy.deepcopy(
-            agent, {id(each): each for each in held if isinstance(each, generators)}
-        )
+        return copy.deepcopy(agent, {id(each): each for each in generators_of(agent)})
     except Exception:  # copying runs the user's code; `_check_copies` tells if it mattered
         return agent

@@ -3,6 +3,7 @@
 import copy
 import math
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -81,7 +82,9 @@ class Policy:
         """A policy that goes on from this one's state, and asks `agent`: its own, or a copy."""
         twin = copy.copy(self)
         twin.caller = self.caller.calling(agent)
-        twin.state, twin._row_states = copy.deepcopy((self.state, self._row_states))
+        twin._row_states = dict(self._row_states)
+        with suppress(RuntimeError):  # a tensor with gradients, which is never edited in place
+            twin.state, twin._row_states = copy.deepcopy((self.state, self._row_states))
         return twin
 
     def warn_of_clipping(self) -> None:

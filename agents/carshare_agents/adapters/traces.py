@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from carshare_agents.adapters.batches import arrays_in, joined, one_row
+from carshare_agents.adapters.batches import arrays_in, copied, joined, map_arrays, one_row
 from carshare_agents.adapters.driving import (
     StandInLanes,
     blaming_wrappers,
@@ -42,9 +42,8 @@ from carshare_env.support.types import Flags, Floats, Ints, Observations
 from carshare_env.support.wrapping import cores_of
 
 _DECISIONS, _FEWEST_STEPS = 192, 8
-# To look for a count of steps, a cycle of probes is repeated. A count makes at least this share of
-# its whole change in the later half of an episode, when a running mean has all but settled.
-_CYCLE, _CYCLES, _LATE_SHARE = 8, 128, 0.05
+# To look for a count of steps, a cycle of probes is repeated while the clock runs for over a week.
+_CYCLE, _FEWEST_CYCLES, _MOST_CYCLES, _CYCLING_HOURS = 8, 4, 64, 200.0
 
 
 class Trace(NamedTuple):
@@ -68,12 +67,15 @@ class Script:
     After `steps` steps it goes on to a last probe, and then starts again.
     """
 
-    def __init__(self, task: Task, width: int, steps: int | None = None) -> None:
+    def __init__(
+        self, task: Task, width: int, steps: int | None = None, step_hours: float | None = None
+    ) -> None:
         self.task = Task(task.scenario, task.price_levels, MAX_EPISODE_HOURS, task.reward)
         self.probes, self.steps = (
             probe_steps(task),
             steps or max(_FEWEST_STEPS, _DECISIONS // width),
         )
+        self.step_hours = step_hours or task.episode_hours / task.mean_episode_steps
         count = (self.steps + 1) * width
         self.rows = np.linspace(0, PROBES - 1, count).astype(int).reshape(-1, width)
         self.lanes: list[_ScriptedLanes] = []
@@ -98,7 +100,6 @@ class _ScriptedLanes(StandInLanes):
         self.task, self.count = script.task, rows.shape[1]
         self._script, self._coming = script, itertools.cycle(rows)
         self._now, self._hours = next(self._coming), 0.0
-        self._step_hours = self.task.episode_hours / self.task.mean_episode_steps
 
     def restart(self, chosen: bool | Flags = True, on_hire: ArrayLike = 0) -> Batch:
         return self._batch()
@@ -107,7 +108,7 @@ class _ScriptedLanes(StandInLanes):
         prices = self.task.prices_of(actions, self.count)
         self._script.seen_rows.append(self._now)
         self._script.prices.append(prices)
-        self._now, self._hours = next(self._coming), self._hours + self._step_hours
+        self._now, self._hours = next(self._coming), self._hours + self._script.step_hours
         batch = self._batch()
         batch.price[:] = prices
         return batch
@@ -158,27 +159,27 @@ def passes_steps_on(env: Env, task: Task) -> bool:
 
 
 def refuse_step_counters(env: Env, task: Task) -> None:
-    """Refuse wrappers that go by the age of an episode, since a long run has other ages.
+    """Refuse wrappers that count an episode's steps, which a long run goes far beyond.
 
-    They are given the same few probes and the same action again and again. What they show and what
-    they post should then settle, and not keep moving one way until late in an episode of `task`.
+    They are given the same few probes and one action again and again, for half an episode. A count
+    then moves what they show or what they post by equal amounts, where a running mean slows down.
     """
     width, space = width_of(env), copy.deepcopy(spaces_of(env)[1])
     space.seed(0)
-    action, script, samples = one_row(space.sample()), Script(task, width, _CYCLE - 1), []
+    still = map_arrays(np.zeros_like, action := space.sample())  # in case actions add up
+    actions = joined([one_row(still if space.contains(still) else action)] * width)
+    cycles = int(np.clip(task.mean_episode_steps / 2 / _CYCLE, _FEWEST_CYCLES, _MOST_CYCLES))
+    script, samples = Script(task, width, _CYCLE - 1, _CYCLING_HOURS / cycles / _CYCLE), []
     with borrowed(env) as lent, own_randomness(0), blaming_wrappers(lent):
         plug_in(lent, script.make_lanes)
         reset_env(lent, 0)
-        for _ in range(_CYCLES):
+        for _ in range(cycles):
             for _ in range(_CYCLE):
-                shown = step_env(lent, joined([action] * width))
+                shown = step_env(lent, copied(actions))
             parts = [*arrays_in(shown), *script.prices[-1:]]
             samples.append(np.concatenate([np.ravel(part) for part in parts]).astype(float))
-    values, moves = np.array(samples), np.diff(samples, axis=0)
-    is_one_way = (moves >= 0).all(axis=0) | (moves <= 0).all(axis=0)
-    middle = int(np.clip(task.mean_episode_steps / _CYCLE, 4, _CYCLES)) // 2
-    is_late = abs(values[-1] - values[middle]) > _LATE_SHARE * abs(values[-1] - values[0]) + 1e-4
-    if (is_one_way & is_late).any():
+    moves = np.diff(samples, axis=0)
+    if (np.ptp(moves, axis=0) < 0.01 * np.abs(moves[0])).any():
         raise CarShareError(
             f"{names_of(changing_layers(env))} goes by the steps of an episode, and a long-run "
             "score has episodes of its own; score it on a day that closes, or step a Trial with "

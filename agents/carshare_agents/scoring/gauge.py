@@ -8,7 +8,7 @@ import numpy as np
 
 from carshare_agents.kinds.baseline_agents import agent_of
 from carshare_agents.references import optimal_values_of, references
-from carshare_agents.scoring.second_routes import Foresight, takings_disagree
+from carshare_agents.scoring.second_routes import Foresight, has_drifted, takings_disagree
 from carshare_baselines.optimal_values import OptimalValues
 from carshare_baselines.simulation.monte_carlo import MOST_LANES, Meter, Steps, plan_for, run_bare
 from carshare_baselines.simulation.planning import Plan
@@ -98,6 +98,11 @@ class Gauge:
     def estimate(self, meter: Meter) -> Estimate:
         """The figures of a finished run. They are its takings, with a warning, if a check fails."""
         best, takings = self._best, meter.takings_per_hour
+        if (thirds := meter.early_and_late) and has_drifted(*thirds, best.revenue_per_hour):
+            warn_user(
+                "what the agent earns was still changing after the warm-up, so this is not its "
+                "long-run score; a Trial with few num_envs and many steps has longer episodes"
+            )
         shortfalls = meter.per_hour if self.truth else self._paired_shortfalls(meter)
         revenues, best_reach = best.revenue_per_hour - shortfalls, reach_of(best)
         foresees = self._foresight is not None and self._foresight.is_shown

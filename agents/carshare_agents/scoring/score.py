@@ -97,10 +97,9 @@ def _value(
 
 
 def _warn_unless_told_of_days(player: Player) -> None:
-    policy, agent = player.policy, player.setting.agent
-    keeps_own_memory = policy.state is None and (policy.has_memory or hasattr(agent, "reset"))
-    is_told = policy.task.scenario.repeats or policy.caller.takes("episode_start")
-    if keeps_own_memory and not (player.is_memoryless or is_told):
+    policy = player.policy
+    is_told = policy.task.scenario.repeats or "episode_start" in policy.caller.named
+    if policy.has_memory and policy.state is None and not is_told:
         warn_user(
             "the agent keeps its own memory and takes no episode_start, so it carries that from "
             "one day into the next; to clear it in your own loop, use a Trial"

@@ -3,6 +3,7 @@
 Losses add up to an agent's shortfall only if the oracle's model holds for it: its fleets have
 settled, and it knows no more than the oracle of when cars will return. Takings need neither, but
 are far noisier. So a score is of the losses, unless one of these checks rejects them.
+Neither gives the long run if the agent is still changing, which shows as a drift.
 """
 
 import math
@@ -26,12 +27,21 @@ def takings_disagree(takings: Floats, figures: Floats, optimum: float, reach: fl
     Both are revenues per hour, for independent fleets or stretches of time. `reach` is half the 95%
     interval of any error that the figures share.
     """
-    differences, count = takings - figures, len(takings)
-    error = math.hypot(differences.std(ddof=1) / math.sqrt(count), reach / 2)
-    by_chance = stdtrit(count - 1, 1 - _FALSE_ALARM_CHANCE / 2) * error
     # Student's law fails where most fleets have had no hire at all.
     slack = _SOLVER_SLACK + _RARE_HIRES_SLACK * np.mean(takings == 0)
-    return bool(abs(differences.mean()) > by_chance + slack * abs(optimum))
+    return _is_beyond_chance(takings - figures, slack * abs(optimum), reach)
+
+
+def has_drifted(early: Floats, late: Floats, optimum: float) -> bool:
+    """Whether the fleets' figures per hour differ between two stretches of one run."""
+    return _is_beyond_chance(early - late, _SOLVER_SLACK * abs(optimum))
+
+
+def _is_beyond_chance(differences: Floats, slack: float, reach: float = 0.0) -> bool:
+    count = len(differences)
+    error = math.hypot(differences.std(ddof=1) / math.sqrt(count), reach / 2)
+    by_chance = stdtrit(count - 1, 1 - _FALSE_ALARM_CHANCE / 2) * error
+    return bool(abs(differences.mean()) > by_chance + slack)
 
 
 class Foresight:

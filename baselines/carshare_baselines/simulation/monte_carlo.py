@@ -150,7 +150,8 @@ class Meter:
         self, scenario: BaseScenario, plan: Plan, measure: Measure, follower: Follower | None = None
     ) -> None:
         self.plan, self._measure, self._follower = plan, measure, follower or Follower()
-        self._totals, self._takings = np.zeros((2, plan.lanes * plan.rounds))
+        self._totals, self._takings, self._early = np.zeros((3, plan.lanes * plan.rounds))
+        self._early_hours = round_up(plan.hours / 3, _repeating_units(scenario))
         self.occupancy = Occupancy(scenario, plan.hours * len(self._totals))
 
     def add(self, steps: Steps) -> None:
@@ -167,7 +168,9 @@ class Meter:
             return
         if not counted.all():
             steps = steps.part(counted)
-        np.add.at(self._totals, steps.lanes, self._measure(steps))
+        np.add.at(self._totals, steps.lanes, amounts := self._measure(steps))
+        if (is_early := steps.hours < (plan.warmup + self._early_hours) * (1 - 1e-12)).any():
+            np.add.at(self._early, steps.lanes, amounts * is_early)
         np.add.at(self._takings, steps.lanes, steps.batch.reward)
         self.occupancy.add(steps.batch)
 
@@ -175,6 +178,14 @@ class Meter:
     def per_hour(self) -> Floats:
         """Each fleet's total over its counted hours."""
         return self._totals / self.plan.hours
+
+    @property
+    def early_and_late(self) -> tuple[Floats, Floats] | None:
+        """`per_hour` for the first third or so, and for the rest. None if there is no rest."""
+        if not self.plan.warmup or self._early_hours >= self.plan.hours * (1 - 1e-9):
+            return None
+        late_hours = self.plan.hours - self._early_hours
+        return self._early / self._early_hours, (self._totals - self._early) / late_hours
 
     @property
     def takings_per_hour(self) -> Floats:

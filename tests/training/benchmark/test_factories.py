@@ -106,3 +106,5 @@ def test_a_budget_of_steps_is_obeyed_or_refused(carshare, entered):
     assert "It took 7 steps" in run_factory(deaf, SMALL, 0, 50).check["warnings"][0]
     with pytest.raises(CarShareError, match="took 7 steps, beyond --steps"):
         run_factory(deaf, SMALL, 0, 5)
+    assert carshare(f"{line} --out other").status == 0
+    assert "other settings" in carshare(f"{line} --agents tabular --steps 5 --out other").mistake

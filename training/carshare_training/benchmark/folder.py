@@ -116,6 +116,7 @@ def _replaced(folder: Path, asked: Sequence[Record], overwrite: bool) -> list[Re
     first_runs = {(run["agent"], run["scenario"]): run for run in asked}.items()
     envs = {name: meaning_of(run["env"]) for (_, name), run in first_runs}
     settings = {pair: meaning_of(run["settings"]) for pair, run in first_runs}
+    limits = {pair: run["most_steps"] for pair, run in first_runs if "most_steps" in run}
     again = set(map(_key, asked)) if overwrite else set()
     records, replaced = read_records(folder), []
     finished = {_key(record) for record in records if record["result"]}
@@ -126,6 +127,8 @@ def _replaced(folder: Path, asked: Sequence[Record], overwrite: bool) -> list[Re
         same_env = name not in envs or _means(record["env"], envs[name])
         pair = agent, name
         same_settings = pair not in settings or _means(record["settings"], settings[pair])
+        if pair in limits and record["result"]:
+            same_settings &= record["result"]["steps"] <= limits[pair]
         if same_env and same_settings and not would_mix:
             if _key(record) in again:
                 replaced.append(record)

@@ -100,6 +100,7 @@ class Job:
             "seed": self.seed,
             "env": self.task.keywords(),
             "settings": self.recipe.settings if self.recipe else settings,
+            **({"most_steps": self.budget} if self.budget and not settings else {}),
             **({"edition": EDITION} if self.track.is_drawn or self.track.name == "offline" else {}),
             **({"drawn": self.scored_task.scenario.to_dict()} if self.track.is_drawn else {}),
         }

@@ -43,16 +43,18 @@ class Caller:
         self.agent, self._space, self._deterministic = agent, space, deterministic
         self._call = _callable_of(agent, space, deterministic)
         named, takes_any = _parameters_of(self._call)
+        named = dict(list(named.items())[1:])  # the first is the observation, even if named state
         if hasattr(agent, "predict"):
             offers = _KEYWORD_SETS if takes_any else [set()]
             self._keyword_sets = [offer | named.keys() & _KEYWORD_SETS[0] for offer in offers]
         else:  # a function keeps its own defaults, unless it is asked to sample
-            # The first is the observation, even if it is called state.
-            unset = {name for name in list(named)[1:] if named[name] is None}
+            unset = {name for name, default in named.items() if default is None}
             told = set() if deterministic else named.keys() & {"deterministic"}
             self._keyword_sets = [told | unset & {"state", "episode_start"}]
+        # Those of Stable-Baselines3's keywords that it asks for by name.
+        self.named = self._keyword_sets[-1]
         # Whether what it returns beside its action goes back to it. None until that is known.
-        self._takes_state = True if "state" in named.keys() & self._keyword_sets[0] else None
+        self._takes_state: bool | None = None
 
     def takes(self, keyword: str) -> bool:
         """Whether the agent is given this one of Stable-Baselines3's keywords."""
@@ -98,13 +100,17 @@ class Caller:
 
     def _is_handed_back(self, observations: Nested, keywords: Json, state: Any) -> bool:
         others = {key: value for key, value in keywords.items() if key != "state"}
+        if "episode_start" in others:  # at which it might not look at its state
+            others["episode_start"] = np.zeros_like(others["episode_start"])
 
         def ask(*arguments: object, **more: object) -> object:
             return self._call(copied(observations), *arguments, **others, **more)
 
-        if "state" in keywords and reads(ask, state=state):  # through its **keywords
+        if "state" in keywords and reads(ask, state=state):
             return True
-        refuse_spare_arguments(getattr(self._call, "__wrapped__", self._call), ask, [state])
+        refuse_spare_arguments(getattr(self._call, "__wrapped__", self._call), ask, (None, state))
+        if "state" in self.named:
+            return True
         refuse_forgetful_calls(self.agent, observations)
         if not isinstance(state, dict | tuple | list) or state:
             warn_user(

@@ -31,6 +31,7 @@ def left_unchanged(agent: Any) -> Iterator[None]:
 def objects_of(agent: Any) -> list[Any]:
     """The agent, and what it holds or its code names."""
     held = [agent, getattr(agent, "policy", None), getattr(agent, "__self__", None)]
+    held += getattr(agent, "__dict__", {}).values()
     if isinstance(agent, functools.partial):
         held += [*objects_of(agent.func), *agent.args, *agent.keywords.values()]
     elif inspect.isfunction(agent):

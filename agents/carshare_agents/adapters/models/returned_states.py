@@ -7,6 +7,7 @@ hand a memory to an argument that we would have to guess. We only find out if th
 import functools
 import inspect
 from collections.abc import Callable, Iterator, Sequence
+from numbers import Real
 
 from carshare_agents.adapters.batches import Nested
 from carshare_agents.adapters.models.module_states import objects_of
@@ -31,8 +32,11 @@ def reads(ask: Ask, *arguments: object, **keywords: object) -> bool:
 
 
 def refuse_spare_arguments(function: Ask, ask: Ask, parts: Sequence[object]) -> None:
-    """Refuse a `function` that can be given any of the `parts` that it returned."""
-    for arguments, keywords in _ways_back(function, parts):
+    """Refuse a `function` that can be given any of the `parts` that it returned.
+
+    They stand in the order of its answer, with None for one that is known to be its action.
+    """
+    for arguments, keywords in _ways_back(function, ask, parts):
         if reads(ask, *arguments, **keywords):
             names = " and ".join(map(repr, keywords)) or "a second argument"
             raise DroppedStateError(
@@ -43,7 +47,7 @@ def refuse_spare_arguments(function: Ask, ask: Ask, parts: Sequence[object]) -> 
 
 def refuse_forgetful_calls(agent: object, observations: Nested) -> None:
     """Refuse an agent that passes on the state of a model, as `lambda obs: model.predict(obs)`."""
-    for held in (*objects_of(agent), *getattr(agent, "__dict__", {}).values()):
+    for held in objects_of(agent):
         if held is agent or not callable(predict := getattr(held, "predict", None)):
             continue
         ask = functools.partial(predict, observations)
@@ -62,27 +66,48 @@ def _runs(ask: Ask, arguments: Sequence[object], keywords: Json) -> bool:
     return True
 
 
-def _ways_back(function: Ask, parts: Sequence[object]) -> Iterator[tuple[Sequence[object], Json]]:
+def _ways_back(
+    function: Ask, ask: Ask, parts: Sequence[object]
+) -> Iterator[tuple[Sequence[object], Json]]:
     """Each part for each spare argument, and the parts spread over them, as an LSTM's h and c."""
+    spare, takes_more = _spare_arguments(function)
+    for place, part in enumerate(parts):
+        for name, default in spare.items() if part is not None else ():
+            # A number such as a gain is a setting, unless the part is worked out from it.
+            is_setting = isinstance(default, Real) and default != 0
+            if not is_setting or (place and _follows_from(ask, name, part, place)):
+                yield (), {name: part}
+        if takes_more and part is not None:
+            yield (part,), {}
+    for several in (parts[1:], *parts):
+        if isinstance(several, tuple | list) and len(several) > 1:
+            yield (), dict(zip(spare, several, strict=False))
+
+
+def _spare_arguments(function: Ask) -> tuple[Json, bool]:
+    """The default of each argument that could be a memory, and whether it also takes `*args`."""
     try:
         parameters = inspect.signature(function).parameters.values()
     except (TypeError, ValueError):  # compiled code may have no signature
-        parameters = inspect.signature(lambda *_: None).parameters.values()
+        return {}, True
     taken = {"action_masks", "episode_start", *getattr(function, "keywords", ())}
-    spare = [
-        each.name
+    spare = {
+        each.name: each.default
         for each in parameters
         if each.name not in taken
         and each.default is not each.empty
         and not isinstance(each.default, bool | str)
-    ]
+    }
     kinds = {each.kind for each in parameters}
     if inspect.Parameter.VAR_KEYWORD in kinds:  # whose names stand in its code, as strings
         words = getattr(getattr(function, "__code__", None), "co_consts", ())
-        spare += [word for word in words if isinstance(word, str) and word.isidentifier()]
-    for part in parts:
-        yield from (((), {name: part}) for name in spare)
-        if inspect.Parameter.VAR_POSITIONAL in kinds:
-            yield (part,), {}
-    for several in (parts[1:], *(part for part in parts if isinstance(part, tuple | list))):
-        yield (), dict(zip(spare, several, strict=False))
+        spare |= {word: None for word in words if isinstance(word, str) and word.isidentifier()}
+    return spare, inspect.Parameter.VAR_POSITIONAL in kinds
+
+
+def _follows_from(ask: Ask, name: str, part: object, place: int) -> bool:
+    """Whether the result at `place` changes when its `part` is passed as the argument `name`."""
+    try:
+        return repr(ask(**{name: part})[place]) != repr(part)  # type: ignore[index]
+    except Exception:  # this runs the user's code
+        return False
