@@ -228,6 +228,11 @@ def test_a_running_mean_or_a_time_of_day_is_no_such_age(extra):
     assert agrees(score(rising, ShowsMore(gym.make(SMALL), extra), steps=1), score(rising, SMALL))
 
 
+def test_a_count_that_is_used_in_another_way_gets_a_warning():
+    with pytest.warns(UserWarning, match="ShowsMore counts the steps"):
+        score(rising, ShowsMore(gym.make(SMALL), lambda steps, *_: steps < 40), steps=1)
+
+
 def test_a_models_own_wrappers_keep_their_kind_of_reward():
     class Model:
         def get_env(self):

@@ -171,7 +171,9 @@ class Policy:
 
         try:
             map_arrays(check, self._spaces, answer)
-        except (LookupError, TypeError):
+        except CarShareError:
+            raise
+        except (LookupError, TypeError, ValueError):
             raise CarShareError(f"the agent gave {answer!r:.60}, not {self._space}") from None
 
 

@@ -44,6 +44,7 @@ from carshare_env.support.wrapping import cores_of
 _DECISIONS, _FEWEST_STEPS = 192, 8
 # To look for a count of steps, a cycle of probes is repeated while the clock runs for over a week.
 _CYCLE, _FEWEST_CYCLES, _MOST_CYCLES, _CYCLING_HOURS = 8, 4, 64, 200.0
+_UNSETTLED_MOVE = 0.01
 
 
 class Trace(NamedTuple):
@@ -163,6 +164,7 @@ def refuse_step_counters(env: Env, task: Task) -> None:
 
     They are given the same few probes and one action again and again, for half an episode. A count
     then moves what they show or what they post by equal amounts, where a running mean slows down.
+    Any other change gets a warning, if a wrapper holds the number of steps.
     """
     width, space = width_of(env), copy.deepcopy(spaces_of(env)[1])
     space.seed(0)
@@ -178,10 +180,18 @@ def refuse_step_counters(env: Env, task: Task) -> None:
                 shown = step_env(lent, copied(actions))
             parts = [*arrays_in(shown), *script.prices[-1:]]
             samples.append(np.concatenate([np.ravel(part) for part in parts]).astype(float))
-    moves = np.diff(samples, axis=0)
+        held = [value for layer in changing_layers(lent) for value in vars(layer).values()]
+    moves, names = np.diff(samples, axis=0), names_of(changing_layers(env))
     if (np.ptp(moves, axis=0) < 0.01 * np.abs(moves[0])).any():
         raise CarShareError(
-            f"{names_of(changing_layers(env))} goes by the steps of an episode, and a long-run "
+            f"{names} goes by the steps of an episode, and a long-run "
             "score has episodes of its own; score it on a day that closes, or step a Trial with "
             "a count that suits its episode_hours"
+        )
+    counts = (value for value in held if isinstance(value, int | float | np.ndarray))
+    holds_count = any(np.size(each) and np.all(each == cycles * _CYCLE) for each in counts)
+    if holds_count and np.abs(moves).max() > _UNSETTLED_MOVE:
+        warn_user(
+            f"{names} counts the steps of an episode; if the agent goes by that, a long-run score "
+            "is not what it earns in the env's own episodes"
         )
