@@ -24,13 +24,15 @@ def test_each_preset_has_its_agents():
     assert shipped_agents() == sorted(expected)
 
 
+@pytest.mark.slow
 def test_shipped_agents_are_small_and_act_without_torch():
     assert max(path.stat().st_size for path in SHIPPED_FOLDER.iterdir()) < 1_000_000
     program = (
         "import sys; from carshare_agents import load_agent, shipped_agents\n"
         "for agent in map(load_agent, shipped_agents()):\n"
-        "    action, _ = agent.predict(agent.observation_space.sample())\n"
-        "    assert agent.action_space.contains(action)\n"
+        "    agent.observation_space.seed(0)\n"
+        "    seen = [agent.observation_space.sample() for _ in range(1000)]  # most cannot occur\n"
+        "    assert all(map(agent.action_space.contains, agent.predict(seen)[0]))\n"
         "assert 'torch' not in sys.modules"
     )
     subprocess.run([sys.executable, "-c", program], check=True)

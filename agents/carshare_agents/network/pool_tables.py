@@ -142,6 +142,7 @@ def quote_requests(
         phase, part = int(positions[lane] * len(weights)) % len(weights), segment_part[segment]
         for term in range(firsts[part], firsts[part + 1]):
             cell, move = cell_of(terms, term, on_hire, lane, hired)
+            cell = min(cell, last)  # an observation that no env gives must not read beyond it
             value += weights[phase, np.uint64(cell)]
             cost += (
                 weights[phase, np.uint64(cell)] - weights[phase, np.uint64(min(cell + move, last))]

@@ -30,7 +30,7 @@ def features_of(scenario: RelocationScenario, xp: ArrayModule) -> Features:
         segment, destination = seen[:, slots:first_end], seen[:, first_end:-2]
         # Each is 1 at its limit, and falls with every car or bay that is left.
         no_car, few_cars = xp.exp(-parked * bays), xp.exp(-parked * bays / 4)
-        no_bay = xp.exp((held - 1) * bays)
+        no_bay = xp.exp(((held - 1) * bays).clip(max=1))  # no env shows more than 0
         described = (2 * parked - 1, 2 * held - 1, 3 * no_car, 2 * few_cars - 1, 3 * no_bay)
         ends = [
             (each * end).sum(1) for end in (segment @ origins, destination) for each in described
