@@ -185,6 +185,7 @@ def zero(seen):
     return np.zeros((len(seen), 1))
 
 
+@pytest.mark.slow
 def test_copies_of_the_env_do_not_share_a_start_that_remembers():
     alone = score(KeepsItsMemory(), STRIKE, steps=1)
     corrected = score(zero, AdjustPrice(gym.make(STRIKE), KeepsItsMemory()), steps=1)
@@ -227,6 +228,7 @@ def test_a_start_is_not_parted_from_a_wrapper_without_a_word():
         AdjustPrice(gym.make(SMALL), model)
 
 
+@pytest.mark.slow
 def test_a_model_with_a_start_for_each_draw_needs_one_for_a_new_draw():
     def adjusted(seed):
         env = gym.make(SMALL, scenario=draw_scenario("small", seed))

@@ -86,6 +86,7 @@ AGENTS = {
 
 
 @pytest.mark.parametrize("name", AGENTS)
+@pytest.mark.slow
 def test_a_head_start_is_unbiased_against_the_exact_score(name):
     task, act = load_task("hubs"), AGENTS[name]
     exact = score(act, task)

@@ -65,6 +65,7 @@ def last_agent(algo, env, steps, seed=0, **keys):
         ("opportunity", "vans", 20_000),
     ],
 )
+@pytest.mark.slow
 def test_a_seed_fixes_the_result(algo, env, steps):
     first, again, other = (
         (agent.task, agent.stored())
@@ -83,6 +84,7 @@ def test_a_fee_is_not_taken_for_a_longer_hire(algo, fee):
 
 
 @pytest.mark.parametrize("world", ["network", "bookings"])
+@pytest.mark.slow
 def test_the_opportunity_learner_prices_for_the_fee(world, random_bookings):
     plain = (
         load_scenario("hubs", pools=dict.fromkeys(load_scenario("hubs").pools, 1))
@@ -144,6 +146,7 @@ def test_the_opportunity_learner_nears_the_optimum_and_is_stored_whole(
 
 
 @pytest.mark.parametrize("seed", [0, 3, 2**31 - 1])
+@pytest.mark.slow
 def test_no_learner_meets_the_customers_of_a_score(monkeypatch, seed):
     seeds, seed_fleets = [], Fleets.seed
     monkeypatch.setattr(Fleets, "seed", lambda *call: seeds.extend(call[1]) or seed_fleets(*call))

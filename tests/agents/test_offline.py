@@ -102,6 +102,7 @@ def test_a_year_is_enough_for_a_model_to_choose_and_to_learn(club):
     assert score(estimators.estimate(club.without_judge()), CLUB).regret < 0.002
 
 
+@pytest.mark.slow
 def test_simulated_true_values_have_intervals(random_bookings):
     task = offline_task(scenario := random_bookings(1), hours=100, price_levels=5)
     verdict = task.judge(np.arange(20))

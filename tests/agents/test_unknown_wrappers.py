@@ -180,6 +180,7 @@ def test_a_time_limit_matters_only_where_it_cuts_an_episode():
         assert score(rising, TimeLimit(gym.make(SMALL), 50)) == score(rising, SMALL)
 
 
+@pytest.mark.slow
 def test_the_env_its_statistics_and_the_model_are_left_as_they_were(tmp_path):
     def trained(log):
         env = DummyVecEnv([lambda: AddsRule(KeepsLast(Monitor(gym.make(DAY), log)))])

@@ -96,6 +96,7 @@ def test_long_run_revenue_and_occupancy_are_the_exact_ones(name, keywords, steps
         assert_mean(info["cars_on_hire"][warm:].mean(0), scenario.cars - exact.cars_available, 0.01)
 
 
+@pytest.mark.slow
 def test_a_day_ends_at_closing_and_earns_what_the_chain_says():
     env, params = make("CarShare/Day-v0")
     seen, rewards, terminated, truncated, info = rollout(env, params, crowding(), 73)
@@ -164,6 +165,7 @@ def test_an_episode_is_like_one_of_the_gymnasium_env(env_id):
     assert env.observation_space(params).shape == lanes.single_observation_space.shape
 
 
+@pytest.mark.slow
 def test_float32_keeps_its_precision_after_a_century():
     env, params = make("club", episode_hours=1e7, reprice_minutes=None)
     _, state = env.reset(jax.random.key(0), params)
@@ -204,6 +206,7 @@ def test_a_step_calls_nothing_on_the_host_and_works_with_float64_on(name):
 
 
 @pytest.mark.parametrize(("levels", "action"), [(None, np.nan), (5, 5), (5, -1), (5, 0.5)])
+@pytest.mark.slow
 def test_an_action_that_is_not_valid_makes_the_reward_nan(levels, action):
     env, params = make("mixed", price_levels=levels)
     assert np.isnan(rollout(env, params, lambda _: action, 20, 4)[1]).all()
@@ -225,6 +228,7 @@ def test_what_it_cannot_run_is_refused_with_the_cause(name, keywords, cause):
         make(name, **keywords)
 
 
+@pytest.mark.slow
 def test_nothing_else_imports_jax():
     script = (
         "import sys, carshare_agents, carshare_training.cli;"

@@ -133,6 +133,7 @@ def test_logits_that_are_nan_are_refused():
 
 
 @pytest.mark.parametrize("precision", [jnp.float16, jnp.bfloat16])
+@pytest.mark.slow
 def test_half_precision_is_read_as_what_it_is(precision):
     flat = score(lambda seen: (0.25 + 0 * seen[..., :1]).astype(precision), SMALL)
     assert flat == score(lambda seen: 0.25, SMALL)

@@ -81,6 +81,7 @@ def test_older_benchmarks_keep_their_runs(carshare):
         assert "0 runs to do" in carshare(f"{BENCHMARK} {options}").err
 
 
+@pytest.mark.slow
 def test_other_preferences_make_another_scenario_and_a_formatter_does_not(carshare):
     line = f"{BENCHMARK} --agents single --out town-benchmark"
     swapped = town_keys()

@@ -263,6 +263,7 @@ def run(capsys, monkeypatch, tmp_path):
     return run
 
 
+@pytest.mark.slow
 def test_the_command_for_afterwards_carries_the_first_fit(export, run):
     club = Club(0.3, fee=6, long_share=0.1, cap_hours=8)
     export(club, np.full(DAYS, TODAY), seed=1, charges=True)

@@ -29,6 +29,7 @@ def run(capsys, monkeypatch, tmp_path):
     return run
 
 
+@pytest.mark.slow
 def test_the_report_and_the_files(fit, run, trips, write):
     log = write("start,end", [*trips, (trips[0][0], "")])
     status, out, _ = run(log, "--out club.toml")

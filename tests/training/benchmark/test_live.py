@@ -41,6 +41,7 @@ def test_thompson_sampling_loses_under_a_hundredth_of_clubs_first_year():
 
 
 @pytest.mark.parametrize("agent", ["estimate", "tabular", "a2c"])
+@pytest.mark.slow
 def test_the_other_learners_improve_on_the_price_that_they_start_from(agent):
     task = load_task("club", reprice_minutes=720, max_price=22)  # its middle price is far too high
     year, unlearnt = lost(agent, task), score(lambda _: 0.0, task)
@@ -152,6 +153,7 @@ def test_rules_become_a_scenario_once_all_their_blanks_are_filled():
     assert optimal(whole).revenue_per_hour == pytest.approx(optimal(true).revenue_per_hour)
 
 
+@pytest.mark.slow
 def test_a_learner_with_a_start_prices_the_rest_of_its_year():
     task = load_task("club")
     settings = {"start_from": "single", "n_timesteps": 64, "learning_rate": 1e-12}

@@ -29,6 +29,7 @@ def test_a_baseline_is_solved_evaluated_and_drawn(carshare, world):
 
 
 @pytest.mark.parametrize("levels", ["none", "5"])
+@pytest.mark.slow
 def test_a_trained_network_is_stored_without_torch(carshare, world, levels):
     carshare(f"train own.json --steps 4096 --out run --set price_levels={levels}")
     plain, model = load_agent("run"), load_agent("run/model.zip")

@@ -21,6 +21,7 @@ UNCHECKED = "--param check_steps=0"
 
 
 @pytest.mark.parametrize(("env", "start"), [("mixed", "alone"), ("clubdiscrete", "two")])
+@pytest.mark.slow
 def test_a_run_starts_at_its_start_and_its_agent_holds_it(carshare, env, start):
     line = f"train {env} --start-from {start} --steps 1024 --param n_envs=64 {UNCHECKED} --out run"
     trained = carshare(f"{line} --json").json
@@ -44,6 +45,7 @@ def test_a_correction_that_spoils_its_start_is_left_out(carshare):
     assert float(Path("run/curve.csv").read_text().split()[-1].split(",")[2]) > 0.01
 
 
+@pytest.mark.slow
 def test_a_search_mends_last_years_prices_and_the_check_measures_its_gain(carshare):
     last_year = baseline_agent("single", draw_scenario("club", 0))
     last_year.save("last-year.json")

@@ -78,6 +78,7 @@ def test_a_plain_model_is_evaluated_and_the_callback_changes_nothing(carshare):
 
 
 @pytest.mark.parametrize(("algo", "keywords"), [(A2C, {}), (TD3, {"learning_starts": 30})])
+@pytest.mark.slow
 def test_the_callback_logs_every_point_at_its_step(tmp_path, algo, keywords):
     callback = RegretCallback("small", every=20)
     model = algo("MlpPolicy", gym.make("CarShare/Small-v0"), seed=0, **keywords)
@@ -121,6 +122,7 @@ def test_a_killed_run_goes_on_from_its_checkpoint(carshare):
 
 
 @pytest.mark.parametrize("algo", ["ppo --param batch_size=512", "sac --param learning_starts=1900"])
+@pytest.mark.slow
 def test_an_interrupted_run_keeps_its_steps(carshare, monkeypatch, algo):
     save, saved_at = neural._save_checkpoint, []
 
@@ -242,7 +244,8 @@ def test_tensorboard_shows_the_exact_regret(carshare, algo):
     assert logged[-1].value == pytest.approx(result["regret"])
 
 
-@pytest.mark.parametrize("algo", ["ppo_stacked", pytest.param("ppo_lstm", marks=pytest.mark.slow)])
+@pytest.mark.parametrize("algo", ["ppo_stacked", "ppo_lstm"])
+@pytest.mark.slow
 def test_a_learner_with_memory_is_saved_with_it(carshare, algo):
     line = f"train showers --algo {algo} --steps 1024 --param n_envs=64 --out run --json"
     trained = carshare(line).json
