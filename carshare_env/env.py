@@ -72,6 +72,8 @@ class CarShareEnv(PortableSpec, FollowsGenerator, gymnasium.Env[Observations, An
         self.observation_space: Space = self.task.observation_space()
         self.action_space = self.task.action_space()
         self.render_mode = render_mode
+        # Gymnasium's vector envs write their autoreset mode into their first env's metadata.
+        self.metadata = dict(self.metadata)
         self._renderer = None if render_mode is None else Renderer(render_mode)
         self._lanes = lanes_for_env(self.task, 1)
         self._running, self._followed = False, None

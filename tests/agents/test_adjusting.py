@@ -224,7 +224,7 @@ def test_a_start_is_not_parted_from_a_wrapper_without_a_word():
     with pytest.warns(UserWarning, match="without its Adds"):
         AdjustPrice(gym.make(SMALL), model)
     own.extra = 0.1
-    with pytest.raises(CarShareError, match="needs its Adds"):
+    with pytest.raises(CarShareError, match=r"needs its Adds.*Trial"):
         AdjustPrice(gym.make(SMALL), model)
 
 
@@ -239,3 +239,13 @@ def test_a_model_with_a_start_for_each_draw_needs_one_for_a_new_draw():
         score(model, draw_scenario("small", 2))
     with pytest.warns(UserWarning, match="made for another scenario"):
         score(A2C("MlpPolicy", adjusted(0)), draw_scenario("small", 2), steps=1)
+
+
+def test_each_batch_of_envs_keeps_its_own_autoreset_mode():
+    def batch(mode):
+        makers = [lambda: gym.make("CarShare/Small-v0")]
+        return gym.vector.SyncVectorEnv(makers, autoreset_mode=mode)
+
+    first, _ = batch("SameStep"), batch("NextStep")
+    assert first.metadata["autoreset_mode"].value == "SameStep"
+    assert "autoreset_mode" not in gym.make("CarShare/Small-v0").metadata

@@ -88,7 +88,7 @@ def plain_policy(agent: Any, task: Task, is_lenient: bool = False) -> Policy:
         unfit = [layer for layer in setting.layers if not Lens.fits([layer])]
         refusal = CarShareError(
             f"this agent needs its {names_of(unfit or setting.layers) or 'action masks'} run, "
-            "which only score does"
+            "which only score does; to play it in your own loop, use a Trial"
         )
         if setting.uses_masks or (unfit and not is_lenient):
             raise refusal
