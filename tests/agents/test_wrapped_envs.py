@@ -174,7 +174,7 @@ class Impatient(gym.Wrapper):
 )
 def test_an_env_that_score_cannot_follow_is_refused(make, message):
     with pytest.raises(CarShareError, match=message):
-        score(lambda _: -1.0, make())
+        score(lambda seen: seen[..., -1] / 100 - 1, make())
 
 
 class ShowsMore(gym.Wrapper):
@@ -212,7 +212,18 @@ class MarksDown(ShowsMore):
 )
 def test_a_wrapper_that_goes_by_the_age_of_an_episode_has_no_long_run(wrapper, extra):
     with pytest.raises(CarShareError, match=r"steps of an episode.*Trial"):
-        score(rising, wrapper(gym.make(SMALL), extra))
+        score(lambda seen: rising(seen) - seen[:, 2] / 100, wrapper(gym.make(SMALL), extra))
+
+
+def test_so_has_an_agent_that_heeds_a_count_only_late_in_an_episode():
+    with pytest.raises(CarShareError, match="steps of an episode"):
+        score(lambda seen: 1.0 * (seen[:, 2] > 2000), ShowsMore(gym.make(SMALL), lambda n, *_: n))
+
+
+def test_an_agent_that_ignores_a_count_is_scored():
+    with pytest.warns(UserWarning, match="ShowsMore counts the steps"):
+        result = score(rising, ShowsMore(gym.make(SMALL), lambda steps, *_: steps / 100), steps=1)
+    assert agrees(result, score(rising, SMALL))
 
 
 @pytest.mark.parametrize(

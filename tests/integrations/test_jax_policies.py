@@ -230,6 +230,21 @@ class ResetsAgain(GymnaxWrapper):
         return jax.lax.stop_gradient((seen, later, reward, closed, cut, info))
 
 
+class ResetsInABranch(GymnaxWrapper):
+    def step(self, key, state, action, params=None):
+        seen, later, reward, closed, cut, info = self._env.step(key, state, action, params)
+        afresh = functools.partial(self._env.reset, key, params)
+        seen, later = jax.lax.cond(closed | cut, afresh, lambda: (seen, later))
+        return seen, later, reward, closed, cut, info
+
+
+class BlursInABranch(GymnaxWrapper):
+    def step(self, key, state, action, params=None):
+        seen, later, reward, closed, cut, info = self._env.step(key, state, action, params)
+        seen = jax.lax.cond(closed | cut, lambda: seen, lambda: seen + reward)
+        return seen, later, reward, closed, cut, info
+
+
 class Impatient(GymnaxWrapper):
     def step(self, key, state, action, params=None):
         *results, cut, info = self._env.step(key, state, action, params)
@@ -239,6 +254,7 @@ class Impatient(GymnaxWrapper):
 def test_a_wrapper_may_reset_an_episode_but_not_cut_a_day_short():
     env = make("day")[0]
     assert score(rising, ResetsAgain(env)) == score(rising, "day")
+    assert score(rising, ResetsInABranch(env)) == score(rising, "day")
     with pytest.raises(CarShareError, match="ends episodes early"):
         score(rising, Impatient(env))
 
@@ -261,6 +277,7 @@ def test_one_that_acts_only_on_a_busy_fleet_is_followed_too():
         (Rewinds, "the env's state"),
         (lambda env: StickyActionWrapper(env, 0.2), "makes the action from"),
         (lambda env: LogWrapper(Guard(env)), "makes the action from"),
+        (BlursInABranch, "makes the observation from"),
         (Batched, "vmap"),
         (lambda env: type("Own", (type(env),), {"price_of": abs})(env.task), "of its own"),
     ],

@@ -4,14 +4,12 @@ The simulator beneath the wrappers gives way to a script of probes. So a few hun
 empty and full fleets at all times of day, and every run meets the same ones.
 """
 
-import copy
 import itertools
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from carshare_agents.adapters.batches import arrays_in, copied, joined, map_arrays, one_row
 from carshare_agents.adapters.driving import (
     StandInLanes,
     blaming_wrappers,
@@ -27,13 +25,11 @@ from carshare_agents.adapters.randomness import own_randomness
 from carshare_agents.adapters.wrappers.copies import borrowed
 from carshare_agents.adapters.wrappers.layers import (
     Env,
-    changing_layers,
     names_of,
     spaces_of,
     width_of,
 )
 from carshare_baselines.solution import Pricing
-from carshare_env import CarShareError
 from carshare_env.engine.batch import Batch
 from carshare_env.engine.rules import MAX_EPISODE_HOURS
 from carshare_env.runtime.task import Task
@@ -42,9 +38,6 @@ from carshare_env.support.types import Flags, Floats, Ints, Observations
 from carshare_env.support.wrapping import cores_of
 
 _DECISIONS, _FEWEST_STEPS = 192, 8
-# To look for a count of steps, a cycle of probes is repeated while the clock runs for over a week.
-_CYCLE, _FEWEST_CYCLES, _MOST_CYCLES, _CYCLING_HOURS = 8, 4, 64, 200.0
-_UNSETTLED_MOVE = 0.01
 
 
 class Trace(NamedTuple):
@@ -157,41 +150,3 @@ def passes_steps_on(env: Env, task: Task) -> bool:
         seen += [np.array(step_env(lent, actions.copy())) for _ in range(script.steps)]
     is_one_for_one = len(script.trace().prices) == script.steps * width
     return is_one_for_one and np.array_equal(seen, script.probes.observations[script.rows])
-
-
-def refuse_step_counters(env: Env, task: Task) -> None:
-    """Refuse wrappers that count an episode's steps, which a long run goes far beyond.
-
-    They are given the same few probes and one action again and again, for half an episode. A count
-    then moves what they show or what they post by equal amounts, where a running mean slows down.
-    Any other change gets a warning, if a wrapper holds the number of steps.
-    """
-    width, space = width_of(env), copy.deepcopy(spaces_of(env)[1])
-    space.seed(0)
-    still = map_arrays(np.zeros_like, action := space.sample())  # in case actions add up
-    actions = joined([one_row(still if space.contains(still) else action)] * width)
-    cycles = int(np.clip(task.mean_episode_steps / 2 / _CYCLE, _FEWEST_CYCLES, _MOST_CYCLES))
-    script, samples = Script(task, width, _CYCLE - 1, _CYCLING_HOURS / cycles / _CYCLE), []
-    with borrowed(env) as lent, own_randomness(0), blaming_wrappers(lent):
-        plug_in(lent, script.make_lanes)
-        reset_env(lent, 0)
-        for _ in range(cycles):
-            for _ in range(_CYCLE):
-                shown = step_env(lent, copied(actions))
-            parts = [*arrays_in(shown), *script.prices[-1:]]
-            samples.append(np.concatenate([np.ravel(part) for part in parts]).astype(float))
-        held = [value for layer in changing_layers(lent) for value in vars(layer).values()]
-    moves, names = np.diff(samples, axis=0), names_of(changing_layers(env))
-    if (np.ptp(moves, axis=0) < 0.01 * np.abs(moves[0])).any():
-        raise CarShareError(
-            f"{names} goes by the steps of an episode, and a long-run "
-            "score has episodes of its own; score it on a day that closes, or step a Trial with "
-            "a count that suits its episode_hours"
-        )
-    counts = (value for value in held if isinstance(value, int | float | np.ndarray))
-    holds_count = any(np.size(each) and np.all(each == cycles * _CYCLE) for each in counts)
-    if holds_count and np.abs(moves).max() > _UNSETTLED_MOVE:
-        warn_user(
-            f"{names} counts the steps of an episode; if the agent goes by that, a long-run score "
-            "is not what it earns in the env's own episodes"
-        )

@@ -4,7 +4,7 @@ from contextlib import ExitStack
 
 from carshare_agents.adapters.driving import play, plug_in
 from carshare_agents.adapters.routes import Player, Route
-from carshare_agents.adapters.traces import refuse_step_counters
+from carshare_agents.adapters.step_counts import check_step_counts
 from carshare_agents.adapters.wrappers.copies import borrowed, copy_of
 from carshare_agents.adapters.wrappers.layers import names_of, width_of
 from carshare_agents.scoring.taps import Tap
@@ -15,7 +15,7 @@ def run_wrapped(player: Player, meter: Meter) -> Meter:
     """Follow the meter's plan, whose lanes are a whole number of times the width of the env."""
     setting = player.setting
     if setting.task.scenario.repeats:
-        refuse_step_counters(setting.env, setting.task)
+        check_step_counts(setting.env, player.policy)
     for round_ in range(meter.plan.rounds):
         _run_round(player, meter, round_)
     return meter
