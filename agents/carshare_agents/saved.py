@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from carshare_agents.adapters.models.model_zips import load_model
+from carshare_agents.adapters.wrappers.layers import Env
 from carshare_agents.adjusting import AdjustPrice
 from carshare_agents.bookings.slot_values import SlotCostAgent
 from carshare_agents.kinds.baseline_agents import solved_again
@@ -126,16 +127,21 @@ def load_run_model(folder: Path) -> Any:
         run = json.loads(read_text(folder / RUN_FILE, _MAX_FILE_BYTES))
         model.task = Task.from_stored(run["env"])
         if {"start_from", "frame_stack"} & run["settings"].keys():
-            model.env = _env_with_wrappers(model.task, run["settings"])
+            from carshare_env.sb3 import CarShareVecEnv  # which imports torch
+
+            fleets = CarShareVecEnv(model.task, _LANES_OF_A_RUN, with_info=False)
+            model.env = with_frames(with_start(fleets, run["settings"]), run["settings"])
     return model
 
 
-def _env_with_wrappers(task: Task, settings: JsonView) -> Any:
+def with_start(env: Env, settings: JsonView) -> Env:
+    """A VecEnv with the start that a run's settings name, if any. It is the innermost wrapper."""
+    start = settings.get("start_from")
+    return env if start is None else AdjustPrice(env, agent_from(start))
+
+
+def with_frames(env: Env, settings: JsonView) -> Env:
+    """A VecEnv with the stack of frames that they ask for, if any. It is the outermost wrapper."""
     from stable_baselines3.common.vec_env import VecFrameStack
 
-    from carshare_env.sb3 import CarShareVecEnv
-
-    env: Any = CarShareVecEnv(task, _LANES_OF_A_RUN, with_info=False)
-    if "start_from" in settings:
-        env = AdjustPrice(env, agent_from(settings["start_from"]))
     return VecFrameStack(env, frames) if (frames := settings.get("frame_stack", 1)) > 1 else env

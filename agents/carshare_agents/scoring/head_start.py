@@ -8,6 +8,7 @@ got wrong. If its losses still drift in that time, the result is thrown away.
 
 import numpy as np
 
+from carshare_agents.scoring.second_routes import is_beyond_chance
 from carshare_baselines.optimal_values import OptimalValues
 from carshare_baselines.simulation.monte_carlo import Act, Meter, lanes_for, played
 from carshare_baselines.simulation.planning import Plan
@@ -17,14 +18,13 @@ from carshare_env.engine.batch import Batch
 from carshare_env.runtime.lanes import Lanes
 from carshare_env.runtime.task import Task
 from carshare_env.support.progress import working
-from carshare_env.support.types import Floats
 
 # Of a warm-up. Beyond the most, the usual plan decides whether a score is too long to try.
 _FEWEST_STEPS, _MOST_STEPS = 2000, 100_000
 _FEWEST_FLEETS, _MOST_FLEETS = 64, 320
 _COUNTED_SHARE = 0.8  # of the steps asked for, as in a run from empty
 _OWN_SHARE = 0.2  # of the warm-up, which is ten of the longest hires
-_MOST_DRIFT = 3.0  # standard errors
+_NEEDLESS_RESTART_CHANCE = 0.004  # which costs only time, so it may be higher than a false alarm's
 _ASKED_EVERY, _PRICES_KEPT, _BANDS = 16, 16, 24
 
 
@@ -58,11 +58,8 @@ def losses_after_head_start(
             early.add(taken)
             counted.add(taken)
             report(max(taken.hours[0] - handover, 0) / (own_hours + hours))
-    return None if _has_drifted(early.per_hour - counted.per_hour) else counted
-
-
-def _has_drifted(changes: Floats) -> bool:
-    return bool(abs(changes.mean()) > _MOST_DRIFT * changes.std(ddof=1) / np.sqrt(len(changes)))
+    has_drifted = is_beyond_chance(early.per_hour - counted.per_hour, _NEEDLESS_RESTART_CHANCE)
+    return None if has_drifted else counted
 
 
 def _stand_in(

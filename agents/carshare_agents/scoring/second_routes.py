@@ -29,18 +29,21 @@ def takings_disagree(takings: Floats, figures: Floats, optimum: float, reach: fl
     """
     # Student's law fails where most fleets have had no hire at all.
     slack = _SOLVER_SLACK + _RARE_HIRES_SLACK * np.mean(takings == 0)
-    return _is_beyond_chance(takings - figures, slack * abs(optimum), reach)
+    return is_beyond_chance(takings - figures, slack=slack * abs(optimum), reach=reach)
 
 
 def has_drifted(early: Floats, late: Floats, optimum: float) -> bool:
     """Whether the fleets' figures per hour differ between two stretches of one run."""
-    return _is_beyond_chance(early - late, _SOLVER_SLACK * abs(optimum))
+    return is_beyond_chance(early - late, slack=_SOLVER_SLACK * abs(optimum))
 
 
-def _is_beyond_chance(differences: Floats, slack: float, reach: float = 0.0) -> bool:
+def is_beyond_chance(
+    differences: Floats, chance: float = _FALSE_ALARM_CHANCE, slack: float = 0.0, reach: float = 0.0
+) -> bool:
+    """Student's test of whether the mean is more than `slack` from 0, which errs by `chance`."""
     count = len(differences)
     error = math.hypot(differences.std(ddof=1) / math.sqrt(count), reach / 2)
-    by_chance = stdtrit(count - 1, 1 - _FALSE_ALARM_CHANCE / 2) * error
+    by_chance = stdtrit(count - 1, 1 - chance / 2) * error
     return bool(abs(differences.mean()) > by_chance + slack)
 
 

@@ -89,9 +89,10 @@ def run_factory(name: str, task: Task, seed: int, budget: int | None) -> Trained
             f"Only {counted.steps:,} steps could be counted, so its {steps:,} are the entrant's "
             "word, from the agent's num_timesteps."
         )
-    if budget is not None and steps > budget and not takes_steps(name):
+    is_told = takes_steps(name)
+    if budget is not None and steps > budget and not is_told:
         raise CarShareError(f"it took {steps:,} steps, beyond --steps; {NAME_STEPS}")
-    if budget is not None and (steps > budget or not takes_steps(name)):
+    if budget is not None and (steps > budget or not is_told):
         warnings.append(f"It took {steps:,} steps, and --steps asked for {budget:,}.")
     check = {"steps_counted": is_counted, "warnings": warnings}
     return Trained(agent, result, curve, steps, time.perf_counter() - start, check=check)

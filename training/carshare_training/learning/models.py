@@ -9,10 +9,9 @@ import numpy as np
 import stable_baselines3
 from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.noise import NormalActionNoise
-from stable_baselines3.common.vec_env import DummyVecEnv, VecEnv, VecFrameStack, VecNormalize
+from stable_baselines3.common.vec_env import DummyVecEnv, VecEnv, VecNormalize
 
-from carshare_agents import AdjustPrice
-from carshare_agents.saved import agent_from
+from carshare_agents.saved import with_frames, with_start
 from carshare_env import CarShareError
 from carshare_env.sb3 import CarShareVecEnv
 from carshare_env.support.errors import require_extra, unknown_name
@@ -52,8 +51,7 @@ def build_env(recipe: Recipe, with_info: bool = False, single: GymEnv | None = N
         if single
         else CarShareVecEnv(task, lanes, threads=1, with_info=with_info)
     )
-    if "start_from" in settings:
-        env = AdjustPrice(env, agent_from(settings["start_from"]))
+    env = with_start(env, settings)
     normalize = settings.get("normalize")
     if normalize and (not isinstance(normalize, dict) or normalize.get("norm_obs", True)):
         raise CarShareError(
@@ -67,7 +65,7 @@ def build_env(recipe: Recipe, with_info: bool = False, single: GymEnv | None = N
             env = VecNormalize(env, **{"gamma": settings.get("gamma", 0.99), **normalize})
     except TypeError as error:
         raise CarShareError(f"normalize or vec_env_wrapper is not valid: {error}") from None
-    return VecFrameStack(env, frames) if (frames := settings.get("frame_stack", 1)) > 1 else env
+    return with_frames(env, settings)
 
 
 def seed_model(model: BaseAlgorithm, recipe: Recipe) -> None:
