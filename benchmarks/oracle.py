@@ -25,7 +25,7 @@ class Overpricing:
     def __init__(self, env_id: str, extra: float) -> None:
         self.truth, self.extra = oracle(env_id), extra
 
-    def predict(self, observations: Any) -> Any:
+    def predict(self, observations: Any, episode_start: Any = None) -> Any:
         return self.truth.best_action(observations) + self.extra
 
 
