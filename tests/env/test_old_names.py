@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 
 from carshare_agents import load_agent, score
+from carshare_env import load_scenario
 
 PICKLES = Path(__file__).parents[1] / "stored" / "v1" / "pickles"
 
@@ -85,3 +86,20 @@ def test_an_env_and_agents_from_before_responses_had_one_place_open_whole():
     agents = [*things["agents"], load_agent(folder / "fitted-mixed.json")]
     actions = [each.predict(np.full(each.observation_space.shape, 0.25))[0][0] for each in agents]
     assert actions == pytest.approx([*expected["actions"], expected["actions"][2]])
+
+
+def test_what_was_stored_of_the_relocation_world_opens_whole():
+    folder = PICKLES.parent / "relocation"
+    things = pickle.loads((folder / "things.pkl").read_bytes())
+    expected = json.loads((folder / "expected.json").read_text())
+    env, seen = things["env"], np.float32(expected["seen"])
+    scenario = load_scenario(folder / "commuters.toml")
+    assert scenario == env.unwrapped.scenario and scenario.to_dict() == expected["scenario"]
+    assert [env.step(np.float32([-0.3]))[1] for _ in range(20)] == expected["rewards"]
+    agents = [*things["agents"], load_agent(folder / "decomposed.json")]
+    actions = [agent.predict(seen)[0][0] for agent in agents]
+    assert actions == pytest.approx([*expected["actions"], expected["actions"][2]], abs=1e-4)
+    assert things["oracle"].best_action(seen)[0] == pytest.approx(actions[3], abs=1e-6)
+    assert things["solution"].moves and "20.2567" in things["solution"]._repr_html_()
+    again = score(lambda seen: agents[1].predict(seen)[0], env)
+    assert again.regret == pytest.approx(things["score"].to_dict()["regret"], rel=1e-4)
