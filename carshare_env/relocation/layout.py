@@ -56,7 +56,9 @@ class Layout:
         self.hours, self.fee = self.slot_hours[self.route_slot], scenario.segment_fees[self.segment]
         self.fixed_price = np.array([each.fixed_price for each in segments], float)[self.segment]
         self.is_one_way = self.origin != self.destination
-        self.is_move = self.is_one_way & (self.fee < 0)
+        self.is_move = self.is_one_way & np.take(
+            list(map(scenario.is_move, segments)), self.segment
+        )
         weights = np.array([weight for each in segments for weight in each.weights.values()])
         self.share = weights / np.bincount(self.segment, weights)[self.segment]
         self.rates = np.ascontiguousarray(scenario.segment_rates[:, self.segment] * self.share)

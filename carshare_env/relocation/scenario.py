@@ -3,7 +3,7 @@
 from typing import Annotated, ClassVar
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import Field, SerializerFunctionWrapHandler, model_serializer, model_validator
 
 from carshare_env.scenarios.base import (
     MAX_CARS,
@@ -19,7 +19,7 @@ from carshare_env.scenarios.base import (
 )
 from carshare_env.support.errors import CarShareError, known_name
 from carshare_env.support.keys import Count, Fee, Frozen, Number, Price
-from carshare_env.support.types import Floats
+from carshare_env.support.types import Floats, Json
 
 MAX_STATIONS, MAX_SEGMENTS, MAX_ROUTES = 500, 5_000, 20_000
 Weight = Annotated[Number, Field(gt=0, le=1e15)]
@@ -42,6 +42,15 @@ class Segment(Frozen):
     response: AnyResponse
     fixed_price: Price | None = None
     fee_per_hire: Fee = 0.0
+    is_move: bool | None = None
+
+    @model_serializer(mode="wrap")
+    def _without_unsaid_move(self, serialise: SerializerFunctionWrapHandler) -> Json:
+        """Stored runs are matched by their scenarios' keys, and older ones lack this key."""
+        keys: Json = serialise(self)
+        if self.is_move is None:
+            keys.pop("is_move", None)
+        return keys
 
     @property
     def weights(self) -> dict[str, float]:
@@ -106,9 +115,24 @@ class RelocationScenario(SegmentedScenario):
         weights = {spelt(station): weight for station, weight in given.items()}
         if len(weights) < len(given):
             raise CarShareError(f"segments.{name}.destinations lists a station twice")
+        if segment.is_move and weights.keys() <= {spelt(segment.origin)}:
+            raise CarShareError(f"segments.{name} is_move, so give it another station to go to")
         ordered = {station: weights[station] for station in self.stations if station in weights}
         changes = {"origin": spelt(segment.origin), "destinations": ordered or None}
         return segment.model_copy(update=changes)
+
+    def is_move(self, segment: Segment) -> bool:
+        """Whether its one-way hires are moves. Unless it says so, they are if they lose money.
+
+        They are judged at the lowest price worth posting, which nine in ten accept.
+        """
+        if segment.is_move is not None:
+            return segment.is_move
+        price = segment.fixed_price
+        if price is None:
+            wanted = segment.response.up_to(self.max_price).price_accepted_by(np.array(0.9))
+            price = float(np.clip(wanted, self.min_price, self.max_price))
+        return price * segment.mean_hire_hours + segment.fee_per_hire < 0
 
     @property
     def cars(self) -> int:
