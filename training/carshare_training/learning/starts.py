@@ -4,7 +4,7 @@ from carshare_agents import baseline_agent, load_agent
 from carshare_agents.adapters.routes import plain_policy
 from carshare_agents.kinds.priced_agent import PricedAgent
 from carshare_agents.learning.paired_search import corrected
-from carshare_agents.saved import names_a_baseline
+from carshare_agents.saved import agent_from, names_a_baseline
 from carshare_baselines.simulation.monte_carlo import Meter, plan_for, run_bare
 from carshare_baselines.simulation.seeds import Purpose
 from carshare_baselines.solution import TooLargeError, confidence_interval
@@ -32,6 +32,12 @@ _TUNED: dict[tuple[str, str], Settings] = {
 def start_named(name: object, task: Task) -> Json:
     """A baseline or a saved agent as plain JSON, so that a run does not depend on another file."""
     if isinstance(name, dict):  # as a stored run has it
+        try:
+            agent_from(name)
+        except (KeyError, TypeError, AttributeError):
+            raise CarShareError(
+                f"start_from must name a baseline or a saved agent, not {name!r:.60}"
+            ) from None
         return name
     name = str(name)
     agent = baseline_agent(name.lower(), task) if names_a_baseline(name) else load_agent(name)
