@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 from gymnasium import spaces
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from carshare_env.engine.actions import read_actions
 from carshare_env.support.errors import CarShareError, known_name
@@ -16,6 +16,7 @@ from carshare_env.support.types import Actions, Floats, Observations, Space
 
 MAX_EPISODE_HOURS = 1e7
 REWARDS = ("realized", "expected")
+_STEEP = 100  # a slope at which all customers would be lost within a hundredth of the price range
 
 
 @dataclass(frozen=True)
@@ -96,9 +97,39 @@ class Rules:
         return np.clip(low + (values.clip(-1, 1) + 1.0) * (0.5 * (high - low)), low, high)
 
     def actions_for(self, prices: ArrayLike) -> Actions:
-        """The batch of actions that post `prices`, or the nearest levels."""
+        """The batch of actions that post `prices`, or the nearest that can be posted."""
         low, high = self.scenario.min_price, self.scenario.max_price
         share = np.clip((np.ravel(prices) - low) / ((high - low) or 1.0), 0.0, 1.0)
         if self.price_levels is None:
-            return (2.0 * share - 1.0).astype(np.float32)[:, None]
+            actions = (2.0 * share - 1.0).astype(np.float32)
+            if self._cliffs:
+                actions = self._on_the_right_side(actions, low + share * (high - low))
+            return actions[:, None]
         return np.rint(share * (self.price_levels - 1)).astype(np.int64)
+
+    def _on_the_right_side(self, actions: NDArray[np.float32], prices: Floats) -> Actions:
+        """Of the two float32 actions around each price, the one that customers take most alike."""
+
+        def misses(tried: Actions) -> Floats:
+            posted = self.prices_of(tried, len(tried))
+            by_cliff = [
+                np.abs(response.acceptance(posted + bother) - response.acceptance(prices + bother))
+                for response, bother in self._cliffs
+            ]
+            return np.sum(by_cliff, axis=0)
+
+        is_above = self.prices_of(actions, len(actions)) > prices
+        others = np.nextafter(actions, np.where(is_above, -1, 1).astype(np.float32))
+        return np.where(misses(others) < misses(actions), others, actions)
+
+    @functools.cached_property
+    def _cliffs(self) -> list[tuple[Any, float]]:
+        """The responses so steep that the rounding of an action matters, each with any bother."""
+        scenario, cliffs = self.scenario, []
+        for each in [] if scenario.is_blank else scenario.customers:
+            response = each.response.up_to(scenario.max_price)
+            prices = np.append(response.corners, response.price_accepted_by(np.array(0.5)))
+            if -response.slope(prices).min() * (scenario.max_price - scenario.min_price) > _STEEP:
+                bothers = set(each.pools.values()) if hasattr(each, "pools") else {0.0}
+                cliffs += [(response, bother) for bother in bothers]
+        return cliffs
