@@ -14,7 +14,8 @@ from leaderboard_tables import DOCS, RESULTS, Row, filled_pages, read_results
 
 from carshare_agents import load_agent
 from carshare_agents.saved import SHIPPED_FOLDER
-from carshare_agents.scoring.live import YEAR_HOURS, steps_in_year
+from carshare_agents.scoring.live import steps_in_year
+from carshare_baselines.solution import YEAR_HOURS
 from carshare_env.runtime.task import load_task
 from carshare_env.support.files import write_text
 from carshare_training.benchmark.folder import Record, read_records, run_folder, track_of

@@ -7,6 +7,7 @@ from carshare_agents.offline.task import OfflineData, OfflineTask, Verdict, offl
 from carshare_agents.oracles import Oracle, oracle
 from carshare_agents.recording import RecordRegret, RecordRegretVector
 from carshare_agents.saved import load_agent, shipped_agents
+from carshare_agents.scoring.own_values import OwnValues
 from carshare_agents.scoring.result import Score
 from carshare_agents.scoring.score import score
 from carshare_agents.trials import Trial, TrialEnv
@@ -18,6 +19,7 @@ __all__ = [
     "OfflineData",
     "OfflineTask",
     "Oracle",
+    "OwnValues",
     "RecordRegret",
     "RecordRegretVector",
     "Score",

@@ -5,18 +5,22 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from carshare_agents.adapters.wrappers.layers import Env, changing_layers
+from carshare_agents.observations import like, own_observations
 from carshare_agents.references import best_policy, optimal_values_of
+from carshare_agents.scoring.own_values import OwnValues, own_values
 from carshare_baselines.optimal_values import MDP
 from carshare_env import CarShareError
 from carshare_env.runtime.task import Task, TaskSource, load_task
+from carshare_env.support.thread_pools import one_thread
 from carshare_env.support.types import Actions, Flags, Floats, Ints, Json, Observations
 
 
 class Oracle:
     """What `oracle` returns. Its methods take the env's own observations: a batch, or just one."""
 
-    def __init__(self, task: Task) -> None:
-        self.task = task
+    def __init__(self, task: Task, env: Env = None) -> None:
+        self.task, self._env = task, env
         self.truth = optimal_values_of(task.scenario, task.price_levels)
         self._follower = self.truth.follower()
 
@@ -41,18 +45,41 @@ class Oracle:
     def best_action(self, observations: ArrayLike) -> Actions:
         """The optimal actions, in the form that the env takes."""
         actions = self.task.actions_for(self.truth.best_prices(self._checked(observations)))
-        return _like(observations, actions)
+        return like(observations, actions)
 
     def loss(self, observations: ArrayLike, actions: ArrayLike) -> Floats:
         """The expected future revenue that each action gives up, against the best action."""
         seen = self._checked(observations)
-        return _like(observations, self.truth.losses(seen, self.task.prices_of(actions, len(seen))))
+        return like(observations, self.truth.losses(seen, self.task.prices_of(actions, len(seen))))
 
     def value(self, observations: ArrayLike) -> Floats:
         """The optimal value: the revenue still to come on a day that closes. Otherwise it is what
         will be earned above `revenue_per_hour` for ever, up to a constant.
         """
-        return _like(observations, self.truth.values(self._checked(observations)))
+        return like(observations, self.truth.values(self._checked(observations)))
+
+    @one_thread()
+    def evaluate(
+        self,
+        agent: Any,
+        gamma: float | None = None,
+        *,
+        deterministic: bool = True,
+        vecnormalize: Any = None,
+    ) -> OwnValues:
+        """An agent's own values and advantages, against which to judge its critic.
+
+        Args:
+            agent: As for `score`, but without memory. It acts through the wrappers of the env
+                that the oracle was made from, or else through those of its own.
+            gamma: The discount for each step of the env. Without it, values are as in `value`,
+                above the agent's own revenue per hour.
+            deterministic: False values a model as it samples.
+            vecnormalize: As for `score`.
+        """
+        return own_values(
+            agent, self.task, self._env, self.truth, gamma, deterministic, vecnormalize
+        )
 
     def to_mdp(self) -> MDP:
         """The model of a discrete env, as sparse matrices."""
@@ -69,13 +96,7 @@ class Oracle:
                 "the best price depends on the belief, which this observation lacks; add it as a "
                 "last entry, as reveal='belief' does, or use RecordRegret, which follows it"
             )
-        seen = as_observations(observations, size)
-        if seen.size and not 0 <= seen.min() <= seen.max() <= 1:
-            raise CarShareError(
-                "the oracle takes the env's own observations, from 0 to 1; "
-                "pass them as they were before any wrapper"
-            )
-        return self.task.with_exact_times(seen)
+        return own_observations(observations, self.task, size)
 
 
 def oracle(env: TaskSource, **env_keywords: Any) -> Oracle:
@@ -83,23 +104,4 @@ def oracle(env: TaskSource, **env_keywords: Any) -> Oracle:
 
     Raises `CarShareError`, with the reason, where the optimum is not known.
     """
-    return Oracle(load_task(env, **env_keywords))
-
-
-def as_observations(observations: Any, size: int) -> Observations:
-    """One observation or a batch of them, as a checked batch."""
-    if hasattr(observations, "detach"):
-        observations = observations.detach().cpu()
-    try:
-        seen = np.asarray(observations, np.float32)
-    except (TypeError, ValueError):
-        seen = np.zeros(0, np.float32)
-    if seen.shape[-1:] != (size,) or seen.ndim > 2 or not np.isfinite(seen).all():
-        raise CarShareError(
-            f"observations must be finite, of shape ({size},) or (n, {size}): {observations!r:.60}"
-        )
-    return np.ascontiguousarray(seen.reshape(-1, size))
-
-
-def _like(observations: ArrayLike, answers: Any) -> Any:
-    return answers if np.ndim(observations) == 2 else answers[0]
+    return Oracle(load_task(env, **env_keywords), env if changing_layers(env) else None)

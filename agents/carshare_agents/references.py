@@ -4,8 +4,9 @@ import functools
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
-from carshare_baselines import Solution, optimal, single_fare
+from carshare_baselines import Solution
 from carshare_baselines.optimal_values import OptimalValues
+from carshare_baselines.registry import solve_silently
 from carshare_baselines.worlds import world_of
 from carshare_env.scenarios.base import BaseScenario
 from carshare_env.support.progress import working
@@ -24,7 +25,7 @@ def references(scenario: BaseScenario, price_levels: int | None) -> tuple[Soluti
         return known
     with ThreadPoolExecutor(1) as pool:  # the solvers spend their time in compiled code
         solving = pool.submit(best_policy, scenario, price_levels)
-        flat, best = single_fare(scenario, price_levels=price_levels), solving.result()
+        flat, best = solve_silently("single", scenario, price_levels=price_levels), solving.result()
     bound = world_of(scenario).bound(scenario, price_levels) if best.bound is None else best.bound
     if best.best_found and best.revenue_per_hour < flat.revenue_per_hour:
         best = replace(flat, best_found=True)
@@ -34,7 +35,7 @@ def references(scenario: BaseScenario, price_levels: int | None) -> tuple[Soluti
 @functools.lru_cache(maxsize=8)
 def best_policy(scenario: BaseScenario, price_levels: int | None) -> Solution:
     """The optimal policy, or the best found, solved once and then kept."""
-    return optimal(scenario, price_levels=price_levels)
+    return solve_silently("optimal", scenario, price_levels=price_levels)
 
 
 @functools.lru_cache(maxsize=4)

@@ -9,9 +9,9 @@ from carshare_agents.adapters.driving import plug_in
 from carshare_agents.adapters.suitability import check_one_scenario
 from carshare_agents.adapters.wrappers.layers import check_bare
 from carshare_agents.adapters.wrappers.subprocesses import in_this_process
-from carshare_agents.scoring.gauge import Gauge, plan_score
+from carshare_agents.scoring.gauge import SCORE_STEPS, Gauge, plan_score, usual_steps
 from carshare_agents.scoring.result import Score
-from carshare_agents.scoring.score import report
+from carshare_agents.scoring.score import report, warn_if_unsettled
 from carshare_agents.scoring.taps import Tap
 from carshare_env import CarShareError
 from carshare_env.engine.fleets import MAX_LANES
@@ -54,7 +54,9 @@ class KeepsScore:
                 f"the trial needs about {self._tapped.steps_missing:,} more steps; "
                 "step it until its finished is true"
             )
-        return report(self._tap.task, self._gauge.estimate(self._tap.meter))
+        result = report(self._tap.task, self._gauge.estimate(self._tap.meter))
+        warn_if_unsettled(self._tap.task, result)
+        return result
 
     @one_thread()
     def _plan(
@@ -68,11 +70,11 @@ class KeepsScore:
             check_one_scenario(local)
             task = load_task(local, **keywords)
         if lanes is None:
-            plan = plan_score(task, steps, seed)
+            plan = plan_score(task, steps or SCORE_STEPS, seed)
         else:
             lanes = whole_number("num_envs", lanes, 1, MAX_LANES)
             plan = plan_score(
-                task, steps, seed, width=lanes, most_lanes=lanes, lanes_in_a_call=lanes
+                task, steps or usual_steps(lanes), seed, width=lanes, most_lanes=lanes
             )
         self._gauge = Gauge(task, shows_rewards=True)
         self._tap = Tap(task, self._gauge.meter(plan), range(plan.rounds), "the loop or a wrapper")

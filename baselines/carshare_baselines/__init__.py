@@ -25,7 +25,7 @@ from carshare_baselines.station.solvers import (
     two_fare,
 )
 from carshare_baselines.station.timeline import decision_times
-from carshare_env.support.old_names import keep_old_names, moved_into
+from carshare_env.support.old_names import keep_old_names
 
 __all__ = [
     "BASELINES",
@@ -61,6 +61,9 @@ keep_old_names(
         "evaluation": "station.chains.evaluation",
         "pool_sizing": "sizing",
         "truth": "optimal_values",
-        **moved_into("network.chains", "optimum"),
+        "network.chains": "chains",
+        "network.chains.optimum": "chains.optimum",
+        "network.optimum": "chains.optimum",
+        "relocation.optimum": "chains.optimum",
     },
 )

@@ -9,14 +9,14 @@ from carshare_baselines.solution import TooLargeError
 from carshare_env.support.types import Floats
 
 Result = TypeVar("Result")
-_MAX_PASSES = 600
+MOST_PASSES = 600
 _MEMORY = 20
 
 
 def settle(
     one_pass: Callable[[Floats], tuple[Floats, Result | None]],
     start: Floats,
-    most_passes: int = _MAX_PASSES,
+    most_passes: int = MOST_PASSES,
 ) -> Result:
     """Find x = F(x), where `one_pass(x)` gives F(x), and a result once the two are near enough.
 
@@ -39,4 +39,4 @@ def settle(
             sizes = np.linalg.norm(changes, axis=1) + 1e-300
             weights = np.linalg.lstsq(changes.T / sizes, moves[-1], rcond=1e-10)[0] / sizes
             start = end - weights @ np.diff(ends, axis=0)
-    raise TooLargeError("the fleet settles too slowly for an exact answer; lengthen the cycle")
+    raise TooLargeError("the fleet settles too slowly for an exact answer")

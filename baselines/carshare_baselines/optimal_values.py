@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from carshare_baselines.price_worth import Quotes
-from carshare_baselines.solution import TooLargeError, count_text
+from carshare_baselines.solution import Choices, TooLargeError, UnknownOptimumError, count_text
 from carshare_env.support.types import Flags, Floats, Ints, Observations
 
 MAX_MDP_ENTRIES = 50_000_000
@@ -55,6 +55,14 @@ class Follower:
         """These lanes start a new episode."""
 
 
+class PolicyValues:
+    """The values of one policy, in prices."""
+
+    def worths(self, observations: Observations, prices: Floats | None = None) -> Floats:
+        """The value of posting `prices` now and the policy's later, by default its own now too."""
+        raise NotImplementedError
+
+
 class OptimalValues:
     """The optimal policy and its values. Methods take a batch of observations, and give (count,).
 
@@ -67,6 +75,8 @@ class OptimalValues:
     most_crowded: int
     has_quotes: bool = True
     state_size: int | None = None  # if that is more than an observation
+    # Whether where the cars stand can be worth so much that a year's losses miss what it earns.
+    start_outlasts_a_year: bool = False
 
     def follower(self) -> Follower:
         """A new one, for fleets that are about to start."""
@@ -96,6 +106,17 @@ class OptimalValues:
         """The model in which action a posts `prices[a]`."""
         raise NotImplementedError
 
+    def policy_values(
+        self, choices: Choices, gamma: float | None, is_sampled: bool
+    ) -> PolicyValues:
+        """Another policy's own values: discounted at each step, or else as `values` has them.
+
+        `is_sampled` says that its choices are a random sample, and not all that it may draw.
+        """
+        raise UnknownOptimumError(
+            "an agent's own values are known only for a station, a network or relocation"
+        )
+
     def best_prices(self, observations: Observations) -> Floats:
         """The optimal price."""
         return self.quotes(observations).best_prices()
@@ -123,13 +144,13 @@ def request_mdp(
 ) -> MDP:
     """The `MDP` of a world whose step is one request.
 
-    `terms` holds each action's `Quotes.terms`. The next state's chances are in a row of `kept`
-    if no hire starts, and in a row of `hired` if one does. Both are (states, states).
+    `terms` holds each action's chance of a hire and mean reward, by state. The next state's chances
+    are in a row of `kept` if no hire starts, and of `hired` if one does. Both are (states, states).
     """
     kept, hired = sparse.csr_matrix(kept), sparse.csr_matrix(hired)
     transitions = [
         sparse.csr_matrix(sparse.diags(1 - shares) @ kept + sparse.diags(shares) @ hired)
         for shares, _ in terms
     ]
-    rewards = np.column_stack([shares * revenues for shares, revenues in terms])
+    rewards = np.column_stack([mean_rewards for _, mean_rewards in terms])
     return MDP(observations, transitions, rewards, initial, np.zeros(len(initial), bool))

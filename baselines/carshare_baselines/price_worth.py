@@ -16,6 +16,9 @@ from carshare_env.responses.offers import Offer, accepted, best_price, offer_in,
 from carshare_env.support.types import Floats, Ints
 
 NO_OFFER = -1
+# How far a few roundings of a float32 action move its price, as a share of the range.
+_ACTION_ROUNDING = 2.0**-22
+_FEW_ACCEPT = 1e-4
 
 
 @inlined
@@ -41,6 +44,20 @@ def terms_at(offers: Floats, row: int, posted: float) -> tuple[float, float]:
     return felt - offer.bother, accepted(offer, felt)
 
 
+@inlined
+def lasting_terms_at(offers: Floats, row: int, posted: float) -> tuple[float, float]:
+    """`terms_at` for the long run: a price that nobody accepts, but for rounding, is one.
+
+    The trickle that rounding lets through would take millennia, and yet decide where cars end up.
+    """
+    paid, share = terms_at(offers, row, posted)
+    if 0 < share < _FEW_ACCEPT:
+        offer = offer_in(offers, row)
+        if terms_at(offers, row, posted + _ACTION_ROUNDING * (offer.most - offer.least))[1] == 0:
+            return paid, 0.0
+    return paid, share
+
+
 class Quotes(NamedTuple):
     """A batch of requests, with all that decides what a price is worth to each.
 
@@ -64,9 +81,11 @@ class Quotes(NamedTuple):
 
     def terms(self, prices: Floats | float) -> tuple[Floats, Floats]:
         """The chance of a hire at each of `prices`, and that hire's mean revenue."""
-        posted = np.empty(len(self.rows))
-        posted[:] = prices
-        return _terms(self.offers, self.rows, self.hours, self.fees, posted)
+        return _terms(*self[:4], np.full(len(self.rows), prices, float), False)
+
+    def lasting_terms(self, prices: Floats | float) -> tuple[Floats, Floats]:
+        """The same by `lasting_terms_at`."""
+        return _terms(*self[:4], np.full(len(self.rows), prices, float), True)
 
     def worth(self, prices: Floats | float) -> Floats:
         """What each request is expected to pay at its price, less the opportunity cost."""
@@ -103,12 +122,15 @@ def _best_prices(
 
 @compiled
 def _terms(
-    offers: Floats, rows: Ints, hours: Floats, fees: Floats, prices: Floats
+    offers: Floats, rows: Ints, hours: Floats, fees: Floats, prices: Floats, is_lasting: bool
 ) -> tuple[Floats, Floats]:
     shares, revenues = np.zeros(len(rows)), np.zeros(len(rows))
     for i in range(len(rows)):
         if rows[i] >= 0:
-            paid, shares[i] = terms_at(offers, rows[i], prices[i])
+            if is_lasting:
+                paid, shares[i] = lasting_terms_at(offers, rows[i], prices[i])
+            else:
+                paid, shares[i] = terms_at(offers, rows[i], prices[i])
             revenues[i] = hire_pay(paid, hours[i], fees[i])
     return shares, revenues
 

@@ -41,6 +41,16 @@ def solve(
     name: str, scenario: ScenarioSource, *, price_levels: int | None = None, **options: Any
 ) -> Solution:
     """Run the baseline called `name`, one of `baselines_for(scenario)`, with its own options."""
+    solution = solve_silently(name, scenario, price_levels=price_levels, **options)
+    if solution.unsettled:
+        solution.unsettled.warn(f"the {name} baseline's", solution.revenue_per_hour)
+    return solution
+
+
+def solve_silently(
+    name: str, scenario: ScenarioSource, *, price_levels: int | None = None, **options: Any
+) -> Solution:
+    """`solve`, for a caller that keeps the solution, and warns of it whenever it is used."""
     scenario = load_scenario(scenario)
     name, solvers = check_baseline(name, scenario), world_of(scenario).solvers
     for option in options:

@@ -1,7 +1,7 @@
 """`Solution`, which every baseline returns: a policy and what it earns."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
@@ -9,11 +9,15 @@ import numpy as np
 from scipy.special import stdtrit
 
 from carshare_env import CarShareError, Scenario
+from carshare_env.support.errors import warn_user
 from carshare_env.support.notebooks import html_table, with_interval
 from carshare_env.support.types import Floats, Ints, Observations
 
 # A policy without memory: from (count, observation size) observations to (count,) prices.
 Pricing = Callable[[Observations], Floats]
+# One that may draw its price: for such a batch, each draw's (count,) prices with their chances.
+Choices = Callable[[Observations], Iterable[tuple[Floats, Floats | float]]]
+YEAR_HOURS, SETTLING_YEARS = 365 * 24.0, 10
 # Positions are observed in float32, which can fall just short of a row's start.
 _POSITION_SLACK = 2e-7
 
@@ -53,6 +57,31 @@ class PriceTable:
         return self.table[self.rows(observations), on_hire]
 
 
+class Unsettled(NamedTuple):
+    """Said of a policy whose fleets take over ten years to settle, or longer than were simulated.
+
+    Attributes:
+        first_year_per_hour: What a fleet earns in its first year, or None if that is not known.
+        interval: The 95% interval of that, or None if it is exact.
+    """
+
+    first_year_per_hour: float | None = None
+    interval: tuple[float, float] | None = None
+
+    def warn(self, whose: str, revenue_per_hour: float) -> None:
+        """Say that no fleet is known to earn the long-run figure of `whose` prices."""
+        first_year, figure = self.first_year_per_hour, f"{revenue_per_hour:.5g} an hour"
+        if first_year is not None and self.interval is None:
+            effect = f"a fleet takes over ten years to settle at {figure}"
+        else:
+            effect = f"the simulated fleets are unsettled, and {figure} may not be the long run"
+        if first_year is not None:
+            effect += (
+                f"; in its first year it earns {with_interval(first_year, self.interval, '.5g')}"
+            )
+        warn_user(f"under {whose} prices some hires or moves are so rare that {effect}")
+
+
 @dataclass(frozen=True, eq=False)
 class Solution:
     """A `policy` and what it earns. A station's is given as a table, any other as a function.
@@ -71,6 +100,7 @@ class Solution:
         pricing: Outside the station, the function from a batch of observations to their prices.
             `table` then holds only each segment's price in an empty fleet.
         cycle_hours: The length of the day or cycle that `times` divides.
+        unsettled: None, unless no fleet is known to live to see the long run.
     """
 
     table: Floats
@@ -84,6 +114,7 @@ class Solution:
     bound: float | None = None
     pricing: Pricing | None = field(default=None, repr=False)
     cycle_hours: float | None = field(default=None, repr=False, kw_only=True)
+    unsettled: Unsettled | None = field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
         self.table.setflags(write=False)
@@ -130,6 +161,11 @@ def exact_solution(
         cars_available=float(min(max(cars - averages.on_hire, 0.0), cars)),
         cycle_hours=scenario.cycle_hours,
     )
+
+
+def only_choice(pricing: Pricing) -> Choices:
+    """A policy that draws nothing, as `Choices`."""
+    return lambda observations: [(pricing(observations), 1.0)]
 
 
 class UnknownOptimumError(CarShareError):

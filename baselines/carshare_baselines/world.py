@@ -11,6 +11,7 @@ from typing import Generic, NamedTuple, TypeVar
 
 from carshare_baselines.optimal_values import OptimalValues
 from carshare_baselines.simulation.monte_carlo import Measure, rewards, simulate_flat_price
+from carshare_baselines.simulation.settling import SettlingWatch
 from carshare_baselines.sizing import Sizing, SizingRequest
 from carshare_baselines.solution import Pricing, Solution, UnknownOptimumError
 from carshare_env.scenarios.base import BaseScenario
@@ -61,6 +62,10 @@ class World(ABC, Generic[ScenarioType]):
     @abstractmethod
     def settling_hours(self, scenario: ScenarioType) -> float:
         """The hours after which a fleet has forgotten its empty start: a simulation's warm-up."""
+
+    def settling_watch(self, scenario: ScenarioType, fleets: int) -> SettlingWatch:
+        """What tells from a run of this many fleets whether its policy needed a longer warm-up."""
+        return SettlingWatch()
 
     def quick_policy(self, scenario: ScenarioType, price_levels: int | None) -> Pricing:
         """The best policy that is found in a few seconds, for a learner that solves many times.

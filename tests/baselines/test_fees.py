@@ -12,7 +12,7 @@ from carshare_baselines import (
     solve,
 )
 from carshare_baselines.bookings import calendars
-from carshare_baselines.network.chains import limits
+from carshare_baselines.network import limits
 from carshare_baselines.simulation.monte_carlo import Meter, plan_for, rewards, run_bare
 from carshare_baselines.simulation.seeds import Purpose
 from carshare_baselines.worlds import world_of

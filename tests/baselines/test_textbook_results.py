@@ -5,7 +5,7 @@ import pytest
 from scipy.stats import poisson
 
 from carshare_baselines import solve
-from carshare_baselines.network.chains.steady import Chain
+from carshare_baselines.network.evaluation import evaluate_part
 from carshare_baselines.network.parts import Network
 from carshare_env import load_scenario
 
@@ -27,7 +27,7 @@ def busy_shares(streams):
     keys = {"pools": dict.fromkeys(min(streams), 1), "segments": segments}
     scenario = load_scenario(keys, world="network", min_price=0.5, max_price=0.5)
     (part,) = Network(scenario, None).parts
-    chances = Chain(part, np.full((1, len(streams)), 0.5)).chances()
+    chances = evaluate_part(part, np.full((1, 1, len(streams)), 0.5)).chances
     return chances @ part.moves.out, solve("optimal", scenario).revenue_per_hour
 
 

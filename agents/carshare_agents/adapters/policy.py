@@ -45,7 +45,7 @@ class Policy:
         self._is_bare = not setting.layers
         self._space = self.task.action_space() if self._is_bare else spaces_of(setting.env)[1]
         self._spaces = _nested(self._space)
-        self.caller = Caller(agent, self._space, deterministic)
+        self.caller, self.samples = Caller(agent, self._space, deterministic), not deterministic
         self.has_memory = getattr(agent, "has_memory", False)
         # The agent's recurrent state. If it is asked row by row, the first that is not None.
         self.state: Any = None
@@ -73,6 +73,15 @@ class Policy:
             lambda space, part: self._shaped(space, part, count), self._spaces, actions
         )
         return self._lens.do(shaped)
+
+    def sees(self, observations: Nested) -> Nested:
+        """What the agent is shown for these observations."""
+        return self._lens.see(observations)
+
+    @property
+    def acts_plainly(self) -> bool:
+        """Whether its actions reach the env as they are."""
+        return not self._lens.changes_actions and self._space == self.task.action_space()
 
     def forget(self) -> None:
         """Drop the state that the agent has returned."""

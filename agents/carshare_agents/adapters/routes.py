@@ -108,6 +108,23 @@ def plain_policy(agent: Any, task: Task, is_lenient: bool = False) -> Policy:
         return policy
 
 
+def function_of_state(setting: Setting, deterministic: bool) -> tuple[Policy, Memoryless | None]:
+    """The policy for the env's own observations, and its prices unless it draws them.
+
+    Raises:
+        NotMemorylessError: If it has memory, or wrappers that must be run.
+    """
+    player = choose_player(setting, deterministic)
+    # A policy that draws cannot be checked through a lens, but the same without its draws can.
+    is_unchecked = player.route is not Route.ALONE and not deterministic
+    if is_unchecked and choose_player(setting, deterministic=True).pricing is not None:
+        player = _alone(setting, _through_lens(setting, deterministic))
+    policy = player.policy
+    if player.route is not Route.ALONE or policy.has_memory or policy.state is not None:
+        raise NotMemorylessError
+    return policy, player.pricing
+
+
 def _alone(setting: Setting, policy: Policy) -> Player:
     """The player for our own fleets, with `pricing` if the agent proves memoryless."""
     try:

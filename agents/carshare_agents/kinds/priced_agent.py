@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from carshare_agents.oracles import as_observations
+from carshare_agents.observations import as_observations
 from carshare_baselines.solution import Pricing
 from carshare_env import CarShareError
 from carshare_env.runtime.task import Task

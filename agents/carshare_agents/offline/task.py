@@ -16,8 +16,8 @@ from carshare_agents.offline.candidates import TrueValues, valued_candidates
 from carshare_agents.offline.log import Log
 from carshare_agents.offline.logging_policy import most_steps, record_log
 from carshare_agents.references import optimal_values_of, references
-from carshare_agents.scoring.live import YEAR_HOURS
 from carshare_agents.scoring.result import Score
+from carshare_baselines.solution import YEAR_HOURS
 from carshare_env import CarShareError
 from carshare_env.engine.rules import MAX_EPISODE_HOURS
 from carshare_env.runtime.task import Task, TaskSource, load_task

@@ -13,9 +13,11 @@ from carshare_baselines.optimal_values import OptimalValues
 from carshare_baselines.simulation.monte_carlo import MOST_LANES, Meter, Steps, plan_for, run_bare
 from carshare_baselines.simulation.planning import Plan
 from carshare_baselines.simulation.seeds import Purpose
+from carshare_baselines.simulation.settling import SettlingWatch
 from carshare_baselines.solution import (
     TooLargeError,
     UnknownOptimumError,
+    Unsettled,
     confidence_interval,
     reach_of,
 )
@@ -46,26 +48,28 @@ class Estimate:
     shortfall: tuple[float, float]
     availability: float
     cars_available: float
+    unsettled: Unsettled | None
 
 
 def plan_score(
     task: Task,
-    steps: float | None,
+    steps: float,
     seed: int,
     *,
     width: int = 1,
     most_lanes: int = MOST_LANES,
-    lanes_in_a_call: float = math.inf,
+    warmup: float | None = None,
 ) -> Plan:
-    """Plan about `steps` in all, on a whole number of envs that have `width` lanes each.
-
-    By default there are fewer steps where one call of Python serves only a few lanes.
-    """
-    steps = steps or SCORE_STEPS / max(1, LANE_BY_LANE / lanes_in_a_call)
-    settling = world_of(task.scenario).settling_hours(task.scenario)
+    """Plan about `steps` in all, on a whole number of envs that have `width` lanes each."""
+    settling = warmup or world_of(task.scenario).settling_hours(task.scenario)
     plan = plan_for(task.scenario, settling, steps, seed, Purpose.SCORING, most_lanes)
     lanes = math.ceil(plan.lanes / width) * width
     return plan._replace(lanes=lanes, rounds=math.ceil(plan.lanes * plan.rounds / lanes))
+
+
+def usual_steps(lanes_in_a_call: float) -> float:
+    """There are fewer where one call of Python serves only a few lanes."""
+    return SCORE_STEPS / max(1, LANE_BY_LANE / lanes_in_a_call)
 
 
 class Gauge:
@@ -84,21 +88,28 @@ class Gauge:
         self.truth: OptimalValues | None = None
         with suppress(UnknownOptimumError, TooLargeError):
             self.truth = optimal_values_of(task.scenario, task.price_levels)
+        if self.truth is None:
+            world = world_of(task.scenario)
+            self._revenue, self._offset = world.revenue_measure(task.scenario, task.price_levels)
+        self._watch = SettlingWatch()
         may_foresee = shows_rewards and task.reward == "realized"
         self._foresight = Foresight(self.truth) if self.truth and may_foresee else None
 
     def meter(self, plan: Plan) -> Meter:
-        """The meter for the agent's run."""
+        """The meter for the agent's run. It takes the place of any earlier one."""
         scenario = self._task.scenario
-        if self.truth is not None:
-            return Meter(scenario, plan, self._losses, self.truth.follower())
-        measure, _ = world_of(scenario).revenue_measure(scenario, self._task.price_levels)
-        return Meter(scenario, plan, measure)
+        self._watch = world_of(scenario).settling_watch(scenario, plan.lanes * plan.rounds)
+        return Meter(scenario, plan, self._measure, self.truth.follower() if self.truth else None)
+
+    def settling_hours(self, meter: Meter) -> float:
+        """The warm-up that the agent needed, by the hires that it accepted in a finished run."""
+        return self._watch.settling_hours(meter.plan.hours)
 
     def estimate(self, meter: Meter) -> Estimate:
         """The figures of a finished run. They are its takings, with a warning, if a check fails."""
         best, takings = self._best, meter.takings_per_hour
-        if (thirds := meter.early_and_late) and has_drifted(*thirds, best.revenue_per_hour):
+        is_settled, thirds = self.settling_hours(meter) <= meter.plan.warmup, meter.early_and_late
+        if is_settled and thirds and has_drifted(*thirds, best.revenue_per_hour):
             warn_user(
                 "what the agent earns was still changing after the warm-up, so this is not its "
                 "long-run score; a Trial with few num_envs and many steps has longer episodes"
@@ -108,6 +119,9 @@ class Gauge:
         foresees = self._foresight is not None and self._foresight.is_shown
         if foresees or takings_disagree(takings, revenues, best.revenue_per_hour, best_reach):
             warn_of_takings(takings.mean(), revenues.mean(), foresees)
+            revenues, revenue_reach, shortfall_reach = takings, 0.0, best_reach
+        elif self.truth and self.truth.start_outlasts_a_year and takings.std() < revenues.std():
+            # Where a rare move is worth months of revenue, the losses have the greater noise.
             revenues, revenue_reach, shortfall_reach = takings, 0.0, best_reach
         else:
             revenue_reach, shortfall_reach = best_reach, 0.0
@@ -120,20 +134,23 @@ class Gauge:
             ),
             availability=meter.occupancy.availability,
             cars_available=self._task.scenario.cars - meter.occupancy.on_hire,
+            unsettled=None if is_settled else Unsettled(),
         )
 
-    def _losses(self, steps: Steps) -> Floats:
-        assert self.truth is not None
+    def _measure(self, steps: Steps) -> Floats:
+        self._watch.add(steps)
+        if self.truth is None:
+            return self._revenue(steps)
         if self._foresight is not None:
             self._foresight.add(steps)
         return steps.losses(self.truth)
 
     def _paired_shortfalls(self, meter: Meter) -> Floats:
         task, best, reference = self._task, self._best, agent_of(self._task, self._best)
-        offset = world_of(task.scenario).revenue_measure(task.scenario, task.price_levels)[1]
-        paired = run_bare(task, self.meter(meter.plan), lambda seen, _: reference.predict(seen)[0])
+        paired = Meter(task.scenario, meter.plan, self._revenue)
+        run_bare(task, paired, lambda seen, _: reference.predict(seen)[0])
         shortfalls = paired.per_hour - meter.per_hour
-        luck = paired.per_hour + offset - best.revenue_per_hour
+        luck = paired.per_hour + self._offset - best.revenue_per_hour
         if best.interval is None and luck.var() > 0:
             return shortfalls - np.cov(shortfalls, luck)[0, 1] / luck.var(ddof=1) * luck
         return shortfalls

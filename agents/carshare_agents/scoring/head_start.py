@@ -13,6 +13,7 @@ from carshare_baselines.optimal_values import OptimalValues
 from carshare_baselines.simulation.monte_carlo import Act, Meter, lanes_for, played
 from carshare_baselines.simulation.planning import Plan
 from carshare_baselines.simulation.seeds import Purpose, first_fleet_seed
+from carshare_baselines.simulation.settling import SettlingWatch
 from carshare_baselines.worlds import world_of
 from carshare_env.engine.batch import Batch
 from carshare_env.runtime.lanes import Lanes
@@ -29,8 +30,13 @@ _ASKED_EVERY, _PRICES_KEPT, _BANDS = 16, 16, 24
 
 
 def settles_slowly(task: Task) -> bool:
-    """Whether a head start would pay. Drift can be told only under constant demand."""
+    """Whether a head start would pay. Drift can be told only under constant demand.
+
+    Where the warm-up depends on the agent's own hires, no stand-in can serve it.
+    """
     scenario = task.scenario
+    if type(world_of(scenario).settling_watch(scenario, 1)) is not SettlingWatch:
+        return False
     steps = world_of(scenario).settling_hours(scenario) * scenario.mean_rate
     is_steady = scenario.constant_demand and scenario.reprice_minutes is None
     return is_steady and _FEWEST_STEPS < steps < _MOST_STEPS

@@ -28,6 +28,7 @@ from carshare_agents.scoring.result import Score
 from carshare_agents.scoring.second_routes import takings_disagree
 from carshare_baselines.simulation.monte_carlo import Meter, Steps
 from carshare_baselines.simulation.planning import Plan
+from carshare_baselines.solution import YEAR_HOURS
 from carshare_env import CarShareError
 from carshare_env.engine.actions import as_numpy, read_actions
 from carshare_env.engine.batch import Batch
@@ -37,7 +38,6 @@ from carshare_env.runtime.task import Task
 from carshare_env.support.types import Flags, Floats, GymEnv, Json, Observations
 from carshare_env.support.wrapping import cores_of
 
-YEAR_HOURS = 365 * 24.0
 MAX_STEPS = 50_000_000
 _ROWS_AT_ONCE, _POINTS = 4096, 52
 _ONE_FLEET = (
@@ -150,7 +150,7 @@ class Year(Lanes):
         flat, best = references(self.task.scenario, self.task.price_levels)
         optimum, (losses, takings) = best.revenue_per_hour, self._weekly[1:] * _POINTS / YEAR_HOURS
         weekly = optimum - losses
-        if takings_disagree(takings, weekly, optimum):
+        if self._optimal_values.start_outlasts_a_year or takings_disagree(takings, weekly, optimum):
             warn_of_takings(takings.mean(), weekly.mean())
             weekly = takings
         steps, revenues = self._weekly[0].cumsum(), weekly.cumsum() / np.arange(1, _POINTS + 1)

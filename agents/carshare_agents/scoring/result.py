@@ -4,8 +4,11 @@ import math
 from dataclasses import dataclass, field, fields
 
 from carshare_agents.kinds.table_agent import TableAgent
+from carshare_baselines.solution import Unsettled
 from carshare_env.support.notebooks import html_table, with_interval
 from carshare_env.support.types import Json
+
+_NO_GAP = 1e-6  # of the optimum; the rounding of an action can move a revenue by a tenth of that
 
 
 @dataclass(frozen=True)
@@ -16,7 +19,8 @@ class Score:
     `revenue_per_hour`, and `regret_interval` that of `regret`. `best_found` says that `optimum` is
     only the best policy found, so that regret can be negative. `bound` is a proven ceiling on
     revenue per hour, and equals `optimum` where that is known.
-    `policy` is the agent as a price table, if one describes it.
+    `policy` is the agent as a price table, if one describes it. `unsettled` is None, unless no
+    fleet is known to live to see the long run, and then has what its first year earns.
     """
 
     revenue_per_hour: float
@@ -30,6 +34,7 @@ class Score:
     policy: TableAgent | None = field(repr=False, compare=False)
     bound: float | None = None
     regret_interval: tuple[float, float] | None = None
+    unsettled: Unsettled | None = None
 
     @property
     def regret(self) -> float:
@@ -40,7 +45,7 @@ class Score:
     def gap_closed(self) -> float:
         """0 at the best flat fare and 1 at the optimum, unclipped. NaN if those two are equal."""
         gap = self.optimum - self.flat_fare
-        if gap <= 1e-10 * abs(self.optimum):
+        if gap <= _NO_GAP * abs(self.optimum):
             return math.nan
         return (self.revenue_per_hour - self.flat_fare) / gap
 
@@ -61,7 +66,9 @@ class Score:
         names = [each.name for each in fields(self) if each.name != "policy"]
         names += ["regret", "bound_regret", "bound_regret_interval"]
         gap_closed = None if math.isnan(self.gap_closed) else self.gap_closed
-        return {**{name: getattr(self, name) for name in names}, "gap_closed": gap_closed}
+        figures = {name: getattr(self, name) for name in names}
+        unsettled = self.unsettled and self.unsettled._asdict()
+        return {**figures, "gap_closed": gap_closed, "unsettled": unsettled}
 
     def _repr_html_(self) -> str:
         best = "best policy found" if self.best_found else "optimum"

@@ -57,7 +57,9 @@ def score(
         task = load_task(local_env, **env_keywords)
         keeps_reward = "reward" in env_keywords
         with setting_for(agent, task, local_env, vecnormalize, keeps_reward) as setting:
-            return report(task, _value(setting, deterministic, seed, steps, table_steps=steps))
+            result = report(task, _value(setting, deterministic, seed, steps, table_steps=steps))
+    warn_if_unsettled(task, result)
+    return result
 
 
 @one_thread()
@@ -142,7 +144,21 @@ def report(task: Task, value: Solution | Estimate) -> Score:
         policy=as_agent if isinstance(as_agent, TableAgent) else None,
         bound=best.bound,
         regret_interval=(shortfall[0] / scale, shortfall[1] / scale) if shortfall else None,
+        unsettled=value.unsettled,
     )
+
+
+def warn_if_unsettled(task: Task, result: Score) -> None:
+    """Warn if the agent's long run, or one that it is measured against, may never be seen."""
+    flat, best = references(task.scenario, task.price_levels)
+    policies: dict[str, Score | Solution] = {
+        "agent": result,
+        "best policy": best,
+        "flat fare": flat,
+    }
+    for name, each in policies.items():
+        if each.unsettled:
+            each.unsettled.warn(f"the {name}'s", each.revenue_per_hour)
 
 
 def _shortfall_interval(value: Solution | Estimate, best: Solution) -> tuple[float, float] | None:

@@ -78,6 +78,7 @@ class BookingsOptimalValues(OptimalValues):
         quotes = self.quotes(observations)
         hired = here + self.calendars.added[kind] * (quotes.rows >= 0)
         terms, initial = list(map(quotes.terms, prices)), first[0].toarray()[0]
+        terms = [(shares, shares * pays) for shares, pays in terms]
         return request_mdp(observations, terms, following[here], following[hired], initial)
 
 

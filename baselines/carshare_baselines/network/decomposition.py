@@ -16,10 +16,13 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import minimize, minimize_scalar
 
-from carshare_baselines.network.chains.limits import MAX_WORK, can_list, can_search, solving_work
-from carshare_baselines.network.chains.optimum import greedy_prices, solve_part
-from carshare_baselines.network.chains.steady import Chain
-from carshare_baselines.network.parts import MUST_SERVE, Network, Part
+from carshare_baselines.chains.chain import MUST_SERVE
+from carshare_baselines.chains.flows import hires_at
+from carshare_baselines.chains.optimum import best_shares
+from carshare_baselines.chains.steady import SteadyEquations
+from carshare_baselines.network.evaluation import solve_part
+from carshare_baselines.network.limits import MAX_WORK, can_list, can_search, solving_work
+from carshare_baselines.network.parts import Network, Part
 from carshare_baselines.network.pricing import ValuePrices
 from carshare_baselines.price_worth import hourly_quotes
 from carshare_baselines.solution import TooLargeError
@@ -123,12 +126,13 @@ def _sums_before(network: Network, amounts: Floats) -> Floats:
 def _tied(network: Network, pools: list[Pool], multipliers: Floats) -> list[Part]:
     """`multipliers` has an entry for each offer, per hour of hire."""
     tolls = _sums_before(network, multipliers)
-    tolls[network.layout.first_offer[:-1]] = MUST_SERVE
+    is_first = np.isin(np.arange(len(tolls)), network.layout.first_offer)
     tied = []
     for part, offers, _ in pools:
         hours = part.demand.hours
         demand = part.demand._replace(
-            tolls=tolls[offers] * hours, consolations=multipliers[offers] * hours
+            tolls=np.where(is_first[offers], MUST_SERVE, tolls[offers] * hours),
+            consolations=multipliers[offers] * hours,
         )
         tied.append(replace(part, demand=demand))
         vars(tied[-1]).update(moves=part.moves, states=part.states, pace=part.pace)
@@ -155,10 +159,11 @@ def _best_multipliers(network: Network, pools: list[Pool], trials: int) -> Float
         for index, part in enumerate(_tied(network, steady, multipliers)):
             gain, values = solve_part(part, guesses[index])
             guesses[index], own = values[0], pools[index].offers
-            prices, _ = greedy_prices(part, values[0])
-            chances = Chain(part, prices).chances()
+            chain, shares = part.chain, best_shares(part.chain, values[0])[0]
+            chances = SteadyEquations(chain, hires_at(chain, shares[None])[0]).chances()
+            is_served = (chain.offer >= 0) & ((chain.tolls == MUST_SERVE) | (shares > 0))
             total += gain
-            full[own], served[own] = chances @ (part.moves.offer < 0), chances @ ~np.isnan(prices)
+            full[own], served[own] = chances @ (chain.offer < 0), chances @ is_served
         tried.append((total, multipliers.copy()))
         in_all = np.bincount(layout.offer_segment, served)[layout.offer_segment]
         later = in_all - served - _sums_before(network, served)

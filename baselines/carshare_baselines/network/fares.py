@@ -6,9 +6,10 @@ from collections.abc import Callable
 import numpy as np
 from scipy.optimize import minimize
 
+from carshare_baselines.chains.flows import flows_at
+from carshare_baselines.chains.steady import SteadyEquations
 from carshare_baselines.flat_search import best_single_price
-from carshare_baselines.network.chains.evaluation import evaluate, for_each
-from carshare_baselines.network.chains.steady import Chain
+from carshare_baselines.network.evaluation import evaluate_part, for_each
 from carshare_baselines.network.parts import Network, Part
 from carshare_baselines.price_worth import Quotes, hourly_quotes
 from carshare_baselines.solution import raised
@@ -38,7 +39,7 @@ def single_price(network: Network, simulated: Callable[[float], float] | None = 
     def revenue(price: float, rough: bool) -> float:
         def in_part(part: Part) -> float:
             prices = np.full((1, 1, len(part.segments)), price)
-            outcome = evaluate(part, prices, guesses[part], 1e-3 if rough else 1e-8)
+            outcome = evaluate_part(part, prices, guesses[part], 1e-3 if rough else 1e-8)
             guesses[part] = outcome.chances
             return outcome.revenue
 
@@ -71,7 +72,7 @@ def static_prices(network: Network, part: Part, single: float, trials: int) -> F
 
     def revenue(prices: Floats) -> float:
         nonlocal guess
-        outcome = evaluate(part, prices[None, None], guess)
+        outcome = evaluate_part(part, prices[None, None], guess)
         guess = outcome.chances
         return outcome.revenue
 
@@ -97,10 +98,10 @@ def _climb(network: Network, part: Part, prices: Floats) -> Floats:
     That is an uphill direction, and it is taken as far as revenue rises.
     """
     moves, demand, states = part.moves, part.demand, np.arange(part.states)
-    chain = Chain(part, prices[None])
-    chances = chain.chances()
+    outcome = evaluate_part(part, prices[None, None])
     for _ in range(_MAX_ROUNDS):
-        earned, values = float(chances @ chain.earned), chain.values(chain.earned, 1e-7)
+        (hires,), (earned,) = flows_at(part.chain, prices[None, None])
+        chances, values = outcome.chances, SteadyEquations(part.chain, hires).values(earned, 1e-7)
         aims = prices.copy()
         for segment, offer in enumerate(moves.offer.T):
             rows = np.arange(*part.first_offer[segment : segment + 2])
@@ -119,10 +120,9 @@ def _climb(network: Network, part: Part, prices: Floats) -> Floats:
             aims[segment] = _best_for_all(network, quotes, weights, prices[segment])
         for share in (1.0, 0.5, 0.25, 0.1):
             trial = allowed_prices(network, prices + share * (aims - prices))
-            other = Chain(part, trial[None])
-            found = other.chances(chances)
-            if found @ other.earned > raised(earned, 1e-9):
-                prices, chain, chances = trial, other, found
+            found = evaluate_part(part, trial[None, None], chances)
+            if found.revenue > raised(outcome.revenue, 1e-9):
+                prices, outcome = trial, found
                 break
         else:
             break

@@ -1,31 +1,32 @@
-"""The network's optimal values, and the exact worth of any memoryless policy."""
+"""The network's optimal values, and the list of its states."""
 
 import functools
 
 import numpy as np
-from scipy import sparse
 
 from carshare_baselines.cache.store import kept
-from carshare_baselines.network.chains.evaluation import for_each
-from carshare_baselines.network.chains.limits import can_list
-from carshare_baselines.network.chains.optimum import Optimum, solve_part
+from carshare_baselines.chains.evaluation import Values
+from carshare_baselines.chains.listing import Listing
+from carshare_baselines.chains.policy_values import ListedOptimalValues
+from carshare_baselines.network.evaluation import for_each, grid_rows, solve_part
+from carshare_baselines.network.limits import can_list
 from carshare_baselines.network.parts import Network
-from carshare_baselines.network.pricing import ValuePrices, requests_in
-from carshare_baselines.optimal_values import MDP, OptimalValues, check_mdp_size, request_mdp
+from carshare_baselines.network.pricing import ValuePrices
 from carshare_baselines.price_worth import Quotes
 from carshare_baselines.solution import TooLargeError, count_text
-from carshare_env import CarShareError, NetworkScenario
+from carshare_env import NetworkScenario
+from carshare_env.network.layout import Request
 from carshare_env.support.types import Floats, Ints, Observations
 
 network_of = functools.lru_cache(maxsize=4)(Network)
 
 
 @kept
-def _optima(scenario: NetworkScenario, price_levels: int | None) -> list[Optimum]:
+def _optima(scenario: NetworkScenario, price_levels: int | None) -> list[Values]:
     return for_each(solve_part, network_of(scenario, price_levels).parts)
 
 
-class NetworkOptimalValues(OptimalValues):
+class NetworkOptimalValues(ListedOptimalValues):
     """The `optima` of the parts, whose values add up to the network's, and their `pricing`."""
 
     crowding_label = "cars on hire in the pool offered"
@@ -57,27 +58,31 @@ class NetworkOptimalValues(OptimalValues):
         layout = self.network.layout
         return layout.read(observations).on_hire, layout.kind_hours
 
-    def mdp(self, prices: Floats) -> MDP:
-        network = self.network
-        whole = network.part(np.arange(len(network.offers)))
-        if not (whole.is_steady and whole.rates.any()):
-            raise CarShareError("a network has a finite model only under constant demand above 0")
-        rates, count = whole.rates[0], whole.states * len(whole.segments)
-        check_mdp_size(count, count**2 * len(prices) // 2)
-        moves = whole.moves
-        request = requests_in(network.layout, whole, 1, np.arange(count))
-        # Until the next request, cars only come back.
-        waited = rates.sum() * np.eye(whole.states)
-        for state, returns in enumerate(moves.returns):
-            waited[state] += returns @ waited[moves.down[state]]
-            waited[state] /= rates.sum() + returns.sum()
-        following = sparse.kron(waited, rates[None] / rates.sum(), "csr")
-        states = np.arange(whole.states).repeat(len(rates))
-        hired = moves.up[states, whole.demand.offer_kind[moves.offer.ravel()]]
-        observations = network.layout.observe(request)
-        terms = list(map(self.quotes(observations).terms, prices))
-        initial = following[0].toarray()[0]
-        return request_mdp(observations, terms, following[states], following[hired], initial)
+    def listing(self) -> Listing:
+        return listing_of(self.network)
+
+
+def listing_of(network: Network) -> Listing:
+    """The whole network as one chain.
+
+    Raises:
+        TooLargeError: If its states are too many to list.
+    """
+    layout, whole = network.layout, network.whole
+    if not can_list([whole]):
+        raise TooLargeError(f"the whole network has {count_text(whole.states)} states, too many")
+
+    def observe(states: Ints, segments: Ints, positions: Floats) -> Observations:
+        offers = whole.moves.offer[states, segments]
+        pools = np.where(offers >= 0, layout.offer_pool[offers], -1)
+        on_hire = whole.moves.out[states].astype(np.int64)
+        return layout.observe(Request(on_hire, segments, pools, positions))
+
+    def read(observations: Observations) -> tuple[Ints, Ints, Floats]:
+        request = layout.read(observations)
+        return request.on_hire, request.segment, request.position
+
+    return Listing(whole.chain, whole.moves.out, 0, grid_rows(whole), observe, read)
 
 
 optimal_values_of = functools.lru_cache(maxsize=4)(NetworkOptimalValues)

@@ -12,10 +12,10 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.sparse import coo_matrix
 from scipy.sparse.csgraph import connected_components
 
+from carshare_baselines.chains.chain import MUST_SERVE, Chain, Indices
 from carshare_baselines.price_worth import NO_OFFER
 from carshare_env import NetworkScenario
 from carshare_env.engine.compiling import compiled, inlined
@@ -25,8 +25,6 @@ from carshare_env.support.types import Floats, Ints, Json
 
 # The columns of `Part.axes`: the kind's pool, its cars, its later kinds, and its stride.
 POOL, CARS, LATER, STRIDE = range(4)
-MUST_SERVE = -1.0
-Indices = NDArray[np.int32]  # half the memory of `Ints`, for the tables by state
 
 
 class Moves(NamedTuple):
@@ -133,6 +131,29 @@ class Part:
         )
         return Moves(out, up, down, out / self.kind_hours, offer)
 
+    @functools.cached_property
+    def chain(self) -> Chain:
+        """Its streams are its segments."""
+        moves, demand = self.moves, self.demand
+        income = np.zeros((1, self.states))
+        if demand.consolations.any():
+            income = (self.rates * demand.consolations) @ (moves.offer < 0).T
+        return Chain(
+            up=moves.up,
+            down=moves.down,
+            returns=moves.returns,
+            offer=moves.offer,
+            income=np.ascontiguousarray(income),
+            rates=self.rates,
+            offers=demand.offers,
+            offer_kind=demand.offer_kind,
+            hours=demand.hours,
+            fees=demand.fees,
+            weights=np.ones(len(self.segments)),
+            tolls=demand.tolls,
+            cycle_hours=self.cycle_hours,
+        )
+
     def at_mean_rates(self) -> "Part":
         """The same part under constant demand."""
         return self if self.is_steady else replace(self, rates=self.rates.mean(axis=0)[None])
@@ -163,6 +184,11 @@ class Network:
         self.parts = [
             self.part(np.flatnonzero(labels[layout.offer_pool] == n)) for n in range(count)
         ]
+
+    @functools.cached_property
+    def whole(self) -> Part:
+        """All parts as one, for a policy that may look across them."""
+        return self.parts[0] if len(self.parts) == 1 else self.part(np.arange(len(self.offers)))
 
     @property
     def hourly_fees(self) -> Floats:

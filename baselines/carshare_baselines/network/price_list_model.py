@@ -5,10 +5,10 @@ import functools
 import numpy as np
 
 from carshare_baselines.network import solvers
-from carshare_baselines.network.chains.evaluation import evaluate, for_each
-from carshare_baselines.network.chains.limits import can_list
-from carshare_baselines.network.chains.marginal_worth import price_worths
 from carshare_baselines.network.decomposition import alone_parts
+from carshare_baselines.network.evaluation import evaluate_part, for_each
+from carshare_baselines.network.limits import can_list
+from carshare_baselines.network.marginal_worth import price_worths
 from carshare_baselines.network.optimal_values import network_of
 from carshare_baselines.network.parts import Part
 from carshare_baselines.network.pricing import SegmentPrices
@@ -31,7 +31,7 @@ def price_list_model(scenario: NetworkScenario, seed: int) -> PriceListModel:
     def earned(part: Part, prices: Floats) -> float:
         prices = prices if np.ptp(prices) else prices[:1]
         table = np.repeat(prices[:, None, None], len(part.segments), axis=2)
-        outcome = evaluate(part, table, starts[part])
+        outcome = evaluate_part(part, table, starts[part])
         starts[part] = outcome.chances
         return outcome.revenue
 

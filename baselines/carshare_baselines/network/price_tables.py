@@ -5,11 +5,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from carshare_baselines.chains.chain import Indices
 from carshare_baselines.network.parts import (
     CARS,
     LATER,
     STRIDE,
-    Indices,
     state_number,
 )
 from carshare_baselines.price_worth import NO_OFFER, best_terms

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from carshare_baselines.network.chains.evaluation import grid_rows
+from carshare_baselines.network.evaluation import grid_rows
 from carshare_baselines.network.parts import Network, Part
 from carshare_baselines.network.price_tables import (
     PriceTables,
@@ -13,8 +13,8 @@ from carshare_baselines.network.price_tables import (
     total_values,
 )
 from carshare_baselines.price_worth import Quotes
-from carshare_env.network.layout import Layout, Request
-from carshare_env.support.types import Floats, Ints, Json, Observations
+from carshare_env.network.layout import Request
+from carshare_env.support.types import Floats, Json, Observations
 
 
 class SegmentPrices:
@@ -106,13 +106,3 @@ class ValuePrices:
         offer_kind, segments = part.kinds[part.demand.offer_kind], part.segments
         states = (part.moves.out, part.moves.offer, part.kinds, offer_kind, segments)
         return price_table(self.tables, part.demand.offers, *states, rows)
-
-
-def requests_in(layout: Layout, part: Part, rows: int, cells: Ints) -> Request:
-    """These cells of a table by row, state and segment, with the other parts empty."""
-    row, state, segment = np.unravel_index(cells, (rows, part.states, len(part.segments)))
-    on_hire = np.zeros((len(cells), layout.kinds), np.int64)
-    on_hire[:, part.kinds] = part.moves.out[state]
-    offer = part.moves.offer[state, segment]
-    pools = np.where(offer >= 0, layout.kind_pool[part.kinds[part.demand.offer_kind[offer]]], -1)
-    return Request(on_hire, part.segments[segment], pools, (row + 0.5) / rows * (rows > 1))

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from carshare_baselines.network.chains.limits import can_list, solving_work
+from carshare_baselines.network.limits import can_list, solving_work
 from carshare_baselines.network.optimal_values import network_of
 from carshare_baselines.network.parts import Part
 from carshare_baselines.network.solvers import value_flat

@@ -7,24 +7,26 @@ from dataclasses import replace
 import numpy as np
 
 from carshare_baselines.cache.store import kept
+from carshare_baselines.chains.asking import ask_finely
+from carshare_baselines.chains.best_found import exact_or_best_found
+from carshare_baselines.chains.evaluation import Outcome
+from carshare_baselines.chains.long_run import LongRun
 from carshare_baselines.flat_search import with_one_price
 from carshare_baselines.network import decomposition, fares, simulation
-from carshare_baselines.network.chains.evaluation import Outcome, evaluate, for_each, grid_rows
-from carshare_baselines.network.chains.limits import can_list, can_search, solving_work
-from carshare_baselines.network.chains.optimum import solve_part
-from carshare_baselines.network.optimal_values import network_of, optimal_values_of
+from carshare_baselines.network.evaluation import evaluate_part, for_each, grid_rows, solve_part
+from carshare_baselines.network.limits import can_list, can_search, solving_work
+from carshare_baselines.network.optimal_values import listing_of, network_of, optimal_values_of
 from carshare_baselines.network.parts import Network, Part
-from carshare_baselines.network.pricing import SegmentPrices, ValuePrices, requests_in
+from carshare_baselines.network.pricing import SegmentPrices, ValuePrices
 from carshare_baselines.simulation import sample_paths
 from carshare_baselines.simulation.seeds import Purpose
-from carshare_baselines.solution import Pricing, Solution, TooLargeError
+from carshare_baselines.solution import Pricing, Solution, TooLargeError, only_choice
 from carshare_env import NetworkScenario
 from carshare_env.network.layout import Request
 from carshare_env.support.types import Floats
 
 # Prices in a table by time, state and segment. A larger policy is simulated.
 MAX_TABLE = 40_000_000
-MAX_ASKED = 8_000_000
 _TUNING_STEPS = 500_000
 _STATIC_WORK = 1.5e10  # trials × the work of an optimum, which is about ten times a trial's
 
@@ -62,16 +64,13 @@ def optimal(
 ) -> Solution:
     """The optimum. For a network too large to list, the best of the others, with the bound."""
     network = network_of(scenario, price_levels)
-    if not can_list(network.parts):
-        found = [_static(network, seed)]
-        with suppress(TooLargeError):
-            found = [_decomposed(network, seed), _alone(network, seed), *found]
-        best = max(found, key=lambda solution: solution.revenue_per_hour)
-        return replace(best, best_found=True, bound=bound_of(scenario, price_levels))
-    values = optimal_values_of(scenario, price_levels)
-    gain = sum(optimum.gain for optimum in values.optima)
-    solution = value(network, values.pricing, seed)
-    return replace(solution, revenue_per_hour=gain, bound=gain, method="exact", interval=None)
+
+    def optimum() -> tuple[float, Solution]:
+        values = optimal_values_of(scenario, price_levels)
+        return sum(each.gain for each in values.optima), value(network, values.pricing, seed)
+
+    others = [functools.partial(each, network, seed) for each in (_decomposed, _alone, _static)]
+    return exact_or_best_found(optimum, others, lambda: bound_of(scenario, price_levels))
 
 
 def quick_policy(network: Network) -> ValuePrices:
@@ -104,9 +103,8 @@ def value(network: Network, pricing: SegmentPrices | ValuePrices, seed: int) -> 
     parts = network.parts
     is_timed = isinstance(pricing, ValuePrices)
     if can_list(parts) and not (is_timed and max(map(_table_size, parts)) > MAX_TABLE):
-        return _exact(
-            network, pricing, for_each(lambda part: evaluate(part, pricing.table_for(part)), parts)
-        )
+        outcomes = for_each(lambda part: evaluate_part(part, pricing.table_for(part)), parts)
+        return _exact(network, pricing, dict(zip(parts, outcomes, strict=True)))
     paths = simulation.plan(network, sample_paths.VALUE_REQUESTS, seed, Purpose.VALUING)
     return sample_paths.solution_of(
         network.scenario,
@@ -117,23 +115,12 @@ def value(network: Network, pricing: SegmentPrices | ValuePrices, seed: int) -> 
 
 
 def value_policy(network: Network, pricing: Pricing) -> Solution | None:
-    """What any memoryless policy earns, by asking it in every state. None if there are too many.
-
-    It may look across parts, so the whole network is one chain.
-    """
-    whole = (
-        network.parts[0]
-        if len(network.parts) == 1
-        else network.part(np.arange(len(network.offers)))
-    )
-    if not can_list([whole]) or _table_size(whole) > MAX_ASKED:
+    """What any memoryless policy earns, by asking it in every state. None if that is too much."""
+    try:
+        run = ask_finely(listing_of(network), only_choice(pricing))[1]
+    except TooLargeError:
         return None
-    rows, layout = grid_rows(whole), network.layout
-    cells = np.arange(_table_size(whole))
-    batches = np.array_split(cells, -(-len(cells) // 16_384))
-    prices = [pricing(layout.observe(requests_in(layout, whole, rows, batch))) for batch in batches]
-    table = np.concatenate(prices).reshape(rows, whole.states, -1)
-    return _exact(network, pricing, [evaluate(whole, table)])
+    return replace(_exact(network, pricing, {network.whole: run}), unsettled=run.unsettled)
 
 
 # These three are kept, since `optimal` may ask for them again.
@@ -179,10 +166,14 @@ def _table_size(part: Part) -> int:
     return grid_rows(part) * part.states * len(part.segments)
 
 
-def _exact(network: Network, pricing: Pricing, outcomes: list[Outcome]) -> Solution:
-    revenue = sum(outcome.revenue for outcome in outcomes)
-    on_hire = sum(outcome.on_hire for outcome in outcomes)
-    served = sum(outcome.served for outcome in outcomes)
+def _exact(network: Network, pricing: Pricing, outcomes: dict[Part, Outcome | LongRun]) -> Solution:
+    revenue = on_hire = served = 0.0
+    for part, outcome in outcomes.items():
+        spent = outcome.spent.sum(axis=0)
+        revenue += outcome.revenue
+        on_hire += float(spent @ part.moves.out.sum(axis=1))
+        for offers, rate in zip(part.moves.offer.T, part.rates.mean(axis=0), strict=True):
+            served += rate * spent[offers >= 0].sum()
     asked = network.rates.mean(axis=0).sum()
     available = min(served / asked, 1.0) if asked else 1.0
     free = network.scenario.cars - on_hire

@@ -11,8 +11,8 @@ A route between two listed stations appears in both chains. Each sets its own pr
 and gets half of the pay. A route with one listed end is that station's, at the cost of its other
 end. A route with none is priced at the cost of both.
 
-Why the bound holds. Take for h, in the equation of `optimum.py`, the sum of the listed stations'
-values and the pooled cars' worths. Split a request's term between its ends, where the tolls
+Why the bound holds. Take for h, in the equation of `chains/optimum.py`, the listed stations' values
+plus the pooled cars' worths. Split a request's term between its ends, where the tolls
 cancel. The best of a sum is at most the sum of the bests, and a request that one end cannot serve
 is worth 0, which the other can match by refusing. Pooled cars on their way gain ρ an hour each.
 With ρ ≥ 0 that is at most ρ × (all cars − those that listed stations hold). So in every state the
@@ -29,26 +29,21 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import minimize
 
+from carshare_baselines.chains.chain import Chain
+from carshare_baselines.chains.evaluation import Values
+from carshare_baselines.chains.flows import hires_at
+from carshare_baselines.chains.optimum import GAIN_TOLERANCE, best_shares
+from carshare_baselines.chains.steady import SteadyEquations
 from carshare_baselines.price_worth import Quotes
-from carshare_baselines.relocation.chains import (
+from carshare_baselines.relocation.model import MAX_WORK, Model
+from carshare_baselines.relocation.pricing import CostPrices
+from carshare_baselines.relocation.states import (
+    ROUGH_TOLERANCE,
     States,
     chain_of,
-    pace_of,
+    optimum_of,
     station_states,
-    with_mean_demand,
 )
-from carshare_baselines.relocation.model import MAX_WORK, Model
-from carshare_baselines.relocation.optimum import (
-    EXACT,
-    QUICK,
-    Effort,
-    Optimum,
-    best_shares,
-    discounted,
-    jump_rates,
-    solve_chain,
-)
-from carshare_baselines.relocation.pricing import CostPrices
 from carshare_baselines.solution import TooLargeError
 from carshare_env.support.types import Flags, Floats
 
@@ -78,25 +73,28 @@ class _Station:
         self.toll_signs = is_shared[self.routes] * np.where(
             layout.origin[self.routes] == place, 1, -1
         )
-        self.chain = chain_of(model, self.states, self.routes)._replace(
-            weights=np.where(is_shared[self.routes], 0.5, 1.0), may_refuse=True
-        )
-        self.optimum = Optimum(0.0, np.zeros((2, len(self.states))))
+        weights = np.where(is_shared[self.routes], 0.5, 1.0)
+        self._uncharged = chain_of(model, self.states, self.routes)._replace(weights=weights)
+        self.chain, self.optimum = self._uncharged, Values(0.0, np.zeros((2, len(self.states))))
 
     def charge(self, given: Multipliers, route_costs: Floats) -> None:
-        tolls = route_costs[self.routes] + self.toll_signs * given.tolls[self.routes]
-        self.chain = self.chain._replace(income=-given.rents[self.region] * self.held, tolls=tolls)
+        costs = route_costs[self.routes] + self.toll_signs * given.tolls[self.routes]
+        self.chain = _charged(self._uncharged, given.rents[self.region] * self.held, costs)
 
     def solve_for_mean_demand(self) -> Floats:
         """Gives the hires per hour on each of its routes."""
-        chain = with_mean_demand(self.chain)
-        self.optimum = solve_chain(chain, guess=self.optimum.values[0])
-        shares = best_shares(chain, self.optimum.values[0])[0]
-        jumps, ones = jump_rates(chain, shares), np.ones(len(self.held))
+        chain = self.chain.with_mean_demand()
+        self.optimum = optimum_of(chain, guess=self.optimum.values[0])
+        hires = hires_at(chain, best_shares(chain, self.optimum.values[0])[0][None])[0]
         # Rare fresh starts make the answer unique, even if the prices split the chain.
-        spent = discounted(jumps.T, jumps @ ones + 1e-9 * pace_of(chain), ones)
-        self.spent = spent / spent.sum()
-        return self.spent @ shares * chain.rates[0]
+        self.spent = SteadyEquations(chain, hires, 1e-9 * chain.pace).chances()
+        return self.spent @ hires
+
+
+def _charged(chain: Chain, rents: Floats, costs: Floats) -> Chain:
+    """The chain with `rents` by state and `costs` by route, which may turn any request away."""
+    fees = chain.fees - costs / chain.weights
+    return chain._replace(income=-rents[None], fees=fees, tolls=np.zeros(len(costs)))
 
 
 class Relaxation:
@@ -170,7 +168,7 @@ def fluid_prices(model: Model) -> tuple[CostPrices, float, Multipliers]:
     return prices, fluid.mean_demand_bound(best)[0], best
 
 
-def decomposed_prices(model: Model, effort: Effort = EXACT) -> tuple[CostPrices, float]:
+def decomposed_prices(model: Model, is_rough: bool = False) -> tuple[CostPrices, float]:
     """The prices that the stations' own values give, and the lower of their bound and the fluid's.
 
     The multipliers are tuned for mean demand. The stations are then solved over the true cycle.
@@ -180,15 +178,16 @@ def decomposed_prices(model: Model, effort: Effort = EXACT) -> tuple[CostPrices,
     # These tolls give each end of a route half of its fluid cost.
     on_way = fluid.rents[model.region[layout.destination]] * layout.hours
     tolls = (on_way - fluid.worths[layout.origin] - fluid.worths[layout.destination]) / 2
-    cells = sum(station.chain.hired.size for station in relaxed.stations)
+    cells = sum(station.chain.offer.size for station in relaxed.stations)
     trials = int(min(_SEARCH_CELLS / (1 + cells + 1000 * len(relaxed.stations)), _MOST_TRIALS))
-    best = relaxed.minimise(fluid._replace(tolls=tolls), max(trials, 3), effort.tolerance / 10)
+    tolerance = ROUGH_TOLERANCE if is_rough else GAIN_TOLERANCE
+    best = relaxed.minimise(fluid._replace(tolls=tolls), max(trials, 3), tolerance / 10)
     bound, costs = relaxed.mean_demand_bound(best)[0], relaxed.route_costs(best)
     groups = _pooled_values(relaxed, best)
     if len(model.rates) > 1:
         for station in relaxed.stations:
             bound -= station.optimum.gain
-            station.optimum = solve_chain(station.chain, effort, station.optimum.values[0])
+            station.optimum = optimum_of(station.chain, is_rough, station.optimum.values[0])
             bound += station.optimum.gain
     groups += [(station.states, station.optimum.values) for station in relaxed.stations]
     return CostPrices(model, groups, costs), min(bound, fluid_bound)
@@ -221,23 +220,19 @@ def _pooled_values(relaxed: Relaxation, given: Multipliers) -> list[tuple[States
     model, layout = relaxed.model, relaxed.model.layout
     rates, costs, groups = model.mean_rates.copy(), relaxed.route_costs(given), []
     for station in relaxed.stations:
-        values, hired = station.optimum.values[0], station.chain.hired
-        chances = station.spent[:, None] * (hired >= 0)
+        values, hired = station.optimum.values[0], station.chain.up
+        chances = station.spent[:, None] * (station.chain.offer >= 0)
         rates[station.routes] *= (available := chances.sum(axis=0))
         falls = (chances * (values[:, None] - values[hired])).sum(axis=0)
         costs[station.routes] += falls / np.maximum(available, 1e-99)
     for place in np.flatnonzero(relaxed.is_pooled).tolist():
         routes = np.flatnonzero((layout.origin == place) | (layout.destination == place))
-        if model.station_states(place) * len(routes) * relaxed.is_pooled.sum() > _POOLED_CELLS:
+        if model.station_states(place) > _POOLED_CELLS / len(routes) / int(relaxed.is_pooled.sum()):
             continue
         states = station_states(model, place)
-        chain = chain_of(model, states, routes)._replace(
-            # The rent of a car on its way is in its route's cost.
-            income=-given.rents[model.region[place]] * states.counts[:, 0],
-            rates=rates[None, routes],
-            tolls=costs[routes],
-            may_refuse=True,
-        )
+        chain = chain_of(model, states, routes)._replace(rates=rates[None, routes].copy())
+        # The rent of a car on its way is in its route's cost.
+        rents = given.rents[model.region[place]] * states.counts[:, 0]
         with suppress(TooLargeError):
-            groups.append((states, solve_chain(chain, QUICK).values))
+            groups.append((states, optimum_of(_charged(chain, rents, costs[routes]), True).values))
     return groups

@@ -7,11 +7,11 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from carshare_baselines.solution import UnknownOptimumError
+from carshare_baselines.solution import YEAR_HOURS, UnknownOptimumError
 from carshare_env import RelocationScenario
 from carshare_env.relocation.layout import Layout
 from carshare_env.responses.offers import fixed_offer_row, offer_row, offer_table
-from carshare_env.support.types import Ints
+from carshare_env.support.types import Flags, Ints
 
 # A cell is a state with a route or a slot. Work is cells × the events in one pass through time.
 MAX_CELLS, MAX_WORK = 5_000_000, 5e8
@@ -30,7 +30,8 @@ class Model:
     """
 
     def __init__(self, scenario: RelocationScenario, price_levels: int | None) -> None:
-        self.scenario, self.layout = scenario, (layout := Layout(scenario))
+        self.scenario, self.price_levels = scenario, price_levels
+        self.layout = layout = Layout(scenario)
         low, high, rows, best_shares = scenario.min_price, scenario.max_price, [], []
         for segment in scenario.segments.values():
             fixed = segment.fixed_price
@@ -42,34 +43,37 @@ class Model:
         self.offers = offer_table(rows)[layout.segment]
         self.rates = layout.rates[: 1 if scenario.constant_demand else None]
         self.mean_rates = self.rates.mean(axis=0)
-        self._is_link = layout.is_one_way & (
-            self.mean_rates * np.take(best_shares, layout.segment) > 0
+        # The most one-way hires an hour that any prices bring, by route.
+        self._most_moved = (
+            layout.is_one_way * self.mean_rates * np.take(best_shares, layout.segment)
         )
-        self.region = self._joined("weak")
+        self._is_link = self._most_moved > 0
+        self.region = self._joined(self._is_link, "weak")
         self.region_cars = np.bincount(self.region, layout.start[: layout.stations]).astype(int)
 
-    def _joined(self, connection: str) -> Ints:
-        layout, links = self.layout, self._is_link
+    def _joined(self, links: Flags, connection: str) -> Ints:
+        layout = self.layout
         ends = (layout.origin[links], layout.destination[links])
         graph = sparse.csr_matrix((np.ones(links.sum()), ends), (layout.stations,) * 2)
         return connected_components(graph, connection=connection)[1].astype(np.int64)
 
-    def check_not_stuck(self) -> None:
-        """Refuse a fleet whose cars can leave a station for good.
+    def check_not_stuck(self, years: float = math.inf) -> None:
+        """Refuse a fleet whose cars can leave a station for good, or for over this many `years`.
 
         In any other, each placing can be reached from each other, so the best long-run revenue
         does not depend on the past. The optimum, the oracle and every warm-up rest on that.
         """
-        layout, circuit = self.layout, self._joined("strong")
-        for route in np.flatnonzero(self._is_link):
-            origin, destination = layout.origin[route], layout.destination[route]
-            if circuit[origin] != circuit[destination]:
-                names = list(self.scenario.stations)
-                raise UnknownOptimumError(
-                    f"cars can get stuck: they go from {names[origin]!r} to "
-                    f"{names[destination]!r}, and no hire or move that anyone accepts brings them "
-                    "back; add a segment that does"
-                )
+        layout, names = self.layout, list(self.scenario.stations)
+        circuit = self._joined(self._most_moved > 1 / (years * YEAR_HOURS), "strong")
+        is_exit = self._is_link & (circuit[layout.origin] != circuit[layout.destination])
+        if is_exit.any():
+            route = np.argmax(self._most_moved * is_exit)
+            how_often = "" if math.isinf(years) else f" within {years:g} years"
+            raise UnknownOptimumError(
+                f"cars can get stuck: they go from {names[layout.origin[route]]!r} to "
+                f"{names[layout.destination[route]]!r}, and no hire or move that anyone accepts "
+                f"brings them back{how_often}; add a segment that does"
+            )
 
     def levels(self, station: int) -> range:
         """The numbers of cars that a station can hold, parked or on their way."""
@@ -122,10 +126,11 @@ class Model:
 
     @property
     def settling_hours(self) -> float:
-        """Ten of the longest hires, and time for one-way hires to spread the cars.
+        """Ten of the longest hires, and time for all one-way requests to spread the cars.
 
         A random walk crosses n cars in about n² steps. The slowest station of a region is left
-        out, since it holds what the others do not.
+        out, since it holds what the others do not. A policy that turns most of them away needs
+        longer, which `settling.py` finds from its run.
         """
         layout, flows = self.layout, self.mean_rates * self._is_link
         ends = (layout.origin, layout.destination)

@@ -4,27 +4,33 @@ import functools
 import math
 
 import numpy as np
-from scipy import sparse
 
 from carshare_baselines.cache.store import kept
-from carshare_baselines.optimal_values import MDP, OptimalValues, check_mdp_size, request_mdp
+from carshare_baselines.chains.evaluation import Values
+from carshare_baselines.chains.listing import Listing
+from carshare_baselines.chains.policy_values import ListedOptimalValues
 from carshare_baselines.price_worth import Quotes
-from carshare_baselines.relocation.chains import whole_chain
 from carshare_baselines.relocation.model import model_of
-from carshare_baselines.relocation.optimum import Optimum, solve_chain
 from carshare_baselines.relocation.pricing import CostPrices
-from carshare_baselines.solution import TooLargeError, count_text
-from carshare_env import CarShareError, RelocationScenario
-from carshare_env.relocation.layout import Request
+from carshare_baselines.relocation.states import listing_of, optimum_of, whole_states
+from carshare_baselines.solution import SETTLING_YEARS, YEAR_HOURS, TooLargeError, count_text
+from carshare_env import RelocationScenario
 from carshare_env.support.types import Floats, Ints, Observations
+
+_SHARE_OF_A_YEAR = 0.005  # which is within the noise of a year's takings
 
 
 @kept
-def _optimum(scenario: RelocationScenario, price_levels: int | None) -> Optimum:
-    return solve_chain(whole_chain(model_of(scenario, price_levels))[1])
+def _optimum(scenario: RelocationScenario, price_levels: int | None) -> Values:
+    model = model_of(scenario, price_levels)
+    try:
+        return optimum_of(listing_of(model).chain)
+    except TooLargeError:
+        model.check_not_stuck(SETTLING_YEARS)  # the usual cause, and then no long run is of use
+        raise
 
 
-class RelocationOptimalValues(OptimalValues):
+class RelocationOptimalValues(ListedOptimalValues):
     """The `gain` of the whole fleet's chain, and the `pricing` that earns it."""
 
     crowding_label = "bays without a parked car at the origin"
@@ -40,7 +46,9 @@ class RelocationOptimalValues(OptimalValues):
             )
         self.most_crowded = int(model.layout.bays.max())
         self.gain, values = _optimum(scenario, price_levels)
-        self.pricing = CostPrices(model, [(whole_chain(model)[0], values)])
+        self.pricing = CostPrices(model, [(whole_states(model), values)])
+        a_year = abs(self.gain) * YEAR_HOURS
+        self.start_outlasts_a_year = bool(np.ptp(values[0]) > _SHARE_OF_A_YEAR * a_year)
 
     def quotes(self, observations: Observations) -> Quotes:
         return self.pricing.quotes(self.model.layout.read(observations))
@@ -60,25 +68,8 @@ class RelocationOptimalValues(OptimalValues):
         hired = slice(layout.stations, None)
         return layout.read(observations).counts[:, hired], layout.slot_hours[hired]
 
-    def mdp(self, prices: Floats) -> MDP:
-        layout, (states, chain) = self.model.layout, whole_chain(self.model)
-        if len(chain.rates) > 1 or not chain.rates.any():
-            raise CarShareError("this world has a finite model only under constant demand above 0")
-        rates, count = chain.rates[0], chain.hired.size
-        check_mdp_size(count, count**2 * len(prices) // 2)
-        # Until the next request, cars only park. So states with fewer cars out are done first.
-        waited = rates.sum() * np.eye(len(states))
-        for each in states.counts[:, layout.stations :].sum(axis=1).argsort():
-            waited[each] += chain.parking[each] @ waited[chain.parked[each]]
-            waited[each] /= rates.sum() + chain.parking[each].sum()
-        following = sparse.kron(waited, rates[None] / rates.sum(), "csr")
-        state, route = np.indices(chain.hired.shape).reshape(2, -1)
-        can_serve = layout.can_serve(states.counts).ravel()
-        seen = layout.observe(Request(states.counts[state], route, can_serve, np.zeros(count)))
-        terms = list(map(self.quotes(seen).terms, prices))
-        initial = following[states.place_of(layout.start)].toarray()[0]
-        hired = following[chain.hired.ravel().clip(0)]
-        return request_mdp(seen, terms, following[state], hired, initial)
+    def listing(self) -> Listing:
+        return listing_of(self.model)
 
 
 optimal_values_of = functools.lru_cache(maxsize=4)(RelocationOptimalValues)

@@ -6,10 +6,10 @@ programming over the stations shares out the fleet.
 
 import numpy as np
 
-from carshare_baselines.relocation.chains import States, chain_of, pace_of, station_states
+from carshare_baselines.chains.evaluation import Values
 from carshare_baselines.relocation.model import MAX_CELLS, MAX_WORK, Model
-from carshare_baselines.relocation.optimum import Optimum, solve_chain
 from carshare_baselines.relocation.pricing import CostPrices
+from carshare_baselines.relocation.states import States, chain_of, optimum_of, station_states
 from carshare_baselines.solution import TooLargeError
 from carshare_env.support.errors import WrongWorldError
 from carshare_env.support.types import Floats, Ints
@@ -45,23 +45,23 @@ def fixed_prices(model: Model) -> tuple[CostPrices, Ints]:
         states, (placed, optimum) = station_states(model, station), optima[station][cars]
         out_of_place = np.abs(states.counts.sum(axis=1) - cars)
         values = np.tile(-penalty * out_of_place, (len(optimum.values), 1))
-        values[:, states.keys.searchsorted(placed.keys)] = optimum.values
+        values[:, states.places_of(placed.keys)] = optimum.values
         groups.append((states, values))
     return CostPrices(model, groups, route_costs=-penalty * layout.is_move), placing
 
 
-def _by_level(model: Model, station: int) -> dict[int, tuple[States, Optimum]]:
+def _by_level(model: Model, station: int) -> dict[int, tuple[States, Values]]:
     """The optimum of a station's round trips, for each number of cars that it can hold."""
     layout, optima = model.layout, {}
     routes = np.flatnonzero((layout.origin == station) & ~layout.is_one_way)
     for cars in reversed(model.levels(station)):
         states = station_states(model, station, range(cars, cars + 1))
         chain = chain_of(model, states, routes)
-        events = pace_of(chain) * chain.cycle_hours * (len(chain.rates) > 1)
+        events = chain.pace * chain.cycle_hours * (len(chain.rates) > 1)
         cells = model.station_states(station) * (len(routes) + len(states.slots))
         if cells > MAX_CELLS or cells * events > MAX_WORK / layout.stations:
             raise TooLargeError("the stations are too large to place; give them fewer bays")
-        optima[cars] = states, solve_chain(chain)
+        optima[cars] = states, optimum_of(chain)
     return optima
 
 

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from carshare_baselines.price_worth import NO_OFFER, Quotes
-from carshare_baselines.relocation.chains import States, slot_keys
 from carshare_baselines.relocation.model import Model
+from carshare_baselines.relocation.states import States, slot_keys
 from carshare_env.engine.compiling import compiled, inlined
 from carshare_env.relocation.layout import Request
 from carshare_env.support.types import Floats, Ints, Observations
@@ -58,7 +58,7 @@ class CostPrices:
         for group, (states, _) in enumerate(groups):
             station_group[layout.slot_station[states.slots]] = group
         rows = max((len(values) for _, values in groups), default=2)
-        resampled = [_resampled(values, rows) for _, values in groups]
+        resampled = [_resampled(values[:, states.by_key], rows) for states, values in groups]
         self.tables = CostTables(
             origin=layout.origin,
             destination=layout.destination,
@@ -69,7 +69,7 @@ class CostPrices:
             first_slot=np.cumsum([0, *(len(states.slots) for states, _ in groups)]),
             slots=np.concatenate([none, *(states.slots for states, _ in groups)]),
             first_state=np.cumsum([0, *(len(states) for states, _ in groups)]),
-            keys=np.concatenate([none, *(states.keys for states, _ in groups)]),
+            keys=np.concatenate([none, *(states.keys[states.by_key] for states, _ in groups)]),
             values=np.ascontiguousarray(np.hstack([np.zeros((rows, 0)), *resampled])),
         )
 

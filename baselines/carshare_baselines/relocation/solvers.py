@@ -7,16 +7,18 @@ from dataclasses import replace
 import numpy as np
 
 from carshare_baselines.cache.store import kept
+from carshare_baselines.chains.best_found import exact_or_best_found
+from carshare_baselines.chains.flows import flows_at
+from carshare_baselines.chains.long_run import long_run_revenue
 from carshare_baselines.flat_search import best_single_price, with_one_price
 from carshare_baselines.price_worth import hourly_quotes
-from carshare_baselines.relocation.chains import whole_chain
 from carshare_baselines.relocation.decomposition import decomposed_prices, fluid_prices
 from carshare_baselines.relocation.model import Model, model_of
 from carshare_baselines.relocation.optimal_values import optimal_values_of
-from carshare_baselines.relocation.optimum import QUICK, solve_chain
 from carshare_baselines.relocation.placing import fixed_prices
 from carshare_baselines.relocation.pricing import CostPrices, FlatPrice
-from carshare_baselines.relocation.valuing import outcome_of, simulate, value
+from carshare_baselines.relocation.states import listing_of, optimum_of, whole_states
+from carshare_baselines.relocation.valuing import plan_run, simulate, value
 from carshare_baselines.simulation.seeds import Purpose
 from carshare_baselines.solution import Solution, TooLargeError
 from carshare_env import RelocationScenario
@@ -69,27 +71,26 @@ def optimal(
     scenario: RelocationScenario, *, price_levels: int | None = None, seed: int = 0
 ) -> Solution:
     """The optimum. For a fleet too large to list, the best of the others, with the bound."""
-    try:
+
+    def optimum() -> tuple[float, Solution]:
         values = optimal_values_of(scenario, price_levels)
-    except TooLargeError:
-        found = [fluid(scenario, price_levels=price_levels, seed=seed)]
-        for other in (decomposed, fixed) if _has_only_round_trips(scenario) else (decomposed,):
-            with suppress(TooLargeError):
-                found.append(other(scenario, price_levels=price_levels, seed=seed))
-        best = max(found, key=lambda solution: solution.revenue_per_hour)
-        return replace(best, best_found=True, bound=bound_of(scenario, price_levels))
-    solution, gain = value(values.model, values.pricing, seed), values.gain
-    return replace(solution, revenue_per_hour=gain, bound=gain, method="exact", interval=None)
+        return values.gain, value(values.model, values.pricing, seed)
+
+    solvers = (fluid, decomposed, fixed) if _has_only_round_trips(scenario) else (fluid, decomposed)
+    others = [
+        functools.partial(each, scenario, price_levels=price_levels, seed=seed) for each in solvers
+    ]
+    return exact_or_best_found(optimum, others, lambda: bound_of(scenario, price_levels))
 
 
 def quick_policy(model: Model) -> CostPrices:
     """Nearly the optimal policy if that is quick, or else a relaxation's. It is not valued."""
     if model.can_search:
-        states, chain = whole_chain(model)
         with suppress(TooLargeError):
-            return CostPrices(model, [(states, solve_chain(chain, QUICK).values)])
+            values = optimum_of(listing_of(model).chain, is_rough=True).values
+            return CostPrices(model, [(whole_states(model), values)])
     with suppress(TooLargeError):
-        return decomposed_prices(model, QUICK)[0]
+        return decomposed_prices(model, is_rough=True)[0]
     return fluid_prices(model)[0]
 
 
@@ -131,11 +132,13 @@ def _single_price(model: Model, price_levels: int | None, seed: int | None) -> f
     hourly_fees = layout.fee / layout.hours
 
     def revenue(price: float, rough: bool) -> float:
-        flat = Model(with_one_price(scenario, price), None)
         if seed is None:
-            return outcome_of(flat, CostPrices(flat), 1e-4 if rough else 1e-9).revenue
-        paths = simulate(flat, CostPrices(flat), _TUNING_REQUESTS, seed, Purpose.TUNING)[0]
-        return float(paths.revenue.mean())
+            chain, start = listing_of(model).chain, listing_of(model).start
+            flows = flows_at(chain, np.full((1, 1, layout.routes), price))
+            return long_run_revenue(chain, flows, start, 1e-4 if rough else 1e-9)
+        flat = Model(with_one_price(scenario, price), None)
+        plan = plan_run(flat, flat.settling_hours, _TUNING_REQUESTS, seed, Purpose.TUNING)
+        return float(simulate(flat, CostPrices(flat), plan)[0].revenue.mean())
 
     def ceiling(price: float) -> float:
         """No more than all who accept pay, nor than all cars at the best hourly pay."""

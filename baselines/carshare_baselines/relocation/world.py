@@ -6,6 +6,8 @@ from carshare_baselines.optimal_values import OptimalValues
 from carshare_baselines.relocation import solvers, valuing
 from carshare_baselines.relocation.model import model_of
 from carshare_baselines.relocation.optimal_values import optimal_values_of
+from carshare_baselines.relocation.settling import MovesWatch
+from carshare_baselines.simulation.settling import SettlingWatch
 from carshare_baselines.solution import Pricing, Solution
 from carshare_baselines.world import World
 from carshare_env import RelocationScenario
@@ -27,6 +29,9 @@ class RelocationWorld(World[RelocationScenario]):
 
     def settling_hours(self, scenario: RelocationScenario) -> float:
         return model_of(scenario, None).settling_hours
+
+    def settling_watch(self, scenario: RelocationScenario, fleets: int) -> SettlingWatch:
+        return MovesWatch(model_of(scenario, None), fleets)
 
     def quick_policy(self, scenario: RelocationScenario, price_levels: int | None) -> Pricing:
         return solvers.quick_policy(model_of(scenario, price_levels))

@@ -21,7 +21,7 @@ from carshare_env.scenarios.base import BaseScenario
 from carshare_env.support.progress import working
 from carshare_env.support.types import Actions, Flags, Floats, Ints, Observations
 
-_FEWEST_LANES, MOST_LANES = 32, 4096
+FEWEST_LANES, MOST_LANES = 32, 4096
 _MAX_OBSERVED = 1e11  # numbers, over all steps
 # The same, for a run that is longer than was asked for because its fleets must settle. It has few
 # lanes, so a step costs at least as much as this many numbers.
@@ -96,13 +96,13 @@ def plan_for(
         units = _repeating_units(scenario)
         warmup, most_fleets = round_up(settling_hours, units), most_lanes
     else:
-        units, warmup, most_fleets = [scenario.cycle_hours], 0.0, int(steps) + _FEWEST_LANES
+        units, warmup, most_fleets = [scenario.cycle_hours], 0.0, int(steps) + FEWEST_LANES
     plan = plan_fleets(
         all_hours,
         warmup,
         units,
         first_fleet_seed(seed, purpose),
-        fleets=(_FEWEST_LANES, most_fleets),
+        fleets=(FEWEST_LANES, most_fleets),
         warmups_counted=4,
         longest=min(1000 * warmup, MAX_EPISODE_HOURS / 2),
     )

@@ -69,6 +69,12 @@ def plan_paths(
     )
 
 
+def longest_warmup(scenario: BaseScenario) -> float:
+    """The longest that `plan_paths` takes."""
+    hours = min(MAX_PATH_REQUESTS / max(scenario.mean_rate, 1e-100), MAX_EPISODE_HOURS)
+    return hours / 2 - scenario.cycle_hours
+
+
 def play_paths(
     scenario: BaseScenario, paths: Plan, play: Callable[..., None], policy: tuple[object, ...]
 ) -> PathAverages:

@@ -1,15 +1,19 @@
-"""The station's optimal action values when prices are held."""
+"""The station's action values when prices are held: the optimal ones, and any policy's own."""
+
+import functools
 
 import numpy as np
 from scipy import sparse
 from scipy.linalg import expm
 
-from carshare_baselines.optimal_values import MDP, OptimalValues, check_mdp_size
-from carshare_baselines.solution import PriceTable, TooLargeError
+from carshare_baselines.fixed_point import settle
+from carshare_baselines.optimal_values import MDP, OptimalValues, PolicyValues, check_mdp_size
+from carshare_baselines.solution import Choices, PriceTable, TooLargeError
 from carshare_baselines.station.chains.holding import (
     chebyshev_nodes,
     interpolate,
     node_count,
+    node_weights,
     pull_held,
 )
 from carshare_baselines.station.market import Market
@@ -65,7 +69,7 @@ class HeldOptimalValues(OptimalValues):
         on_hire = np.rint(observations[:, 0].astype(float) * self.scenario.cars).astype(np.int64)
         return np.minimum(on_hire, self.passage.size - 1)
 
-    def _read(self, observations: Observations) -> tuple[Ints, Ints, Flags]:
+    def read(self, observations: Observations) -> tuple[Ints, Ints, Flags]:
         """The row, the cars on hire, and whether the day is still open."""
         rows = PriceTable(self.table, self.times, self.scenario.cycle_hours).rows(observations)
         return rows, self.crowding(observations), self.scenario.repeats | (observations[:, 1] < 1)
@@ -75,18 +79,23 @@ class HeldOptimalValues(OptimalValues):
         return _worth(rows, on_hire, np.array(prices), shares, self.nodes, self.paid, self.ahead)
 
     def best_prices(self, observations: Observations) -> Floats:
-        return self.table[self._read(observations)[:2]]
+        return self.table[self.read(observations)[:2]]
 
     def losses(self, observations: Observations, prices: Floats) -> Floats:
-        rows, on_hire, is_open = self._read(observations)
+        rows, on_hire, is_open = self.read(observations)
         return (self.best[rows, on_hire] - self._worth(rows, on_hire, prices)) * is_open
 
     def values(self, observations: Observations) -> Floats:
-        rows, on_hire, is_open = self._read(observations)
+        rows, on_hire, is_open = self.read(observations)
         return (self.best[rows, on_hire] + self.level[rows]) * is_open
 
     def step_losses(self, observations: Observations, prices: Floats, requests: Ints) -> Floats:
         return self.losses(observations, prices)
+
+    def policy_values(
+        self, choices: Choices, gamma: float | None, is_sampled: bool
+    ) -> PolicyValues:
+        return HeldPolicyValues(self, choices, gamma)
 
     def mdp(self, prices: Floats) -> MDP:
         scenario, line, size = self.scenario, self.passage.timeline, self.passage.size
@@ -125,6 +134,56 @@ class HeldOptimalValues(OptimalValues):
             whole = whole @ expm(span * generator)
         chances = np.where(whole[:-1, :-1] > 1e-17, whole[:-1, :-1], 0.0)
         return chances / chances.sum(axis=1)[:, None], whole[:-1, -1] * passage.pay(np.array(price))
+
+
+class HeldPolicyValues(PolicyValues):
+    """As the optimal ones, with the policy's own values at the end of each interval in `ahead`.
+
+    What the policy posts in a state becomes a weight on each node, so a draw costs no more.
+    """
+
+    def __init__(self, optimal: HeldOptimalValues, choices: Choices, gamma: float | None) -> None:
+        self._optimal, scenario, nodes = optimal, optimal.scenario, optimal.nodes
+        cars = np.arange(optimal.passage.size) * (1 / scenario.cars)
+        grid = np.stack(np.meshgrid(cars, optimal.times / scenario.cycle_hours), axis=-1)
+        self._weights, self._paid = np.zeros(optimal.paid.shape), np.zeros(optimal.table.shape)
+        for prices, chances in choices(grid.reshape(-1, 2).astype(np.float32)):
+            weights = chances * node_weights(nodes, scenario.acceptance(prices))
+            weights = weights.T.reshape(optimal.paid.shape)
+            self._weights += weights
+            self._paid += prices.reshape(self._paid.shape) * (weights * optimal.paid).sum(axis=2)
+        self._ahead, self._values = np.zeros(optimal.ahead.shape), np.zeros(optimal.table.shape)
+        settle(functools.partial(self._work_back, gamma), np.zeros(optimal.passage.size))
+
+    def _work_back(self, gamma: float | None, at_end: Floats) -> tuple[Floats, bool | None]:
+        """Fill in the tables by one pass. It gives the next `at_end`, and True if they stand."""
+        passage, nodes = self._optimal.passage, self._optimal.nodes
+        line, scenario, values = passage.timeline, passage.scenario, at_end
+        fees, factor = np.full(len(nodes), scenario.fee_per_hire), 1.0 if gamma is None else gamma
+        parts, to_come = line.decisions(), np.zeros(len(self._values))
+        for count, part in enumerate(reversed(parts), 1):
+            row = line.rows[part.start]
+            self._ahead[row] = pull_held(factor * values, fees, nodes, passage.course(part)).T
+            ahead = (self._weights[row] * self._ahead[row]).sum(axis=1)
+            values = self._values[row] = self._paid[row] + ahead
+            to_come[row] = count / len(parts)
+        if not scenario.repeats:
+            return values, True
+        gains, rounding = values - at_end, 1e-12 * np.abs(values).max()
+        if gamma is not None:
+            error = 1e-9 * (1 - gamma ** len(parts)) * np.abs(values).max()
+            return values, bool(np.abs(gains).max() <= error + rounding) or None
+        self._values -= gains.mean() * to_come[:, None]
+        self._ahead -= gains.mean() * to_come[:, None, None]
+        return values - values[0], bool(np.ptp(gains) <= 1e-9 * abs(gains[0]) + rounding) or None
+
+    def worths(self, observations: Observations, prices: Floats | None = None) -> Floats:
+        optimal = self._optimal
+        rows, on_hire, is_open = optimal.read(observations)
+        if prices is None:
+            return self._values[rows, on_hire] * is_open
+        shares, tables = optimal.scenario.acceptance(prices), (optimal.paid, self._ahead)
+        return _worth(rows, on_hire, np.array(prices), shares, optimal.nodes, *tables) * is_open
 
 
 @compiled

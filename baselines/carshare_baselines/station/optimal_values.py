@@ -1,15 +1,15 @@
 """The station's optimal values when each request has its own price."""
 
 import numpy as np
-from scipy import sparse
 
+from carshare_baselines.chains.listing import Listing
+from carshare_baselines.chains.policy_values import ListedOptimalValues
 from carshare_baselines.loss_queue import hire_costs
-from carshare_baselines.optimal_values import MDP, OptimalValues, check_mdp_size, request_mdp
 from carshare_baselines.price_worth import Quotes, best_sale
 from carshare_baselines.station.chains.birth_death import best_prices, free_shares
+from carshare_baselines.station.listing import listing_of
 from carshare_baselines.station.market import Market
 from carshare_baselines.station.schedules.induction import induce, sweep_requests
-from carshare_env import CarShareError
 from carshare_env.engine.compiling import compiled
 from carshare_env.engine.payments import hire_pay
 from carshare_env.responses.offers import accepted, offer_in
@@ -20,7 +20,7 @@ from carshare_env.support.types import Floats, Ints, Observations
 _FREE, _COST, _BEST_WORTH = range(3)
 
 
-class RequestOptimalValues(OptimalValues):
+class RequestOptimalValues(ListedOptimalValues):
     """Under changing demand, values are interpolated between the times of a fine grid."""
 
     crowding_label = "cars on hire"
@@ -96,28 +96,8 @@ class RequestOptimalValues(OptimalValues):
             fleet + (super().values(observations) - fleet) * self.free[self.crowding(observations)]
         )
 
-    def mdp(self, prices: Floats) -> MDP:
-        scenario, size = self.scenario, len(self.free)
-        if not (scenario.constant_demand and scenario.mean_rate):
-            raise CarShareError(
-                "a price for each request has a finite model only under constant demand above 0; "
-                "set reprice_minutes"
-            )
-        check_mdp_size(size, size * size * len(prices) / 2)
-        on_hire = np.arange(size)
-        observations = np.column_stack((on_hire * (1 / scenario.cars), 0 * on_hire)).astype(
-            np.float32
-        )
-        # Until the next request, cars only come back.
-        request_first = 1 / (1 + on_hire / (scenario.mean_hire_hours * scenario.mean_rate))
-        waited = np.diag(request_first)
-        for cars in range(1, size):
-            waited[cars] += (1 - request_first[cars]) * waited[cars - 1]
-        quotes = self.quotes(observations)
-        terms = [(self.free * shares, paid) for shares, paid in map(quotes.terms, prices)]
-        following = sparse.csr_matrix(waited)
-        hired = following[np.minimum(on_hire + 1, size - 1)]
-        return request_mdp(observations, terms, following, hired, waited[0])
+    def listing(self) -> Listing:
+        return listing_of(self.scenario)
 
 
 @compiled

@@ -57,11 +57,15 @@ def decision_times(scenario: Scenario) -> Floats | None:
         return None
     count = decision_count(scenario)
     if count is None or scenario.reprice_minutes is None:
-        steps = _steps_per_period(scenario)
-        return np.arange(len(scenario.rates) * steps) / steps * scenario.period_hours
+        return period_rows(scenario, _steps_per_period(scenario))
     if scenario.repeats:
         return np.linspace(0.0, scenario.cycle_hours, count, endpoint=False)
     return np.arange(count, dtype=float) * scenario.reprice_minutes / 60
+
+
+def period_rows(scenario: Scenario, steps: int) -> Floats:
+    """The times of a grid that divides each period into this many steps."""
+    return np.arange(len(scenario.rates) * steps) / steps * scenario.period_hours
 
 
 def period_starts(scenario: Scenario) -> Floats:

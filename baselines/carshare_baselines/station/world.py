@@ -1,27 +1,37 @@
 """The station as a `World`: one pool of cars, hired on the spot."""
 
+from dataclasses import replace
 from types import MappingProxyType
 
 import numpy as np
 from scipy.optimize import minimize_scalar
 
 from carshare_baselines.cache.store import kept
+from carshare_baselines.chains.asking import ask_finely
 from carshare_baselines.optimal_values import OptimalValues
 from carshare_baselines.sizing import Sizing, SizingRequest
-from carshare_baselines.solution import Pricing, Solution, UnknownOptimumError
+from carshare_baselines.solution import (
+    Pricing,
+    Solution,
+    TooLargeError,
+    UnknownOptimumError,
+    only_choice,
+)
 from carshare_baselines.station import solvers
 from carshare_baselines.station.chains.evaluation import evaluate_prices, value_table
 from carshare_baselines.station.held_optimal_values import HeldOptimalValues
+from carshare_baselines.station.listing import listing_of, unsettled_under
 from carshare_baselines.station.market import Market, hourly_fee
 from carshare_baselines.station.optimal_values import RequestOptimalValues
 from carshare_baselines.station.price_list_model import price_list_model
 from carshare_baselines.station.schedules import by_period
 from carshare_baselines.station.sizing import size_station
-from carshare_baselines.station.timeline import decision_times, exponential_twin
+from carshare_baselines.station.timeline import decision_times, exponential_twin, period_rows
 from carshare_baselines.world import PriceListModel, World
 from carshare_env import Scenario
 
 _MAX_ASKED = 50_000_000  # prices in a policy's table
+_MOST_CHECKED_WORK = 1e8  # events in a cycle × cars
 _BOUND_STEPS = 20_000
 
 
@@ -100,7 +110,16 @@ class StationWorld(World[Scenario]):
         steps: int | None,
     ) -> Solution | None:
         """Tabulate the policy by time and cars on hire, and value that table."""
-        times = decision_times(scenario)
+        times, unsettled = decision_times(scenario), None
+        if times is not None and scenario.reprice_minutes is None:
+            listing = listing_of(scenario)
+            if listing.chain.pace * scenario.cycle_hours * scenario.cars <= _MOST_CHECKED_WORK:
+                try:
+                    run = ask_finely(listing, only_choice(policy))[1]
+                except TooLargeError:
+                    return None
+                unsettled, rows = run.unsettled, max(len(run.spent), len(times))
+                times = period_rows(scenario, rows // len(scenario.rates))
         asked = np.zeros(1) if times is None else times
         if (scenario.cars + 1) * len(asked) > _MAX_ASKED:
             return None
@@ -111,7 +130,10 @@ class StationWorld(World[Scenario]):
         observations = grid.reshape(-1, 2).astype(np.float32)
         batches = np.array_split(observations, -(-len(observations) // 16_384))
         table = np.concatenate([policy(batch) for batch in batches]).reshape(len(asked), -1)
-        return value_table(scenario, table, times, seed, steps)
+        found = value_table(scenario, table, times, seed, steps)
+        if times is None and scenario.reprice_minutes is None:
+            unsettled = unsettled_under(scenario, table[0])
+        return replace(found, unsettled=unsettled) if found.method == "exact" else found
 
     def price_list_model(self, scenario: Scenario, seed: int) -> PriceListModel:
         return price_list_model(scenario, seed)

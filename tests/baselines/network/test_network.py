@@ -7,8 +7,7 @@ from scipy import stats
 
 from carshare_agents import baseline_agent, score
 from carshare_baselines import baselines_for, evaluate_prices, optimal, solve
-from carshare_baselines.network import decomposition
-from carshare_baselines.network.chains import limits
+from carshare_baselines.network import decomposition, limits
 from carshare_env import CarShareError, load_scenario
 
 

@@ -10,10 +10,11 @@ from scipy.optimize import linprog
 from carshare_agents import baseline_agent, score
 from carshare_baselines import optimal, solve
 from carshare_baselines.relocation import decomposition, model
-from carshare_baselines.relocation.chains import whole_chain
+from carshare_baselines.relocation.states import whole_states
 from carshare_baselines.solution import TooLargeError
 from carshare_baselines.worlds import world_of
 from carshare_env import CarShareError, load_scenario
+from carshare_env.relocation.layout import Layout
 
 ALWAYS = {"kind": "always"}
 CLIFF = {"kind": "curve", "prices": [2, 5, 5.1, 9], "shares": [1, 0.8, 0.3, 0]}
@@ -100,9 +101,7 @@ def test_the_optimum_is_that_of_a_linear_programme(random_relocation, seed):
     scenario = random_relocation(seed) if seed else commuters(**{"segments.errand.response": CLIFF})
     best, states = best_by_linear_programme(scenario, 4)
     assert optimal(scenario, price_levels=4).revenue_per_hour == pytest.approx(best, rel=1e-7)
-    assert (
-        model.Model(scenario, 4).states == len(whole_chain(model.Model(scenario, 4))[0]) == states
-    )
+    assert model.Model(scenario, 4).states == len(whole_states(model.Model(scenario, 4))) == states
 
 
 def test_the_example_of_the_guide():
@@ -266,3 +265,38 @@ def test_what_is_out_of_reach_is_refused():
 def test_metros_best_policy_is_within_three_percent_of_its_bound():
     best = optimal("metro")
     assert best.best_found and 0.97 * best.bound < best.interval[0] < best.interval[1] < best.bound
+
+
+@pytest.mark.parametrize(
+    ("changes", "is_move"),
+    [
+        ({}, True),
+        ({"fee_per_hire": -0.5}, False),
+        ({"fee_per_hire": -0.5, "is_move": True}, True),
+        ({"is_move": False}, False),
+        ({"fixed_price": 30}, False),
+    ],
+)
+def test_a_move_is_what_loses_money_unless_its_segment_says(changes, is_move):
+    scenario = commuters(**{f"segments.driver.{key}": value for key, value in changes.items()})
+    assert Layout(scenario).is_move.tolist() == [False, False, is_move]
+    assert load_scenario(scenario.to_dict()) == scenario
+
+
+def test_a_cleaning_cost_makes_no_move_where_the_price_may_be_0():
+    assert not optimal(commuters(min_price=0, **{"segments.driver.fee_per_hire": -0.5})).moves
+
+
+def test_a_round_trip_is_no_move():
+    with pytest.raises(CarShareError, match="errand is_move, so give it another station"):
+        commuters(**{"segments.errand.is_move": True})
+
+
+def test_a_station_with_very_many_lengths_of_hire_is_relaxed():
+    names = [f"spoke {place}" for place in range(40)]
+    segments = {}
+    for place, name in enumerate(names):
+        segments[f"from {name}"] = segment(name, {"hub": 1}, 0.2, 0.5 + place / 100, line(2, 8))
+        segments[f"to {name}"] = segment("hub", {name: 1}, 0.2, 0.5, line(2, 8))
+    scenario = relocation({"hub": (10, 40)} | dict.fromkeys(names, (1, 2)), segments)
+    assert 0 < decomposition.decomposed_prices(model.Model(scenario, None))[1] < 8 * 50

@@ -12,11 +12,12 @@ from carshare_agents import baseline_agent, score
 from carshare_agents.kinds.priced_agent import PricedAgent
 from carshare_agents.offline.task import logged_task
 from carshare_agents.references import FOUND_ELSEWHERE, optimal_values_of, references
-from carshare_agents.scoring.live import YEAR_HOURS, steps_in_year
+from carshare_agents.scoring.live import steps_in_year
 from carshare_baselines import Solution
 from carshare_baselines.cache.store import without_cache
 from carshare_baselines.registry import check_baseline
 from carshare_baselines.simulation.seeds import hidden_draw_seed
+from carshare_baselines.solution import YEAR_HOURS
 from carshare_baselines.worlds import ALL_BASELINES
 from carshare_env import CarShareError, draw_scenario
 from carshare_env.runtime.task import Task

@@ -85,7 +85,7 @@ def benchmark(
     as_json: AsJson = False,
 ) -> None:
     """Run agents on scenarios over many seeds, and write tables, plots and a page."""
-    from carshare_agents.scoring.live import YEAR_HOURS
+    from carshare_baselines.solution import YEAR_HOURS
     from carshare_env.runtime.task import load_task
     from carshare_env.support.errors import CarShareError, known_name, require_extra
     from carshare_env.worlds import PRESETS, PRICE_LEVELS, WORLDS

@@ -135,7 +135,7 @@ def check_output(path: Path, overwrite: bool) -> None:
 def _content(task: "Task", found: "Comparison") -> "Json":
     def figures(solution: "Solution") -> "Json":
         return {
-            key: kept
+            key: kept._asdict() if key == "unsettled" and kept else kept
             for key, kept in vars(solution).items()
             if key not in ("table", "times", "pricing", "stretches")
         }

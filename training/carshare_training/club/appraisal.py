@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from carshare_baselines.network.chains.evaluation import evaluate, for_each
+from carshare_baselines.network.evaluation import evaluate_part, for_each
 from carshare_baselines.network.optimal_values import network_of
 from carshare_baselines.network.parts import Part
 from carshare_baselines.network.pricing import SegmentPrices, ValuePrices
@@ -84,7 +84,7 @@ def _exact_revenue(club: NetworkScenario, tariff: Solution) -> float:
         if isinstance(policy, ValuePrices):  # it prices for the response of the part it is shown
             offers = policy.offers[part.segments]  # a fitted station makes one offer
             expected = replace(part, demand=part.demand._replace(offers=offers))
-        return evaluate(part, policy.table_for(expected)).revenue
+        return evaluate_part(part, policy.table_for(expected)).revenue
 
     return sum(for_each(earned, network_of(club, None).parts))
 

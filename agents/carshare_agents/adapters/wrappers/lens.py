@@ -37,6 +37,10 @@ class Lens:
             is_normaliser(layer) or _kind_of(layer) in _OBSERVING | _ACTING for layer in layers
         )
 
+    @property
+    def changes_actions(self) -> bool:
+        return bool(self._doing)
+
     def see(self, observations: Nested) -> Nested:
         """From the env's own observations to the agent's."""
         for change in self._seeing:

@@ -38,13 +38,18 @@ def split_by_price(shares: Floats, requests: float) -> tuple[Floats, Floats]:
     if len(nodes) <= 2 * node_count(requests, nodes[0], nodes[-1]):
         return nodes, (nodes[:, None] == shares).astype(float)
     nodes = chebyshev_nodes(requests, nodes[0], nodes[-1])
+    return nodes, node_weights(nodes, shares)
+
+
+def node_weights(nodes: Floats, shares: Floats) -> Floats:
+    """As (nodes, shares), the weights on Chebyshev nodes that interpolate at each share."""
     signs = (-1.0) ** np.arange(len(nodes))
     signs[[0, -1]] /= 2
     gaps = shares - nodes[:, None]
     on_node = np.abs(gaps) < 1e-200
     weights = signs[:, None] / np.where(on_node, 1.0, gaps)
     weights = np.where(on_node.any(axis=0), on_node, weights)
-    return nodes, weights / weights.sum(axis=0)
+    return weights / weights.sum(axis=0)
 
 
 @compiled

@@ -7,7 +7,7 @@ the same way on every machine.
 import math
 from collections.abc import Sequence
 
-from carshare_baselines.network.chains.evaluation import grid_rows
+from carshare_baselines.network.evaluation import grid_rows
 from carshare_baselines.network.parts import Part
 
 MAX_CELLS = 60_000_000  # states × (kinds + segments), over all parts

@@ -1,0 +1,33 @@
+"""The one rule for `optimal`: exact where the chain can be solved, or else the best found."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+
+from carshare_baselines.solution import Solution, TooLargeError
+
+Solver = Callable[[], Solution]
+
+
+def exact_or_best_found(
+    optimum: Callable[[], tuple[float, Solution]],
+    others: Sequence[Solver],
+    bound: Callable[[], float],
+) -> Solution:
+    """`optimum` gives the optimal gain, and the `Solution` of the policy that earns it.
+
+    Any of these may raise `TooLargeError`. This does too, if none is left.
+    """
+    try:
+        gain, solution = optimum()
+        return replace(solution, revenue_per_hour=gain, bound=gain, method="exact", interval=None)
+    except TooLargeError as error:
+        refusal, found = error, []
+    for solver in others:
+        try:
+            found.append(solver())
+        except TooLargeError as error:
+            refusal = error
+    if not found:
+        raise refusal
+    best = max(found, key=lambda solution: solution.revenue_per_hour)
+    return replace(best, best_found=True, bound=bound())
