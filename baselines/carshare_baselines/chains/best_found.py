@@ -19,6 +19,8 @@ def exact_or_best_found(
     """
     try:
         gain, solution = optimum()
+        if solution.interval is None:  # over a cycle, the gain has the error of its time steps
+            gain = max(gain, solution.revenue_per_hour)
         return replace(solution, revenue_per_hour=gain, bound=gain, method="exact", interval=None)
     except TooLargeError as error:
         refusal, found = error, []

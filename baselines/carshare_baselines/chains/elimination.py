@@ -43,7 +43,9 @@ def outcome_by_elimination(chain: Chain, flows: Flows, start: int) -> Outcome:
         by_row = spent[:, is_met] / shares[is_met]
         mean_hires[is_met] = np.einsum("rs,rsk->sk", by_row, flows.hires[:, is_met])
         chances = _steady_state(chain, mean_hires, start)
-        if np.abs(chances - shares).sum() <= _TOLERANCE:
+        # A fleet that is mostly stuck earns all that it does in states of little chance.
+        change, turnover = np.abs(chances - shares), np.abs(flows.earned).mean(axis=0)
+        if change.sum() <= _TOLERANCE and change @ turnover <= _TOLERANCE * (shares @ turnover):
             return outcome_of(flows, _lasting(spent), after)
         chances[is_met] *= after[is_met] / shares[is_met]
         chances /= chances.sum()

@@ -12,6 +12,7 @@ rounding error, and give the greatest.
 
 import math
 from collections.abc import Callable
+from contextlib import suppress
 
 import numpy as np
 
@@ -31,6 +32,19 @@ GAIN_TOLERANCE = 1e-9
 # Where cars hardly ever move, values grow until their rounding error would hide any mistake.
 _MOST_ROUNDING = 1e-7
 _MOST_IMPROVEMENTS, _MOST_MIXED_PASSES = 200, 300
+# A step of Runge-Kutta lasts an event, or this part of one if a cycle's events × cells are few.
+_FINE_STEPS, _CHEAP = 4, 20_000
+
+
+class UnsolvedError(TooLargeError):
+    """Policy iteration did not stop. `best` has the lowest ceiling on the gain that it found."""
+
+    def __init__(self, best: Values) -> None:
+        super().__init__("the optimal policy does not settle, since some hires are too rare")
+        self.best = best
+
+    def __reduce__(self) -> tuple[type["UnsolvedError"], tuple[Values]]:
+        return UnsolvedError, (self.best,)
 
 
 def solve_chain(
@@ -44,7 +58,7 @@ def solve_chain(
     Raises:
         TooLargeError: If they do not settle.
     """
-    values = np.zeros(chain.states) if guess is None else guess.copy()
+    values = np.zeros(chain.states) if guess is None else guess
     steady = _policy_iteration(chain.with_mean_demand(), values, tolerance)
     # Passes through the cycle would be slow to find what is worth moving once and for all.
     return steady if chain.is_steady else _over_cycle(chain, rows, steady.values[0], tolerance)
@@ -93,21 +107,27 @@ def _policy_iteration(chain: Chain, values: Floats, tolerance: float) -> Values:
     reach = 4 * _largest_sum(chain) if chain.may_split else math.inf
     # A step need not be exact, since the stopping rule is.
     precision = 1e-3 / math.sqrt(max(chain.longest_hire * chain.pace, 1.0))
-    for _ in range(_MOST_IMPROVEMENTS):
-        shares, slope = best_shares(chain, values)
-        if agree(slope, values):
-            return Values(float(slope.max()), np.stack((values, values)))
-        equations = SteadyEquations(chain, hires_at(chain, shares[None])[0], np.ptp(slope) / reach)
-        del shares  # which makes room for the solver's vectors
-        step = equations.values(slope - slope.mean(), precision)
-        reach *= 1.5 if np.ptp(step) > reach / 2 else 1.0
-        values += step - step[0]
-    raise TooLargeError("the optimal policy does not settle, since some hires are too rare")
+    lowest = math.inf, values
+    with suppress(TooLargeError):
+        for _ in range(_MOST_IMPROVEMENTS):
+            shares, slope = best_shares(chain, values)
+            if agree(slope, values):
+                return Values(float(slope.max()), np.stack((values, values)))
+            if slope.max() < lowest[0]:
+                lowest = float(slope.max()), values
+            hires = hires_at(chain, shares[None])[0]
+            del shares  # which makes room for the solver's vectors
+            equations = SteadyEquations(chain, hires, np.ptp(slope) / reach)
+            step = equations.values(slope - slope.mean(), precision)
+            reach *= 1.5 if np.ptp(step) > reach / 2 else 1.0
+            values = values + (step - step[0])
+    raise UnsolvedError(Values(lowest[0], np.stack((lowest[1], lowest[1]))))
 
 
 def _over_cycle(chain: Chain, rows: int, guess: Floats, tolerance: float) -> Values:
     table, agree = np.empty((rows + 1, chain.states)), _stopping_rule(chain, tolerance)
-    steps = math.ceil(chain.pace * chain.cycle_hours / rows)
+    events = chain.pace * chain.cycle_hours
+    steps = math.ceil(events / rows * (_FINE_STEPS if events * chain.offer.size < _CHEAP else 1))
 
     def one_pass(values: Floats) -> tuple[Floats, float | None]:
         table[-1] = values

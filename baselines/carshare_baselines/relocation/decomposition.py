@@ -32,7 +32,7 @@ from scipy.optimize import minimize
 from carshare_baselines.chains.chain import Chain
 from carshare_baselines.chains.evaluation import Values
 from carshare_baselines.chains.flows import hires_at
-from carshare_baselines.chains.optimum import GAIN_TOLERANCE, best_shares
+from carshare_baselines.chains.optimum import GAIN_TOLERANCE, UnsolvedError, best_shares
 from carshare_baselines.chains.steady import SteadyEquations
 from carshare_baselines.price_worth import Quotes
 from carshare_baselines.relocation.model import MAX_WORK, Model
@@ -84,7 +84,10 @@ class _Station:
     def solve_for_mean_demand(self) -> Floats:
         """Gives the hires per hour on each of its routes."""
         chain = self.chain.with_mean_demand()
-        self.optimum = optimum_of(chain, guess=self.optimum.values[0])
+        try:
+            self.optimum = optimum_of(chain, guess=self.optimum.values[0])
+        except UnsolvedError as error:  # any values give a ceiling, which is all that a bound needs
+            self.optimum = error.best
         hires = hires_at(chain, best_shares(chain, self.optimum.values[0])[0][None])[0]
         # Rare fresh starts make the answer unique, even if the prices split the chain.
         self.spent = SteadyEquations(chain, hires, 1e-9 * chain.pace).chances()
@@ -186,9 +189,12 @@ def decomposed_prices(model: Model, is_rough: bool = False) -> tuple[CostPrices,
     groups = _pooled_values(relaxed, best)
     if len(model.rates) > 1:
         for station in relaxed.stations:
-            bound -= station.optimum.gain
-            station.optimum = optimum_of(station.chain, is_rough, station.optimum.values[0])
-            bound += station.optimum.gain
+            try:
+                timed = optimum_of(station.chain, is_rough, station.optimum.values[0])
+            except TooLargeError:  # it keeps its values for mean demand, which prove nothing
+                bound = np.inf
+            else:
+                bound, station.optimum = bound + timed.gain - station.optimum.gain, timed
     groups += [(station.states, station.optimum.values) for station in relaxed.stations]
     return CostPrices(model, groups, costs), min(bound, fluid_bound)
 

@@ -13,7 +13,7 @@ from carshare_baselines.price_worth import Quotes
 from carshare_baselines.relocation.model import model_of
 from carshare_baselines.relocation.pricing import CostPrices
 from carshare_baselines.relocation.states import listing_of, optimum_of, whole_states
-from carshare_baselines.solution import SETTLING_YEARS, YEAR_HOURS, TooLargeError, count_text
+from carshare_baselines.solution import YEAR_HOURS, TooLargeError, count_text
 from carshare_env import RelocationScenario
 from carshare_env.support.types import Floats, Ints, Observations
 
@@ -22,12 +22,7 @@ _SHARE_OF_A_YEAR = 0.005  # which is within the noise of a year's takings
 
 @kept
 def _optimum(scenario: RelocationScenario, price_levels: int | None) -> Values:
-    model = model_of(scenario, price_levels)
-    try:
-        return optimum_of(listing_of(model).chain)
-    except TooLargeError:
-        model.check_not_stuck(SETTLING_YEARS)  # the usual cause, and then no long run is of use
-        raise
+    return optimum_of(listing_of(model_of(scenario, price_levels)).chain)
 
 
 class RelocationOptimalValues(ListedOptimalValues):

@@ -20,7 +20,7 @@ from carshare_baselines.relocation.pricing import CostPrices, FlatPrice
 from carshare_baselines.relocation.states import listing_of, optimum_of, whole_states
 from carshare_baselines.relocation.valuing import plan_run, simulate, value
 from carshare_baselines.simulation.seeds import Purpose
-from carshare_baselines.solution import Solution, TooLargeError
+from carshare_baselines.solution import SETTLING_YEARS, Solution, TooLargeError
 from carshare_env import RelocationScenario
 
 _TUNING_REQUESTS = 500_000
@@ -80,7 +80,10 @@ def optimal(
     others = [
         functools.partial(each, scenario, price_levels=price_levels, seed=seed) for each in solvers
     ]
-    return exact_or_best_found(optimum, others, lambda: bound_of(scenario, price_levels))
+    best = exact_or_best_found(optimum, others, lambda: bound_of(scenario, price_levels))
+    if best.best_found and best.unsettled:  # then nothing is known to measure an agent against
+        model_of(scenario, price_levels).check_not_stuck(SETTLING_YEARS)
+    return best
 
 
 def quick_policy(model: Model) -> CostPrices:

@@ -68,8 +68,11 @@ def with_tails(seed, periods=1, most_cars=3):
     random = np.random.default_rng(seed)
 
     def response():
-        if random.random() < 0.5:
-            return {"kind": "logit", "mean": random.uniform(3, 16), "scale": random.uniform(0.2, 2)}
+        kind, middle = random.random(), random.uniform(3, 16)
+        if kind < 0.55:
+            return {"kind": "logit", "mean": middle, "scale": np.exp(random.uniform(-1.9, 0.7))}
+        if kind < 0.7:
+            return {"kind": "curve", "prices": [middle, middle + 1], "shares": [0.9, 0.2]}
         return line(low := random.uniform(2, 9), low + random.uniform(1, 14))
 
     def trips(origin, end, fees):
@@ -80,6 +83,7 @@ def with_tails(seed, periods=1, most_cars=3):
             "mean_hire_hours": 2,
             "response": response(),
             "fee_per_hire": float(random.choice(fees)),
+            "fixed_price": [0, 18, None][random.choice(3, p=[0.06, 0.06, 0.88])],
         }
 
     names = "abc"[: random.integers(2, 4)]
@@ -88,7 +92,10 @@ def with_tails(seed, periods=1, most_cars=3):
     for place, name in enumerate(names):
         segments[f"round {name}"] = trips(name, name, [0, 3])
         segments[f"on from {name}"] = trips(name, names[place - 1], [0, -12, -40])
-    stations = {name: {"cars": int(own)} for name, own in zip(names, cars, strict=True)}
+    stations = {
+        name: {"cars": int(own), "bays": int(max(own, random.integers(1, 4)))}
+        for name, own in zip(names, cars, strict=True)
+    }
     keys = {"stations": stations, "segments": segments, "period_hours": 3}
     return load_scenario(PRICES | keys, world="relocation")
 
@@ -149,7 +156,8 @@ def test_no_policy_scores_above_the_bound(seed):
 
     names = ("single", "fluid", "decomposed")
     results = [solve(name, scenario, price_levels=levels) for name in names]
-    results.append(score(erratic, scenario, price_levels=levels))
+    if best.revenue_per_hour:  # or else a regret has no meaning
+        results.append(score(erratic, scenario, price_levels=levels))
     for result in results:
         assert result.method == "exact"
         assert result.revenue_per_hour <= best.bound + 1e-6 * abs(best.bound) + 1e-9
