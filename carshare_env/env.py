@@ -22,7 +22,7 @@ _FLOAT32 = np.dtype(np.float32)
 
 
 class CarShareEnv(PortableSpec, FollowsGenerator, gymnasium.Env[Observations, Any]):  # type: ignore[misc]
-    """Post the hourly price of a round-trip car-sharing fleet.
+    """Post the hourly price of a car-sharing fleet, in any of five worlds.
 
     A step is one request, or one repricing interval if the scenario has `reprice_minutes`.
 
@@ -31,16 +31,20 @@ class CarShareEnv(PortableSpec, FollowsGenerator, gymnasium.Env[Observations, An
     `price_levels`, `Discrete(price_levels)` over evenly spaced prices. NaN is an error.
 
     ## Observation Space
-    `Box(0, 1, (n,), float32)`. A station gives the share of the fleet on hire, and the position
-    in the day or cycle (0 under constant, repeating demand). A network and a booked fleet also
-    show the request: docs/network.md and docs/bookings.md list their entries.
+    `Box(0, 1, (n,), float32)`. Each world's page in docs names its fields.
+
+    - station: the share of the fleet on hire, and the position in the day or cycle.
+    - network: the cars out of each pool, the request's segment and pool, and that position.
+    - bookings: the calendar, the slots and the segment of the request, and the time.
+    - regimes: the share on hire, and the last customer's answer.
+    - relocation: the cars at and on their way to each station, the request, and the position.
 
     ## Rewards
     Price × hours + `fee_per_hire` for each hire, paid when it starts. With `reward="expected"`,
     the mean length takes the place of the drawn one.
 
     ## Starting State
-    An empty fleet, or for a station `reset(options={"cars_on_hire": k})`. Where each request is
+    No car on hire, or for a station `reset(options={"cars_on_hire": k})`. Where each request is
     priced, the clock stands at the first request. `reset(options={"scenario": {...}})` replaces
     scenario keys from that episode on.
 
@@ -52,6 +56,9 @@ class CarShareEnv(PortableSpec, FollowsGenerator, gymnasium.Env[Observations, An
     `scenario` (a preset's name, a path, a dict or a `Scenario`), `price_levels`,
     `episode_hours`, `reward`, `render_mode` (`human`, `rgb_array` or `ansi`), and any
     scenario key.
+
+    ## Version History
+    - v0: the dynamics that docs describes.
     """
 
     metadata: Json = {  # noqa: RUF012
