@@ -14,7 +14,13 @@ from carshare_baselines.world import Solver
 from carshare_baselines.worlds import ALL_BASELINES, WORLDS, is_built_in, world_of
 from carshare_env.runtime.loading import ScenarioSource, load_scenario
 from carshare_env.scenarios.base import BaseScenario
-from carshare_env.support.errors import CarShareError, WrongWorldError, known_name, unknown_name
+from carshare_env.support.errors import (
+    CarShareError,
+    WrongWorldError,
+    known_name,
+    unknown_name,
+    warn_user,
+)
 from carshare_env.support.progress import working
 from carshare_env.support.thread_pools import one_thread
 
@@ -43,7 +49,7 @@ def solve(
     """Run the baseline called `name`, one of `baselines_for(scenario)`, with its own options."""
     solution = solve_silently(name, scenario, price_levels=price_levels, **options)
     if solution.unsettled:
-        solution.unsettled.warn(f"the {name} baseline's", solution.revenue_per_hour)
+        warn_user(solution.unsettled.warning(f"the {name} baseline's", solution.revenue_per_hour))
     return solution
 
 

@@ -9,7 +9,6 @@ import numpy as np
 from scipy.special import stdtrit
 
 from carshare_env import CarShareError, Scenario
-from carshare_env.support.errors import warn_user
 from carshare_env.support.notebooks import html_table, with_interval
 from carshare_env.support.types import Floats, Ints, Observations
 
@@ -68,8 +67,8 @@ class Unsettled(NamedTuple):
     first_year_per_hour: float | None = None
     interval: tuple[float, float] | None = None
 
-    def warn(self, whose: str, revenue_per_hour: float) -> None:
-        """Say that no fleet is known to earn the long-run figure of `whose` prices."""
+    def warning(self, whose: str, revenue_per_hour: float) -> str:
+        """Says that no fleet is known to earn the long-run figure of `whose` prices."""
         first_year, figure = self.first_year_per_hour, f"{revenue_per_hour:.5g} an hour"
         if first_year is not None and self.interval is None:
             effect = f"a fleet takes over ten years to settle at {figure}"
@@ -79,7 +78,7 @@ class Unsettled(NamedTuple):
             effect += (
                 f"; in its first year it earns {with_interval(first_year, self.interval, '.5g')}"
             )
-        warn_user(f"under {whose} prices some hires or moves are so rare that {effect}")
+        return f"under {whose} prices some hires or moves are so rare that {effect}"
 
 
 @dataclass(frozen=True, eq=False)

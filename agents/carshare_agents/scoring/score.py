@@ -149,16 +149,24 @@ def report(task: Task, value: Solution | Estimate) -> Score:
 
 
 def warn_if_unsettled(task: Task, result: Score) -> None:
-    """Warn if the agent's long run, or one that it is measured against, may never be seen."""
+    """Give the `unsettled_warnings`."""
+    for warning in unsettled_warnings(task, result):
+        warn_user(warning)
+
+
+def unsettled_warnings(task: Task, result: Score) -> list[str]:
+    """One for the agent's long run, and for each that it is set beside, if it may never be seen."""
     flat, best = references(task.scenario, task.price_levels)
     policies: dict[str, Score | Solution] = {
         "agent": result,
         "best policy": best,
         "flat fare": flat,
     }
-    for name, each in policies.items():
-        if each.unsettled:
-            each.unsettled.warn(f"the {name}'s", each.revenue_per_hour)
+    return [
+        each.unsettled.warning(f"the {name}'s", each.revenue_per_hour)
+        for name, each in policies.items()
+        if each.unsettled
+    ]
 
 
 def _shortfall_interval(value: Solution | Estimate, best: Solution) -> tuple[float, float] | None:

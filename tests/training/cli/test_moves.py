@@ -62,3 +62,19 @@ def test_a_learner_nears_the_optimum_and_is_stored(carshare, random_relocation, 
     ran = carshare(f"train own.json --algo {algo} --steps 3e5 --out run {more}")
     assert ran.status == 0, ran.err
     assert score(load_agent("run"), scenario).gap_closed > 0.9
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("always:under the")
+def test_commands_say_when_a_fleet_would_never_see_its_long_run(carshare):
+    tail = {"kind": "logit", "mean": 6, "scale": 0.3}
+    keys = {f"segments.move_{name}.response": tail for name in ("centre", "suburb", "campus")}
+    keys |= {f"segments.{name}.arrival_rate": 1 for name in ("centre", "suburb", "campus")}
+    write(load_scenario("shuttle", **keys, **{"stations.centre.cars": 0}))
+    solved = carshare("solve own.json --method single --json")
+    first_year = solved.json["baselines"]["single"]["unsettled"]["first_year_per_hour"]
+    assert "ten years to settle at" in solved.err and f"earns {first_year:.5g}" in solved.err
+    ran = carshare("benchmark --agents single --envs own.json --seeds 1 --workers 1 --out o --json")
+    assert ran.json["summary"][0]["runs_with_warnings"] == 1
+    (run,) = json.loads(Path("o/results.json").read_text())["runs"]
+    assert run["result"]["unsettled"]["first_year_per_hour"] == first_year

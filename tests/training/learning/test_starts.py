@@ -106,6 +106,7 @@ def test_a_short_search_keeps_to_its_steps():
         ("train club --start-from single --algo dqn", "dqn cannot"),
         ("train club --algo search", "--start-from"),
         ("train hubs --start-from alon", "alone"),
+        ("train club --algo search --param start_from={a=1}", "must name a baseline"),
         ("train club --algo search --start-from single --param n_envs=3", "even"),
         ("train club --param check_steps=10", "--start-from"),
         ("train club --start-from single --param check_steps=-1", "check_steps"),

@@ -13,6 +13,7 @@ from carshare_agents.kinds.priced_agent import PricedAgent
 from carshare_agents.offline.task import logged_task
 from carshare_agents.references import FOUND_ELSEWHERE, optimal_values_of, references
 from carshare_agents.scoring.live import steps_in_year
+from carshare_agents.scoring.score import unsettled_warnings
 from carshare_baselines import Solution
 from carshare_baselines.cache.store import without_cache
 from carshare_baselines.registry import check_baseline
@@ -248,6 +249,8 @@ def run_job(job: Job) -> Outcome:
         "curve": trained.curve,
         "versions": package_versions(),
     }
+    if unsettled := unsettled_warnings(task, trained.score):
+        result["warnings"] = [*result.get("warnings", ()), *unsettled]
     return Outcome(result, trained.plain_agent(task))
 
 
