@@ -9,7 +9,7 @@ import numpy as np
 from peers import LANES, random_actions, vector_env
 from timing import Row, print_rows, race, ratio
 
-from carshare_agents import RecordRegretVector, oracle, score
+from carshare_agents import RecordRegretVector, load_agent, oracle, score
 from carshare_agents.scoring.gauge import SCORE_STEPS
 from carshare_baselines.simulation.monte_carlo import Meter, plan_for, rewards, run_bare
 from carshare_baselines.simulation.seeds import Purpose
@@ -65,11 +65,25 @@ def recording(name: str, steps: int) -> Row:
     )
 
 
+def own_values(name: str) -> Row:
+    truth, agent = oracle(name), load_agent(f"ppo-{name}")
+    seconds = []
+    for gamma in (0.9, 0.99, None):  # the first loads the compiled code
+        start = time.perf_counter()
+        truth.evaluate(agent, gamma)
+        seconds.append(time.perf_counter() - start)
+    return (
+        f"`evaluate` of PPO's neural network on {name}, with a discount / without",
+        f"{seconds[1]:.2f} / {seconds[2]:.2f} s",
+    )
+
+
 def measure() -> Iterator[Row]:
     yield sharpness("Steady", 0.085)
     yield sharpness("Day", 0.065)
     for name, steps in (("Steady", 1000), ("Day", 72), ("Hubs", 200), ("Vans", 200)):
         yield recording(name, steps)
+    yield from map(own_values, ("Club", "Hubs", "Oneway"))
 
 
 if __name__ == "__main__":

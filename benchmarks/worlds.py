@@ -102,7 +102,7 @@ def scoring() -> Iterator[Row]:
     from carshare_training.learning.models import build_env, build_model
 
     torch.set_num_threads(1)
-    for preset in ("Hubs", "City", "Vans", "Diary"):
+    for preset in ("Hubs", "Oneway", "Shuttle", "City", "Vans", "Diary"):
         task = load_task(preset)
         recipe = Recipe.build("ppo", task)
         model = build_model(recipe, build_env(recipe))

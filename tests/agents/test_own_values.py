@@ -1,5 +1,8 @@
 """`oracle.evaluate`, against the exported model and against the env's own rewards."""
 
+import runpy
+from pathlib import Path
+
 import gymnasium as gym
 import numpy as np
 import pytest
@@ -196,3 +199,10 @@ def test_an_observation_that_no_env_shows_is_refused():
     own = oracle("oneway").evaluate(wavy, 0.9)
     with pytest.raises(CarShareError, match="do not add up"):
         own.value(np.ones(oracle("oneway").task.observation_size))
+
+
+@pytest.mark.slow
+def test_the_guides_script_finds_whole_returns_noisier_than_one_step():
+    script = runpy.run_path(str(Path(__file__).parents[2] / "examples" / "critic_error.py"))
+    one_step, whole = (script["errors_after_training"](each, 0, 100_000)[1] for each in (0, 1))
+    assert 1.5 * one_step < whole
