@@ -25,12 +25,14 @@ nav:
   - Guides:
       - The environment: environment.md
       - Scenarios: scenarios.md
+      - The station: station.md
       - The network: network.md
       - Bookings: bookings.md
       - Hidden regimes: regimes.md
       - Relocation: relocation.md
       - Scoring: scoring.md
       - The oracle: oracle.md
+      - Judging a critic: critics.md
       - Training: training.md
       - Benchmark: benchmark.md
       - Judging from a log: offline.md

@@ -105,3 +105,9 @@ def test_a_broken_link_is_caught(tmp_path):
     page = tmp_path / "page.md"
     page.write_text("# A `title`\n[a](#a-title) [b](page.md#none) [c](gone.md) [d](mailto:x)")
     assert broken_links(page) == ["page.md#none", "gone.md"]
+
+
+@pytest.mark.parametrize("world", ["network", "bookings", "regimes", "relocation"])
+def test_every_worlds_page_has_the_same_headings(world):
+    own, station = (prose_of(ROOT / f"docs/{name}.md") for name in (world, "station"))
+    assert re.findall(r"(?m)^## .*", own) == re.findall(r"(?m)^## .*", station)
