@@ -20,13 +20,13 @@ class Oracle:
     """What `oracle` returns. Its methods take the env's own observations: a batch, or just one."""
 
     def __init__(self, task: Task, env: Env = None) -> None:
-        self.task, self._env = task, env
+        self.task, self._env, self._is_wrapped = task, env, env is not None
         self.truth = optimal_values_of(task.scenario, task.price_levels)
         self._follower = self.truth.follower()
 
     def __reduce__(self) -> tuple[type["Oracle"], tuple[Task], Json]:
-        # The values can be large, and are found again.
-        return Oracle, (self.task,), {"_follower": self._follower}
+        # The values can be large, and are found again. A user's env may not pickle.
+        return Oracle, (self.task,), {"_follower": self._follower, "_is_wrapped": self._is_wrapped}
 
     def step_loss(self, observations: Observations, prices: Floats, requests: Ints) -> Floats:
         """For whoever records regret: the losses of one step of each lane, step after step."""
@@ -77,6 +77,10 @@ class Oracle:
             deterministic: False values a model as it samples.
             vecnormalize: As for `score`.
         """
+        if self._is_wrapped and self._env is None:
+            raise CarShareError(
+                "a copy of an oracle lacks the wrappers of its env; make it again from that env"
+            )
         return own_values(
             agent, self.task, self._env, self.truth, gamma, deterministic, vecnormalize
         )

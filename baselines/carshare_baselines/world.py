@@ -106,6 +106,10 @@ class World(ABC, Generic[ScenarioType]):
         """
         return None
 
+    def is_slow_to_ask(self, scenario: ScenarioType) -> bool:
+        """Whether an agent that takes one observation at a time is better simulated than asked."""
+        return False
+
     def revenue_measure(
         self, scenario: ScenarioType, price_levels: int | None
     ) -> tuple[Measure, float]:

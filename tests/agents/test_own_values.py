@@ -1,5 +1,6 @@
 """`oracle.evaluate`, against the exported model and against the env's own rewards."""
 
+import copy
 import runpy
 from pathlib import Path
 
@@ -171,6 +172,26 @@ def test_the_agent_acts_through_the_oracles_wrappers_and_is_valued_as_it_was():
     own = oracle(env).evaluate(lambda seen: np.full(len(seen), level[0]), 0.9)
     level[0] = 0.1
     assert own.value(seen) == pytest.approx(oracle(SMALL).evaluate(lambda _: 0.5, 0.9).value(seen))
+
+
+def test_a_copy_of_that_oracle_does_not_drop_them():
+    truth = oracle(gym.wrappers.RescaleAction(gym.make(SMALL), np.float32(0), np.float32(1)))
+    with pytest.raises(CarShareError, match="lacks the wrappers"):
+        copy.deepcopy(truth).evaluate(wavy)
+
+
+def test_a_model_with_a_predict_of_its_own_is_not_taken_for_its_policy():
+    class Flat(PPO):
+        def predict(self, seen, deterministic):
+            return super().predict(seen)[0].clip(0.5, 0.501)
+
+    truth, seen = oracle(SMALL), np.float32([0.5, 0])
+    own = truth.evaluate(Flat("MlpPolicy", gym.make(SMALL), seed=0), 0.9, deterministic=False)
+    assert own.value(seen) == pytest.approx(truth.evaluate(lambda _: 0.5, 0.9).value(seen), 1e-2)
+
+
+def test_without_demand_there_is_nothing_to_earn():
+    assert oracle(SMALL, arrival_rate=0).evaluate(wavy, 0.9).value([0, 0]) == 0
 
 
 class Remembers:

@@ -20,6 +20,9 @@ def known_choices(policy: Policy) -> Choices | None:
     is_known = kind in ("CategoricalDistribution", "DiagGaussianDistribution")
     if not (is_known and policy.samples and policy.acts_plainly):
         return None
+    calls = (getattr(policy.caller.agent, "predict", None), network.predict, network._predict)
+    if not all(getattr(each, "__module__", "").startswith("stable_baselines3.") for each in calls):
+        return None  # the user's own code may do more than draw
     import torch
 
     task = policy.task

@@ -85,7 +85,8 @@ def _value(
             _warn_unless_it_samples(player)
         value: Solution | Estimate | None = _known_value(setting, not (seed or steps))
         references(scenario, price_levels)  # which may refuse, before the agent is played
-        if value is None and player.pricing is not None:
+        is_slow = not player.policy.takes_batch and world_of(scenario).is_slow_to_ask(scenario)
+        if value is None and player.pricing is not None and not is_slow:
             try:
                 value_policy = world_of(scenario).value_policy
                 value = value_policy(scenario, price_levels, player.pricing, seed, table_steps)

@@ -3,6 +3,7 @@
 Under changing demand it is asked in the middle of each row of a time grid. It is then asked again
 at random times, in the states that the fleet meets. By its own values, those answers show what the
 table gains or loses against the agent itself. If that may be over 0.02%, the grid is made finer.
+So it is, while there is room, if that is surely over 0.003%.
 """
 
 import math
@@ -18,8 +19,9 @@ from carshare_baselines.solution import Choices, TooLargeError
 from carshare_env.support.types import Floats, Ints
 
 MAX_ASKED = 8_000_000  # rows × states × streams
-_FIRST_ASKED, _MOST_ROWS, _ROWS_AN_HOUR = 1_500_000, 50_000, (1, 4, 12, 60)
-_BATCH, _SPOT_CHECKS, _TABLE_ERROR = 16_384, 32_768, 2e-4
+_FIRST_ASKED, _MOST_ROWS, _ROWS_AN_HOUR = 1_500_000, 50_000, (1, 2, 4, 12, 60)
+_BATCH, _SPOT_CHECKS = 16_384, 32_768
+_MOST_ERROR, _WANTED_ERROR = 2e-4, 3e-5  # of the money that changes hands
 
 
 class Answers(NamedTuple):
@@ -35,12 +37,21 @@ def ask_finely(listing: Listing, choices: Choices) -> tuple[Answers, LongRun]:
     Raises:
         TooLargeError: If that grid has too many cells, or the long run is out of reach.
     """
+    found = None
     for rows in grids(listing):
         answers = ask(listing, choices, rows)
         run = long_run(listing.chain, flows_from(listing.chain, *answers), listing.start)
-        if listing.chain.is_steady or _holds_between_rows(listing, choices, answers, run):
-            return answers, run
-    raise TooLargeError("the agent's prices change too sharply in time to be listed")
+        error, doubt = _error_between_rows(listing, choices, answers, run)
+        if error + doubt <= _MOST_ERROR:
+            found = answers, run
+            if error - doubt <= _WANTED_ERROR:
+                break
+    if found is None:
+        raise TooLargeError(
+            "the agent's prices change too sharply in time to be listed for this fleet; "
+            "let them change on the hour, or use a shorter cycle or fewer cars"
+        )
+    return found
 
 
 def grids(listing: Listing) -> Iterator[int]:
@@ -85,13 +96,20 @@ def _terms(
     return totals
 
 
-def _holds_between_rows(listing: Listing, choices: Choices, answers: Answers, run: LongRun) -> bool:
-    """Each spot is asked at two times, mirrored in its row, so that a steady slope cancels."""
+def _error_between_rows(
+    listing: Listing, choices: Choices, answers: Answers, run: LongRun
+) -> tuple[float, float]:
+    """The size of the table's error, and two standard errors of that, as shares of the turnover.
+
+    Each spot is asked at two times, mirrored in its row, so that a steady slope cancels.
+    """
+    if listing.chain.is_steady:
+        return 0.0, 0.0
     rows, random = len(run.spent), np.random.default_rng(0)
     requests = run.spent.clip(0)[:, :, None] * listing.chain.rates_by_row(rows)[:, None]
     requests *= listing.chain.offer >= 0
     if not (per_hour := requests.sum()):
-        return True
+        return 0.0, 0.0
     spots = random.choice(requests.size, _SPOT_CHECKS, p=requests.ravel() / per_hour)
     row, states, streams = np.unravel_index(spots, requests.shape)
     offsets = random.uniform(0, 0.5, _SPOT_CHECKS)
@@ -104,6 +122,5 @@ def _holds_between_rows(listing: Listing, choices: Choices, answers: Answers, ru
     costs = values[row, states] - values[row, listing.hired(states, streams)]
     # A hire into a state that the table never reaches has no cost, and fails the check.
     errors = per_hour * (more_pay - np.where(more_hires == 0, 0.0, more_hires * costs))
-    error = abs(errors.mean()) + 2 * errors.std() / math.sqrt(_SPOT_CHECKS)
-    turnover = np.vdot(requests, np.abs(answers.pays))
-    return bool(error <= _TABLE_ERROR * turnover)
+    errors /= max(np.vdot(requests, np.abs(answers.pays)), 1e-99)
+    return abs(errors.mean()), 2 * errors.std() / math.sqrt(_SPOT_CHECKS)

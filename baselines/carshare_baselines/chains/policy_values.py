@@ -61,7 +61,8 @@ class RequestPolicyValues(PolicyValues):
             (1 - along) * table[row, each] + along * table[row + 1, each]
             for each in (states, self._listing.hired(states, streams))
         )
-        is_open = self._listing.chain.repeats | (positions < 1)
+        chain = self._listing.chain
+        is_open = (chain.repeats | (positions < 1)) & chain.rates.any()
         return (pays + self._gamma * (kept + shares * (hired - kept))) * is_open
 
 

@@ -7,10 +7,13 @@ from carshare_baselines.relocation import solvers, valuing
 from carshare_baselines.relocation.model import model_of
 from carshare_baselines.relocation.optimal_values import optimal_values_of
 from carshare_baselines.relocation.settling import MovesWatch
+from carshare_baselines.relocation.states import listing_of
 from carshare_baselines.simulation.settling import SettlingWatch
 from carshare_baselines.solution import Pricing, Solution
 from carshare_baselines.world import World
 from carshare_env import RelocationScenario
+
+_MOST_ASKED_ONE_BY_ONE = 2_000_000  # times × states × routes
 
 
 class RelocationWorld(World[RelocationScenario]):
@@ -46,6 +49,12 @@ class RelocationWorld(World[RelocationScenario]):
 
     def value_flat(self, scenario: RelocationScenario, price: float, seed: int = 0) -> Solution:
         return solvers.value_flat(scenario, price, seed)
+
+    def is_slow_to_ask(self, scenario: RelocationScenario) -> bool:
+        model = model_of(scenario, None)
+        if not model.can_list:
+            return False
+        return listing_of(model).rows * listing_of(model).chain.offer.size > _MOST_ASKED_ONE_BY_ONE
 
     def value_policy(
         self,

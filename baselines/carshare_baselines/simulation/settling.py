@@ -34,7 +34,8 @@ def run_until_settled(
     """
     while True:
         result, needed = run(warmup)
-        if needed <= warmup or needed > longest:
+        # A warm-up that is nearly enough still gives a far better figure.
+        if needed <= warmup or warmup >= longest or needed > 2 * longest:
             return result, needed <= warmup
         warmup = min(2 * needed, longest)
 

@@ -215,6 +215,25 @@ def test_a_simulation_that_cannot_settle_says_so():
         trial.score()
 
 
+@pytest.mark.filterwarnings("ignore:under the flat")
+def test_moves_that_are_soon_undone_do_not_hide_a_rare_one_that_lasts():
+    def to_and_fro(seen):
+        at_depot = np.rint(3 * (seen[:, 1] + seen[:, 4]))
+        is_wanted = (seen[:, -6] > 0.5) & (at_depot == 0) | (seen[:, -5] > 0.5) & (at_depot == 1)
+        return np.where(is_wanted, -0.7, no_moves(seen))
+
+    with pytest.warns(UserWarning, match="agent's .* unsettled"):
+        score(Simulated(to_and_fro), logit_tails(1.2), steps=50_000)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["optimal", "decomposed"])
+def test_a_baseline_of_shuttle_scores_the_same_in_a_function(name):
+    agent = baseline_agent(name, "shuttle")
+    wrapped = score(lambda seen: agent.predict(seen)[0], "shuttle")
+    assert wrapped.revenue_per_hour == pytest.approx(agent.solution.revenue_per_hour, rel=3e-5)
+
+
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:under the flat")
 def test_it_gives_the_first_year_if_it_can():
@@ -242,7 +261,7 @@ def test_an_agent_that_hardly_moves_cars_on_shuttle():
         return (seen[:, -11:-5] @ np.array([12, 12, 9, 19.9, 20, 20]) - 11) / 9
 
     exact, played = score(agent, "shuttle"), score(Simulated(agent), "shuttle")
-    assert (exact.method, played.method, played.unsettled) == ("exact", "simulated", None)
+    assert (exact.method, played.method) == ("exact", "simulated")
     assert abs(played.revenue_per_hour - exact.revenue_per_hour) < np.ptp(played.interval) < 0.3
 
 
