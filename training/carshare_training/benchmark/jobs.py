@@ -27,7 +27,8 @@ from carshare_env.support.types import Floats, Json, JsonView, Observations
 from carshare_training.benchmark.factories import NAME_STEPS, load_factory, run_factory, takes_steps
 from carshare_training.benchmark.live import live_recipe, live_year
 from carshare_training.benchmark.offline import load_estimator, run_estimator
-from carshare_training.learning.recipe import ALGORITHMS, Recipe
+from carshare_training.learning.learners import LEARNERS
+from carshare_training.learning.recipe import Recipe
 from carshare_training.learning.runs import package_versions
 from carshare_training.learning.training import Trained, check_recipe, train
 
@@ -150,8 +151,8 @@ def plan_jobs(
             load_estimator(agent)
         elif ":" in agent:
             load_factory(agent, steps)
-        elif agent not in (*ALGORITHMS, *ALL_BASELINES):
-            raise unknown_name("agent", agent, [*ALGORITHMS, *ALL_BASELINES, "module:factory"])
+        elif agent not in (*LEARNERS, *ALL_BASELINES):
+            raise unknown_name("agent", agent, [*LEARNERS, *ALL_BASELINES, "module:factory"])
         refusals, budget = [], steps if ":" in agent else None
         for name, task in tasks.items():
             try:
@@ -170,7 +171,7 @@ def plan_jobs(
     if factories and not (has_learner or any(map(takes_steps, factories))):
         raise CarShareError(f"{factories[0]} cannot be told of --steps; {NAME_STEPS}")
     if overrides and not has_learner:
-        raise CarShareError(f"--param is for {', '.join(ALGORITHMS)}; name one, or leave it out")
+        raise CarShareError(f"--param is for {', '.join(LEARNERS)}; name one, or leave it out")
     return [
         replace(job, seed=seed, recipe=job.recipe and replace(job.recipe, seed=seed))
         for seed in seeds
@@ -188,7 +189,7 @@ def _recipe_for(
 ) -> Recipe | None:
     if agent in ALL_BASELINES:
         check_baseline(agent, task.scenario)
-    if agent not in ALGORITHMS or track.name == "offline":
+    if agent not in LEARNERS or track.name == "offline":
         return None
     recipe = (
         live_recipe(agent, task, seed, overrides)

@@ -10,22 +10,24 @@ from carshare_env import CarShareError
 from carshare_env.runtime.task import Task
 from carshare_env.support.types import JsonView
 from carshare_training.benchmark.factories import load_factory, seed_everything
-from carshare_training.hyperparams.live import live_settings, live_start_settings
+from carshare_training.hyperparams.live import with_a_start
 from carshare_training.learning.curve import curve_point
-from carshare_training.learning.recipe import NEURAL, Recipe
+from carshare_training.learning.learners import LEARNERS
+from carshare_training.learning.recipe import Recipe
 from carshare_training.learning.training import Trained, learning
 
 
 def live_recipe(algo: str, task: Task, seed: int, overrides: JsonView) -> Recipe:
     """A learner's recipe for one year of one fleet."""
-    if algo == "search":
-        raise CarShareError("the live track has one real fleet, and search needs pairs of them")
+    changes, steps = LEARNERS[algo].live_changes, steps_in_year(task)
+    if changes is None:
+        raise CarShareError(f"the live track has one real fleet, and {algo} needs pairs of them")
     asked = {key.partition(".")[0] for key in overrides}
     for key in asked & {"n_envs", "env_kwargs", "check_steps"}:
         raise CarShareError(f"the live track has one real fleet, so it takes no {key}")
-    settings = live_settings(algo, steps := steps_in_year(task))
+    settings = {"n_timesteps": steps, "n_envs": 1, "env_kwargs": {}, **changes(steps)}
     if "start_from" in overrides:
-        settings |= live_start_settings(steps)
+        settings |= with_a_start(steps)
     return Recipe.build(algo, task, seed, None, {**settings, **overrides})
 
 
@@ -52,7 +54,7 @@ def _learn(agent: str, year: Year, seed: int, recipe: Recipe | None) -> Any:
         factory, env = load_factory(agent), LiveEnv(year)
         seed_everything(env, seed)
         made = factory(env, seed)
-    elif agent in NEURAL:
+    elif recipe.learner.model:
         from carshare_training.learning.models import build_env, build_model
 
         made = build_model(recipe, build_env(recipe, single=LiveEnv(year)))

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
 SOME_RUNS_FAILED = 1
 # By track. Each runs only in the worlds that it applies to.
-_LEARNERS = {
+_USUAL_AGENTS = {
     "final": ["ppo", "tabular", "estimate", "opportunity"],
     "live": ["thompson", "tabular", "estimate", "opportunity"],
     "offline": ["model", "importance", "fqe", "estimate", "blind"],
@@ -94,7 +94,7 @@ def benchmark(
 
     if ray is not None:
         require_extra("ray", "ray")
-    track = known_name("track", track, _LEARNERS)
+    track = known_name("track", track, _USUAL_AGENTS)
     out = out or Path("runs", "benchmark" if track == "final" else track)
     if hours is not None and track != "offline":
         raise CarShareError("--hours is the length of a log; add --track offline")
@@ -108,7 +108,7 @@ def benchmark(
         if not task.price_levels and not name.lower().endswith("-v0"):
             tasks[name] = load_task(task, price_levels=PRICE_LEVELS)
     jobs = plan_jobs(
-        _listed(agents) or _LEARNERS[track],
+        _listed(agents) or _USUAL_AGENTS[track],
         tasks,
         range(first_seed, first_seed + seeds),
         steps,

@@ -58,12 +58,12 @@ def train(
 ) -> None:
     """Train an agent into a run folder, and report its regret."""
     from carshare_env import CarShareError
-    from carshare_env.support.errors import known_name
-    from carshare_training.learning.recipe import ALGORITHMS, Recipe
+    from carshare_training.learning.learners import learner_named
+    from carshare_training.learning.recipe import Recipe
     from carshare_training.learning.runs import RUN_FILE, start_run
     from carshare_training.locks import locked, locked_or_new
 
-    algo = algo and known_name("algorithm", algo, ALGORITHMS)
+    algo = algo and learner_named(algo).name
     if start_from is not None:
         params = [*(params or ()), f"start_from={json.dumps(start_from, ensure_ascii=False)}"]
     if resume:
@@ -79,7 +79,7 @@ def train(
     task = task_from(env, settings)
     recipe = Recipe.build(algo or "ppo", task, seed or 0, steps, parse_settings(params))
     if recipe.task != task:
-        print(f"dqn chooses among {recipe.task.price_levels} price levels.", file=sys.stderr)
+        print(f"{algo} chooses among {recipe.task.price_levels} price levels.", file=sys.stderr)
     with locked_or_new(out, f"{recipe.algo}-{Path(env).stem.lower()}") as folder:
         start_run(folder, recipe, tensorboard, overwrite)
         finish_and_report(folder, env, as_json)

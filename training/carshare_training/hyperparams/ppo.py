@@ -125,3 +125,9 @@ hyperparams |= in_world(
         "learning_rate": "lin_6e-3",
     },
 )
+
+# By preset. A run with a start has fewer steps, so it needs more updates, or larger ones.
+with_a_start = {
+    "hubs": {"n_envs": 256, "batch_size": 512, "gae_lambda": 0.2, "learning_rate": "lin_5e-3"},
+    "city": {"batch_size": 1024},
+}

@@ -35,13 +35,6 @@ class FallingRate:
         return self.start * max(remaining, 0.0)
 
 
-def algorithm_of(recipe: Recipe) -> Any:
-    """The Stable-Baselines3 class that the recipe names."""
-    if recipe.algo == "ppo_lstm":
-        return require_extra("sb3_contrib", "recurrent").RecurrentPPO
-    return getattr(stable_baselines3, recipe.algo.removesuffix("_stacked").upper())
-
-
 def build_env(recipe: Recipe, with_info: bool = False, single: GymEnv | None = None) -> VecEnv:
     """The recipe's training env with its wrappers: new fleets, or else the one env `single`."""
     settings = recipe.settings
@@ -76,7 +69,7 @@ def seed_model(model: BaseAlgorithm, recipe: Recipe) -> None:
 
 def build_model(recipe: Recipe, env: VecEnv) -> BaseAlgorithm:
     """An untrained model with the recipe's settings. Refuses settings that it does not take."""
-    algorithm = algorithm_of(recipe)
+    algorithm = recipe.learner.model_class()
     settings = copy.deepcopy(recipe.settings)
     parameters = inspect.signature(algorithm).parameters
     accepted = set(parameters) - {"env", "seed"}

@@ -18,7 +18,7 @@ from carshare_env import CarShareError
 from carshare_env.support.files import atomic_path
 from carshare_env.support.types import Json
 from carshare_training.learning.curve import steps_between_points
-from carshare_training.learning.models import algorithm_of, build_env, build_model, seed_model
+from carshare_training.learning.models import build_env, build_model, seed_model
 from carshare_training.learning.recipe import Recipe
 from carshare_training.learning.regret_callback import RegretCallback
 
@@ -112,7 +112,8 @@ def _load_checkpoint(
             state = json.loads(archive.read("state.json"))
             if state["format_version"] != CHECKPOINT_VERSION:
                 raise CarShareError(f"{path} is from a later release; upgrade carshare-env")
-            model = algorithm_of(recipe).load(io.BytesIO(archive.read("model.zip")), env, "cpu")
+            saved = io.BytesIO(archive.read("model.zip"))
+            model = recipe.learner.model_class().load(saved, env, "cpu")
             if isinstance(model, OffPolicyAlgorithm):
                 model.load_replay_buffer(io.BytesIO(archive.read("replay.pkl")))
     except (zipfile.BadZipFile, KeyError, EOFError, json.JSONDecodeError):

@@ -1,7 +1,6 @@
 """What a training run is: an algorithm, a task, a seed and every setting."""
 
 import copy
-import importlib
 import math
 from dataclasses import dataclass
 
@@ -9,14 +8,13 @@ from carshare_agents.learning.worlds import rules_of
 from carshare_agents.learning.worlds import world_of as learning_world
 from carshare_env import CarShareError, Scenario, load_scenario
 from carshare_env.runtime.task import Task, load_task
-from carshare_env.support.errors import WrongWorldError, known_name, unknown_name, whole_number
+from carshare_env.support.errors import WrongWorldError, unknown_name, whole_number
 from carshare_env.support.types import Json, JsonView
 from carshare_env.worlds import PRESETS, PRICE_LEVELS, env_id, world_of
+from carshare_training.learning.learners import Learner, learner_named
 from carshare_training.learning.policies import tied_to_task, untie_from_preset
 from carshare_training.learning.starts import for_corrections, start_named
 
-NEURAL = ("ppo", "a2c", "sac", "td3", "dqn", "ppo_stacked", "ppo_lstm")
-ALGORITHMS = (*NEURAL, "tabular", "estimate", "thompson", "opportunity", "search")
 _SMALL_FLEET = 30
 _COUNTS = (
     "n_timesteps", "n_envs", "n_steps", "batch_size", "n_epochs", "buffer_size", "train_freq",
@@ -43,31 +41,30 @@ class Recipe:
         overrides: JsonView | None = None,
     ) -> "Recipe":
         """Start from the settings tuned for the most similar preset. A dot reaches into a dict."""
-        algo = known_name("algorithm", algo, ALGORITHMS)
-        if algo in ("sac", "td3") and task.price_levels:
+        learner = learner_named(algo)
+        algo = learner.name
+        if learner.prices == "continuous" and task.price_levels:
             raise CarShareError(f"{algo} needs continuous prices; use an id without Discrete")
-        if algo == "dqn" and not task.price_levels:
+        if learner.prices == "levels" and not task.price_levels:
             task = load_task(task, price_levels=PRICE_LEVELS)
-        if algo not in (*NEURAL, "search", *learning_world(task.scenario).learners):
-            raise WrongWorldError(
-                f"{algo} does not apply to the {task.scenario.world} world; try ppo"
-            )
-        module = importlib.import_module(f"carshare_training.hyperparams.{algo}")
-        tuned, optional = module.hyperparams, getattr(module, "optional", ())
+        world = learning_world(task.scenario)
+        if learner.needs_world and algo not in world.learners:
+            raise WrongWorldError(f"{algo} does not apply to the {world.name} world; try ppo")
+        tuned, optional = learner.tuned.hyperparams, getattr(learner.tuned, "optional", ())
         preset = _similar_preset(task)
         if (similar_id := env_id(preset, bool(task.price_levels))) not in tuned:
             raise WrongWorldError(f"{algo} has no settings for {similar_id}, or for any like it")
         settings = copy.deepcopy(tuned[similar_id])
         if overrides and "start_from" in overrides:
-            settings = for_corrections(algo, settings, preset)
+            settings = for_corrections(learner, settings, preset)
             overrides = {**overrides, "start_from": start_named(overrides["start_from"], task)}
             optional = ("start_from", "check_steps")
-        elif algo == "search":
-            raise CarShareError("search needs an agent to correct, as in --start-from single")
+        elif learner.start == "needed":
+            raise CarShareError(f"{algo} needs an agent to correct, as in --start-from single")
         untie_from_preset(settings, task, keeps_policy="policy" not in (overrides or {}))
         for key, value in (overrides or {}).items():
             outer, dot, inner = key.partition(".")
-            if algo not in NEURAL and outer not in (*settings, *optional, "env_kwargs"):
+            if not learner.model and outer not in (*settings, *optional, "env_kwargs"):
                 raise unknown_name(f"{algo} setting", outer, [*settings, *optional])
             if dot and not isinstance(settings.get(outer, {}), dict):
                 raise CarShareError(f"{outer} has no parts; set it as {outer}=VALUE")
@@ -82,6 +79,10 @@ class Recipe:
                 settings["learning_starts"], settings["n_timesteps"] // 5
             )
         return cls(algo, task, whole_number("seed", seed, 0, 2**31 - 1), settings)
+
+    @property
+    def learner(self) -> Learner:
+        return learner_named(self.algo)
 
     @property
     def training_task(self) -> Task:

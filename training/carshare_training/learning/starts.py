@@ -14,19 +14,10 @@ from carshare_env.runtime.task import Task
 from carshare_env.support.errors import warn_user
 from carshare_env.support.types import Json
 from carshare_training.hyperparams import AVERAGE_REWARD, Settings
+from carshare_training.learning.learners import LEARNERS, Learner
 
 CHECK_STEPS = 500_000
 _SHARE_OF_STEPS, _LOG_NOISE = 0.2, -1.6
-# In fewer steps it needs more updates, or larger ones.
-_TUNED: dict[tuple[str, str], Settings] = {
-    ("ppo", "hubs"): {
-        "n_envs": 256,
-        "batch_size": 512,
-        "gae_lambda": 0.2,
-        "learning_rate": "lin_5e-3",
-    },
-    ("ppo", "city"): {"batch_size": 1024},
-}
 
 
 def start_named(name: object, task: Task) -> Json:
@@ -47,19 +38,22 @@ def start_named(name: object, task: Task) -> Json:
     return agent.content()
 
 
-def for_corrections(algo: str, settings: Settings, preset: str) -> Settings:
+def for_corrections(learner: Learner, settings: Settings, preset: str) -> Settings:
     """A learner's tuned settings, changed for learning from a start."""
-    if algo == "search":
+    if learner.start == "needed":
         return settings
-    if algo not in ("ppo", "a2c"):
-        raise CarShareError(f"ppo, a2c and search can start from an agent, but {algo} cannot")
+    if learner.start == "never":
+        *others, last = (each.name for each in LEARNERS.values() if each.start != "never")
+        raise CarShareError(
+            f"{', '.join(others)} and {last} can start from an agent, but {learner.name} cannot"
+        )
     network = {**AVERAGE_REWARD["policy_kwargs"], **settings["policy_kwargs"]}
     return {
         **settings,
         "policy": AVERAGE_REWARD["policy"],
         "policy_kwargs": {**network, "log_std_init": _LOG_NOISE},
         "n_timesteps": round(_SHARE_OF_STEPS * settings["n_timesteps"]),
-        **_TUNED.get((algo, preset), {}),
+        **getattr(learner.tuned, "with_a_start", {}).get(preset, {}),
     }
 
 

@@ -34,19 +34,10 @@ from carshare_training.learning.curve import (
     score_point,
     steps_between_points,
 )
-from carshare_training.learning.recipe import NEURAL, Recipe
+from carshare_training.learning.recipe import Recipe
 from carshare_training.learning.starts import CHECK_STEPS, better_of
 
 Progress = Callable[[float, float], None]
-_LEARNERS: dict[str, Callable[..., Iterator[PricedAgent]]] = {
-    "tabular": learn_tabular,
-    "estimate": partial(learn_model, is_drawn=False, noise=0.2),
-    "thompson": partial(learn_model, is_drawn=True),
-    "opportunity": learn_opportunity,
-    "search": learn_by_search,
-}
-# By world and name, those that are another function there.
-_OWN_LEARNERS = {("regimes", "estimate"): learn_regimes}
 _STORED = (PoolCostAgent, SlotCostAgent, StationCostAgent, FittedAgent)
 
 
@@ -88,7 +79,7 @@ def check_recipe(recipe: Recipe, tensorboard: bool = False) -> None:
     if tensorboard:
         require_extra("tensorboard", "tensorboard")
         require_extra("torch", "train")
-    if recipe.algo in NEURAL:
+    if recipe.learner.model:
         require_extra("stable_baselines3", "train")
         from carshare_training.learning.models import build_env, build_model
 
@@ -107,7 +98,7 @@ def train(
 ) -> Trained:
     """Train, going on from `checkpoint` if it exists. The torch-free learners keep none."""
     agent: Any
-    if recipe.algo in NEURAL:
+    if recipe.learner.model:
         require_extra("stable_baselines3", "train")
         from carshare_training.learning.neural import train_model
 
@@ -147,8 +138,9 @@ def learning(
     experience = Experience(
         fleet.task if fleet else recipe.training_task, fleet or lanes, recipe.seed
     )
-    learner = _OWN_LEARNERS.get((recipe.task.scenario.world, recipe.algo), _LEARNERS[recipe.algo])
-    return experience, learner(experience, recipe.seed, **settings)
+    learn = recipe.learner.learn_in.get(recipe.task.scenario.world, recipe.learner.learn)
+    assert learn is not None
+    return experience, learn(experience, recipe.seed, **settings)
 
 
 def _train_table(recipe: Recipe, progress: Progress) -> tuple[PricedAgent, list[Json], float]:
