@@ -21,6 +21,7 @@ from carshare_env.support.types import Floats, Ints
 MAX_ASKED = 8_000_000  # rows × states × streams
 _FIRST_ASKED, _MOST_ROWS, _ROWS_AN_HOUR = 1_500_000, 50_000, (1, 2, 4, 12, 60)
 _BATCH, _SPOT_CHECKS = 16_384, 32_768
+_FINER_FOR_LEVELS = 8
 _MOST_ERROR, _WANTED_ERROR = 2e-4, 3e-5  # of the money that changes hands
 
 
@@ -70,6 +71,15 @@ def grids(listing: Listing) -> Iterator[int]:
         if steps * periods > min(MAX_ASKED / cells, _MOST_ROWS):
             return
         yield steps * periods
+
+
+def rows_to_value(rows: int, cells: int, price_levels: int | None) -> int:
+    """The rows on which to value a baseline's prices, which were solved on `rows` of `cells` each.
+
+    A price on levels jumps within a row, so it gets a finer grid where that is cheap.
+    """
+    finer = min(_FINER_FOR_LEVELS, _FIRST_ASKED // (rows * cells)) if price_levels else 1
+    return rows * max(finer, 1)
 
 
 def ask(listing: Listing, choices: Choices, rows: int) -> Answers:

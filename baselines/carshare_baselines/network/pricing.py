@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from carshare_baselines.chains.asking import rows_to_value
 from carshare_baselines.network.evaluation import grid_rows
 from carshare_baselines.network.parts import Network, Part
 from carshare_baselines.network.price_tables import (
@@ -47,8 +48,11 @@ class ValuePrices:
     in proportion to the hire's length.
     """
 
+    price_levels: int | None = None  # for older pickles
+
     def __init__(self, network: Network, groups: Sequence[Part], values: Sequence[Floats]) -> None:
         self.layout, self.offers = network.layout, network.offers
+        self.price_levels = network.price_levels
         layout = self.layout
         self.is_steady = all(group.is_steady for group in groups)
         kind_group, scales = np.zeros(layout.kinds, np.int64), np.ones(layout.kinds)
@@ -102,7 +106,8 @@ class ValuePrices:
 
     def table_for(self, part: Part) -> Floats:
         """The prices in the middle of each row of the time grid, as (rows, states, segments)."""
-        rows = 1 if self.is_steady else grid_rows(part)
+        cells = part.states * len(part.segments)
+        rows = 1 if self.is_steady else rows_to_value(grid_rows(part), cells, self.price_levels)
         offer_kind, segments = part.kinds[part.demand.offer_kind], part.segments
         states = (part.moves.out, part.moves.offer, part.kinds, offer_kind, segments)
         return price_table(self.tables, part.demand.offers, *states, rows)
