@@ -15,11 +15,11 @@ from stable_baselines3.dqn.policies import DQNPolicy
 from stable_baselines3.sac.policies import SACPolicy
 from stable_baselines3.td3.policies import TD3Policy
 
+from carshare_agents.features.form import Features
 from carshare_agents.kinds.corrections import level_changes
 from carshare_agents.kinds.neural_agent import NeuralAgent
 from carshare_agents.kinds.priced_agent import PricedAgent
 from carshare_agents.learning.worlds import features_of, rules_of
-from carshare_baselines.features import Features
 from carshare_env import CarShareError, load_scenario
 from carshare_env.runtime.loading import ScenarioSource
 from carshare_env.runtime.task import Task

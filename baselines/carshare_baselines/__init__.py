@@ -58,6 +58,7 @@ __all__ = [
 keep_old_names(
     __name__,
     {
+        "bookings.learnt": "carshare_agents.old_pickles",
         "evaluation": "station.chains.evaluation",
         "pool_sizing": "sizing",
         "truth": "optimal_values",

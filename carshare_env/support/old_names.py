@@ -24,8 +24,14 @@ class _Moved:
 
 
 def keep_old_names(package: str, places: dict[str, str]) -> None:
-    """Make each key of `places` import the module that it maps to, both within `package`."""
-    full = {f"{package}.{old}": f"{package}.{new}" for old, new in places.items()}
+    """Make each key of `places` import the module that it maps to.
+
+    Both are within `package`, unless the new name starts with that of another of our packages.
+    """
+    full = {
+        f"{package}.{old}": new if new.startswith("carshare_") else f"{package}.{new}"
+        for old, new in places.items()
+    }
     sys.meta_path.insert(0, _Moved(full))
 
 

@@ -21,7 +21,7 @@ def test_each_preset_has_its_agents():
         for preset, keys in PRESETS.items()
         for algo in ("ppo", SECOND_LEARNER.get(keys.get("world", "station"), "opportunity"))
     ]
-    assert shipped_agents() == sorted(expected)
+    assert shipped_agents() == sorted([*expected, "search-diary"])
 
 
 @pytest.mark.slow

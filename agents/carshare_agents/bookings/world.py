@@ -4,6 +4,8 @@ from numpy.random import Generator
 
 from carshare_agents.bookings.slot_values import SlotValues
 from carshare_agents.bookings.sufficient_statistics import BookingsStatistics
+from carshare_agents.features.bookings import features_of
+from carshare_agents.features.form import ArrayModule, Features
 from carshare_agents.learning.world import (
     BLANK_RESPONSE,
     CostLearner,
@@ -11,8 +13,6 @@ from carshare_agents.learning.world import (
     World,
     blank_rates,
 )
-from carshare_baselines.bookings.features import features_of
-from carshare_baselines.features import ArrayModule, Features
 from carshare_env import BookingsScenario
 from carshare_env.runtime.task import Task
 from carshare_env.support.types import Floats, Json

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from carshare_agents.features.form import MAX_FRAMES, count_of
 from carshare_agents.kinds.corrections import Adjuster
 from carshare_agents.kinds.priced_agent import PricedAgent, checked_array, rounded
 from carshare_agents.learning.worlds import features_of
-from carshare_baselines.features import MAX_FRAMES, count_of
 from carshare_env import CarShareError
 from carshare_env.runtime.task import Task
 from carshare_env.support.errors import whole_number

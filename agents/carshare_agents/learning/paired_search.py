@@ -10,12 +10,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from carshare_agents.features.form import count_of
 from carshare_agents.kinds.corrections import Adjuster, level_changes
 from carshare_agents.kinds.neural_agent import NeuralAgent
 from carshare_agents.kinds.priced_agent import PricedAgent
 from carshare_agents.learning.experience import Experience
 from carshare_agents.learning.worlds import features_of
-from carshare_baselines.features import count_of
 from carshare_env.engine.batch import Batch
 from carshare_env.runtime.task import Task
 from carshare_env.support.types import Flags, Floats

@@ -4,9 +4,9 @@ from typing import Protocol, TypeVar
 
 from numpy.random import Generator
 
+from carshare_agents.features.form import ArrayModule, Features
 from carshare_agents.kinds.priced_agent import PricedAgent
 from carshare_agents.learning.responses import Responses
-from carshare_baselines.features import ArrayModule, Features
 from carshare_baselines.simulation.monte_carlo import Steps
 from carshare_env.engine.batch import Batch
 from carshare_env.runtime.task import Task

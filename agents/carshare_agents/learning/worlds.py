@@ -3,8 +3,8 @@
 import importlib
 from typing import Any
 
+from carshare_agents.features.form import ArrayModule, Features, of_frames, with_start
 from carshare_agents.learning.world import World
-from carshare_baselines.features import ArrayModule, Features, of_frames, with_start
 from carshare_env.runtime.task import Task
 from carshare_env.scenarios.base import BaseScenario
 from carshare_env.support.errors import WrongWorldError

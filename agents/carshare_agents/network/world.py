@@ -2,6 +2,8 @@
 
 from numpy.random import Generator
 
+from carshare_agents.features.form import ArrayModule, Features
+from carshare_agents.features.network import features_of
 from carshare_agents.learning.world import (
     BLANK_RESPONSE,
     CostLearner,
@@ -9,10 +11,8 @@ from carshare_agents.learning.world import (
     World,
     blank_rates,
 )
-from carshare_agents.network.features import features_of
 from carshare_agents.network.pool_values import PoolValues
 from carshare_agents.network.sufficient_statistics import NetworkStatistics
-from carshare_baselines.features import ArrayModule, Features
 from carshare_env import NetworkScenario
 from carshare_env.runtime.task import Task
 from carshare_env.support.types import Floats, Json

@@ -1,8 +1,8 @@
 """A station with regimes, as the learners see it."""
 
+from carshare_agents.features.form import Array, ArrayModule, Features
+from carshare_agents.features.station import features_of
 from carshare_agents.learning.world import BLANK_RESPONSE, World
-from carshare_agents.station.features import features_of
-from carshare_baselines.features import Array, ArrayModule, Features
 from carshare_env import RegimesScenario
 from carshare_env.scenarios.base import BLANK
 from carshare_env.support.types import Json

@@ -2,6 +2,8 @@
 
 from numpy.random import Generator
 
+from carshare_agents.features.form import ArrayModule, Features
+from carshare_agents.features.relocation import features_of
 from carshare_agents.learning.world import (
     BLANK_RESPONSE,
     CostLearner,
@@ -9,10 +11,8 @@ from carshare_agents.learning.world import (
     World,
     blank_rates,
 )
-from carshare_agents.relocation.features import features_of
 from carshare_agents.relocation.station_values import StationValues
 from carshare_agents.relocation.sufficient_statistics import RelocationStatistics
-from carshare_baselines.features import ArrayModule, Features
 from carshare_env import RelocationScenario
 from carshare_env.runtime.task import Task
 from carshare_env.support.types import Floats, Json

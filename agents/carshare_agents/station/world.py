@@ -2,10 +2,10 @@
 
 from numpy.random import Generator
 
+from carshare_agents.features.form import ArrayModule, Features
+from carshare_agents.features.station import features_of
 from carshare_agents.learning.world import BLANK_RESPONSE, Statistics, World, blank_rates
-from carshare_agents.station.features import features_of
 from carshare_agents.station.sufficient_statistics import StationStatistics
-from carshare_baselines.features import ArrayModule, Features
 from carshare_env import Scenario
 from carshare_env.support.types import Floats, Json
 

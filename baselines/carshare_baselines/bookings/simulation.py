@@ -6,20 +6,15 @@ from carshare_baselines.bookings import deciding
 from carshare_baselines.bookings.fluid import solve_fluid, without_luck
 from carshare_baselines.bookings.pricing import SlotPrices
 from carshare_baselines.bookings.requests import LENGTH, Requests
-from carshare_baselines.simulation.monte_carlo import Meter, run_bare
-from carshare_baselines.simulation.planning import Plan, simulated_solution
+from carshare_baselines.simulation.planning import Plan
 from carshare_baselines.simulation.sample_paths import (
-    VALUE_REQUESTS,
     PathAverages,
     plan_paths,
     play_paths,
 )
 from carshare_baselines.simulation.seeds import Purpose
-from carshare_baselines.solution import Pricing, Solution
 from carshare_env import BookingsScenario
 from carshare_env.engine.playing import player_of
-from carshare_env.runtime.task import Task
-from carshare_env.support.types import Floats
 
 # Each of these takes about as long as the rest of a request.
 _SLOTS_OF_HIRE, _SLOTS_TURNED = 100, 2000
@@ -55,19 +50,3 @@ def simulate(requests: Requests, pricing: SlotPrices, paths: Plan) -> PathAverag
     )
     found = play_paths(requests.scenario, paths, _play, policy)
     return found._replace(revenue=found.revenue + without_luck(requests)[1])
-
-
-def value_observed(requests: Requests, table: Floats, pricing: Pricing, seed: int) -> Solution:
-    """A policy that is no table of costs is shown observations. It meets the same customers."""
-    paths = plan(requests, VALUE_REQUESTS, seed, Purpose.VALUING)
-    task, (measure, left_out) = Task.build(requests.scenario), without_luck(requests)
-    meter = Meter(task.scenario, paths, measure)
-    run_bare(task, meter, lambda seen, _: task.actions_for(pricing(seen)))
-    return simulated_solution(
-        requests.scenario,
-        table,
-        pricing=pricing,
-        revenues=meter.per_hour + left_out,
-        availability=meter.occupancy.availability,
-        on_hire=meter.occupancy.on_hire,
-    )

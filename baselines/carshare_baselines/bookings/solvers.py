@@ -9,7 +9,6 @@ from carshare_baselines.bookings import simulation
 from carshare_baselines.bookings.calendars import Calendars, can_list, can_search
 from carshare_baselines.bookings.decomposition import decompose
 from carshare_baselines.bookings.fluid import solve_fluid
-from carshare_baselines.bookings.learnt import learnt_prices
 from carshare_baselines.bookings.optimal_values import optimal_values_of
 from carshare_baselines.bookings.pricing import CalendarPrices, SlotPrices
 from carshare_baselines.bookings.requests import Requests, requests_of
@@ -101,10 +100,7 @@ def optimal(
         pricing, bound = _decomposition(requests)
     except TooLargeError:
         return replace(fluid(scenario, price_levels=price_levels, seed=seed), best_found=True)
-    if learnt := learnt_prices(pricing, price_levels):
-        found = simulation.value_observed(requests, _when_empty(requests, learnt), learnt, seed)
-    else:
-        found = value(requests, _scaled(requests, pricing, seed), seed)
+    found = value(requests, _scaled(requests, pricing, seed), seed)
     return replace(found, bound=bound, best_found=True)
 
 

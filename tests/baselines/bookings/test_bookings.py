@@ -1,15 +1,10 @@
-from dataclasses import replace
-
 import numpy as np
 import pytest
 
 from carshare_agents import baseline_agent, load_agent, score
-from carshare_agents.kinds.baseline_agents import agent_of
 from carshare_baselines import baselines_for, solve
-from carshare_baselines.bookings import calendars, learnt
-from carshare_baselines.bookings.pricing import SlotPrices
-from carshare_baselines.bookings.requests import requests_of
-from carshare_baselines.bookings.solvers import _scaled, value_flat
+from carshare_baselines.bookings import calendars
+from carshare_baselines.bookings.solvers import value_flat
 from carshare_env import load_scenario
 from carshare_env.runtime.task import load_task
 from carshare_training.learning.starts import gain_over
@@ -39,22 +34,9 @@ def test_diary_lies_between_its_best_policy_and_its_bound():
 
 
 @pytest.mark.slow
-def test_diarys_best_policy_is_the_learnt_agent_and_beats_the_scaled_costs():
-    task, agent = load_task("diary"), load_agent(learnt.AGENT_FILE)
-    best, requests = baseline_agent("optimal", task), requests_of(task.scenario, None)
-    assert gain_over(best, agent, task, 100_000, 1) == pytest.approx((0, 0), abs=1e-3)
-    scaled = _scaled(requests, agent.start.solution.pricing, 0)
-    before = agent_of(task, replace(best.solution, pricing=scaled))
-    assert gain_over(before, best, task, 4_000_000, 1)[0] > 0
-
-
-@pytest.mark.parametrize(
-    ("changes", "levels", "applies"),
-    [({}, None, True), ({"cars": 13}, None, False), ({}, 21, False)],
-)
-def test_the_learnt_correction_is_for_diary_alone(changes, levels, applies):
-    flat = SlotPrices.at(requests_of(load_scenario("diary", **changes), levels), 8.0)
-    assert (learnt.learnt_prices(flat, levels) is not None) == applies
+def test_the_searched_agent_beats_diarys_reference():
+    task, agent = load_task("diary"), load_agent("search-diary")
+    assert gain_over(baseline_agent("optimal", task), agent, task, 4_000_000, 1)[0] > 0
 
 
 @pytest.mark.parametrize("seed", range(16))

@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from carshare_baselines.features import Array, ArrayModule, Features, constant
+from carshare_agents.features.form import Array, ArrayModule, Features, constant
 from carshare_env import BookingsScenario
 from carshare_env.bookings.layout import Layout
 
