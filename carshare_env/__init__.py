@@ -15,6 +15,8 @@ from carshare_env.support.errors import CarShareError
 from carshare_env.support.old_names import keep_old_names, moved_into
 from carshare_env.worlds import ENV_IDS
 
+__version__ = "0.2.0"
+
 __all__ = [
     "ENV_IDS",
     "BookingsScenario",

@@ -10,14 +10,14 @@ from mkdocs.structure.files import File, Files
 from pygments.formatters import HtmlFormatter
 
 ROOT = Path(__file__).parents[1]
-_ROOT_PAGES = ("README.md", "CONTRIBUTING.md")
+_ROOT_PAGES = ("README.md", "CONTRIBUTING.md", "CHANGELOG.md")
 _FORMULA = re.compile(r'<(span|div) class="arithmatex">\\[(\[](.*?)\\[)\]]</\1>', re.DOTALL)
 
 
 def on_files(files: Files, config: Any) -> Files:
     """Add the files outside docs/ that pages link to, and the colours of code."""
     examples = [*ROOT.glob("examples/**/*.py"), *ROOT.glob("examples/*.ipynb")]
-    for path in (*_ROOT_PAGES, "LICENSE", *examples):
+    for path in (*_ROOT_PAGES, "LICENSE", "CITATION.cff", *examples):
         source = ROOT / path
         name = source.relative_to(ROOT).as_posix()
         files.append(File.generated(config, name, abs_src_path=str(source)))
