@@ -10,6 +10,7 @@ from carshare_agents.learning.worlds import rules_of
 from carshare_baselines.simulation.monte_carlo import Steps
 from carshare_baselines.solution import Pricing
 from carshare_env.engine.batch import Batch
+from carshare_env.runtime.counting import lanes_for_env
 from carshare_env.runtime.lanes import Lanes
 from carshare_env.runtime.task import Task
 from carshare_env.support.types import Flags, Floats, Ints, Observations
@@ -41,7 +42,7 @@ class Experience:
     def __init__(self, task: Task, lanes: int | Lanes, seed: int) -> None:
         self.rules = rules_of(task)
         self.periods = len(self.rules.scenario.rates)
-        self._lanes = lanes if isinstance(lanes, Lanes) else Lanes(task, lanes)
+        self._lanes = lanes if isinstance(lanes, Lanes) else lanes_for_env(task, lanes)
         self.lanes, self.steps = self._lanes.count, 0
         # Lanes are seeded s, s + 1, ...: spread the runs so that they share no customers.
         self._seeds = range(seed << 32, (seed << 32) + self.lanes)

@@ -1,7 +1,6 @@
 """A factory's env is its task's own, and its steps are counted."""
 
 import copy
-import sys
 import types
 
 import gymnasium as gym
@@ -11,29 +10,13 @@ import pytest
 from carshare_env import CarShareError
 from carshare_env.runtime.task import load_task
 from carshare_env.sb3 import CarShareVecEnv
-from carshare_training.benchmark import workers
 from carshare_training.benchmark.factories import run_factory
-from carshare_training.benchmark.jobs import run_job
 
 SMALL = load_task("small")
 
 
 def flat(seen):
     return 0 * seen[:, 0]
-
-
-@pytest.fixture
-def entered(monkeypatch):
-    """Makes a function the factory `mine:factory`, whose runs stay in this process."""
-    monkeypatch.setitem(sys.modules, "mine", module := types.ModuleType("mine"))
-    monkeypatch.setattr(sys, "path", list(sys.path))
-    monkeypatch.setattr(workers, "run_locally", lambda jobs, _: ((j, run_job(j)) for j in jobs))
-
-    def enter(factory):
-        module.factory = factory
-        return "mine:factory"
-
-    return enter
 
 
 @pytest.mark.parametrize(

@@ -8,18 +8,19 @@ import os
 import random
 import sys
 import time
+import warnings
 from collections.abc import Callable
 from typing import Any
 
 import gymnasium
 import numpy as np
 
-from carshare_agents import score
+from carshare_agents import Score, score
 from carshare_env import CarShareError
-from carshare_env.runtime.counting import counting_steps
-from carshare_env.runtime.task import Task, id_of
+from carshare_env.runtime.counting import StepCount, counting_steps, over_budget
+from carshare_env.runtime.task import Task, id_of, load_task
 from carshare_env.support.types import GymEnv
-from carshare_training.learning.curve import curve_point
+from carshare_training.learning.curve import CURVE_STEPS, curve_point
 from carshare_training.learning.training import Trained
 
 NAME_STEPS = "give the factory an argument named steps, or leave --steps out"
@@ -69,33 +70,86 @@ def checked_function(
     return function
 
 
-def run_factory(name: str, task: Task, seed: int, budget: int | None) -> Trained:
-    """Call the factory. If it yields agents, they make its curve and the last one is its result."""
-    curve = []
-    with counting_steps() as count:
+def run_factory(
+    name: str, task: Task, seed: int, budget: int | None, in_suite: bool = False
+) -> Trained:
+    """Call the factory. If it yields agents, they make its curve and the last one is its result.
+
+    In a suite it is stopped at its budget, and the points of its curve get a brief score.
+    """
+    curve, scoring = [], _Scoring(task, seed, takes_levels=in_suite)
+    with counting_steps(task, budget if in_suite else None) as count:
         factory, env = load_factory(name, budget), gymnasium.make(id_of(task))
         seed_everything(env, seed)
         start = time.perf_counter()
         made = factory(env, seed)
+        is_brief = in_suite and inspect.isgenerator(made)
         for agent in made if inspect.isgenerator(made) else [made]:
-            counted, claimed = count(), int(getattr(agent, "num_timesteps", 0))
-            steps, result = max(counted.steps, claimed), score(agent, task, seed=seed)
+            claimed = int(getattr(agent, "num_timesteps", 0))
+            steps, result = max(count().steps, claimed), scoring.of(agent, is_brief)
             curve.append(curve_point(steps, result))
-    if not curve:
-        raise CarShareError(f"{name} yielded no agent")
-    is_counted, warnings = counted.is_whole and claimed <= counted.steps, []
+        if not curve:
+            raise CarShareError(f"{name} yielded no agent")
+        counted = count()
+        steps = max(counted.steps, claimed)
+        if is_brief and result.method != "exact":
+            result = scoring.of(agent, is_brief=False)
+            curve[-1] = curve_point(steps, result)
+    is_counted = counted.is_whole and claimed <= counted.steps
+    said = scoring.warnings
     if not is_counted:
-        warnings.append(
+        said.append(
             f"Only {counted.steps:,} steps could be counted, so its {steps:,} are the entrant's "
             "word, from the agent's num_timesteps."
         )
-    is_told = takes_steps(name)
-    if budget is not None and steps > budget and not is_told:
-        raise CarShareError(f"it took {steps:,} steps, beyond --steps; {NAME_STEPS}")
-    if budget is not None and (steps > budget or not is_told):
-        warnings.append(f"It took {steps:,} steps, and --steps asked for {budget:,}.")
-    check = {"steps_counted": is_counted, "warnings": warnings}
+    if in_suite and budget is not None:
+        _check_claim(claimed, counted, budget)
+    elif budget is not None and (steps > budget or not takes_steps(name)):
+        if steps > budget and not takes_steps(name):
+            raise CarShareError(f"it took {steps:,} steps, beyond --steps; {NAME_STEPS}")
+        said.append(f"It took {steps:,} steps, and --steps asked for {budget:,}.")
+    check = {"steps_counted": is_counted, "warnings": said}
+    if in_suite:
+        check["steps_elsewhere"] = counted.elsewhere
+        check["scoring_seconds"] = scoring.seconds
+        check["price_levels"] = scoring.task.price_levels
     return Trained(agent, result, curve, steps, time.perf_counter() - start, check=check)
+
+
+def _check_claim(claimed: int, counted: StepCount, budget: int) -> None:
+    """Steps that nothing can stop are held to a suite's budget by the entrant's word."""
+    if claimed > budget:
+        raise over_budget(budget)
+    if not (counted.is_whole or claimed):
+        raise CarShareError(
+            "it used an env whose steps cannot be counted; give the agent a num_timesteps"
+        )
+
+
+class _Scoring:
+    """Scores a factory's agents, and keeps the time that takes and the last score's warnings.
+
+    With `takes_levels`, an agent whose `action_space` is Discrete acts on that many price levels.
+    """
+
+    def __init__(self, task: Task, seed: int, takes_levels: bool) -> None:
+        self.task, self._seed, self._takes_levels = task, seed, takes_levels
+        self.seconds = 0.0
+        self.warnings: list[str] = []
+
+    def of(self, agent: Any, is_brief: bool) -> Score:
+        start, space = time.perf_counter(), getattr(agent, "action_space", None)
+        if self._takes_levels and isinstance(space, gymnasium.spaces.Discrete):
+            self.task = load_task(self.task, price_levels=int(space.n))
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", UserWarning)
+            result = score(
+                agent, self.task, seed=self._seed, steps=CURVE_STEPS if is_brief else None
+            )
+        own = (each for each in caught if issubclass(each.category, UserWarning))
+        self.warnings = list(dict.fromkeys(str(each.message) for each in own))
+        self.seconds += time.perf_counter() - start
+        return result
 
 
 def seed_everything(env: GymEnv, seed: int) -> None:

@@ -4,7 +4,7 @@ import hashlib
 import json
 import re
 import shutil
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from carshare_agents.saved import AGENT_FILE
@@ -12,13 +12,13 @@ from carshare_env import CarShareError
 from carshare_env.support.file_sets import finish_publishing, publish
 from carshare_env.support.files import refuse_existing, write_csv, write_json
 from carshare_env.support.types import Json, JsonView
-from carshare_training.benchmark.jobs import EDITION, Job, Outcome
+from carshare_training.benchmark.jobs import EDITION, Job, Outcome, Track
 from carshare_training.benchmark.offline import FIGURES as OFFLINE_FIGURES
 from carshare_training.learning.recipe import meaning_of
 from carshare_training.learning.records import (
     FORMAT_VERSION,
+    BenchmarkMark,
     BenchmarkRecord,
-    Versioned,
     read_record,
 )
 
@@ -54,21 +54,42 @@ def read_records(folder: Path) -> list[Record]:
 
 def track_of(folder: Path) -> str:
     """The track of the benchmark in `folder`: "final", "live" or "offline"."""
-    return str(read_record(folder / _MARK_FILE, Versioned).get("track", "final"))
+    return str(read_record(folder / _MARK_FILE, BenchmarkMark).get("track", "final"))
+
+
+def suite_of(folder: Path) -> str | None:
+    """The name of the suite that `folder` holds, if any."""
+    return read_record(folder / _MARK_FILE, BenchmarkMark).get("suite")
+
+
+def stated_classes(folder: Path) -> dict[str, str]:
+    """The class that was stated for each of a suite's entrants."""
+    return dict(read_record(folder / _MARK_FILE, BenchmarkMark).get("classes", {}))
+
+
+def mark_folder(
+    folder: Path, track: Track, overwrite: bool, classes: Mapping[str, str] | None = None
+) -> None:
+    """Make `folder` a benchmark's, or refuse it if it is that of another track or suite."""
+    finish_publishing(folder)
+    path, suite = folder / _MARK_FILE, track.suite and track.suite.name
+    if not path.exists():
+        refuse_existing(folder, overwrite)
+        mark = {"format_version": FORMAT_VERSION, "track": track.name}
+        write_json(path, {**mark, "suite": suite} if suite else mark)
+    mark = read_record(path, BenchmarkMark)
+    if (track_of(folder), mark.get("suite")) != (track.name, suite):
+        held = f"suite {mark['suite']}" if mark.get("suite") else f"{track_of(folder)} track"
+        raise CarShareError(f"{folder} holds the {held}; choose another --out")
+    if classes:
+        write_json(path, {**mark, "classes": {**stated_classes(folder), **classes}})
 
 
 def prepare_folder(folder: Path, jobs: Sequence[Job], overwrite: bool) -> tuple[Path, list[Job]]:
-    """Where the outcomes go, and the jobs still to do.
+    """Where the outcomes go in a marked folder, and the jobs still to do.
 
     That place is `folder` itself unless finished runs are to be replaced: see `replace_runs`.
     """
-    finish_publishing(folder)
-    track = jobs[0].track.name
-    if not (folder / _MARK_FILE).exists():
-        refuse_existing(folder, overwrite)
-        write_json(folder / _MARK_FILE, {"format_version": FORMAT_VERSION, "track": track})
-    if (own := track_of(folder)) != track:
-        raise CarShareError(f"{folder} holds the {own} track; choose another --out")
     asked, place = _described(jobs), folder / _NEXT
     plan = hashlib.sha256(json.dumps(_as_first_described(asked)).encode()).hexdigest()
     # An empty folder, which is not published, says what the waiting runs were asked for.
@@ -175,9 +196,13 @@ def cause_of(record: JsonView) -> str:
 
 
 def write_results(
-    folder: Path, records: Sequence[Record], summary: Sequence[Record], is_offline: bool
+    folder: Path,
+    records: Sequence[Record],
+    summary: Sequence[Record],
+    is_offline: bool = False,
+    suite: Json | None = None,
 ) -> None:
-    """Write results.csv and results.json."""
+    """Write results.csv and results.json, which also has the ranking of any `suite`."""
     figures = (*_FIGURES, *OFFLINE_FIGURES) if is_offline else _FIGURES
     rows = [
         [record[key] for key in _KEYS]
@@ -187,4 +212,4 @@ def write_results(
     ]
     write_csv(folder / "results.csv", (*_KEYS, *figures, "error"), rows)
     content = {"format_version": FORMAT_VERSION, "summary": summary, "runs": records}
-    write_json(folder / "results.json", content)
+    write_json(folder / "results.json", {**content, "suite": suite} if suite else content)

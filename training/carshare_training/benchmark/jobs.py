@@ -21,12 +21,15 @@ from carshare_baselines.simulation.seeds import hidden_draw_seed
 from carshare_baselines.solution import YEAR_HOURS
 from carshare_baselines.worlds import ALL_BASELINES
 from carshare_env import CarShareError, draw_scenario
+from carshare_env.runtime.counting import counting_steps
 from carshare_env.runtime.task import Task
 from carshare_env.support.errors import WrongWorldError, unknown_name
 from carshare_env.support.types import Floats, Json, JsonView, Observations
 from carshare_training.benchmark.factories import NAME_STEPS, load_factory, run_factory, takes_steps
 from carshare_training.benchmark.live import live_recipe, live_year
 from carshare_training.benchmark.offline import load_estimator, run_estimator
+from carshare_training.benchmark.suites import Suite, against_continuous_prices
+from carshare_training.learning.curve import measured_against
 from carshare_training.learning.learners import LEARNERS
 from carshare_training.learning.recipe import Recipe
 from carshare_training.learning.runs import package_versions
@@ -47,12 +50,14 @@ class Track:
         is_drawn: Whether each seed has a scenario of its own.
         hours: The length of the offline track's log.
         has_curves: Whether the drawn responses may have any shape.
+        suite: The suite whose rules the final track's runs are held to.
     """
 
     name: str = "final"
     is_drawn: bool = False
     hours: float = YEAR_HOURS
     has_curves: bool = False
+    suite: Suite | None = None
 
     def check(self, task: Task) -> None:
         """Refuse a task that this track cannot take."""
@@ -97,12 +102,17 @@ class Job:
         settings = {"hours": self.track.hours} if self.track.name == "offline" else None
         if self.budget is not None and takes_steps(self.agent):
             settings = {"steps": self.budget}
+        own, task = self.recipe.settings if self.recipe else settings, self.task
+        if self.track.suite and task.price_levels:
+            # Entrants on levels share the task with the others, and differ only in a setting.
+            own = {**(own or {}), "price_levels": task.price_levels}
+            task = self.track.suite.task(self.name)
         return {
             "agent": self.agent,
             "scenario": self.name,
             "seed": self.seed,
-            "env": self.task.keywords(),
-            "settings": self.recipe.settings if self.recipe else settings,
+            "env": task.keywords(),
+            "settings": own,
             **({"most_steps": self.budget} if self.budget and not settings else {}),
             **({"edition": EDITION} if self.track.is_drawn or self.track.name == "offline" else {}),
             **({"drawn": self.scored_task.scenario.to_dict()} if self.track.is_drawn else {}),
@@ -137,6 +147,10 @@ def plan_jobs(
         raise CarShareError(f"the {track.name} track {length}, so it takes no --steps")
     if track.name == "offline" and overrides:
         raise CarShareError("the offline track's estimators take no --param")
+    if track.suite:
+        track.suite.check_seeds(seeds)
+        tasks = {track.suite.name_of(task, name): task for name, task in tasks.items()}
+        steps = track.suite.budget
     for name, task in tasks.items():
         try:
             track.check(task)
@@ -168,7 +182,7 @@ def plan_jobs(
         skipped(note)  # type: ignore[misc]
     factories = [job.agent for job in first_jobs if job.budget is not None]
     has_learner = any(job.recipe for job in first_jobs)
-    if factories and not (has_learner or any(map(takes_steps, factories))):
+    if factories and not (track.suite or has_learner or any(map(takes_steps, factories))):
         raise CarShareError(f"{factories[0]} cannot be told of --steps; {NAME_STEPS}")
     if overrides and not has_learner:
         raise CarShareError(f"--param is for {', '.join(LEARNERS)}; name one, or leave it out")
@@ -191,11 +205,12 @@ def _recipe_for(
         check_baseline(agent, task.scenario)
     if agent not in LEARNERS or track.name == "offline":
         return None
-    recipe = (
-        live_recipe(agent, task, seed, overrides)
-        if track.name == "live"
-        else Recipe.build(agent, task, seed, steps, overrides)
-    )
+    if track.suite:
+        recipe = track.suite.recipe(agent, task, seed, overrides)
+    elif track.name == "live":
+        recipe = live_recipe(agent, task, seed, overrides)
+    else:
+        recipe = Recipe.build(agent, task, seed, steps, overrides)
     check_recipe(recipe)
     return recipe
 
@@ -238,21 +253,26 @@ def run_job(job: Job) -> Outcome:
                 trained, figures = run_estimator(job.agent, task, job.seed, job.track.hours)
             else:
                 trained, figures = _train(job, task), {}
+            levels = trained.check.get("price_levels", task.price_levels)
+            if job.track.suite and levels:
+                result = against_continuous_prices(trained.score, task)
+                curve = measured_against(trained.curve, result)
+                trained = replace(trained, score=result, curve=curve)
     except (Exception, SystemExit) as error:
         return Outcome(error=f"{type(error).__name__}: {error}\n\n{traceback.format_exc()}")
-    result = {
+    record = {
         **trained.score.to_dict(),
         **figures,
         **trained.check,
-        "price_levels": task.price_levels,
+        "price_levels": levels,
         "steps": trained.steps,
         "seconds": trained.seconds,
         "curve": trained.curve,
         "versions": package_versions(),
     }
     if unsettled := unsettled_warnings(task, trained.score):
-        result["warnings"] = [*result.get("warnings", ()), *unsettled]
-    return Outcome(result, trained.plain_agent(task))
+        record["warnings"] = list(dict.fromkeys([*record.get("warnings", ()), *unsettled]))
+    return Outcome(record, trained.plain_agent(task))
 
 
 def _train(job: Job, task: Task) -> Trained:
@@ -264,10 +284,13 @@ def _train(job: Job, task: Task) -> Trained:
                 recipe, settings={**recipe.settings, "n_timesteps": steps_in_year(task)}
             )
         return live_year(job.agent, task, job.seed, recipe)
+    if recipe is not None and job.track.suite:
+        with counting_steps(task, job.track.suite.budget) as count:
+            return replace(train(recipe, score_seed=job.seed), steps=count().steps)
     if recipe is not None:
         return train(recipe)
     if job.agent not in ALL_BASELINES:
-        return run_factory(job.agent, task, job.seed, job.budget)
+        return run_factory(job.agent, task, job.seed, job.budget, bool(job.track.suite))
     start = time.perf_counter()
     with without_cache():
         agent = baseline_agent(job.agent, task)

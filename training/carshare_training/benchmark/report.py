@@ -73,15 +73,12 @@ def _write_page(
     track = track_of(folder)
     parts = [html.paragraph(_METHOD.format(_OF_WHAT[track]))]
     parts += [html.paragraph(_OFFLINE)] * (track == "offline")
-    if failed := [record for record in records if record["result"] is None]:
-        rows = [[run["agent"], run["scenario"], str(run["seed"]), cause_of(run)] for run in failed]
-        parts += [html.heading("Failed runs, left out below")]
-        parts += [html.table(("agent", "scenario", "seed", "cause"), rows)]
+    parts += failed_runs(records)
     if groups:
         figure = _regret_figure(groups, summary, agents)
         parts += [
             html.heading("Regret"),
-            _shown(draft, "regret", figure, "Regret by scenario and agent"),
+            shown_plot(draft, "regret", figure, "Regret by scenario and agent"),
         ]
     if overall := [row for row in summary if row["scenario"] is None]:
         parts += [html.heading("All scenarios, for the agents that ran on each")]
@@ -90,13 +87,27 @@ def _write_page(
         own = [row for row in summary if row["scenario"] == name]
         parts += [html.heading(name), html.table(*table_of(own, track))]
         parts += _pictures(folder, draft, name, by_agent, agents)
+    parts += versions_used(records)
+    write_text(draft / PAGE_FILE, html.page("carshare-env benchmark", parts))
+
+
+def failed_runs(records: Sequence[Record]) -> list[str]:
+    """The parts of a page that list any runs that failed."""
+    failed = (run for run in records if run["result"] is None)
+    rows = [[run["agent"], run["scenario"], str(run["seed"]), cause_of(run)] for run in failed]
+    table = html.table(("agent", "scenario", "seed", "cause"), rows)
+    return [html.heading("Failed runs, which are left out"), table] if rows else []
+
+
+def versions_used(records: Sequence[Record]) -> list[str]:
+    """The parts of a page that name the packages of its runs."""
     versions = {
         f"{package} {version}"
         for record in records
         for package, version in (record["result"] or {}).get("versions", {}).items()
     }
-    parts += [html.heading("Versions"), html.paragraph(", ".join(sorted(versions)))]
-    write_text(draft / PAGE_FILE, html.page("carshare-env benchmark", parts))
+    listed = html.paragraph(", ".join(sorted(versions)))
+    return [html.heading("Versions"), listed] if versions else []
 
 
 def _pictures(
@@ -118,12 +129,14 @@ def _pictures(
         what = "Regret of the year so far" if is_live else "Learning curves"
         yield html.paragraph(f"{what}: the median over seeds, and their range.")
         figure = curve_figure(curves, _flat_regret(by_agent), agents)
-        yield _shown(draft, f"curves-{name}", figure, f"Learning curves on {name}")
+        yield shown_plot(draft, f"curves-{name}", figure, f"Learning curves on {name}")
     results = {agent: [run["result"] for run in runs] for agent, runs in by_agent.items()}
     if any("estimates" in each for own in results.values() for each in own):
         figure = Figure(figsize=(5.4, 4.2), layout="constrained")
         draw_estimates(figure.subplots(), results, agents)
-        yield _shown(draft, f"estimates-{name}", figure, f"Estimates against the truth on {name}")
+        yield shown_plot(
+            draft, f"estimates-{name}", figure, f"Estimates against the truth on {name}"
+        )
     if track_of(folder) != "final" or any(
         "world" in runs[0]["env"]["scenario"] for runs in by_agent.values()
     ):
@@ -133,12 +146,15 @@ def _pictures(
         median = sorted(runs, key=lambda run: run["result"]["regret"])[len(runs) // 2]
         if (path := run_folder(folder, median) / AGENT_FILE).exists():
             figure = prices_figure(load_agent(path), agent)
-            yield _shown(draft, f"prices-{name}-{agent}", figure, f"Prices of {agent} on {name}")
+            yield shown_plot(
+                draft, f"prices-{name}-{agent}", figure, f"Prices of {agent} on {name}"
+            )
         else:
             yield html.paragraph(f"No price table describes {agent}.")
 
 
-def _shown(folder: Path, stem: str, figure: Figure, description: str) -> str:
+def shown_plot(folder: Path, stem: str, figure: Figure, description: str) -> str:
+    """Save the figure among the folder's plots, and give it as a part of the page."""
     name = re.sub(r"[\W_]+", "-", stem).encode()[:120].decode(errors="ignore")
     # Two names may still meet, and some file systems ignore case.
     taken = {plot.stem.casefold() for plot in folder.glob("plots/*.pdf")}

@@ -131,3 +131,8 @@ with_a_start = {
     "hubs": {"n_envs": 256, "batch_size": 512, "gae_lambda": 0.2, "learning_rate": "lin_5e-3"},
     "city": {"batch_size": 1024},
 }
+
+# By preset, for a suite's budget. The steps in which City's fleets first fill count against it.
+in_suite = {
+    "city": {"n_timesteps": 840_000, "n_envs": 64, "n_steps": 16, "batch_size": 1024},
+}

@@ -1,5 +1,6 @@
 """A learning curve: scores against steps."""
 
+from dataclasses import replace
 from typing import Any
 
 from carshare_agents import Score
@@ -13,7 +14,7 @@ from carshare_env.support.wrapping import library_class_of
 CURVE_COLUMNS = ("steps", "revenue_per_hour", "regret", "gap_closed", "method")
 LOGGED_FIGURES = ("regret", "gap_closed", "revenue_per_hour")
 # For a point at which the agent has to be played.
-_CURVE_STEPS = 200_000
+CURVE_STEPS = 200_000
 
 
 def steps_between_points(total: int, task: Task) -> int:
@@ -37,10 +38,19 @@ def quick_to_score(agent: Any, task: Task) -> Any:
 
 def score_point(steps: int, agent: Any, task: Task) -> Json:
     """The point of a curve for an agent that has trained for `steps`."""
-    return curve_point(steps, score_briefly(quick_to_score(agent, task), task, _CURVE_STEPS))
+    return curve_point(steps, score_briefly(quick_to_score(agent, task), task, CURVE_STEPS))
 
 
 def curve_point(steps: int, result: Score) -> Json:
     """The row of a learning curve for a score after `steps` steps."""
     figures = {"steps": int(steps), **result.to_dict()}
     return {column: figures[column] for column in CURVE_COLUMNS}
+
+
+def measured_against(curve: list[Json], other: Score) -> list[Json]:
+    """The same curve, beside the optimum and the flat fare of another score."""
+    scores = (
+        replace(other, revenue_per_hour=point["revenue_per_hour"], method=point["method"])
+        for point in curve
+    )
+    return [curve_point(point["steps"], each) for point, each in zip(curve, scores, strict=True)]

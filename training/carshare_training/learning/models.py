@@ -3,10 +3,8 @@
 import copy
 import inspect
 from numbers import Real
-from typing import Any
 
 import numpy as np
-import stable_baselines3
 from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.noise import NormalActionNoise
 from stable_baselines3.common.vec_env import DummyVecEnv, VecEnv, VecNormalize
@@ -14,7 +12,7 @@ from stable_baselines3.common.vec_env import DummyVecEnv, VecEnv, VecNormalize
 from carshare_agents.saved import with_frames, with_start
 from carshare_env import CarShareError
 from carshare_env.sb3 import CarShareVecEnv
-from carshare_env.support.errors import require_extra, unknown_name
+from carshare_env.support.errors import unknown_name
 from carshare_env.support.types import GymEnv
 from carshare_training.learning.policies import imported
 from carshare_training.learning.recipe import Recipe

@@ -2,6 +2,7 @@
 
 import json
 from pathlib import Path
+from typing import Literal
 
 from pydantic import BaseModel, ConfigDict, ValidationError
 
@@ -52,6 +53,14 @@ class TrainingRecord(Versioned):
     seed: int
     settings: Json
     result: _Result | None
+
+
+class BenchmarkMark(Versioned):
+    """The shape of a benchmark's benchmark.json."""
+
+    track: str = "final"
+    suite: str | None = None
+    classes: dict[str, Literal["general", "tailored"]] = {}
 
 
 class BenchmarkRecord(Versioned):

@@ -5,7 +5,6 @@ import copy
 import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -15,14 +14,9 @@ from carshare_agents.kinds.fitted_agent import FittedAgent
 from carshare_agents.kinds.neural_agent import NeuralAgent
 from carshare_agents.kinds.priced_agent import PricedAgent
 from carshare_agents.learning.experience import Experience
-from carshare_agents.learning.model_based import learn_model
-from carshare_agents.learning.opportunity import learn_opportunity
-from carshare_agents.learning.paired_search import learn_by_search
 from carshare_agents.network.pool_values import PoolCostAgent
-from carshare_agents.regimes.learner import learn_regimes
 from carshare_agents.relocation.station_values import StationCostAgent
 from carshare_agents.saved import agent_from
-from carshare_agents.station.tabular import learn_tabular
 from carshare_env.runtime.lanes import Lanes
 from carshare_env.runtime.task import Task
 from carshare_env.support.errors import require_extra
@@ -95,6 +89,7 @@ def train(
     progress: Progress = lambda done, total: None,
     checkpoint: Path | None = None,
     tensorboard: Path | None = None,
+    score_seed: int = 0,
 ) -> Trained:
     """Train, going on from `checkpoint` if it exists. The torch-free learners keep none."""
     agent: Any
@@ -112,7 +107,7 @@ def train(
     if isinstance(final, NeuralAgent) and final.start is not None:
         steps = recipe.settings.get("check_steps", CHECK_STEPS)
         chosen, check = better_of(final.start, _for_task(final, recipe.task), steps, recipe.seed)
-    result = score(chosen or final, recipe.task)
+    result = score(chosen or final, recipe.task, seed=score_seed)
     return Trained(agent, result, curve, curve[-1]["steps"], seconds, chosen, check)
 
 

@@ -8,6 +8,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from carshare_agents.kinds.table_agent import TableAgent
@@ -92,20 +93,25 @@ def curve_figure(
     axes = figure.subplots()
     for name, runs in curves.items():
         colour = f"C{[*order, *curves].index(name)}"
-        steps = [point["steps"] for point in runs[0] if point["steps"]]
-        regrets = [
-            np.interp(steps, [point["steps"] for point in run], [point["regret"] for point in run])
-            for run in runs
-        ]
-        percent = 100 * np.maximum(regrets, REGRET_FLOOR)
-        axes.plot(steps, np.median(percent, axis=0), ".-", color=colour, label=plain_text(name))
-        axes.fill_between(steps, percent.min(0), percent.max(0), color=colour, alpha=0.2, lw=0)
+        draw_curves(axes, runs, colour, REGRET_FLOOR).set_label(plain_text(name))
     if flat_regret > REGRET_FLOOR:
         axes.axhline(100 * flat_regret, color="0.4", linestyle=":", label="best flat fare")
     axes.set(xscale="log", yscale="log", xlabel="environment steps", ylabel="regret (%)")
     show_percent(axes.yaxis)
     figure.legend(loc="outside right upper", frameon=False)
     return figure
+
+
+def draw_curves(axes: Axes, runs: Sequence[Curve], colour: str, least_regret: float) -> Line2D:
+    """Draw the median regret of the runs in percent, and their range. Gives the median's line."""
+    steps = [point["steps"] for point in runs[0] if point["steps"]]
+    regrets = [
+        np.interp(steps, [point["steps"] for point in run], [point["regret"] for point in run])
+        for run in runs
+    ]
+    percent = 100 * np.maximum(regrets, least_regret)
+    axes.fill_between(steps, percent.min(0), percent.max(0), color=colour, alpha=0.2, lw=0)
+    return axes.plot(steps, np.median(percent, axis=0), ".-", color=colour)[0]
 
 
 def show_percent(axis: Axis) -> None:
