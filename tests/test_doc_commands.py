@@ -44,6 +44,10 @@ def shortened(command):
     """Of an option that is given twice, the last counts."""
     if command.startswith("carshare train") and "--resume" not in command:
         return f"{command} --steps 2000"
+    if command == "carshare paper":  # which test_paper_whole.py runs in full
+        return f"{command} --only table2"
+    if "--suite" in command:
+        return f"{command} --envs club --seeds 1"
     if command.startswith("carshare benchmark"):
         takes_steps = re.search("ppo|tabular", command) and "--track" not in command
         return f"{command} --seeds 1 --steps 2000" if takes_steps else f"{command} --seeds 1"

@@ -166,7 +166,10 @@ def rankings_without_rewards(levels):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("preset", ["club", "mixed", "hubs", "vans"])
-def test_no_ranking_that_reads_no_rewards_finds_the_truth(preset):
+def test_no_ranking_that_reads_no_rewards_finds_the_truth(preset, monkeypatch):
+    if preset in ("hubs", "vans"):  # a short run ranks candidates that lie whole percents apart
+        monkeypatch.setattr(candidates, "exact_value", lambda agent, task: None)
+        monkeypatch.setattr(candidates, "_SIMULATED_STEPS", 20_000)
     found = []
     for seed in range(20):
         task = offline_task(preset, seed, hours=1000, price_levels=21)

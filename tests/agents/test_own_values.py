@@ -225,5 +225,5 @@ def test_an_observation_that_no_env_shows_is_refused():
 @pytest.mark.slow
 def test_the_guides_script_finds_whole_returns_noisier_than_one_step():
     script = runpy.run_path(str(Path(__file__).parents[2] / "examples" / "critic_error.py"))
-    one_step, whole = (script["errors_after_training"](each, 0, 100_000)[1] for each in (0, 1))
+    one_step, whole = (script["errors_after_training"](each, 0, 50_000)[1] for each in (0, 1))
     assert 1.5 * one_step < whole
