@@ -251,8 +251,10 @@ def test_ray_gives_the_results_of_local_processes(carshare, monkeypatch, cluster
 
 @pytest.mark.slow
 def test_ray_runs_our_own_agents_with_no_module_to_send(carshare):
-    summary = carshare("benchmark --agents two --envs small --seeds 1 --ray --json").json["summary"]
-    assert summary[0]["gap_closed"]["mean"] == pytest.approx(0.7774, abs=1e-4)
+    line = "benchmark --suite core-v1 --agents two,tabular --envs small --seeds 1 --ray --json"
+    summary = {row["agent"]: row for row in carshare(line).json["summary"]}
+    assert summary["two"]["gap_closed"]["mean"] == pytest.approx(0.7774, abs=1e-4)
+    assert 900_000 < summary["tabular"]["steps"] <= 1_000_000
 
 
 @pytest.mark.slow

@@ -22,14 +22,13 @@ from carshare_baselines.solution import YEAR_HOURS
 from carshare_baselines.worlds import ALL_BASELINES
 from carshare_env import CarShareError, draw_scenario
 from carshare_env.runtime.counting import counting_steps
-from carshare_env.runtime.task import Task
+from carshare_env.runtime.task import Task, load_task
 from carshare_env.support.errors import WrongWorldError, unknown_name
 from carshare_env.support.types import Floats, Json, JsonView, Observations
 from carshare_training.benchmark.factories import NAME_STEPS, load_factory, run_factory, takes_steps
 from carshare_training.benchmark.live import live_recipe, live_year
 from carshare_training.benchmark.offline import load_estimator, run_estimator
 from carshare_training.benchmark.suites import Suite, against_continuous_prices
-from carshare_training.learning.curve import measured_against
 from carshare_training.learning.learners import LEARNERS
 from carshare_training.learning.recipe import Recipe
 from carshare_training.learning.runs import package_versions
@@ -253,18 +252,17 @@ def run_job(job: Job) -> Outcome:
                 trained, figures = run_estimator(job.agent, task, job.seed, job.track.hours)
             else:
                 trained, figures = _train(job, task), {}
-            levels = trained.check.get("price_levels", task.price_levels)
-            if job.track.suite and levels:
-                result = against_continuous_prices(trained.score, task)
-                curve = measured_against(trained.curve, result)
-                trained = replace(trained, score=result, curve=curve)
+            if "price_levels" in trained.check:  # which a suite's entrant may choose
+                task = load_task(task, price_levels=trained.check["price_levels"])
+            if job.track.suite and task.price_levels:
+                trained = against_continuous_prices(trained, task)
     except (Exception, SystemExit) as error:
         return Outcome(error=f"{type(error).__name__}: {error}\n\n{traceback.format_exc()}")
     record = {
         **trained.score.to_dict(),
         **figures,
         **trained.check,
-        "price_levels": levels,
+        "price_levels": task.price_levels,
         "steps": trained.steps,
         "seconds": trained.seconds,
         "curve": trained.curve,

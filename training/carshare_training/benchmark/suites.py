@@ -4,15 +4,16 @@ import math
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
-from carshare_agents import Score
 from carshare_agents.references import references
 from carshare_env import CarShareError
 from carshare_env.runtime.task import Task, load_task
 from carshare_env.support.errors import known_name
 from carshare_env.support.types import JsonView
 from carshare_env.worlds import PRICE_LEVELS
+from carshare_training.learning.curve import curve_point
 from carshare_training.learning.learners import LEARNERS
 from carshare_training.learning.recipe import Recipe
+from carshare_training.learning.training import Trained
 
 
 @dataclass(frozen=True)
@@ -87,15 +88,19 @@ def suite_named(name: str) -> Suite:
     return SUITES[known_name("suite", name, SUITES)]
 
 
-def against_continuous_prices(result: Score, task: Task) -> Score:
-    """A score on price levels, set beside the flat fare and the optimum of any prices."""
+def against_continuous_prices(trained: Trained, task: Task) -> Trained:
+    """A run on price levels, set beside the flat fare and the optimum of any prices."""
     flat, best = references(task.scenario, None)
-    share = result.optimum / best.revenue_per_hour
-    ends = result.regret_interval
-    return replace(
-        result,
+    share, ends = trained.score.optimum / best.revenue_per_hour, trained.score.regret_interval
+    result = replace(
+        trained.score,
         optimum=float(best.revenue_per_hour),
         flat_fare=float(flat.revenue_per_hour),
         bound=best.bound,
         regret_interval=ends and (1 - share * (1 - ends[0]), 1 - share * (1 - ends[1])),
     )
+    curve = []
+    for point in trained.curve:
+        then = replace(result, revenue_per_hour=point["revenue_per_hour"], method=point["method"])
+        curve.append(curve_point(point["steps"], then))
+    return replace(trained, score=result, curve=curve)

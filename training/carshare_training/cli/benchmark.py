@@ -195,6 +195,9 @@ def _run(
             for done, (job, outcome) in enumerate(outcomes, 1):
                 store_outcome(place, job, outcome)
                 failures += outcome.result is None
+                if outcome.error and failures == 1 and job.track.suite:  # which can take hours
+                    cause = outcome.error.partition("\n")[0]
+                    print(f"A run of {job.agent} has failed: {cause}", file=sys.stderr)
                 progress(done, len(to_do))
     except KeyboardInterrupt:
         print(f"Stopped. Finished runs are kept: {again} to go on.", file=sys.stderr)

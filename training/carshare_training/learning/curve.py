@@ -1,6 +1,5 @@
 """A learning curve: scores against steps."""
 
-from dataclasses import replace
 from typing import Any
 
 from carshare_agents import Score
@@ -45,12 +44,3 @@ def curve_point(steps: int, result: Score) -> Json:
     """The row of a learning curve for a score after `steps` steps."""
     figures = {"steps": int(steps), **result.to_dict()}
     return {column: figures[column] for column in CURVE_COLUMNS}
-
-
-def measured_against(curve: list[Json], other: Score) -> list[Json]:
-    """The same curve, beside the optimum and the flat fare of another score."""
-    scores = (
-        replace(other, revenue_per_hour=point["revenue_per_hour"], method=point["method"])
-        for point in curve
-    )
-    return [curve_point(point["steps"], each) for point, each in zip(curve, scores, strict=True)]
