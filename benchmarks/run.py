@@ -15,6 +15,7 @@ BENCHMARKS = (
     "in_jax",
     "commands",
     "trip_log",
+    "learners",
 )
 # On matrices this small, more threads would slow the dense peer tenfold and flatter us.
 ONE_BLAS_THREAD = {"OPENBLAS_NUM_THREADS": "1"}

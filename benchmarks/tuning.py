@@ -11,8 +11,9 @@ import gymnasium as gym
 import torch
 
 from carshare_agents import score
+from carshare_baselines import solve
 from carshare_training.benchmark.factories import load_function
-from carshare_training.benchmark.suites import SUITES, against_continuous_prices
+from carshare_training.benchmark.suites import SUITES
 from carshare_training.ranking.statistics import geometric_mean
 
 SUITE, SEED = SUITES["core-v1"], 0
@@ -23,7 +24,8 @@ RATES, DISCOUNTS = (1e-3, 3e-3), (0.9, 0.99)
 def regret_of(name: str, task: str, rate: float, gamma: float) -> float:
     entry = load_function(f"examples.sb3_entries:{name}")
     *_, model = entry(gym.make(f"CarShare/{task}-v0"), SEED, SUITE.budget, rate, gamma)
-    return against_continuous_prices(score(model, model.get_env()), SUITE.task(task)).regret
+    optimum = solve("optimal", task.lower()).revenue_per_hour  # of continuous prices, for DQN too
+    return 1 - score(model, model.get_env()).revenue_per_hour / optimum
 
 
 if __name__ == "__main__":

@@ -21,7 +21,7 @@ REPLAY = {"learning_starts": 10_000, "batch_size": 256, "policy_kwargs": {"net_a
 Models = Iterator[BaseAlgorithm]
 
 
-def ppo(env: gym.Env, seed: int, steps: int, rate: float = 1e-3, gamma: float = 0.9) -> Models:
+def ppo(env: gym.Env, seed: int, steps: int, rate: float = 1e-3, gamma: float = 0.99) -> Models:
     settings = {"n_steps": ROLLOUT, "batch_size": 512, "n_epochs": 3, "gae_lambda": 0.9}
     model = build(PPO, env, seed, gamma, **settings, policy_kwargs={"log_std_init": -1.0})
     yield from learn(model, steps, rate)
