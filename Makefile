@@ -65,45 +65,9 @@ test-slow: .venv/.ready-to-test
 bench: .venv-bench/.ready
 	.venv-bench/bin/python benchmarks/run.py $(ONLY)
 
-# Seeds from 100 are kept out of tuning. This also replaces the shipped agents.
-SEEDS := $(BIN)/carshare benchmark --seeds 5 --first-seed 100
-RANKED := $(SEEDS) --out runs/leaderboard/final
-LIVE := $(SEEDS) --track live --out runs/leaderboard/live
-OTHER_WORLDS := mixed,hubs,city,vans,diary
-SHORT_YEARS := club,mixed,hubs,vans
-CURVES := --drawn --curves --envs club,hubs
+# All that benchmarks/leaderboard_list.py lists, or ONLY some of its names.
 leaderboard: setup
-	$(RANKED) --agents ppo,tabular,estimate
-	$(RANKED) --agents a2c,sac,td3,dqn --envs day,club,small,hubs,vans
-	$(RANKED) --agents ppo,opportunity,estimate --envs $(OTHER_WORLDS)
-	$(RANKED) --agents single,static,alone,fluid,decomposed --envs $(OTHER_WORLDS) --seeds 1
-	$(LIVE) --agents tabular,opportunity,single --envs small,$(SHORT_YEARS)
-	$(LIVE) --agents thompson,estimate,ppo --envs club,vans
-	$(LIVE) --agents a2c --envs club
-	$(BIN)/python benchmarks/pretrained.py club mixed hubs vans
-	$(LIVE) --drawn --agents tabular,opportunity,single --envs small,$(SHORT_YEARS)
-	$(LIVE) --drawn --agents thompson,estimate,benchmarks.pretrained:ppo --envs $(SHORT_YEARS)
-	$(LIVE) --drawn --agents ppo --envs club,vans
-	$(LIVE) --drawn --agents benchmarks.pretrained:optimal --envs club,hubs,vans
-	$(LIVE)-optimal --drawn --agents ppo --envs club,hubs,vans --param start_from=optimal
-	$(RANKED)-alone --agents ppo --envs hubs,city --param start_from=alone
-	$(RANKED)-alone --agents search --envs hubs --param start_from=alone
-	$(RANKED)-decomposed --agents ppo,search --envs diary --param start_from=decomposed
-	$(RANKED)-decomposed --agents ppo,search --envs metro --param start_from=decomposed --seeds 2
-	$(RANKED) --agents ppo,ppo_stacked,ppo_lstm,estimate --envs strike,showers
-	$(RANKED) --agents single,memoryless --envs strike,showers --seeds 1
-	for shown in belief regime; do \
-	$(RANKED)-$$shown --agents ppo --envs strike,showers --set reveal=$$shown || exit; done
-	$(LIVE) --drawn --agents estimate,single --envs strike,showers
-	$(LIVE) $(CURVES) --agents thompson,estimate,single
-	$(LIVE)-simple $(CURVES) --agents thompson,estimate --param curves=false
-	$(RANKED) --agents ppo,opportunity,single,fluid,decomposed --envs shuttle,oneway,metro --seeds 1
-	$(RANKED) --agents estimate --envs shuttle,oneway --seeds 1
-	$(LIVE) --agents thompson,opportunity --envs oneway --seeds 1
-	for hours in 1344 8760; do \
-	$(SEEDS) --seeds 20 --track offline --hours $$hours --envs $(SHORT_YEARS) \
-	--out runs/leaderboard/$$hours || exit; done
-	$(BIN)/python benchmarks/leaderboard.py runs/leaderboard/*
+	$(BIN)/python benchmarks/leaderboard.py $(ONLY)
 
 # One virtual environment for each release of Gymnasium that the other tools ask for.
 EXAMPLES := examples/integrations

@@ -34,6 +34,7 @@ nav:
       - The oracle: oracle.md
       - Judging a critic: critics.md
       - Training: training.md
+      - The suite: suite.md
       - Benchmark: benchmark.md
       - Judging from a log: offline.md
       - Integrations: integrations.md
@@ -44,7 +45,7 @@ nav:
       - A price experiment: price-experiment.md
   - Results:
       - Leaderboard: leaderboard.md
-      - The full tables: leaderboard-tables.md
+      - Changelog: CHANGELOG.md
   - Background:
       - The model: model.md
       - Glossary: glossary.md

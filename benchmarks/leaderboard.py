@@ -1,126 +1,113 @@
-"""Take benchmark folders into the leaderboard's results file, and remake its tables and pictures.
+"""Run what `leaderboard_list.py` lists, store its results, and remake the tables and pictures.
 
-A folder's rows replace those of the same track, preset and agent. With no folder, it only remakes.
-The final track's first seed also becomes the shipped agents.
+Name any entrants or boards to run only those, or give --tables to run nothing. Finished runs are
+kept in runs/leaderboard, so delete that folder to measure again. Run it from the project's root.
 """
 
 import json
+import shlex
 import sys
 from pathlib import Path
 
 import numpy as np
-from leaderboard_pictures import PICTURES, STARTED_PRESET
+from leaderboard_list import BOARDS, ENTRANTS, SUITE, Board, Entrant, Line
+from leaderboard_pictures import pictures
 from leaderboard_tables import DOCS, RESULTS, Row, filled_pages, read_results
 
-from carshare_agents import load_agent
-from carshare_agents.saved import SHIPPED_FOLDER
-from carshare_agents.scoring.live import steps_in_year
-from carshare_baselines.solution import YEAR_HOURS
-from carshare_env.runtime.task import load_task
 from carshare_env.support.files import write_text
-from carshare_training.benchmark.folder import Record, read_records, run_folder, track_of
-from carshare_training.benchmark.jobs import CURVES_MARK, DRAWN_MARK
+from carshare_training.benchmark.folder import Record, read_records, stated_classes
 from carshare_training.benchmark.offline import FIGURES as OFFLINE_FIGURES
+from carshare_training.benchmark.suites import SUITES
 from carshare_training.benchmark.summary import grouped, summarise
+from carshare_training.cli import main as carshare
+from carshare_training.ranking.entries import PUBLISHED_FOLDER, entries_from
 from carshare_training.reports.plots import save_figure
 
-SHIPPED = ("ppo", "ppo_stacked", "tabular", "opportunity")
-SHOWN_AS = {
-    "benchmarks.pretrained:ppo": "pretrained ppo",
-    "benchmarks.pretrained:optimal": "optimal, of the preset",
-}
+RUNS = Path("runs/leaderboard")
+_RUNS_DRAWN = 5  # of an estimator's, in the picture of its estimates
 
 
-def name_of(run: Record) -> str:
-    """The agent's name in the tables, with what sets the run apart."""
-    name = SHOWN_AS.get(run["agent"], run["agent"])
-    settings = run["settings"] or {}
-    if settings.get("curves") is False:
-        return f"{name}, line or logit"
-    if "start_from" in settings:
-        whose = "the preset's " * ("drawn" in run)
-        return f"{name}, from {whose}{settings['start_from']['about']['baseline']}"
-    reveal = run["env"]["scenario"].get("reveal", "nothing")
-    return name if reveal == "nothing" else f"{name}, shown the {reveal}"
+def run(command: str, folder: Path) -> list[Record]:
+    print(command, flush=True)
+    if carshare([*shlex.split(command)[1:], "--out", str(folder)]):
+        sys.exit(f"Nothing is published of {folder}, since not all of its runs succeeded.")
+    return read_records(folder)
 
 
-def ship(folder: Path) -> None:
-    records = read_records(folder)
-    first_seed = min(record["seed"] for record in records)
-    for record in records:
-        algo, preset = record["agent"], record["scenario"]
-        is_preset = name_of(record) == algo and "drawn" not in record
-        if algo in SHIPPED and record["seed"] == first_seed and is_preset:
-            agent = load_agent(run_folder(folder, record))
-            agent.about = {"command": f"carshare train {preset} --algo {algo} --seed {first_seed}"}
-            agent.save(SHIPPED_FOLDER / f"{algo}-{preset}.json")
-
-
-def years_of(steps: float, preset: str) -> float:
-    task = load_task(preset)
-    return steps / (steps_in_year(task) if task.scenario.repeats else 365 * task.mean_episode_steps)
-
-
-def row_of(track: str, summary: Record, runs: list[Record]) -> Row:
-    preset = summary["scenario"].removesuffix(DRAWN_MARK).removesuffix(CURVES_MARK)
-    results = [run["result"] for run in runs]
-    row = {
-        "track": track,
-        "preset": preset,
-        "drawn": "curves" if CURVES_MARK in summary["scenario"] else preset != summary["scenario"],
-        "agent": name_of(runs[0]),
-        **{key: summary[key] for key in ("seeds", "method", "price_levels", "steps", "seconds")},
-        **{key: summary[key]["iqm"] for key in ("regret", *OFFLINE_FIGURES) if key in summary},
-        "gap_closed": summary["gap_closed"]["iqm"],
-        "gap_interval": summary["gap_closed"]["interval"],
+def publish_entry(entrant: Entrant) -> None:
+    folder = RUNS / SUITE / entrant.name
+    records = run(entrant.command(), folder)
+    (entry,) = entries_from(SUITES[SUITE], records, stated_classes(folder))
+    if entry.why_unranked:
+        sys.exit(f"{entrant.name} has no rank: {entry.why_unranked}")
+    head = {
+        "format_version": 1,
+        "agent": entrant.name,
+        "class": entry.entry_class,
+        "notes": entry.notes,
+        "command": entrant.command(),
+        "versions": records[0]["result"]["versions"],
     }
-    figures = [key for key in ("regret", *OFFLINE_FIGURES) if key in summary]
-    row["intervals"] = {key: summary[key]["interval"] for key in figures}
-    if track == "final":
-        if "kept_start" in results[0]:
-            row["runs_that_kept_start"] = sum(each["kept_start"] for each in results)
-        if preset == STARTED_PRESET and runs[0]["agent"] == "ppo":
-            points = [[(each["steps"], each["regret"]) for each in run["curve"]] for run in results]
-            row["curve"] = np.median(points, axis=0).tolist()
-        return {**row, "years": years_of(summary["steps"], preset)}
-    if track == "live":
-        weekly = [[point["regret"] for point in result["curve"]] for result in results]
-        return {**row, "years": 1, "weekly": np.median(weekly, axis=0).tolist()}
-    row["runs_with_warnings"] = summary.get("runs_with_warnings", 0)
-    row["years"] = runs[0]["settings"]["hours"] / YEAR_HOURS
-    if "estimation_error" in row and row["years"] == 1 and row["agent"] != "blind":
-        for key in ("estimates", "true_values"):
-            row[key] = [value / each["optimum"] for each in results[:5] for value in each[key]]
+    write_lines(PUBLISHED_FOLDER / SUITE / f"{entrant.name}.json", head, "runs", list(entry.runs))
+
+
+def publish_line(board: Board, line: Line) -> None:
+    name = "".join(sign if sign.isalnum() else "-" for sign in line.label.replace("`", ""))
+    records = run(board.command(line), RUNS / board.name / name)
+    runs, rows = grouped(records), read_results()
+    for summary in summarise(records):
+        if summary["scenario"]:
+            key = board.name, line.label, summary["scenario"].split()[0]
+            results = [each["result"] for each in runs[summary["scenario"]][summary["agent"]]]
+            rows[key] = row_of(summary, results)
+    listed = [
+        {"board": each.name, "line": own.label, "preset": preset} | rows[key]
+        for each in BOARDS
+        for own in each.lines
+        for preset in each.presets_of(own)
+        if (key := (each.name, own.label, preset)) in rows
+    ]
+    write_lines(RESULTS, {"format_version": 2}, "rows", listed)
+
+
+def row_of(summary: Record, results: list[Record]) -> Row:
+    """Each figure is its interquartile mean, followed by the ends of its interval."""
+    row = {key: summary[key] for key in ("seeds", "method", "steps", "seconds")}
+    for key in ("regret", *OFFLINE_FIGURES):
+        if summary.get(key):
+            row[key] = [summary[key]["iqm"], *summary[key]["interval"]]
+    if len({len(each["curve"]) for each in results}) == 1 and results[0]["curve"]:
+        points = [[(at["steps"], at["regret"]) for at in each["curve"]] for each in results]
+        row["curve"] = np.median(points, axis=0).tolist()
+    for key in ("estimates", "true_values") if "estimates" in results[0] else ():
+        row[key] = [
+            value / each["optimum"] for each in results[:_RUNS_DRAWN] for value in each[key]
+        ]
     return row
 
 
-def key_of(row: Row) -> tuple[object, ...]:
-    length = round(row["years"], 3) if row["track"] == "offline" else 0
-    return row["track"], row["preset"], str(row["drawn"]), length, row["agent"]
+def write_lines(path: Path, head: Row, key: str, rows: list[Row]) -> None:
+    """JSON with a line for each row, so that a change to one shows as one."""
+    short = json.loads(json.dumps(rows), parse_float=lambda text: float(f"{float(text):.6g}"))
+    lines = ",\n".join(map(json.dumps, short))
+    write_text(path, f'{json.dumps(head)[:-1]}, "{key}": [\n{lines}\n]}}\n')
 
 
-def main(folders: list[Path]) -> None:
-    rows = {key_of(row): row for row in read_results()}
-    for folder in folders:
-        track, records = track_of(folder), read_records(folder)
-        runs = grouped(records)
-        for each in (each for each in summarise(records) if each["scenario"]):
-            row = row_of(track, each, runs[each["scenario"]][each["agent"]])
-            rows[key_of(row)] = json.loads(json.dumps(row), parse_float=to_five_digits)
-        if track == "final":
-            ship(folder)
-    lines = ",\n".join(json.dumps(rows[key]) for key in sorted(rows))
-    write_text(RESULTS, f'{{"format_version": 1, "rows": [\n{lines}\n]}}\n')
+def main(names: list[str]) -> None:
+    known = [each.name for each in (*ENTRANTS, *BOARDS)]
+    for name in set(names) - {*known, "--tables"}:
+        sys.exit(f"unknown name {name!r}; choose from {', '.join(known)}")
+    for entrant in ENTRANTS:
+        if entrant.name in (names or known):
+            publish_entry(entrant)
+    for board in BOARDS:
+        for line in board.lines if board.name in (names or known) else ():
+            publish_line(board, line)
     for page, text in filled_pages().items():
         write_text(page, text)
-    for name, (track, picture) in PICTURES.items():
-        own = [row for row in rows.values() if row["track"] == track]
-        save_figure(picture(own), DOCS / "images" / f"leaderboard-{name}.png")
-
-
-def to_five_digits(number: str) -> float:
-    return float(f"{float(number):.5g}")
+    for name, figure in pictures().items():
+        save_figure(figure, DOCS / "images" / f"leaderboard-{name}.png")
 
 
 if __name__ == "__main__":
-    main([Path(name) for name in sys.argv[1:]])
+    main(sys.argv[1:])

@@ -16,8 +16,10 @@ from pathlib import Path
 
 import pytest
 
+import carshare_env
+
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").rglob("*.md"))]
+PAGES = [*sorted(ROOT.glob("*.md")), *sorted((ROOT / "docs").rglob("*.md"))]
 NOT_RUN = "<!-- not run -->"
 _FENCED = re.compile(r"^( *)```(\w*)[^\n]*\n(.*?)^ *```", re.MULTILINE | re.DOTALL)
 _LINK = re.compile(r"\]\((?!\w+:)([^)#\s]*)(?:#([^)\s]*))?\)")
@@ -79,10 +81,30 @@ def test_links_lead_somewhere(page):
     assert broken_links(page) == []
 
 
-def test_the_leaderboards_tables_are_those_of_its_results_file():
-    pages = runpy.run_path(str(ROOT / "benchmarks/leaderboard_tables.py"))["filled_pages"]()
-    assert len(pages) == 2
+@pytest.fixture
+def leaderboard(monkeypatch):
+    monkeypatch.syspath_prepend(ROOT / "benchmarks")
+    return types.SimpleNamespace(**runpy.run_path(str(ROOT / "benchmarks/leaderboard_tables.py")))
+
+
+def test_the_leaderboards_tables_are_those_of_its_results(leaderboard):
+    pages = leaderboard.filled_pages()
+    assert {page.stem for page in pages} >= {"README", "leaderboard", "suite"}
     assert pages == {page: page.read_text(encoding="utf-8") for page in pages}
+
+
+def test_all_that_the_leaderboard_lists_has_its_seeds(leaderboard):
+    published = {entry.agent: len(entry.runs) for entry in leaderboard.standings().ranked}
+    assert published == {entrant.name: 50 for entrant in leaderboard.ENTRANTS}
+    seeds = {board.name: board.seeds for board in leaderboard.BOARDS}
+    learnt = [row for row in leaderboard.read_results().values() if row["steps"]]
+    assert all(row["seeds"] == seeds[row["board"]] >= 5 for row in learnt)
+
+
+def test_the_version_is_the_same_everywhere():
+    version = carshare_env.__version__
+    assert f"\nversion: {version}\n" in (ROOT / "CITATION.cff").read_text(encoding="utf-8")
+    assert f"\n## {version}\n" in (ROOT / "CHANGELOG.md").read_text(encoding="utf-8")
 
 
 def test_the_notebook_is_stored_without_outputs():
