@@ -1,12 +1,19 @@
 """Files that an earlier release wrote. Add a folder for each new format; never edit an old one."""
 
 import json
+import pickle
 import shutil
+import sys
 from pathlib import Path
+from types import SimpleNamespace
 
+import gymnasium as gym
+import numpy as np
 import pytest
 
 from carshare_env import load_scenario
+from carshare_training.benchmark import workers
+from carshare_training.benchmark.jobs import run_job
 
 
 @pytest.fixture(autouse=True)
@@ -104,3 +111,34 @@ def test_a_folder_of_another_track_opens_and_takes_no_runs_of_new_draws(
     if folder != "live":
         assert "of an earlier release" in carshare(f"{line} --seeds 2").mistake
         assert "of an earlier release" in carshare(f"{line} --seeds 1 --envs small").mistake
+
+
+def test_a_benchmark_of_the_fourth_release_keeps_its_runs_and_takes_more(carshare, monkeypatch):
+    def flat(observations):
+        return 0 * observations[:, 0]
+
+    monkeypatch.syspath_prepend(".")
+    monkeypatch.setattr(workers, "run_locally", lambda jobs, _: ((j, run_job(j)) for j in jobs))
+    monkeypatch.setitem(sys.modules, "my_agents", SimpleNamespace(flat=lambda env, seed: flat))
+    line = "benchmark --agents estimate,my_agents:flat --steps 3000 --out fourth-release/benchmark"
+    ran = carshare(f"{line} --envs strike,oneway --seeds 1 --json")
+    assert "0 runs to do, 4 already done" in ran.err
+    regrets = [row["regret"]["iqm"] for row in ran.json["summary"] if row["scenario"]]
+    assert regrets == pytest.approx([0.000662, 0.601014, 0.010178, 0.304123], abs=1e-6)
+    more = carshare(f"{line} --envs oneway --seeds 2 --json")
+    assert "2 runs to do, 2 already done" in more.err
+    both_seeds = more.json["summary"][3]["regret"]["interval"]
+    assert both_seeds == pytest.approx([0.304123] * 2, abs=1e-6)
+
+
+@pytest.mark.slow
+def test_diarys_pickled_optimum_posts_the_prices_that_it_did(tmp_path):
+    """The sample lacks the 23 MB of tables of its start, which are solved again."""
+    solution = pickle.loads((tmp_path / "fourth-release/diary_optimal.pkl").read_bytes())
+    expected = json.loads((tmp_path / "fourth-release/expected.json").read_text())
+    envs = gym.make_vec("CarShare/Diary-v0", 4)
+    envs.reset(seed=0)
+    for _ in range(300):
+        observations = envs.step(np.zeros((4, 1)))[0]
+    assert solution.revenue_per_hour == expected["revenue_per_hour"]
+    assert solution.pricing(observations) == pytest.approx(expected["prices"], rel=1e-5)
