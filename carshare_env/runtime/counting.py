@@ -27,7 +27,7 @@ from carshare_env.support.types import Observations
 
 _VARIABLE = "CARSHARE_STEP_COUNTS"
 _NO_TERMS = json.dumps(["", None, ""])  # the folder, the budget and the task's digest
-_STEPS, _STEPS_ELSEWHERE, _UNCOUNTED_ENVS = _ENTRIES = range(3)
+_STEPS, _STEPS_ELSEWHERE, _STEPS_ON_LEVELS, _UNCOUNTED_ENVS = _ENTRIES = range(4)
 # Between two looks at what the other processes have spent.
 _STEPS_UNCHECKED = 16_384
 
@@ -50,11 +50,13 @@ class StepCount(NamedTuple):
     Attributes:
         steps: Those of all lanes.
         elsewhere: How many of them had another scenario, reward or episode than the task's.
+        on_levels: How many of them had price levels.
         is_whole: False if an env was used that cannot count its own steps.
     """
 
     steps: int
     elsewhere: int
+    on_levels: int
     is_whole: bool
 
 
@@ -89,22 +91,23 @@ def note_uncounted_env() -> None:
 class CountedLanes(Lanes):
     """Copies of these lanes add to the same count, in any process."""
 
-    _terms, _digest = _NO_TERMS, ""  # for older pickles
+    _terms, _digest, _has_levels = _NO_TERMS, "", False  # for older pickles
 
     def __init__(self, task: Task, count: int, threads: int | None = None) -> None:
         super().__init__(task, count, threads)
         self._terms, self._digest = os.environ.get(_VARIABLE, _NO_TERMS), _digest_of(task)
+        self._has_levels = bool(task.price_levels)
 
     def step(self, actions: ArrayLike) -> Batch:
         batch = super().step(actions)
-        _tally_of(self._terms, os.getpid()).add(self.count, self._digest)
+        _tally_of(self._terms, os.getpid()).add(self.count, self._digest, self._has_levels)
         return batch
 
     def single_step(self) -> SingleStep:
         uncounted = super().single_step()
 
         def step(action: float, observation: Observations) -> SingleResult:
-            _tally_of(self._terms, os.getpid()).add(1, self._digest)
+            _tally_of(self._terms, os.getpid()).add(1, self._digest, self._has_levels)
             return uncounted(action, observation)
 
         return step
@@ -123,11 +126,13 @@ class _Tally:
             file.write(blank)
             self.counts = memoryview(mmap.mmap(file.fileno(), len(blank))).cast("q")
 
-    def add(self, steps: int, digest: str) -> None:
+    def add(self, steps: int, digest: str, has_levels: bool) -> None:
         """Count steps on the task that has this digest."""
         self.counts[_STEPS] += steps
         if digest != self._digest:
             self.counts[_STEPS_ELSEWHERE] += steps
+        if has_levels:
+            self.counts[_STEPS_ON_LEVELS] += steps
         if self._budget is not None and self.counts[_STEPS] > self._next_look:
             left = self._budget - _count_in(self._folder).steps
             if left < 0:
@@ -142,8 +147,9 @@ def _tally_of(terms: str, process: int) -> _Tally:
 
 def _count_in(folder: str) -> StepCount:
     counts = [np.fromfile(file, np.int64) for file in Path(folder).glob("*")]
-    totals = sum(filter(len, counts), np.zeros(len(_ENTRIES), np.int64)).tolist()
-    return StepCount(totals[_STEPS], totals[_STEPS_ELSEWHERE], not totals[_UNCOUNTED_ENVS])
+    totals = sum(filter(len, counts), np.zeros(len(_ENTRIES), np.int64))
+    steps, elsewhere, on_levels, uncounted_envs = totals.tolist()
+    return StepCount(steps, elsewhere, on_levels, is_whole=not uncounted_envs)
 
 
 def _digest_of(task: Task) -> str:

@@ -1,6 +1,7 @@
 """The suite holds every entrant to the same tasks, seeds and budget."""
 
 import json
+import sys
 from dataclasses import replace
 from pathlib import Path
 
@@ -187,6 +188,68 @@ def test_an_entrant_on_levels_is_measured_against_continuous_prices(carshare, en
     assert "other settings" in carshare(f"{line} {name}").mistake
 
 
+def test_a_wrappers_discrete_actions_are_not_taken_for_price_levels(entered):
+    from stable_baselines3 import PPO
+
+    def behind_wrapper(env, seed):
+        choices = gym.spaces.Discrete(2)
+        env = gym.wrappers.TransformAction(env, lambda choice: np.zeros(1), choices)
+        return PPO("MlpPolicy", env, n_steps=64, n_epochs=1).learn(64)
+
+    result = one_run(entered(behind_wrapper)).result
+    assert result["regret"] == pytest.approx(score(flat, "small").regret)
+    assert result["price_levels"] is None
+
+
+@pytest.mark.parametrize("steps", [100, 5000])
+def test_an_agent_is_scored_as_it_was_yielded(entered, steps):
+    def moves_on(env, seed):
+        spend(env, steps)
+        agent.action = 0.0
+        yield agent
+        agent.action = 1.0
+
+    class Remembering:  # so that its score is simulated
+        def predict(self, seen, state=None, episode_start=None):
+            state = np.zeros(len(seen)) if state is None else state + seen[:, 0]
+            return self.action + 1e-3 * np.sin(state), state
+
+    agent = Remembering()
+    result = one_run(entered(moves_on)).result
+    assert result["method"] == "simulated"
+    assert result["regret"] == pytest.approx(score(flat, "small").regret, rel=0.05)
+
+
+def test_runs_of_changed_code_are_never_mixed(carshare, entered, monkeypatch):
+    def write(price, comment=""):
+        source = f"def learn(env, seed):{comment}\n    return lambda seen: {price} + 0 * seen[:, 0]"
+        Path("changing.py").write_text(source)
+        monkeypatch.delitem(sys.modules, "changing", raising=False)
+
+    line = "benchmark --suite tiny --agents changing:learn --envs small"
+    write(0)
+    assert carshare(f"{line} --seeds 1").status == 0
+    write(0.25)
+    assert "other settings or code" in carshare(line).mistake
+    write(0, "  # the same")
+    assert "1 runs to do, 1 already done" in carshare(line).err
+    tasks, track = {"small": load_task("small")}, Track(suite=TINY)
+    (job,) = plan_jobs(["changing:learn"], tasks, range(100, 101), None, {}, track)
+    write(0.5)
+    assert "changed after the command began" in run_job(job).error
+
+
+def test_seeds_for_tuning_get_their_mean_and_no_rank(carshare, entered):
+    line = f"benchmark --suite tiny --agents {entered(lambda env, seed: flat)} --json"
+    suite = carshare(f"{line} --first-seed 0 --seeds 2").json["suite"]
+    mean = np.sqrt(score(flat, "small").regret * score(flat, "club").regret)
+    assert suite["ranking"] == [] and f"{100 * mean:.3g}%" in suite["unranked"][0]["reason"]
+    suite = carshare(line).json["suite"]
+    assert len(suite["ranking"]) == len(suite["unranked"]) == 1
+    for tables in ("tables.md", "tables.tex"):
+        assert "class was stated" in Path("runs/tiny", tables).read_text()
+
+
 def test_scoring_a_model_spends_nothing_of_its_budget(entered):
     from stable_baselines3 import PPO
     from stable_baselines3.common.vec_env import VecNormalize
@@ -223,7 +286,7 @@ def test_our_learners_take_as_many_steps_as_fit(algo, task, overrides):
         ("--envs day --set cars=5", "the only key that may be set"),
         ("--envs small --set reward=expected", "the only key that may be set"),
         ("--seeds 6", "has the seeds 100 to 104"),
-        ("--first-seed 0", "has the seeds 100 to 104"),
+        ("--first-seed 105", "has the seeds 100 to 104"),
         ("--param n_timesteps=2e6", "would go over the budget"),
         ("--param start_from=optimal", "learns from nothing"),
         ("--envs small --class general", "--class is for an agent of your own"),

@@ -1,7 +1,9 @@
 """A user's own agent, named as `module:factory`."""
 
+import ast
 import contextlib
 import functools
+import hashlib
 import importlib
 import inspect
 import os
@@ -24,6 +26,7 @@ from carshare_training.learning.curve import CURVE_STEPS, curve_point
 from carshare_training.learning.training import Trained
 
 NAME_STEPS = "give the factory an argument named steps, or leave --steps out"
+_NEARLY_SPENT = 0.98  # of a suite's budget, after which a yielded agent may well be the last
 
 
 def load_factory(name: str, steps: int | None = None) -> Callable[..., Any]:
@@ -40,14 +43,28 @@ def takes_steps(name: str) -> bool:
     return callable(factory) and "steps" in inspect.signature(factory).parameters
 
 
+def code_digest(name: str) -> str | None:
+    """Tells apart the versions of the module that `name` names, but for comments and layout."""
+    load_function(name)
+    try:
+        source = inspect.getsource(sys.modules[_module_of(name)])
+    except (OSError, TypeError):  # it has no file
+        return None
+    return hashlib.sha256(ast.unparse(ast.parse(source)).encode()).hexdigest()[:16]
+
+
+def _module_of(name: str) -> str:
+    return name.partition(":")[0].removesuffix(".py").replace("/", ".")
+
+
 def load_function(name: str) -> Callable[..., Any]:
     """Import `module:function` from the current folder or from an installed package."""
-    module_name, _, attribute = name.partition(":")
+    attribute = name.partition(":")[2]
     if os.getcwd() not in sys.path:
         sys.path.insert(0, os.getcwd())
     try:
         with contextlib.redirect_stdout(sys.stderr):
-            module = importlib.import_module(module_name.removesuffix(".py").replace("/", "."))
+            module = importlib.import_module(_module_of(name))
         function: Any = functools.reduce(getattr, attribute.split("."), module)
     except Exception as error:  # importing runs the user's code
         raise CarShareError(
@@ -77,22 +94,28 @@ def run_factory(
 
     In a suite it is stopped at its budget, and the points of its curve get a brief score.
     """
-    curve, scoring = [], _Scoring(task, seed, takes_levels=in_suite)
-    with counting_steps(task, budget if in_suite else None) as count:
+    curve, scoring = [], _Scoring(task, seed)
+    limit = budget if in_suite else None
+    with counting_steps(task, limit) as count:
         factory, env = load_factory(name, budget), gymnasium.make(id_of(task))
         seed_everything(env, seed)
         start = time.perf_counter()
         made = factory(env, seed)
-        is_brief = in_suite and inspect.isgenerator(made)
         for agent in made if inspect.isgenerator(made) else [made]:
-            claimed = int(getattr(agent, "num_timesteps", 0))
-            steps, result = max(count().steps, claimed), scoring.of(agent, is_brief)
+            claimed, counted = int(getattr(agent, "num_timesteps", 0)), count()
+            steps = max(counted.steps, claimed)
+            # Discrete actions on continuous prices are a wrapper's, which are not our levels.
+            if in_suite and (counted.on_levels or not counted.steps):
+                scoring.take_levels_of(agent)
+            is_brief = inspect.isgenerator(made) and steps < _NEARLY_SPENT * (limit or 0)
+            result = scoring.of(agent, is_brief)
             curve.append(curve_point(steps, result))
         if not curve:
             raise CarShareError(f"{name} yielded no agent")
         counted = count()
         steps = max(counted.steps, claimed)
-        if is_brief and result.method != "exact":
+        # If the agent has changed since it was yielded, the score that it got then must stand.
+        if is_brief and result.method != "exact" and scoring.of(agent, is_brief) == result:
             result = scoring.of(agent, is_brief=False)
             curve[-1] = curve_point(steps, result)
     is_counted = counted.is_whole and claimed <= counted.steps
@@ -127,20 +150,20 @@ def _check_claim(claimed: int, counted: StepCount, budget: int) -> None:
 
 
 class _Scoring:
-    """Scores a factory's agents, and keeps the time that takes and the last score's warnings.
+    """Scores a factory's agents, and keeps the time that takes and the last score's warnings."""
 
-    With `takes_levels`, an agent whose `action_space` is Discrete acts on that many price levels.
-    """
-
-    def __init__(self, task: Task, seed: int, takes_levels: bool) -> None:
-        self.task, self._seed, self._takes_levels = task, seed, takes_levels
+    def __init__(self, task: Task, seed: int) -> None:
+        self.task, self._seed = task, seed
         self.seconds = 0.0
         self.warnings: list[str] = []
 
-    def of(self, agent: Any, is_brief: bool) -> Score:
-        start, space = time.perf_counter(), getattr(agent, "action_space", None)
-        if self._takes_levels and isinstance(space, gymnasium.spaces.Discrete):
+    def take_levels_of(self, agent: Any) -> None:
+        """An agent whose `action_space` is Discrete acts on that many price levels."""
+        if isinstance(space := getattr(agent, "action_space", None), gymnasium.spaces.Discrete):
             self.task = load_task(self.task, price_levels=int(space.n))
+
+    def of(self, agent: Any, is_brief: bool) -> Score:
+        start = time.perf_counter()
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", UserWarning)
             result = score(

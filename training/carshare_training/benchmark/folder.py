@@ -156,7 +156,8 @@ def _replaced(folder: Path, asked: Sequence[Record], overwrite: bool) -> list[Re
         elif (overwrite and pair in settings) or record["result"] is None:
             replaced.append(record)
         else:
-            other = "other settings" if same_env else "other scenario keys"
+            or_code = " or code" * ("code" in (record["settings"] or {}))
+            other = f"other settings{or_code}" if same_env else "other scenario keys"
             raise CarShareError(
                 f"{folder} holds runs of {agent} on {name} with "
                 f"{'the draws or candidates of an earlier release' if would_mix else other}; "

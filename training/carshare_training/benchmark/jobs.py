@@ -25,7 +25,13 @@ from carshare_env.runtime.counting import counting_steps
 from carshare_env.runtime.task import Task, load_task
 from carshare_env.support.errors import WrongWorldError, unknown_name
 from carshare_env.support.types import Floats, Json, JsonView, Observations
-from carshare_training.benchmark.factories import NAME_STEPS, load_factory, run_factory, takes_steps
+from carshare_training.benchmark.factories import (
+    NAME_STEPS,
+    code_digest,
+    load_factory,
+    run_factory,
+    takes_steps,
+)
 from carshare_training.benchmark.live import live_recipe, live_year
 from carshare_training.benchmark.offline import load_estimator, run_estimator
 from carshare_training.benchmark.suites import Suite, against_continuous_prices
@@ -76,7 +82,7 @@ FINAL = Track()
 class Job:
     """One run. `name` is what the user called `task`, and only a learner has a `recipe`.
 
-    `budget` is the steps that a user's factory may take.
+    `budget` is the steps that a user's factory may take. In a suite, `code` is its module's digest.
     """
 
     agent: str
@@ -87,6 +93,7 @@ class Job:
     track: Track
     references: tuple[Solution, Solution] | None = None
     budget: int | None = None
+    code: str | None = None
 
     @property
     def scored_task(self) -> Task:
@@ -102,6 +109,8 @@ class Job:
         if self.budget is not None and takes_steps(self.agent):
             settings = {"steps": self.budget}
         own, task = self.recipe.settings if self.recipe else settings, self.task
+        if self.code:
+            own = {**(own or {}), "code": self.code}
         if self.track.suite and task.price_levels:
             # Entrants on levels share the task with the others, and differ only in a setting.
             own = {**(own or {}), "price_levels": task.price_levels}
@@ -167,11 +176,13 @@ def plan_jobs(
         elif agent not in (*LEARNERS, *ALL_BASELINES):
             raise unknown_name("agent", agent, [*LEARNERS, *ALL_BASELINES, "module:factory"])
         refusals, budget = [], steps if ":" in agent else None
+        code = code_digest(agent) if track.suite and ":" in agent else None
         for name, task in tasks.items():
             try:
                 recipe = _recipe_for(agent, task, seeds[-1], steps, overrides, track)
                 shown = name + (CURVES_MARK if track.has_curves else DRAWN_MARK * track.is_drawn)
-                first_jobs.append(Job(agent, shown, task, seeds[0], recipe, track, budget=budget))
+                job = Job(agent, shown, task, seeds[0], recipe, track, budget=budget, code=code)
+                first_jobs.append(job)
             except WrongWorldError as error:
                 refusals.append(error)
                 notes.append(f"Left out {agent} on {name}, to whose world it does not apply.")
@@ -287,6 +298,8 @@ def _train(job: Job, task: Task) -> Trained:
             return replace(train(recipe, score_seed=job.seed), steps=count().steps)
     if recipe is not None:
         return train(recipe)
+    if job.code and code_digest(job.agent) != job.code:
+        raise CarShareError("its code was changed after the command began")
     if job.agent not in ALL_BASELINES:
         return run_factory(job.agent, task, job.seed, job.budget, bool(job.track.suite))
     start = time.perf_counter()

@@ -23,7 +23,7 @@ class Suite:
     Attributes:
         name: What `--suite` calls it.
         tasks: Each is the env id `CarShare/{task}-v0`, in any case of letters.
-        seeds: One run for each, on each task.
+        seeds: One run for each, on each task. Those below them are for tuning.
         budget: The most steps of a run, over all its envs and lanes.
         least_regret: A smaller regret counts as this, so that no solved task rules the number.
     """
@@ -49,11 +49,11 @@ class Suite:
         )
 
     def check_seeds(self, seeds: Iterable[int]) -> None:
-        """Refuse a seed that is not the suite's."""
-        if not all(seed in self.seeds for seed in seeds):
+        """Refuse a seed that is neither the suite's nor one for tuning."""
+        if max(seeds) > self.seeds[-1]:
             raise CarShareError(
                 f"{self.name} has the seeds {self.seeds[0]} to {self.seeds[-1]}; "
-                "to tune on others, leave --suite out"
+                "those below are for tuning"
             )
 
     def recipe(self, algo: str, task: Task, seed: int, overrides: JsonView) -> Recipe:

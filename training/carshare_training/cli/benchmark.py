@@ -155,7 +155,7 @@ def _seeds(first: int | None, count: int | None, suite: "Suite | None") -> range
     if first is None:
         first = suite.seeds.start if suite else 0
     if count is None:
-        count = max(suite.seeds.stop - first, 1) if suite else _USUAL_SEEDS
+        count = suite.seeds.stop - first if suite and first in suite.seeds else _USUAL_SEEDS
     return range(first, first + count)
 
 

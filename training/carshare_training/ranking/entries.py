@@ -11,6 +11,7 @@ from carshare_training.benchmark.folder import Record, cause_of
 from carshare_training.benchmark.suites import Suite
 from carshare_training.learning.learners import LEARNERS
 from carshare_training.learning.records import Versioned, read_record
+from carshare_training.ranking.statistics import geometric_mean
 
 PUBLISHED_FOLDER = Path(__file__).parent / "published"
 _KEPT = ("regret", "regret_interval", "method", "price_levels", "steps", "seconds")
@@ -64,27 +65,32 @@ def published_entries(suite: Suite) -> list[Entry]:
 def entries_from(
     suite: Suite, records: Sequence[Record], stated_classes: Mapping[str, str]
 ) -> list[Entry]:
-    """The entries that a folder's runs make up."""
+    """The entries that a folder's runs make up. Those on seeds for tuning stand apart."""
     entries = []
     for agent in sorted({record["agent"] for record in records}):
         own = [
-            record
-            for record in records
-            if record["agent"] == agent
-            and record["scenario"] in suite.tasks
-            and record["seed"] in suite.seeds
+            each for each in records if each["agent"] == agent and each["scenario"] in suite.tasks
         ]
-        results = [record["result"] for record in own if record["result"]]
-        entry_class, notes = _class_of(agent, results, stated_classes.get(agent))
-        if levels := max((result["price_levels"] or 0 for result in results), default=0):
-            notes.append(f"{levels} price levels")
-        if not all(result.get("steps_counted", True) for result in results):
-            notes.append("its steps are the entrant's word")
-        if warned := sum(bool(result.get("warnings")) for result in results):
-            notes.append(f"warnings in {warned} of its runs")
-        runs = [_run_of(record) for record in own if record["result"]]
-        entries.append(Entry(agent, entry_class, runs, False, notes, _why_unranked(suite, own)))
+        if counting := [record for record in own if record["seed"] in suite.seeds]:
+            entries.append(_entry(suite, agent, counting, stated_classes.get(agent)))
+        if tuning := [_run_of(r) for r in own if r["result"] and r["seed"] < suite.seeds.start]:
+            mean = geometric_mean([run["regret"] for run in tuning], suite.least_regret)
+            why = f"such runs never count; the geometric mean of these is {100 * mean:#.3g}%"
+            entries.append(Entry(f"{agent} on seeds for tuning", "", tuning, why_unranked=why))
     return entries
+
+
+def _entry(suite: Suite, agent: str, records: Sequence[Record], stated_class: str | None) -> Entry:
+    results = [record["result"] for record in records if record["result"]]
+    entry_class, notes = _class_of(agent, results, stated_class)
+    if levels := max((result["price_levels"] or 0 for result in results), default=0):
+        notes.append(f"{levels} price levels")
+    if not all(result.get("steps_counted", True) for result in results):
+        notes.append("its steps are the entrant's word")
+    if warned := sum(bool(result.get("warnings")) for result in results):
+        notes.append(f"warnings in {warned} of its runs")
+    runs = [_run_of(record) for record in records if record["result"]]
+    return Entry(agent, entry_class, runs, False, notes, _why_unranked(suite, records))
 
 
 def _class_of(agent: str, results: Sequence[Json], stated: str | None) -> tuple[str, list[str]]:

@@ -38,7 +38,7 @@ def write_ranking(
     runs = len(suite.tasks) * len(suite.seeds)
     with draft_folder(folder) as draft:
         write_results(draft, records, summary, suite=standings.to_dict())
-        tables = [ranking, by_task, chances, *apart]
+        tables = [ranking, *standings.noted(), by_task, chances, *apart]
         titled = (f"## {table.title}\n\n{as_markdown(table)}" for table in tables)
         write_text(draft / "tables.md", "\n".join(titled))
         write_text(draft / "tables.tex", "\n".join(map(as_latex, tables)))

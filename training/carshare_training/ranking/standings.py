@@ -52,6 +52,10 @@ class Standings:
         title = f"{self.suite.name}: the geometric mean of the final regrets, in percent"
         return Table(title, ["entry", "class", "regret", "95% interval"], rows, names=2)
 
+    def noted(self) -> list[Table]:
+        """The table of the notes, if there are any, for files that hold only tables."""
+        return [Table("Notes", ["note"], [[each] for each in self.notes()])] if self.notes() else []
+
     def by_task(self, entries: Sequence[Entry], title: str = "Regret by task") -> Table:
         """The same mean within each task. One that lacks seeds says how many it has."""
 
