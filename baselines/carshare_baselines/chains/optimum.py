@@ -32,8 +32,9 @@ GAIN_TOLERANCE = 1e-9
 # Where cars hardly ever move, values grow until their rounding error would hide any mistake.
 _MOST_ROUNDING = 1e-7
 _MOST_IMPROVEMENTS, _MOST_MIXED_PASSES = 200, 300
-# A step of Runge-Kutta lasts an event, or this part of one if a cycle's events × cells are few.
-_FINE_STEPS, _CHEAP = 4, 20_000
+# A step of Runge-Kutta lasts an event, or a part of one if a cycle's events × cells are few. It
+# is least exact where the best price jumps from one level to the next.
+_FINE_STEPS, _FINEST_STEPS, _CHEAP = 4, 64, 20_000
 
 
 class UnsolvedError(TooLargeError):
@@ -127,7 +128,8 @@ def _policy_iteration(chain: Chain, values: Floats, tolerance: float) -> Values:
 def _over_cycle(chain: Chain, rows: int, guess: Floats, tolerance: float) -> Values:
     table, agree = np.empty((rows + 1, chain.states)), _stopping_rule(chain, tolerance)
     events = chain.pace * chain.cycle_hours
-    steps = math.ceil(events / rows * (_FINE_STEPS if events * chain.offer.size < _CHEAP else 1))
+    spare = _CHEAP / max(events * chain.offer.size, 1.0)
+    steps = math.ceil(events / rows * (min(_FINE_STEPS * spare, _FINEST_STEPS) if spare > 1 else 1))
 
     def one_pass(values: Floats) -> tuple[Floats, float | None]:
         table[-1] = values

@@ -254,7 +254,7 @@ def test_ray_runs_our_own_agents_with_no_module_to_send(carshare):
     line = "benchmark --suite core-v1 --agents two,tabular --envs small --seeds 1 --ray --json"
     summary = {row["agent"]: row for row in carshare(line).json["summary"]}
     assert summary["two"]["gap_closed"]["mean"] == pytest.approx(0.7774, abs=1e-4)
-    assert 900_000 < summary["tabular"]["steps"] <= 1_000_000
+    assert summary["tabular"]["steps"] == 1024 * 512  # a second rollout would not fit
 
 
 @pytest.mark.slow
