@@ -2,8 +2,8 @@
 
     carshare benchmark --suite core-v1 --agents examples.sb3_entries:ppo --class general
 
-Each has one setting for all tasks, and the library's own MlpPolicy on raw observations. Its
-learning rate and discount are the best of the four pairs that `benchmarks/tuning.py` tries.
+Each has one setting for all tasks, and the library's own MlpPolicy on raw observations.
+`benchmarks/tuning.py` tries four pairs of a learning rate and a discount for each.
 """
 
 from collections.abc import Iterator
