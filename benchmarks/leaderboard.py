@@ -37,7 +37,8 @@ def run(command: str, folder: Path) -> list[Record]:
 def publish_entry(entrant: Entrant) -> None:
     folder = RUNS / SUITE / entrant.name
     records = run(entrant.command(), folder)
-    (entry,) = entries_from(SUITES[SUITE], records, stated_classes(folder))
+    # Any runs on seeds for tuning make an entry of their own, which comes second.
+    entry, *_ = entries_from(SUITES[SUITE], records, stated_classes(folder))
     if entry.why_unranked:
         sys.exit(f"{entrant.name} has no rank: {entry.why_unranked}")
     head = {

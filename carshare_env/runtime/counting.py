@@ -91,23 +91,22 @@ def note_uncounted_env() -> None:
 class CountedLanes(Lanes):
     """Copies of these lanes add to the same count, in any process."""
 
-    _terms, _digest, _has_levels = _NO_TERMS, "", False  # for older pickles
+    _terms, _digest = _NO_TERMS, ""  # for older pickles
 
     def __init__(self, task: Task, count: int, threads: int | None = None) -> None:
         super().__init__(task, count, threads)
         self._terms, self._digest = os.environ.get(_VARIABLE, _NO_TERMS), _digest_of(task)
-        self._has_levels = bool(task.price_levels)
 
     def step(self, actions: ArrayLike) -> Batch:
         batch = super().step(actions)
-        _tally_of(self._terms, os.getpid()).add(self.count, self._digest, self._has_levels)
+        _tally_of(self._terms, os.getpid()).add(self.count, self._digest, self.task.price_levels)
         return batch
 
     def single_step(self) -> SingleStep:
         uncounted = super().single_step()
 
         def step(action: float, observation: Observations) -> SingleResult:
-            _tally_of(self._terms, os.getpid()).add(1, self._digest, self._has_levels)
+            _tally_of(self._terms, os.getpid()).add(1, self._digest, self.task.price_levels)
             return uncounted(action, observation)
 
         return step
@@ -126,12 +125,12 @@ class _Tally:
             file.write(blank)
             self.counts = memoryview(mmap.mmap(file.fileno(), len(blank))).cast("q")
 
-    def add(self, steps: int, digest: str, has_levels: bool) -> None:
+    def add(self, steps: int, digest: str, price_levels: int | None) -> None:
         """Count steps on the task that has this digest."""
         self.counts[_STEPS] += steps
         if digest != self._digest:
             self.counts[_STEPS_ELSEWHERE] += steps
-        if has_levels:
+        if price_levels:
             self.counts[_STEPS_ON_LEVELS] += steps
         if self._budget is not None and self.counts[_STEPS] > self._next_look:
             left = self._budget - _count_in(self._folder).steps

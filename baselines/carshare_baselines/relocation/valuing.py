@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from carshare_baselines.chains.asking import ask_finely
+from carshare_baselines.chains.asking import ask_finely, rows_to_value
 from carshare_baselines.chains.flows import Flows, flows_at
 from carshare_baselines.chains.long_run import LongRun, long_run
 from carshare_baselines.price_worth import Quotes
@@ -73,6 +73,7 @@ def _flows_of(model: Model, pricing: CostPrices) -> Flows:
     if len(pricing.tables.values) > 2:
         periods = len(chain.rates)
         rows = min(listing.rows, periods * max(_MOST_PRICES // (periods * chain.offer.size), 1))
+        rows = rows_to_value(rows, chain.offer.size, model.price_levels)
     prices = np.empty((rows, chain.offer.size))
     for row in range(rows):
         best = quotes_at((row + 0.5) / rows * (rows > 1)).best_prices()

@@ -274,7 +274,10 @@ def test_scoring_a_model_spends_nothing_of_its_budget(entered):
     ],
 )
 def test_our_learners_take_as_many_steps_as_fit(algo, task, overrides):
-    assert 0.65 * TINY.budget < one_run(algo, task, **overrides).result["steps"] <= TINY.budget
+    result = one_run(algo, task, **overrides).result
+    assert 0.65 * TINY.budget < result["steps"] <= TINY.budget
+    last = result["curve"][-1]
+    assert (last["steps"], last["regret"]) == (result["steps"], result["regret"])
 
 
 @pytest.mark.parametrize(

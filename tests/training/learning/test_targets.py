@@ -55,3 +55,10 @@ def test_a_learner_improves_on_its_start(carshare, algo, seeds):
     line = f"train hubs --algo {algo} --start-from alone --json --seed"
     runs = [carshare(f"{line} {SEED + each}").json["regret"] for each in range(seeds)]
     assert statistics.median(runs) < 0.01
+    assert max(runs) < carshare("evaluate alone --env hubs --json").json["regret"]
+
+
+def test_search_improves_on_diarys_best_baseline(carshare):
+    """That start loses 0.2% against the best policy found."""
+    line = f"train diary --algo search --start-from decomposed --seed {SEED} --json"
+    assert carshare(line).json["regret"] < 0.00046

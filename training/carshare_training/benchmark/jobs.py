@@ -35,6 +35,7 @@ from carshare_training.benchmark.factories import (
 from carshare_training.benchmark.live import live_recipe, live_year
 from carshare_training.benchmark.offline import load_estimator, run_estimator
 from carshare_training.benchmark.suites import Suite, against_continuous_prices
+from carshare_training.learning.curve import curve_point
 from carshare_training.learning.learners import LEARNERS
 from carshare_training.learning.recipe import Recipe
 from carshare_training.learning.runs import package_versions
@@ -295,7 +296,7 @@ def _train(job: Job, task: Task) -> Trained:
         return live_year(job.agent, task, job.seed, recipe)
     if recipe is not None and job.track.suite:
         with counting_steps(task, job.track.suite.budget) as count:
-            return replace(train(recipe, score_seed=job.seed), steps=count().steps)
+            return _as_counted(train(recipe, score_seed=job.seed), count().steps)
     if recipe is not None:
         return train(recipe)
     if job.code and code_digest(job.agent) != job.code:
@@ -307,3 +308,10 @@ def _train(job: Job, task: Task) -> Trained:
         agent = baseline_agent(job.agent, task)
     seconds = time.perf_counter() - start
     return Trained(agent, score(agent, task), [], 0, seconds)
+
+
+def _as_counted(trained: Trained, steps: int) -> Trained:
+    """A learner's own curve has brief scores, and leaves out the steps in which its fleets fill."""
+    filling = steps - trained.steps
+    earlier = [{**point, "steps": point["steps"] + filling} for point in trained.curve[:-1]]
+    return replace(trained, steps=steps, curve=[*earlier, curve_point(steps, trained.score)])

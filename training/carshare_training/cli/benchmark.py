@@ -176,7 +176,7 @@ def _run(
 ) -> tuple[Path, int]:
     """Do the jobs that `out` lacks. Gives the folder that holds them, and how many failed."""
     from carshare_env.engine.threads import usable_cores
-    from carshare_training.benchmark.folder import prepare_folder, replace_runs, store_outcome
+    from carshare_training.benchmark.folder import cause_of, prepare_folder, replace_runs, store_outcome
     from carshare_training.benchmark.jobs import with_references
     from carshare_training.benchmark.on_ray import run_on_ray
     from carshare_training.benchmark.workers import run_locally
@@ -194,10 +194,10 @@ def _run(
         with contextlib.closing(outcomes), progress_bar("benchmark") as progress:
             for done, (job, outcome) in enumerate(outcomes, 1):
                 store_outcome(place, job, outcome)
-                failures += outcome.result is None
-                if outcome.error and failures == 1 and job.track.suite:  # which can take hours
-                    cause = outcome.error.partition("\n")[0]
+                if outcome.error and not failures and job.track.suite:  # which can take hours
+                    cause = cause_of(vars(outcome))
                     print(f"A run of {job.agent} has failed: {cause}", file=sys.stderr)
+                failures += outcome.result is None
                 progress(done, len(to_do))
     except KeyboardInterrupt:
         print(f"Stopped. Finished runs are kept: {again} to go on.", file=sys.stderr)

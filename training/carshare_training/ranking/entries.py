@@ -119,11 +119,6 @@ def _why_unranked(suite: Suite, records: Sequence[Record]) -> str | None:
 def _run_of(record: Record) -> Json:
     result = record["result"]
     curve = [{"steps": each["steps"], "regret": each["regret"]} for each in result["curve"]]
-    if curve and record["agent"] in LEARNERS:
-        # Its own curve has brief scores, and leaves out any steps in which its fleets first fill.
-        filling = result["steps"] - curve[-1]["steps"]
-        curve = [{**point, "steps": point["steps"] + filling} for point in curve]
-        curve[-1]["regret"] = result["regret"]
     return {
         "task": record["scenario"],
         "seed": record["seed"],
