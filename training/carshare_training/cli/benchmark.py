@@ -176,7 +176,12 @@ def _run(
 ) -> tuple[Path, int]:
     """Do the jobs that `out` lacks. Gives the folder that holds them, and how many failed."""
     from carshare_env.engine.threads import usable_cores
-    from carshare_training.benchmark.folder import cause_of, prepare_folder, replace_runs, store_outcome
+    from carshare_training.benchmark.folder import (
+        cause_of,
+        prepare_folder,
+        replace_runs,
+        store_outcome,
+    )
     from carshare_training.benchmark.jobs import with_references
     from carshare_training.benchmark.on_ray import run_on_ray
     from carshare_training.benchmark.workers import run_locally

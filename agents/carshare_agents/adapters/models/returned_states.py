@@ -17,6 +17,9 @@ from carshare_env.support.types import Json
 
 Ask = Callable[..., object]  # an agent's function; as `ask`, its observations are filled in
 
+# Words that name an option of a policy, whose default of None or 0 would suit a memory too.
+_OPTIONS = {"mask", "masks", "noise", "epsilon", "eps", "temperature"}
+
 
 class DroppedStateError(CarShareError):
     """The agent's memory would be lost."""
@@ -73,15 +76,19 @@ def _ways_back(
     spare, takes_more = _spare_arguments(function)
     for place, part in enumerate(parts):
         for name, default in spare.items() if part is not None else ():
-            # A number such as a gain is a setting, unless the part is worked out from it.
-            is_setting = isinstance(default, Real) and default != 0
-            if not is_setting or (place and _follows_from(ask, name, part, place)):
+            # Even a setting is a memory if the part is worked out from it.
+            if not _is_setting(name, default) or (place and _follows_from(ask, name, part, place)):
                 yield (), {name: part}
         if takes_more and part is not None:
             yield (part,), {}
     for several in (parts[1:], *parts):
         if isinstance(several, tuple | list) and len(several) > 1:
             yield (), dict(zip(spare, several, strict=False))
+
+
+def _is_setting(name: str, default: object) -> bool:
+    """Whether an argument is a number such as a gain, or has the name of an option."""
+    return (isinstance(default, Real) and default != 0) or bool(_OPTIONS & set(name.split("_")))
 
 
 def _spare_arguments(function: Ask) -> tuple[Json, bool]:
