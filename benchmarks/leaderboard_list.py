@@ -62,6 +62,7 @@ ENTRANTS = (
     Entrant("estimate", "--agents estimate", "fits a model of the right form, and solves it"),
     Entrant("ppo", "--agents ppo", "our PPO, with its features, settings and quieter reward"),
     general("reference", "reference_learner:learn", "PPO of average reward, in one file"),
+    general("sb3-ppo", "sb3_entries:ppo", "Stable-Baselines3's PPO"),
 )
 
 _ESTIMATORS = tuple(map(plain, ("model", "fqe", "importance", "blind", "estimate")))

@@ -2,8 +2,8 @@
 
     carshare benchmark --suite core-v1 --agents examples.sb3_entries:ppo --class general
 
-Each has one setting for all tasks, and the library's own MlpPolicy on raw observations.
-`benchmarks/tuning.py` tries four pairs of a learning rate and a discount for each.
+Each has one setting for all tasks, and the library's own MlpPolicy on raw observations. Its
+learning rate and discount are the best of the four pairs that `benchmarks/tuning.py` tries.
 """
 
 from collections.abc import Iterator
@@ -27,12 +27,12 @@ def ppo(env: gym.Env, seed: int, steps: int, rate: float = 1e-3, gamma: float = 
     yield from learn(model, steps, rate)
 
 
-def sac(env: gym.Env, seed: int, steps: int, rate: float = 1e-3, gamma: float = 0.9) -> Models:
+def sac(env: gym.Env, seed: int, steps: int, rate: float = 3e-3, gamma: float = 0.99) -> Models:
     model = build(SAC, env, seed, gamma, **REPLAY, tau=0.05, ent_coef="auto_0.01")
     yield from learn(model, steps, rate)
 
 
-def dqn(env: gym.Env, seed: int, steps: int, rate: float = 1e-3, gamma: float = 0.9) -> Models:
+def dqn(env: gym.Env, seed: int, steps: int, rate: float = 3e-3, gamma: float = 0.99) -> Models:
     discrete = gym.make(env.spec, price_levels=21)
     model = build(DQN, discrete, seed, gamma, **REPLAY, train_freq=1, target_update_interval=5000)
     model.exploration_schedule = lambda _: max(1 - 3 * model.num_timesteps / steps, 0.1)
