@@ -63,6 +63,7 @@ ENTRANTS = (
     Entrant("ppo", "--agents ppo", "our PPO, with its features, settings and quieter reward"),
     general("reference", "reference_learner:learn", "PPO of average reward, in one file"),
     general("sb3-ppo", "sb3_entries:ppo", "Stable-Baselines3's PPO"),
+    general("sb3-sac", "sb3_entries:sac", "Stable-Baselines3's SAC"),
 )
 
 _ESTIMATORS = tuple(map(plain, ("model", "fqe", "importance", "blind", "estimate")))
