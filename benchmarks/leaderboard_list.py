@@ -64,6 +64,7 @@ ENTRANTS = (
     general("reference", "reference_learner:learn", "PPO of average reward, in one file"),
     general("sb3-ppo", "sb3_entries:ppo", "Stable-Baselines3's PPO"),
     general("sb3-sac", "sb3_entries:sac", "Stable-Baselines3's SAC"),
+    general("sb3-dqn", "sb3_entries:dqn", "Stable-Baselines3's DQN, on the Discrete ids"),
 )
 
 _ESTIMATORS = tuple(map(plain, ("model", "fqe", "importance", "blind", "estimate")))
