@@ -128,7 +128,13 @@ hyperparams |= in_world(
 
 # By preset. A run with a start has fewer steps, so it needs more updates, or larger ones.
 with_a_start = {
-    "hubs": {"n_envs": 256, "batch_size": 512, "gae_lambda": 0.2, "learning_rate": "lin_5e-3"},
+    "hubs": {
+        "n_timesteps": 1_000_000,  # with fewer, the gradient's noise leaves a regret of about 1%
+        "n_envs": 256,
+        "batch_size": 512,
+        "gae_lambda": 0.2,
+        "learning_rate": "lin_5e-3",
+    },
     "city": {"batch_size": 1024},
 }
 
