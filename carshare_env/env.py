@@ -1,6 +1,7 @@
 """The single Gymnasium environment."""
 
 import sys
+from collections.abc import Sequence
 from typing import Any
 
 import gymnasium
@@ -10,6 +11,7 @@ from gymnasium.error import ResetNeeded
 from carshare_env.engine.actions import read_actions
 from carshare_env.runtime.counting import lanes_for_env
 from carshare_env.runtime.loading import ScenarioSource
+from carshare_env.runtime.objectives import HasObjectives, Tally
 from carshare_env.runtime.renderer import RENDER_FPS, RENDER_MODES, Renderer, warn_of_no_mode
 from carshare_env.runtime.seeding import FollowsGenerator
 from carshare_env.runtime.specs import PortableSpec
@@ -21,7 +23,7 @@ from carshare_env.support.wrapping import layers_of, pickle_without_watchers
 _FLOAT32 = np.dtype(np.float32)
 
 
-class CarShareEnv(PortableSpec, FollowsGenerator, gymnasium.Env[Observations, Any]):  # type: ignore[misc]
+class CarShareEnv(PortableSpec, FollowsGenerator, HasObjectives, gymnasium.Env[Observations, Any]):  # type: ignore[misc]
     """Post the hourly price of a car-sharing fleet, in any of five worlds.
 
     A step is one request, or one repricing interval if the scenario has `reprice_minutes`.
@@ -41,7 +43,9 @@ class CarShareEnv(PortableSpec, FollowsGenerator, gymnasium.Env[Observations, An
 
     ## Rewards
     Price × hours + `fee_per_hire` for each hire, paid when it starts. With `reward="expected"`,
-    the mean length takes the place of the drawn one.
+    the mean length takes the place of the drawn one. With `objectives`, two or three of
+    "revenue", "hires" and "lost", the reward is a vector of those. With `min_service`,
+    `info["cost"]` counts the customers who found no car.
 
     ## Starting State
     No car on hire, or for a station `reset(options={"cars_on_hire": k})`. Where each request is
@@ -54,8 +58,8 @@ class CarShareEnv(PortableSpec, FollowsGenerator, gymnasium.Env[Observations, An
 
     ## Arguments
     `scenario` (a preset's name, a path, a dict or a `Scenario`), `price_levels`,
-    `episode_hours`, `reward`, `render_mode` (`human`, `rgb_array` or `ansi`), and any
-    scenario key.
+    `episode_hours`, `reward`, `render_mode` (`human`, `rgb_array` or `ansi`), `objectives`, and
+    any scenario key.
 
     ## Version History
     - v0: the dynamics that docs describes.
@@ -73,12 +77,14 @@ class CarShareEnv(PortableSpec, FollowsGenerator, gymnasium.Env[Observations, An
         episode_hours: float | None = None,
         reward: str = "realized",
         render_mode: str | None = None,
+        objectives: Sequence[str] | None = None,
         **scenario_keys: Any,
     ) -> None:
         self.task = Task.build(scenario, price_levels, episode_hours, reward, **scenario_keys)
         self.observation_space: Space = self.task.observation_space()
         self.action_space = self.task.action_space()
         self.render_mode = render_mode
+        self._set_objectives(objectives)
         # Gymnasium's vector envs write their autoreset mode into their first env's metadata.
         self.metadata = dict(self.metadata)
         self._renderer = None if render_mode is None else Renderer(render_mode)
@@ -108,6 +114,8 @@ class CarShareEnv(PortableSpec, FollowsGenerator, gymnasium.Env[Observations, An
     ) -> tuple[Observations, Json]:
         task, on_hire = self._lanes.read_options(options)
         seed = None if seed is None else whole_number("seed", seed, 0)
+        if self._tally is None or task != self.task:
+            self._tally = Tally.if_needed(task, self.objectives)
         self._lanes, self.task = self._lanes.with_task(task), task
         self._keep_at_hand()
         self._lanes.seed([self._episode_seed(seed)])
@@ -115,7 +123,8 @@ class CarShareEnv(PortableSpec, FollowsGenerator, gymnasium.Env[Observations, An
         self._running = True
         if self._renderer is not None:
             self._renderer.note_restart(self._lanes, batch)
-        return batch.observations[0], batch.info_dicts()[0]
+        start = batch.observations[0], batch.info_dicts()[0]
+        return start if self._tally is None else self._tally.after_reset(*start)
 
     def step(self, action: Any) -> tuple[Observations, float, bool, bool, Json]:
         if not self._running:
@@ -144,10 +153,12 @@ class CarShareEnv(PortableSpec, FollowsGenerator, gymnasium.Env[Observations, An
         }
         if self._renderer is not None:
             self._renderer.note_step(0, hours, on_hire, price, reward, hires, lost, observation)
-        if hours < self._end:
-            return observation, reward, False, False, info
-        self._running = False
-        return observation, reward, self._closes, not self._closes, info
+        terminated = truncated = False
+        if hours >= self._end:
+            self._running, terminated, truncated = False, self._closes, not self._closes
+        if self._tally is None:
+            return observation, reward, terminated, truncated, info
+        return self._tally.after_step(observation, reward, terminated, truncated, info)
 
     def render(self) -> Any:
         if self._renderer is None:

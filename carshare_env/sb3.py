@@ -13,6 +13,7 @@ from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices,
 from carshare_env.engine.batch import Batch
 from carshare_env.runtime.counting import lanes_for_env
 from carshare_env.runtime.lanes import Lanes
+from carshare_env.runtime.objectives import Tally, refuse_objectives
 from carshare_env.runtime.renderer import RENDER_FPS, Renderer
 from carshare_env.runtime.task import TaskSource, load_task
 from carshare_env.support.errors import CarShareError
@@ -44,13 +45,15 @@ class CarShareVecEnv(VecEnv):
 
     ## Arguments
     `env` is an env id or any scenario source, and further keywords are those of `gym.make`.
-    `with_info=False` leaves the env's own keys out of each info, which saves time.
+    `with_info=False` leaves the env's own keys out of each info, which saves time. Under a
+    promise, `cost` stays.
     With `oracle=carshare_agents.oracle`, `info["regret"]` is each step's loss.
     """
 
     # Older pickles lack these.
     _oracle: Any = None
     _coming: Lanes | None = None
+    _tally: Tally | None = None
     _totals: Floats | None = None  # each lane's return and length so far
 
     def __init__(
@@ -64,7 +67,9 @@ class CarShareVecEnv(VecEnv):
         **env_keywords: Any,
     ) -> None:
         self.render_mode = env_keywords.get("render_mode")
+        refuse_objectives(env_keywords, "CarShareVecEnv")
         self.task = load_task(env, **env_keywords)
+        self._tally = Tally.if_needed(self.task)
         self._lanes = lanes_for_env(self.task, n_envs, threads)
         mode = self.render_mode
         self._renderer = None if mode is None else Renderer(mode, self._lanes.count)
@@ -77,6 +82,11 @@ class CarShareVecEnv(VecEnv):
         self.metadata: Json = {**self.metadata, "render_fps": RENDER_FPS}
         if seed is not None:
             self.seed(seed)
+
+    @property
+    def cost_limit(self) -> float | None:
+        """The mean cost of an episode that the promise allows, or None without a promise."""
+        return self.task.cost_limit
 
     def reset(self) -> Observations:
         lanes, first = self._coming or self._lanes, self._options[0] or {}
@@ -94,6 +104,8 @@ class CarShareVecEnv(VecEnv):
             self._judge.forget(np.ones(self.num_envs, bool))
         self._totals, self._shown = None, batch.observations.copy()
         self.reset_infos = batch.info_dicts()
+        if self._tally is not None:
+            self._tally.see(batch.observations)
         self._reset_seeds()
         self._reset_options()
         self._begun = True
@@ -118,6 +130,7 @@ class CarShareVecEnv(VecEnv):
             lanes.fleets.seed_keys[:] = self._lanes.fleets.seed_keys
             self._judge = self._oracle and self._oracle(lanes.task)
             self._lanes, self.task = lanes, lanes.task
+            self._tally = Tally.if_needed(self.task)
 
     def step_async(self, actions: ArrayLike) -> None:
         self._actions = actions
@@ -133,6 +146,10 @@ class CarShareVecEnv(VecEnv):
             losses = self._judge.step_loss(self._shown, batch.price, batch.requests)
             for info, loss in zip(infos, losses.tolist(), strict=True):
                 info["regret"] = loss
+        if self._tally is not None:
+            costs = 1.0 * batch.lost * self._tally.is_customer
+            for info, cost in zip(infos, costs.tolist(), strict=True):
+                info["cost"] = cost
         if self._totals is None:
             self._totals, self._started = np.zeros((2, self.num_envs)), time.time()
         # A new array, since an env that Ray has sent holds read-only ones.
@@ -157,6 +174,8 @@ class CarShareVecEnv(VecEnv):
             self._totals[:, done] = 0
         if self._oracle:
             self._shown = observations.copy()  # a wrapper may change them in place
+        if self._tally is not None:
+            self._tally.see(observations)
         return observations, batch.reward.astype(np.float32), done, infos
 
     def get_images(self) -> list[NDArray[np.uint8] | None]:

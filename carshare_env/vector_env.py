@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from carshare_env.engine.batch import INFO_KEYS, Batch
 from carshare_env.runtime.counting import lanes_for_env
 from carshare_env.runtime.lanes import Lanes
+from carshare_env.runtime.objectives import HasObjectives, Tally
 from carshare_env.runtime.renderer import RENDER_FPS, RENDER_MODES, Renderer, warn_of_no_mode
 from carshare_env.runtime.seeding import FollowsGenerator
 from carshare_env.runtime.specs import PortableSpec
@@ -29,7 +30,7 @@ except ImportError:
     ) from None
 
 
-class CarShareVectorEnv(PortableSpec, FollowsGenerator, gymnasium.vector.VectorEnv):  # type: ignore[misc]
+class CarShareVectorEnv(PortableSpec, FollowsGenerator, HasObjectives, gymnasium.vector.VectorEnv):  # type: ignore[misc]
     """`num_envs` copies of `CarShareEnv`, called lanes, stepped in one compiled call.
 
     ## Action Space
@@ -67,6 +68,7 @@ class CarShareVectorEnv(PortableSpec, FollowsGenerator, gymnasium.vector.VectorE
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
         threads: int | None = None,
         render_mode: str | None = None,
+        objectives: Sequence[str] | None = None,
         **env_keywords: Any,
     ) -> None:
         if "max_episode_steps" in env_keywords:
@@ -75,6 +77,7 @@ class CarShareVectorEnv(PortableSpec, FollowsGenerator, gymnasium.vector.VectorE
         self.autoreset_mode = _autoreset_mode(autoreset_mode)
         self.metadata = {**self.metadata, "autoreset_mode": self.autoreset_mode}
         self.render_mode = render_mode
+        self._set_objectives(objectives)
         self._lanes = lanes_for_env(self.task, num_envs, threads)
         self.num_envs = self._lanes.count
         self._renderer = None if render_mode is None else Renderer(render_mode, self.num_envs)
@@ -103,12 +106,15 @@ class CarShareVectorEnv(PortableSpec, FollowsGenerator, gymnasium.vector.VectorE
             raise CarShareError("all lanes share one scenario; change it in a reset of every lane")
         lanes = self._lanes.with_task(task)
         self._seed(lanes, seed, chosen)
+        if self._tally is None or task != self.task:
+            self._tally = Tally.if_needed(task, self.objectives)
         self._lanes, self.task = lanes, task
         batch = self._restart(chosen, on_hire)
         waiting = ~chosen if self._waiting is None else self._waiting & ~chosen
         self._waiting = waiting if self._waiting is not None and waiting.any() else None
         self._begun = True
-        return batch.observations, _info_of(batch, chosen)
+        start = batch.observations, _info_of(batch, chosen)
+        return start if self._tally is None else self._tally.after_reset(*start)
 
     def step(self, actions: ArrayLike) -> VectorStep:
         if not self._begun:
@@ -121,8 +127,9 @@ class CarShareVectorEnv(PortableSpec, FollowsGenerator, gymnasium.vector.VectorE
         batch = self._lanes.step(actions)
         if self._renderer is not None:
             self._renderer.note_steps(batch)
-        if batch.ended:
-            return self._step_with_ends(batch)
+        if batch.ended or self._tally is not None:
+            result = self._step_with_ends(batch) if batch.ended else _plain_step(batch)
+            return result if self._tally is None else self._tally.after_step(*result)
         # By position, in the order of `Batch`: its named views are too slow for every step.
         amounts, counts, flags = batch.amounts, batch.counts, batch.flags
         every = flags[2]
@@ -181,6 +188,10 @@ class CarShareVectorEnv(PortableSpec, FollowsGenerator, gymnasium.vector.VectorE
         first = self._episode_seed(None if seed is None else whole_number("seed", seed, 0))
         if first is not None:
             lanes.seed(range(first, first + self.num_envs), chosen)
+
+
+def _plain_step(batch: Batch) -> VectorStep:
+    return batch.observations, batch.reward, batch.terminated, batch.truncated, _info_of(batch)
 
 
 def _info_of(batch: Batch, chosen: Flags | None = None) -> Json:

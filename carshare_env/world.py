@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Protocol, TypeVar
 from carshare_env.engine.fleets import Fleets
 from carshare_env.scenarios.base import BaseScenario
 from carshare_env.support.errors import WrongWorldError
-from carshare_env.support.types import Floats, Json, Observations
+from carshare_env.support.types import Flags, Floats, Json, Observations
 
 if TYPE_CHECKING:  # making an env must not load Pillow
     from carshare_env.rendering.canvas import Canvas
@@ -36,6 +36,13 @@ class World(Protocol[ScenarioType]):
         """From observations to the share of the mean demand that each fleet could serve now.
 
         None if the share of requests that find a car is the world's availability.
+        """
+        return None
+
+    def moves_in(self, scenario: ScenarioType) -> Callable[[Observations], Flags] | None:
+        """From observations to whether each request is a driver's offer to move a car.
+
+        None if every request is a customer's.
         """
         return None
 

@@ -12,6 +12,8 @@ from carshare_env.world import World
 # Each is a folder, with a world.py.
 _BUILT_IN = ("station", "network", "bookings", "regimes", "relocation")
 PRICE_LEVELS = 21  # of a discrete id
+# With their price levels. Some learners of several objectives make their envs from an id alone.
+OBJECTIVE_IDS = {"mo-carshare-day-v0": None, "mo-carshare-day-discrete-v0": PRICE_LEVELS}
 
 WORLDS: dict[str, World[Any]] = {}
 PRESETS: dict[str, Json] = {}
@@ -61,3 +63,7 @@ def register_id(name: str, keywords: Json) -> None:
 for _name in _BUILT_IN:
     register_world(importlib.import_module(f"carshare_env.{_name}.world").WORLD)
 ENV_IDS = env_ids()
+for _name, _levels in OBJECTIVE_IDS.items():
+    register_id(
+        _name, {"scenario": "day", "price_levels": _levels, "objectives": ["revenue", "lost"]}
+    )

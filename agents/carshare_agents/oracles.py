@@ -10,6 +10,7 @@ from carshare_agents.observations import like, own_observations
 from carshare_agents.references import best_policy, optimal_values_of
 from carshare_agents.scoring.own_values import OwnValues, own_values
 from carshare_baselines.optimal_values import MDP
+from carshare_baselines.solution import Pricing
 from carshare_env import CarShareError
 from carshare_env.runtime.task import Task, TaskSource, load_task
 from carshare_env.support.thread_pools import one_thread
@@ -44,8 +45,11 @@ class Oracle:
 
     def best_action(self, observations: ArrayLike) -> Actions:
         """The optimal actions, in the form that the env takes."""
-        actions = self.task.actions_for(self.truth.best_prices(self._checked(observations)))
-        return like(observations, actions)
+        seen, scenario = self._checked(observations), self.task.scenario
+        prices: Pricing = self.truth.best_prices
+        if scenario.min_service is not None:  # of two that are as good, the one that keeps it
+            prices = best_policy(scenario, self.task.price_levels).policy
+        return like(observations, self.task.actions_for(prices(seen)))
 
     def loss(self, observations: ArrayLike, actions: ArrayLike) -> Floats:
         """The expected future revenue that each action gives up, against the best action."""
@@ -106,6 +110,7 @@ class Oracle:
 def oracle(env: TaskSource, **env_keywords: Any) -> Oracle:
     """The oracle of an env id, an env or a scenario. Further keywords are those of `gym.make`.
 
+    Under a promise, its values and losses count each lost request at the promise's multiplier.
     Raises `CarShareError`, with the reason, where the optimum is not known.
     """
     return Oracle(load_task(env, **env_keywords), env if changing_layers(env) else None)

@@ -17,7 +17,7 @@ from carshare_env import CarShareError
 from carshare_env.engine.fleets import MAX_LANES
 from carshare_env.env import CarShareEnv
 from carshare_env.runtime.counting import note_uncounted_env
-from carshare_env.runtime.task import Task, TaskSource, load_task
+from carshare_env.runtime.task import NOT_OF_THE_TASK, Task, TaskSource, load_task
 from carshare_env.support.errors import warn_user, whole_number
 from carshare_env.support.thread_pools import one_thread
 from carshare_env.support.types import Json
@@ -115,8 +115,7 @@ class Trial(KeepsScore, CarShareVectorEnv):
         **env_keywords: Any,
     ) -> None:
         task, lanes = self._plan(env, seed, steps, num_envs, env_keywords)
-        mode = env_keywords.get("render_mode")
-        super().__init__(lanes, autoreset_mode, render_mode=mode, **task.keywords())
+        super().__init__(lanes, autoreset_mode, **_shown_as(env_keywords), **task.keywords())
         self._attach()
 
 
@@ -127,5 +126,9 @@ class TrialEnv(KeepsScore, CarShareEnv):
         self, env: TaskSource, *, seed: int = 0, steps: int | None = None, **env_keywords: Any
     ) -> None:
         task, _ = self._plan(env, seed, steps, 1, env_keywords)
-        super().__init__(render_mode=env_keywords.get("render_mode"), **task.keywords())
+        super().__init__(**_shown_as(env_keywords), **task.keywords())
         self._attach()
+
+
+def _shown_as(env_keywords: Json) -> Json:
+    return {key: env_keywords.get(key) for key in NOT_OF_THE_TASK}

@@ -1,6 +1,7 @@
 """The mathematics of carshare-env: value a price table, and find the best one."""
 
 from carshare_baselines.price_lists.solver import PriceList, price_list
+from carshare_baselines.promises.fronts import Front, frontier
 from carshare_baselines.registry import (
     BASELINES,
     baselines_for,
@@ -30,6 +31,7 @@ from carshare_env.support.old_names import keep_old_names
 __all__ = [
     "BASELINES",
     "FleetSize",
+    "Front",
     "Gain",
     "PoolSize",
     "PriceList",
@@ -40,6 +42,7 @@ __all__ = [
     "baselines_for",
     "decision_times",
     "evaluate_prices",
+    "frontier",
     "milp_schedule",
     "multi_fare",
     "optimal",

@@ -77,6 +77,7 @@ class OptimalValues:
     state_size: int | None = None  # if that is more than an observation
     # Whether where the cars stand can be worth so much that a year's losses miss what it earns.
     start_outlasts_a_year: bool = False
+    lost_cost: float = 0.0  # of a customer who finds no car, in `values`
 
     def follower(self) -> Follower:
         """A new one, for fleets that are about to start."""
@@ -101,6 +102,10 @@ class OptimalValues:
         if a step holds several requests.
         """
         return None
+
+    def is_customer(self, observations: Observations) -> Flags | bool:
+        """Whether each request is no driver's offer to move a car."""
+        return True
 
     def mdp(self, prices: Floats) -> MDP:
         """The model in which action a posts `prices[a]`."""
@@ -128,7 +133,8 @@ class OptimalValues:
     def values(self, observations: Observations) -> Floats:
         """The optimal relative value, with the worth of the request at hand."""
         quotes = self.quotes(observations)
-        return self.fleet_values(observations) + quotes.best_worth()
+        is_lost = (quotes.rows < 0) & self.is_customer(observations)
+        return self.fleet_values(observations) + quotes.best_worth() - self.lost_cost * is_lost
 
     def step_losses(self, observations: Observations, prices: Floats, requests: Ints) -> Floats:
         """The `losses` of steps that were taken, with 0 for a step that had no `requests`."""

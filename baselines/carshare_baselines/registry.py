@@ -7,8 +7,9 @@ from numbers import Real
 from typing import Any
 
 from carshare_baselines.cache.store import kept
+from carshare_baselines.promises.keeping import KEEPERS, solve_under_promise
 from carshare_baselines.sizing import Sizing, SizingRequest
-from carshare_baselines.solution import Solution
+from carshare_baselines.solution import Solution, keeps_promise
 from carshare_baselines.station.world import StationWorld
 from carshare_baselines.world import Solver
 from carshare_baselines.worlds import ALL_BASELINES, WORLDS, is_built_in, world_of
@@ -23,6 +24,7 @@ from carshare_env.support.errors import (
 )
 from carshare_env.support.progress import working
 from carshare_env.support.thread_pools import one_thread
+from carshare_env.support.types import Json
 
 # Programs run each of these on a station, so the other worlds' names stay out.
 BASELINES = tuple(StationWorld.solvers)
@@ -46,11 +48,26 @@ def check_baseline(name: str, scenario: BaseScenario) -> str:
 def solve(
     name: str, scenario: ScenarioSource, *, price_levels: int | None = None, **options: Any
 ) -> Solution:
-    """Run the baseline called `name`, one of `baselines_for(scenario)`, with its own options."""
+    """Run the baseline called `name`, one of `baselines_for(scenario)`, with its own options.
+
+    "single" and "optimal" keep a `min_service`, of the scenario or among the options.
+    """
+    scenario = with_promise(scenario, options)
     solution = solve_silently(name, scenario, price_levels=price_levels, **options)
+    if not keeps_promise(scenario, solution.service):
+        warn_user(
+            f"the {name} baseline breaks the promise, with a service of {solution.service:.2%}; "
+            f"only {' and '.join(KEEPERS)} heed min_service"
+        )
     if solution.unsettled:
         warn_user(solution.unsettled.warning(f"the {name} baseline's", solution.revenue_per_hour))
     return solution
+
+
+def with_promise(scenario: ScenarioSource, options: Json) -> Any:
+    """The scenario, with any `min_service` that is taken out of `options`."""
+    promise = options.pop("min_service", None)
+    return load_scenario(scenario, **({} if promise is None else {"min_service": promise}))
 
 
 def solve_silently(
@@ -78,6 +95,8 @@ def solve_silently(
 
 
 def _run(name: str, scenario: BaseScenario, price_levels: int | None, **options: Any) -> Solution:
+    if scenario.min_service is not None:
+        return solve_under_promise(name, scenario, price_levels, **options)
     return world_of(scenario).solvers[name](scenario, price_levels=price_levels, **options)
 
 
@@ -89,10 +108,11 @@ def single_fare(
     *,
     price_levels: int | None = None,
     min_availability: float | None = None,
+    min_service: float | None = None,
     seed: int = 0,
 ) -> Solution:
     """The best one price for all requests at all times, in any world."""
-    return _in_any_world("single", scenario, price_levels, min_availability, seed)
+    return _in_any_world("single", scenario, price_levels, min_availability, min_service, seed)
 
 
 def optimal(
@@ -100,10 +120,11 @@ def optimal(
     *,
     price_levels: int | None = None,
     min_availability: float | None = None,
+    min_service: float | None = None,
     seed: int = 0,
 ) -> Solution:
     """The best policy, in any world. Where it is not proven best, the result has `best_found`."""
-    return _in_any_world("optimal", scenario, price_levels, min_availability, seed)
+    return _in_any_world("optimal", scenario, price_levels, min_availability, min_service, seed)
 
 
 @one_thread()
@@ -122,10 +143,12 @@ def size_fleet(
     `progress` is told the fleets solved and about how many there will be. `options` go to `solve`.
     A network takes no `sizes`: each pool is tried with one car more and one fewer.
     """
-    scenario = load_scenario(scenario)
+    scenario = with_promise(scenario, options)
     if cost is not None and not (isinstance(cost, Real) and 0 < cost < math.inf):
         raise CarShareError(f"cost must be an amount per car-hour above 0, not {cost!r}")
     baseline = check_baseline(baseline, scenario)
+    if scenario.min_service is not None and baseline not in KEEPERS:
+        raise CarShareError(f"{baseline} does not heed min_service; use {' or '.join(KEEPERS)}")
     request = SizingRequest(
         sizes,
         cost,
@@ -138,10 +161,17 @@ def size_fleet(
 
 
 def _in_any_world(
-    name: str, scenario: ScenarioSource, price_levels: int | None, promise: float | None, seed: int
+    name: str,
+    scenario: ScenarioSource,
+    price_levels: int | None,
+    min_availability: float | None,
+    min_service: float | None,
+    seed: int,
 ) -> Solution:
-    options = {} if promise is None else {"min_availability": promise}
-    return solve(name, scenario, price_levels=price_levels, seed=seed, **options)
+    options = {} if min_availability is None else {"min_availability": min_availability}
+    return solve(
+        name, scenario, price_levels=price_levels, min_service=min_service, seed=seed, **options
+    )
 
 
 def _options(solver: Solver) -> list[str]:

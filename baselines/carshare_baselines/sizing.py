@@ -3,6 +3,7 @@
 `size_fleet` asks it, and each world answers in its own `sizing.py`.
 """
 
+import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
@@ -28,12 +29,13 @@ class PoolSize:
     """What the network gains per hour with one more car in a pool, and loses with one fewer.
 
     `margin` is half the width of a 95% interval on either figure, or 0 if they are exact.
+    `last_car_worth` is None if no prices would keep the promise without that car.
     """
 
     pool: str
     cars: int
     next_car_worth: float
-    last_car_worth: float
+    last_car_worth: float | None
     margin: float
 
 
@@ -47,13 +49,14 @@ class FleetSize:
     next_car_worth: float
     profit_per_hour: float | None
     method: str
+    service: float = math.nan
 
 
 @dataclass(frozen=True)
 class Sizing:
     """Ascending fleet sizes, and given a cost the best of all sizes: 0 if no fleet pays its way.
 
-    `too_small` holds the sizes left out because no price lets them keep `min_availability`.
+    `too_small` holds the sizes left out because no price lets them keep the promise.
     A network has only its present size, and `pools`, from the one where a car adds most.
     """
 

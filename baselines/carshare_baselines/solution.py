@@ -3,12 +3,13 @@
 import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from scipy.special import stdtrit
 
 from carshare_env import CarShareError, Scenario
+from carshare_env.scenarios.base import BaseScenario
 from carshare_env.support.notebooks import html_table, with_interval
 from carshare_env.support.types import Floats, Ints, Observations
 
@@ -17,16 +18,19 @@ Pricing = Callable[[Observations], Floats]
 # One that may draw its price: for such a batch, each draw's (count,) prices with their chances.
 Choices = Callable[[Observations], Iterable[tuple[Floats, Floats | float]]]
 YEAR_HOURS, SETTLING_YEARS = 365 * 24.0, 10
+SERVICE_ROUNDING = 1e-6  # the rounding of an action can move a service by a tenth of this
 # Positions are observed in float32, which can fall just short of a row's start.
 _POSITION_SLACK = 2e-7
 
 
 class Averages(NamedTuple):
-    """Averages over time: revenue per hour, the share with no car free, and cars on hire."""
+    """Averages over time: the share with no car free, the cars on hire, and the rest per hour."""
 
     revenue: float
     full: float
     on_hire: float
+    hires: float
+    lost: float  # requests that find no car
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,7 +96,7 @@ class Solution:
         revenue_per_hour: The long-run average, or the average over one day from an empty start.
         availability: The share of time in which a request would find a car.
         cars_available: The mean number of free cars.
-        method: How those three figures were got.
+        method: How those three figures were got, and `service` and `hires_per_hour`.
         interval: A 95% confidence interval for `revenue_per_hour`, or None if it is exact.
         best_found: Whether the prices are only the best that a search found.
         bound: A proven ceiling on what any policy earns per hour, if this method gives one.
@@ -100,6 +104,10 @@ class Solution:
             `table` then holds only each segment's price in an empty fleet.
         cycle_hours: The length of the day or cycle that `times` divides.
         unsettled: None, unless no fleet is known to live to see the long run.
+        service: The share of customers' requests that find a car.
+        service_interval: Its 95% interval, or None if it is exact.
+        hires_per_hour: Those of customers. A move is no hire.
+        multiplier: If it was solved for a promise, what that makes a lost request cost.
     """
 
     table: Floats
@@ -114,6 +122,11 @@ class Solution:
     pricing: Pricing | None = field(default=None, repr=False)
     cycle_hours: float | None = field(default=None, repr=False, kw_only=True)
     unsettled: Unsettled | None = field(default=None, kw_only=True)
+    # Older pickles lack these, and so may a world from outside.
+    service: float = field(default=math.nan, kw_only=True)
+    service_interval: tuple[float, float] | None = field(default=None, kw_only=True)
+    hires_per_hour: float = field(default=math.nan, kw_only=True)
+    multiplier: float = field(default=0.0, kw_only=True)
 
     def __post_init__(self) -> None:
         self.table.setflags(write=False)
@@ -141,6 +154,8 @@ class Solution:
             "proven bound": None if self.bound is None else f"{self.bound:,.6g}",
             "prices in an empty fleet" if self.pricing else "prices": prices,
             "availability": f"{self.availability:.1%}",
+            "service": with_interval(self.service, self.service_interval, ".1%"),
+            "hires per hour": f"{self.hires_per_hour:,.4g}",
             "cars available": f"{self.cars_available:,.2f}",
             "method": self.method + ", of the best prices found" * self.best_found,
         }
@@ -159,7 +174,31 @@ def exact_solution(
         availability=min(max(1.0 - float(averages.full), 0.0), 1.0),
         cars_available=float(min(max(cars - averages.on_hire, 0.0), cars)),
         cycle_hours=scenario.cycle_hours,
+        service=service_of(scenario, averages.lost),
+        hires_per_hour=max(float(averages.hires), 0.0),
     )
+
+
+def service_of(scenario: BaseScenario, lost_per_hour: float) -> float:
+    """The share of the customers' mean demand that is served, if so many find no car."""
+    asked = scenario.customer_rates.mean()
+    return float(np.clip(1 - lost_per_hour / asked, 0, 1)) if asked else 1.0
+
+
+def service_interval(scenario: BaseScenario, lost_per_hour: Floats) -> tuple[float, float]:
+    """The 95% interval of that, from the customers that each simulated fleet lost."""
+    fewest, most = confidence_interval(lost_per_hour)
+    return service_of(scenario, most), service_of(scenario, fewest)
+
+
+def lost_at(scenario: BaseScenario, service: float) -> float:
+    """The customers an hour who find no car, at this service."""
+    return (1 - service) * float(scenario.customer_rates.mean())
+
+
+def keeps_promise(scenario: BaseScenario, service: float) -> bool:
+    """Whether this service is the scenario's `min_service` or more, but for rounding."""
+    return scenario.min_service is None or service >= scenario.min_service - SERVICE_ROUNDING
 
 
 def only_choice(pricing: Pricing) -> Choices:
@@ -171,8 +210,17 @@ class UnknownOptimumError(CarShareError):
     """No method here can prove which policy is best."""
 
 
+class UnmetPromiseError(CarShareError):
+    """No allowed prices keep the promise that was asked for."""
+
+
 class TooLargeError(CarShareError):
     """An exact answer would take too much time or memory."""
+
+
+def none_for_nan(figure: Any) -> Any:
+    """For JSON, which has no NaN."""
+    return None if isinstance(figure, float) and math.isnan(figure) else figure
 
 
 def count_text(count: float) -> str:

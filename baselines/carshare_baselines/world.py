@@ -31,18 +31,19 @@ class PriceListModel(NamedTuple):
     Attributes:
         flat_price: The best single price, before rounding.
         hourly_fee: The most that a fee adds to what an hour of hire pays.
-        revenue: What `prices` earn per hour.
-        worth: Given `prices` and some other prices, what each other price would be worth in each
-            period at the opportunity costs of `prices`, as (periods, other prices).
+        outcome: What `prices` earn per hour, and the customers that they lose per hour.
+        worth: Given `prices`, some other prices and the cost of a lost request, what each other
+            price would be worth in each period at the opportunity costs of `prices`, as (periods,
+            other prices).
         trials: How many lists can be valued in about a second.
-        simulated_revenue: The true revenue, where `revenue` is that of a simpler scenario.
+        simulated_revenue: The true revenue, where `outcome` is that of a simpler scenario.
         value: The `Solution` that posts `prices`.
     """
 
     flat_price: float
     hourly_fee: float
-    revenue: Revenue
-    worth: Callable[[Floats, Floats], Floats]
+    outcome: Callable[[Floats], tuple[float, float]]
+    worth: Callable[[Floats, Floats, float], Floats]
     trials: float
     simulated_revenue: Revenue | None
     value: Callable[[Floats], Solution]
@@ -82,6 +83,23 @@ class World(ABC, Generic[ScenarioType]):
             TooLargeError: If one does, but would take too long.
         """
         raise UnknownOptimumError(f"the {self.name} world has no optimal values")
+
+    def priced_optimum(
+        self, scenario: ScenarioType, price_levels: int | None, lost_cost: float
+    ) -> Solution:
+        """The policy that is best if each customer who finds no car costs `lost_cost`.
+
+        Its revenue is what it takes, without that cost. It raises as `optimal_values` does.
+        """
+        raise UnknownOptimumError(
+            f"no method here puts a price on service in the {self.name} world"
+        )
+
+    def priced_values(
+        self, scenario: ScenarioType, price_levels: int | None, lost_cost: float
+    ) -> OptimalValues:
+        """The `optimal_values` of that policy, with that cost. It needs `priced_optimum`."""
+        raise NotImplementedError
 
     def bound(self, scenario: ScenarioType, price_levels: int | None) -> float | None:
         """A proven ceiling on any policy's revenue per hour, for where the optimum is not known."""

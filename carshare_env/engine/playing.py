@@ -20,6 +20,7 @@ class Decision(NamedTuple):
     earns: float
     if_hired: float
     hire_hours: float  # that it is expected to take
+    is_customer: bool = True  # and not a driver who offers to move a car
 
 
 # Those of the policy's world, as `stepping.py` describes them.
@@ -28,7 +29,7 @@ step_tile: Callable[[WorldRecord, int, int], None] = None  # type: ignore[assign
 # (world, lane, policy, whether the warm-up is over) decides on a lane's waiting request.
 decide: Callable[[WorldRecord, int, Any, bool], Decision] = None  # type: ignore[assignment]
 
-TOTALS = EARNED, REQUESTS, LOST, HIRE_HOURS = range(4)
+TOTALS = EARNED, REQUESTS, LOST, HIRE_HOURS, CUSTOMERS_LOST, CUSTOMERS_HIRES = range(6)
 
 
 def player_of(policy: ModuleType) -> Callable[..., None]:
@@ -43,7 +44,7 @@ def play(address: int, policy: Any, warmup: float, steps: int, totals: Floats) -
     """
     world = world_at(address)
     scratch = totals[:, :TILE_LANES].copy()
-    counts, if_hired = scratch[0], scratch[1]
+    counts, if_hired, customers = scratch[0], scratch[1], scratch[2]
     for first in range(0, world.lanes, TILE_LANES):
         tile, count = tile_of(world, first), min(TILE_LANES, world.lanes - first)
         for _ in range(steps):
@@ -58,6 +59,7 @@ def play(address: int, policy: Any, warmup: float, steps: int, totals: Floats) -
                 decision = decide(world, lane, policy, is_counted)
                 tile.price[column] = decision.price
                 counts[column], if_hired[column] = is_counted, is_counted * decision.if_hired
+                customers[column] = is_counted & decision.is_customer
                 totals[EARNED, lane] += is_counted * decision.earns
                 totals[HIRE_HOURS, lane] += is_counted * decision.hire_hours
             step_tile(world, first, count)
@@ -65,3 +67,5 @@ def play(address: int, policy: Any, warmup: float, steps: int, totals: Floats) -
                 totals[EARNED, first + column] += tile.hires[column] * if_hired[column]
                 totals[REQUESTS, first + column] += counts[column]
                 totals[LOST, first + column] += tile.lost[column] * counts[column]
+                totals[CUSTOMERS_LOST, first + column] += tile.lost[column] * customers[column]
+                totals[CUSTOMERS_HIRES, first + column] += tile.hires[column] * customers[column]

@@ -51,10 +51,21 @@ class Rules:
         scenario = self.scenario
         if scenario.reprice_minutes:
             return math.ceil(self.episode_hours * 60 / scenario.reprice_minutes - 1e-9)
-        cycles, rest = divmod(self.episode_hours, scenario.cycle_hours)
-        starts = scenario.period_hours * np.arange(len(rates := scenario.rates))
-        hours = cycles * scenario.period_hours + np.clip(rest - starts, 0, scenario.period_hours)
-        return max(1.0, float(rates @ hours))
+        return max(1.0, self._in_an_episode(scenario.rates))
+
+    @property
+    def cost_limit(self) -> float | None:
+        """The customers that a promise allows an episode to lose on average, if there is one."""
+        if (promise := self.scenario.min_service) is None:
+            return None
+        return (1 - promise) * self._in_an_episode(self.scenario.customer_rates)
+
+    def _in_an_episode(self, rates: Floats) -> float:
+        """The mean number of requests, at these rates by period."""
+        period = self.scenario.period_hours
+        cycles, rest = divmod(self.episode_hours, self.scenario.cycle_hours)
+        hours = cycles * period + np.clip(rest - period * np.arange(len(rates)), 0, period)
+        return float(rates @ hours)
 
     @functools.cached_property
     def observation_size(self) -> int:

@@ -12,6 +12,7 @@ from carshare_env.jax.network import NetworkEnv
 from carshare_env.jax.regimes import RegimesEnv
 from carshare_env.jax.relocation import RelocationEnv
 from carshare_env.jax.station import HeldStationEnv, StationEnv
+from carshare_env.runtime.objectives import refuse_objectives
 from carshare_env.runtime.task import TaskSource, load_task
 from carshare_env.support.errors import CarShareError, WrongWorldError
 
@@ -31,10 +32,11 @@ def make(env: TaskSource, **env_keywords: Any) -> tuple[JaxEnv, Params]:
 
     Args:
         env: An env id, a preset, a file or a scenario. Its state must be Markov.
-        **env_keywords: Those of `gym.make`, apart from `render_mode`.
+        **env_keywords: Those of `gym.make`, apart from `render_mode` and `objectives`.
     """
     if env_keywords.get("render_mode") is not None:
         raise CarShareError("the JAX env does not draw; use gym.make for a render_mode")
+    refuse_objectives(env_keywords, "the JAX env")
     task = load_task(env, **env_keywords)
     if (world := task.scenario.world) not in _ENVS:
         raise WrongWorldError(f"the {world} world has no JAX env")

@@ -110,6 +110,15 @@ class JaxEnv(environment.Environment):
     ) -> tuple[State, Outcome]:
         raise NotImplementedError
 
+    def is_customer(self, state: State) -> Array | bool:
+        """Whether the waiting request is no driver's offer to move a car."""
+        return True
+
+    @property
+    def cost_limit(self) -> float | None:
+        """The mean cost of an episode that the promise allows, under the scenario's own demand."""
+        return self.task.cost_limit
+
     def most_requests_a_period(self) -> float:
         """More than this would be lost."""
         return _MOST_REQUESTS_A_PERIOD
@@ -153,6 +162,8 @@ class JaxEnv(environment.Environment):
         later = later.replace(time=state.time + 1)
         info = {name: jnp.int32(getattr(outcome, name)) for name in Outcome._fields[1:]}
         info |= {"hours": self.hours(later), "cars_on_hire": later.cars_on_hire, "price": price}
+        if self.cost_limit is not None:
+            info["cost"] = jnp.float32(info["lost"] * self.is_customer(state))
         info["discount"] = self.discount(later, params)
         # Compiled code cannot raise, so a bad action or bad params must show in the reward.
         reward = jnp.where(jnp.isnan(price) | ~self._can_run(params), jnp.nan, outcome.reward)

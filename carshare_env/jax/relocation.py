@@ -64,6 +64,9 @@ class RelocationEnv(JaxEnv):
         outcome = Outcome(reward, state.goes_on, hires, state.goes_on & ~can_serve)
         return self._wait(state.replace(fleet=fleet), draws, params), outcome
 
+    def is_customer(self, state: State) -> Array:
+        return ~jnp.asarray(self.layout.is_move)[state.request.route]
+
     def get_obs(
         self, state: State, params: Params | None = None, key: Array | None = None
     ) -> Array:

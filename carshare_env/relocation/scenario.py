@@ -134,6 +134,27 @@ class RelocationScenario(SegmentedScenario):
             price = float(np.clip(wanted, self.min_price, self.max_price))
         return price * segment.mean_hire_hours + segment.fee_per_hire < 0
 
+    def _customer_share(self, segment: Segment) -> float:
+        """The share of its requests that are no offers to move a car."""
+        weights = segment.weights
+        round_trips = weights.get(segment.origin, 0.0) / sum(weights.values())
+        return round_trips if self.is_move(segment) else 1.0
+
+    def _with_bonus(self, segment: Segment, bonus: float) -> Segment:
+        share = self._customer_share(segment)
+        if 0 < share < 1:
+            raise CarShareError(
+                f"a segment at {segment.origin!r} has both moves and round trips, so its hires "
+                "cannot be weighed apart; make it two segments"
+            )
+        # A bonus must not decide what is a move.
+        keys = {"fee_per_hire": segment.fee_per_hire + share * bonus, "is_move": not share}
+        return segment.model_copy(update=keys)
+
+    @property
+    def customer_rates(self) -> Floats:
+        return self.segment_rates @ list(map(self._customer_share, self.segments.values()))
+
     @property
     def cars(self) -> int:
         return sum(station.cars for station in self.stations.values())

@@ -18,9 +18,10 @@ from carshare_env.scenarios.stored_order import has_lost_order, in_stored_order
 from carshare_env.support.errors import CarShareError, unknown_name
 from carshare_env.support.types import Actions, Floats, GymEnv, Json, JsonView
 from carshare_env.support.wrapping import cores_of
-from carshare_env.worlds import WORLDS, env_id, env_ids, register_id, world_of
+from carshare_env.worlds import OBJECTIVE_IDS, WORLDS, env_id, env_ids, register_id, world_of
 
 _OWN_IDS = "CarShare/Task"
+NOT_OF_THE_TASK = ("render_mode", "objectives")  # they change only how a step is shown
 
 
 class Task(Rules):
@@ -39,7 +40,7 @@ class Task(Rules):
         known = [*(key for each in types for key in each.model_fields), "world", "format_version"]
         for key in scenario_keys:
             if key not in known and "." not in key:
-                offered = [*known, *cls.__dataclass_fields__, "render_mode"]
+                offered = [*known, *cls.__dataclass_fields__, *NOT_OF_THE_TASK]
                 raise unknown_name("key", key, dict.fromkeys(offered))
         loaded = load_scenario({} if scenario is None else scenario, **scenario_keys)
         if price_levels is not None:
@@ -75,7 +76,8 @@ TaskSource = ScenarioSource | Task | GymEnv | gymnasium.vector.VectorEnv
 
 def load_task(source: TaskSource, /, **keywords: Any) -> Task:
     """The task of an env id, an env or any scenario source, with `gym.make` keywords applied."""
-    keywords.pop("render_mode", None)
+    for key in NOT_OF_THE_TASK:
+        keywords.pop(key, None)
     innermost, *_ = [*cores_of(source), None]
     made = getattr(innermost, "task", source)
     if isinstance(made, Task):
@@ -85,7 +87,8 @@ def load_task(source: TaskSource, /, **keywords: Any) -> Task:
         if made.episode_hours == made.scenario.default_episode_hours:
             del base["episode_hours"]  # a default follows the scenario it belongs to
     elif isinstance(source, str) and (known_id := _registered_id(source)):
-        base = gymnasium.spec(known_id).kwargs
+        registered = gymnasium.spec(known_id).kwargs
+        base = {key: value for key, value in registered.items() if key not in NOT_OF_THE_TASK}
     elif hasattr(source, "action_space"):
         raise CarShareError(f"found no car-sharing env in {source!r:.60}; pass its id instead")
     else:
@@ -110,7 +113,7 @@ def id_of(task: Task) -> str:
 
 def _registered_id(name: str) -> str | None:
     """The id meant by `CarShare/DayDiscrete-v0`, `daydiscrete` and the forms between."""
-    if name.startswith(_OWN_IDS) and name in gymnasium.registry:
+    if name.startswith((_OWN_IDS, *OBJECTIVE_IDS)) and name in gymnasium.registry:
         return name
     ids = {known.lower(): known for known in env_ids()}
     full = name.strip().lower().removeprefix("carshare_env:")

@@ -4,7 +4,15 @@ from collections.abc import Mapping
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar
 
 import numpy as np
-from pydantic import AfterValidator, BeforeValidator, Field, ValidationError, model_validator
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Field,
+    SerializerFunctionWrapHandler,
+    ValidationError,
+    model_serializer,
+    model_validator,
+)
 
 from carshare_env.responses import RESPONSES, Response
 from carshare_env.scenarios.stored_order import order_of
@@ -53,6 +61,13 @@ def _response_keys(value: Any) -> Any:
     return {**keys, "kind": known_name("response kind", keys["kind"], RESPONSES)}
 
 
+def _checked_service(share: float) -> float:
+    if not 0 <= share <= 1:
+        raise ValueError(f"is a share from 0 to 1, such as 0.95, not {share:g}")
+    return share
+
+
+Service = Annotated[Number, AfterValidator(_checked_service)]
 Rates = Annotated[float | tuple[float, ...], BeforeValidator(_checked_rates)]
 AnyResponse = Annotated[Response, Field(discriminator="kind"), BeforeValidator(_response_keys)]
 
@@ -69,6 +84,8 @@ class BaseScenario(Frozen):
     usual_episode_hours: ClassVar[float] = 24.0
     # The keys of each part, by the key of the scenario that holds such parts.
     part_keys: ClassVar[dict[str, list[str]]] = {}
+
+    min_service: Service | None = None
 
     if TYPE_CHECKING:  # pydantic would take these for keys, and some worlds work them out
 
@@ -89,10 +106,31 @@ class BaseScenario(Frozen):
             )
         return self
 
+    @model_serializer(mode="wrap")
+    def _without_unmade_promise(self, serialise: SerializerFunctionWrapHandler) -> Json:
+        """Stored runs are matched by their scenarios' keys, and older ones lack this key."""
+        keys: Json = serialise(self)
+        if self.min_service is None:
+            keys.pop("min_service", None)
+        return keys
+
     @property
     def rates(self) -> Floats:
         """Requests per hour in each period."""
         raise NotImplementedError
+
+    @property
+    def customer_rates(self) -> Floats:
+        """Those of customers: without any drivers' offers to move a car."""
+        return self.rates
+
+    def without_promise(self) -> Any:
+        """The same scenario with no `min_service`."""
+        return self if self.min_service is None else self.model_copy(update={"min_service": None})
+
+    def with_bonus(self, bonus: float) -> Any:
+        """The same scenario, in which each customer's hire pays `bonus` more."""
+        return self.model_copy(update={"fee_per_hire": self.fee_per_hire + bonus})
 
     @property
     def mean_rate(self) -> float:
@@ -212,6 +250,13 @@ class SegmentedScenario(OrderedScenario):
     def segment_fees(self) -> Floats:
         """`fee_per_hire` by segment."""
         return np.array([segment.fee_per_hire for segment in self.segments.values()])
+
+    def with_bonus(self, bonus: float) -> Any:
+        segments = {name: self._with_bonus(each, bonus) for name, each in self.segments.items()}
+        return self.model_copy(update={"segments": segments})
+
+    def _with_bonus(self, segment: Any, bonus: float) -> Any:
+        return segment.model_copy(update={"fee_per_hire": segment.fee_per_hire + bonus})
 
     def check_same_layout(self, other: BaseScenario) -> None:
         super().check_same_layout(other)

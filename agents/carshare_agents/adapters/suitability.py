@@ -129,7 +129,8 @@ def check_starts(env: Env, task: Task) -> None:
             "each of the model's scenarios had a start of its own, and this one needs its own too; "
             "pass score an AdjustPrice with that start, or put one around a Trial"
         )
-    if any(not (each.is_blank or task.scenario.is_blank) for each in made_for - {task.scenario}):
+    others = {each.without_promise() for each in made_for} - {task.scenario.without_promise()}
+    if any(not (each.is_blank or task.scenario.is_blank) for each in others):
         warn_user("the starting agent was made for another scenario, and keeps its prices for that")
 
 

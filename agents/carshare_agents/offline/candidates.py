@@ -54,6 +54,8 @@ class TrueValues(NamedTuple):
     reach: Floats
     availability: Floats
     cars_available: Floats
+    service: Floats
+    hires_per_hour: Floats
 
 
 def valued_candidates(task: Task, rules: Task, seed: int) -> tuple[list[Candidate], TrueValues]:
@@ -74,7 +76,8 @@ def _valued_policies(
             agent = Candidate(task, *each)
             value = exact_value(agent, task) or score(agent, task, steps=_SIMULATED_STEPS)
             reach = 0.0 if value.interval is None else value.interval[1] - value.revenue_per_hour
-            values.append((value.revenue_per_hour, reach, value.availability, value.cars_available))
+            others = (getattr(value, name) for name in TrueValues._fields[2:])
+            values.append((value.revenue_per_hour, reach, *others))
             report(len(values) / CANDIDATES)
     return terms, np.array(values).T
 

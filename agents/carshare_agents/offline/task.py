@@ -112,6 +112,8 @@ def logged_task(task: Task, hours: float) -> Task:
         )
     if not task.scenario.repeats:
         raise CarShareError("the offline task needs demand that repeats, unlike a day that closes")
+    if task.scenario.min_service is not None:
+        raise CarShareError("the offline task takes no min_service; its scores give the service")
     if isinstance(hours, bool) or not (isinstance(hours, Real) and 0 < hours <= MAX_EPISODE_HOURS):
         raise CarShareError(
             f"hours must be above 0 and at most {MAX_EPISODE_HOURS:,.0f}, not {hours!r}"
@@ -159,6 +161,8 @@ def _verdict(truth: TrueValues, task: Task, estimates: ArrayLike) -> Verdict:
         best_found=best.best_found,
         policy=None,
         bound=best.bound,
+        service=float(truth.service[first]),
+        hires_per_hour=float(truth.hires_per_hour[first]),
     )
     return Verdict(
         estimates=estimates,

@@ -3,6 +3,7 @@
 import math
 from contextlib import suppress
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -15,14 +16,19 @@ from carshare_baselines.simulation.planning import Plan
 from carshare_baselines.simulation.seeds import Purpose
 from carshare_baselines.simulation.settling import SettlingWatch
 from carshare_baselines.solution import (
+    Solution,
     TooLargeError,
     UnknownOptimumError,
     Unsettled,
     confidence_interval,
+    lost_at,
     reach_of,
+    service_interval,
+    service_of,
 )
 from carshare_baselines.worlds import world_of
 from carshare_env.runtime.task import Task
+from carshare_env.scenarios.base import BaseScenario
 from carshare_env.support.errors import warn_user
 from carshare_env.support.types import Floats
 
@@ -40,7 +46,8 @@ _UNSETTLED = "its fleets may not have settled, or it knows something that the op
 class Estimate:
     """An agent's simulated figures.
 
-    `shortfall` is the 95% interval of the best policy's revenue per hour less the agent's.
+    `shortfall` is the 95% interval of the best policy's revenue per hour less the agent's, and
+    `priced_shortfall` that of the same after the charge for a promise.
     """
 
     revenue_per_hour: float
@@ -49,6 +56,10 @@ class Estimate:
     availability: float
     cars_available: float
     unsettled: Unsettled | None
+    service: float
+    service_interval: tuple[float, float]
+    hires_per_hour: float
+    priced_shortfall: tuple[float, float]
 
 
 def plan_score(
@@ -76,7 +87,8 @@ class Gauge:
     """Estimates what one agent earns per hour, as the best policy's revenue less a shortfall.
 
     With an oracle, the shortfall is the agent's losses per hour. Without one, the best policy found
-    serves the same customers, and the two are compared fleet by fleet.
+    serves the same customers, and the two are compared fleet by fleet. Under a promise the losses
+    include the charge for lost requests, which is then taken out again.
 
     Attributes:
         truth: The oracle's values, or None.
@@ -86,7 +98,8 @@ class Gauge:
         """`shows_rewards` says that the task's rewards may reach the agent."""
         self._task, self._best = task, references(task.scenario, task.price_levels)[1]
         self.truth: OptimalValues | None = None
-        with suppress(UnknownOptimumError, TooLargeError):
+        # The best policy may be a mix under a promise, and then cannot be played beside the agent.
+        with suppress(*(() if self._best.multiplier else (UnknownOptimumError, TooLargeError))):
             self.truth = optimal_values_of(task.scenario, task.price_levels)
         if self.truth is None:
             world = world_of(task.scenario)
@@ -114,7 +127,9 @@ class Gauge:
                 "what the agent earns was still changing after the warm-up, so this is not its "
                 "long-run score; a Trial with few num_envs and many steps has longer episodes"
             )
-        shortfalls = meter.per_hour if self.truth else self._paired_shortfalls(meter)
+        scenario, lost = self._task.scenario, meter.lost_per_hour
+        charges = promise_charge(scenario, best, lost)
+        shortfalls = meter.per_hour - charges if self.truth else self._paired_shortfalls(meter)
         revenues, best_reach = best.revenue_per_hour - shortfalls, reach_of(best)
         foresees = self._foresight is not None and self._foresight.is_shown
         if foresees or takings_disagree(takings, revenues, best.revenue_per_hour, best_reach):
@@ -133,8 +148,12 @@ class Gauge:
                 best.revenue_per_hour - revenue, math.hypot(sampling, shortfall_reach)
             ),
             availability=meter.occupancy.availability,
-            cars_available=self._task.scenario.cars - meter.occupancy.on_hire,
+            cars_available=scenario.cars - meter.occupancy.on_hire,
             unsettled=None if is_settled else Unsettled(),
+            service=service_of(scenario, lost.mean()),
+            service_interval=service_interval(scenario, lost),
+            hires_per_hour=float(meter.hires_per_hour.mean()),
+            priced_shortfall=confidence_interval(best.revenue_per_hour - revenues + charges),
         )
 
     def _measure(self, steps: Steps) -> Floats:
@@ -154,6 +173,11 @@ class Gauge:
         if best.interval is None and luck.var() > 0:
             return shortfalls - np.cov(shortfalls, luck)[0, 1] / luck.var(ddof=1) * luck
         return shortfalls
+
+
+def promise_charge(scenario: BaseScenario, best: Solution, lost_per_hour: Any) -> Any:
+    """What the promise's multiplier charges an hour, for lost requests above those it allows."""
+    return best.multiplier * (lost_per_hour - lost_at(scenario, scenario.min_service or 0.0))
 
 
 def warn_of_takings(takings: float, figure: float, foresees: bool = False) -> None:

@@ -28,7 +28,7 @@ from carshare_agents.scoring.result import Score
 from carshare_agents.scoring.second_routes import takings_disagree
 from carshare_baselines.simulation.monte_carlo import Meter, Steps
 from carshare_baselines.simulation.planning import Plan
-from carshare_baselines.solution import YEAR_HOURS
+from carshare_baselines.solution import YEAR_HOURS, service_of
 from carshare_env import CarShareError
 from carshare_env.engine.actions import as_numpy, read_actions
 from carshare_env.engine.batch import Batch
@@ -59,6 +59,8 @@ def steps_in_year(task: Task) -> int:
     scenario = task.scenario
     if not scenario.repeats:
         raise CarShareError("the live track needs demand that repeats, unlike a day that closes")
+    if scenario.min_service is not None:
+        raise CarShareError("the live track takes no min_service; its scores give the service")
     held = scenario.reprice_minutes
     steps = max(1, round(YEAR_HOURS * (60 / held if held else scenario.mean_rate)))
     if steps > MAX_STEPS:
@@ -165,6 +167,8 @@ class Year(Lanes):
             best_found=False,
             policy=None,
             bound=best.bound,
+            service=service_of(self.task.scenario, self._meter.lost_per_hour.item()),
+            hires_per_hour=self._meter.hires_per_hour.item(),
         )
         return [
             (int(count), with_revenue(revenue_per_hour=float(revenue)))

@@ -5,6 +5,7 @@ policy is valued, and the value is reported beside the best flat fare and the op
 """
 
 import math
+from dataclasses import replace
 from typing import Any
 
 from carshare_agents.adapters.memoryless import NotMemorylessError
@@ -15,11 +16,11 @@ from carshare_agents.adapters.wrappers.subprocesses import in_this_process
 from carshare_agents.kinds.baseline_agents import SolvedAgent, agent_of
 from carshare_agents.kinds.table_agent import TableAgent
 from carshare_agents.references import references
-from carshare_agents.scoring.gauge import Estimate
+from carshare_agents.scoring.gauge import Estimate, promise_charge
 from carshare_agents.scoring.result import Score
 from carshare_agents.scoring.rollouts import estimate_value
 from carshare_baselines import Solution
-from carshare_baselines.solution import reach_of
+from carshare_baselines.solution import lost_at, reach_of
 from carshare_baselines.worlds import world_of
 from carshare_env.runtime.task import Task, TaskSource, load_task
 from carshare_env.support.errors import CarShareError, warn_user, whole_number
@@ -88,8 +89,8 @@ def _value(
         is_slow = not player.policy.takes_batch and world_of(scenario).is_slow_to_ask(scenario)
         if value is None and player.pricing is not None and not is_slow:
             try:
-                value_policy = world_of(scenario).value_policy
-                value = value_policy(scenario, price_levels, player.pricing, seed, table_steps)
+                value_policy, plain = world_of(scenario).value_policy, scenario.without_promise()
+                value = value_policy(plain, price_levels, player.pricing, seed, table_steps)
             except NotMemorylessError:
                 player = without_pricing(player, deterministic)
         if value is None:
@@ -133,7 +134,7 @@ def report(task: Task, value: Solution | Estimate) -> Score:
     as_agent = agent_of(task, value) if isinstance(value, Solution) else None
     is_exact = all(part.interval is None for part in (value, flat, best))
     scale = abs(optimum) or 1.0
-    return Score(
+    result = Score(
         revenue_per_hour=float(value.revenue_per_hour),
         optimum=optimum,
         flat_fare=float(flat.revenue_per_hour),
@@ -146,6 +147,31 @@ def report(task: Task, value: Solution | Estimate) -> Score:
         bound=best.bound,
         regret_interval=(shortfall[0] / scale, shortfall[1] / scale) if shortfall else None,
         unsettled=value.unsettled,
+        service=float(value.service),
+        service_interval=value.service_interval,
+        hires_per_hour=float(value.hires_per_hour),
+    )
+    return result if task.scenario.min_service is None else _under_promise(task, result, value)
+
+
+def _under_promise(task: Task, result: Score, value: Solution | Estimate) -> Score:
+    scenario, best = task.scenario, references(task.scenario, task.price_levels)[1]
+
+    def charge(service: float) -> float:
+        return float(promise_charge(scenario, best, lost_at(scenario, service)))
+
+    ends = value.priced_shortfall if isinstance(value, Estimate) else None
+    if ends is None and value.interval and value.service_interval:  # so the two errors may add up
+        pairs = zip(value.interval, value.service_interval, strict=True)
+        high, low = (result.optimum - revenue + charge(service) for revenue, service in pairs)
+        ends = low, high
+    scale = abs(result.optimum) or 1.0
+    return replace(
+        result,
+        min_service=scenario.min_service,
+        multiplier=best.multiplier,
+        promise_charge=charge(result.service),
+        priced_regret_interval=ends and (ends[0] / scale, ends[1] / scale),
     )
 
 
@@ -186,4 +212,5 @@ def _known_value(setting: Setting, may_be_simulated: bool) -> Solution | None:
         return None
     if agent.solution.interval and not may_be_simulated:
         return None
-    return agent.solution if agent.task.scenario == setting.task.scenario else None
+    own, asked = (each.task.scenario.without_promise() for each in (agent, setting))
+    return agent.solution if own == asked else None

@@ -37,9 +37,10 @@ SlotSets = NDArray[np.int32]
 
 
 class Outcome(NamedTuple):
-    """Revenue per hour, the share of requests that fit, cars out, and the cycle's first chances."""
+    """Revenue and hires per hour, the share that fit, cars out, and the cycle's first chances."""
 
     revenue: float
+    hires: float
     availability: float
     on_hire: float
     chances: Floats
@@ -144,7 +145,7 @@ class Calendars:
         mixing = min(1.0, layout.slots / layout.window)
 
         def one_pass(start: Floats) -> tuple[Floats, Outcome | None]:
-            end, (revenue, fitting, out) = _pass_cycle(
+            end, (revenue, hires, fitting, out) = _pass_cycle(
                 pricing.offers,
                 self._chain,
                 start,
@@ -157,9 +158,8 @@ class Calendars:
                 return end, None
             asked = requests.chances.sum() * layout.ticks
             available = min(fitting / asked, 1.0) if asked else 1.0
-            return end, Outcome(
-                revenue / requests.scenario.cycle_hours, available, out / layout.slots, end
-            )
+            hours = requests.scenario.cycle_hours
+            return end, Outcome(revenue / hours, hires / hours, available, out / layout.slots, end)
 
         return settle(one_pass, np.eye(1, self.booked.shape[1])[0] if guess is None else guess)
 
@@ -252,12 +252,12 @@ def _pass_cycle(
     is_whole: bool,
     values: Floats,
     costs: Floats,
-) -> tuple[Floats, tuple[float, float, float]]:
-    """The chances after a cycle; and its revenue, requests that fit, and car-slots."""
+) -> tuple[Floats, tuple[float, float, float, float]]:
+    """The chances after a cycle; and its revenue, hires, requests that fit, and car-slots."""
     types, chances, fees, slot_hours, ticks, base, added, masks, full = chain
     size, window = len(start), len(booked)
     now, new, every_flow, earned = start.copy(), start.copy(), np.empty(size), np.zeros(size)
-    sums, fitting, out = np.zeros((window + 1, size)), 0.0, 0.0
+    sums, hired, fitting, out = np.zeros((window + 1, size)), np.zeros(size), 0.0, 0.0
     for slot in range(len(chances)):
         spent, stretch = np.zeros(size), -1
         for tick in range(ticks):
@@ -289,6 +289,7 @@ def _pass_cycle(
                     _find_flows(offer, *sale)
                 for x in range(len(flows)):
                     new[x] -= flows[x]
+                    hired[x] += flows[x]
                 later = new[added[kind] :]
                 for x in range(len(flows)):
                     later[x] += flows[x]
@@ -305,7 +306,8 @@ def _pass_cycle(
             out += now[x] * booked[0, x]
         for x in range(size):
             now[x] = new[x]
-    revenue = 0.0
+    revenue = hires = 0.0
     for x in range(size):
         revenue += earned[x]
-    return now, (revenue, fitting, out)
+        hires += hired[x]
+    return now, (revenue, hires, fitting, out)

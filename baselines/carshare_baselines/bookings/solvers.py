@@ -159,8 +159,17 @@ def value(
     """What a policy earns: exactly, if the calendars can be listed."""
     scenario, table = requests.scenario, _when_empty(requests, pricing)
     if isinstance(pricing, CalendarPrices) or can_list(requests):
-        revenue, available, on_hire, _ = Calendars(requests).evaluate(pricing, guess)
-        return Solution(table, None, revenue, available, scenario.cars - on_hire, pricing=pricing)
+        outcome = Calendars(requests).evaluate(pricing, guess)
+        return Solution(
+            table,
+            None,
+            revenue_per_hour=outcome.revenue,
+            availability=outcome.availability,
+            cars_available=scenario.cars - outcome.on_hire,
+            pricing=pricing,
+            service=outcome.availability,
+            hires_per_hour=outcome.hires,
+        )
     paths = simulation.plan(requests, sample_paths.VALUE_REQUESTS, seed, Purpose.VALUING)
     return sample_paths.solution_of(
         scenario, table, pricing, simulation.simulate(requests, pricing, paths)

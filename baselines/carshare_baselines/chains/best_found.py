@@ -3,7 +3,8 @@
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
-from carshare_baselines.solution import Solution, TooLargeError
+from carshare_baselines.solution import Solution, TooLargeError, lost_at
+from carshare_env.scenarios.base import BaseScenario
 
 Solver = Callable[[], Solution]
 
@@ -33,3 +34,11 @@ def exact_or_best_found(
         raise refusal
     best = max(found, key=lambda solution: solution.revenue_per_hour)
     return replace(best, best_found=True, bound=bound())
+
+
+def at_priced_gain(
+    scenario: BaseScenario, solution: Solution, gain: float, lost_cost: float
+) -> Solution:
+    """The policy that earns `gain` after this cost for lost requests, with the rule's revenue."""
+    revenue = gain + lost_cost * lost_at(scenario, solution.service)
+    return replace(solution, revenue_per_hour=max(revenue, solution.revenue_per_hour))

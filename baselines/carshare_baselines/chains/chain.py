@@ -75,6 +75,17 @@ class Chain(NamedTuple):
         """`rates` in each of these equal stretches of the cycle, a whole number to a period."""
         return self.rates[np.arange(rows) * len(self.rates) // rows]
 
+    def lost(self, spent: Floats) -> Floats:
+        """By stream, the requests an hour that find no car, given the time by row and state."""
+        return (spent @ (self.offer < 0) * self.rates_by_row(len(spent))).sum(axis=0)
+
+    def with_lost_costs(self, costs: Floats | float) -> "Chain":
+        """The chain in which a request that finds no car costs this much, by stream."""
+        if not np.any(costs):
+            return self
+        lost = (self.rates * costs) @ (self.offer < 0).T
+        return self._replace(income=np.ascontiguousarray(self.income - lost))
+
     def with_mean_demand(self) -> "Chain":
         """The chain with one period."""
         if len(self.rates) == 1:

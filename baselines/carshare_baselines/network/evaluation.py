@@ -37,9 +37,9 @@ def for_each(work: Callable[[Part], Result], parts: Sequence[Part]) -> list[Resu
         return list(pool.map(work, parts))
 
 
-def solve_part(part: Part, guess: Floats | None = None) -> Values:
+def solve_part(part: Part, guess: Floats | None = None, lost_cost: float = 0.0) -> Values:
     """The optimal gain per hour and relative values, starting from `guess` at the values."""
-    return solve_chain(part.chain, grid_rows(part), guess)
+    return solve_chain(part.chain.with_lost_costs(lost_cost), grid_rows(part), guess)
 
 
 def evaluate_part(

@@ -18,13 +18,13 @@ _REMEMBERED_HIRES = 6
 _MOST_PASSES = 200
 
 
-def price_worths(part: Part, prices: Floats, others: Floats) -> Floats:
+def price_worths(part: Part, prices: Floats, others: Floats, lost_cost: float = 0.0) -> Floats:
     """Money per hour of the cycle, by period and each of `others`.
 
     `prices` has one price for each period. The figures only guide a search, so Euler steps will do.
     """
     table = np.repeat(prices[:, None, None], len(part.segments), axis=2)
-    flows = flows_at(part.chain, table)
+    flows = flows_at(part.chain.with_lost_costs(lost_cost), table)
     start = evaluate(part.chain, flows, tolerance=1e-6).chances
     hours = part.cycle_hours / len(prices)
     steps = max(_FEWEST_STEPS, math.ceil(2 * part.pace * hours))

@@ -22,8 +22,9 @@ network_of = functools.lru_cache(maxsize=4)(Network)
 
 
 @kept
-def _optima(scenario: NetworkScenario, price_levels: int | None) -> list[Values]:
-    return for_each(solve_part, network_of(scenario, price_levels).parts)
+def _optima(scenario: NetworkScenario, price_levels: int | None, lost_cost: float) -> list[Values]:
+    parts = network_of(scenario, price_levels).parts
+    return for_each(functools.partial(solve_part, lost_cost=lost_cost), parts)
 
 
 class NetworkOptimalValues(ListedOptimalValues):
@@ -31,7 +32,10 @@ class NetworkOptimalValues(ListedOptimalValues):
 
     crowding_label = "cars on hire in the pool offered"
 
-    def __init__(self, scenario: NetworkScenario, price_levels: int | None) -> None:
+    def __init__(
+        self, scenario: NetworkScenario, price_levels: int | None, lost_cost: float = 0.0
+    ) -> None:
+        self.lost_cost = lost_cost
         self.network = network = network_of(scenario, price_levels)
         if not can_list(network.parts):
             largest = count_text(max(part.states for part in network.parts))
@@ -40,8 +44,13 @@ class NetworkOptimalValues(ListedOptimalValues):
                 "solve under this demand; use fewer cars, linked pools or lengths of hire"
             )
         self.most_crowded = int(network.layout.pool_cars.max())
-        self.optima = _optima(scenario, price_levels)
+        self.optima = _optima(scenario, price_levels, lost_cost)
         self.pricing = ValuePrices(network, network.parts, [each.values for each in self.optima])
+
+    @property
+    def gain(self) -> float:
+        """Per hour, after any cost for lost requests."""
+        return sum(each.gain for each in self.optima)
 
     def quotes(self, observations: Observations) -> Quotes:
         return self.pricing.quotes(observations)

@@ -135,15 +135,12 @@ class Part:
     def chain(self) -> Chain:
         """Its streams are its segments."""
         moves, demand = self.moves, self.demand
-        income = np.zeros((1, self.states))
-        if demand.consolations.any():
-            income = (self.rates * demand.consolations) @ (moves.offer < 0).T
         return Chain(
             up=moves.up,
             down=moves.down,
             returns=moves.returns,
             offer=moves.offer,
-            income=np.ascontiguousarray(income),
+            income=np.zeros((1, self.states)),
             rates=self.rates,
             offers=demand.offers,
             offer_kind=demand.offer_kind,
@@ -152,7 +149,7 @@ class Part:
             weights=np.ones(len(self.segments)),
             tolls=demand.tolls,
             cycle_hours=self.cycle_hours,
-        )
+        ).with_lost_costs(-demand.consolations)
 
     def at_mean_rates(self) -> "Part":
         """The same part under constant demand."""

@@ -28,15 +28,22 @@ def price_list_model(scenario: NetworkScenario, seed: int) -> PriceListModel:
     parts = network.parts if is_listed else alone_parts(network)
     starts: dict[Part, Floats | None] = dict.fromkeys(parts)
 
-    def earned(part: Part, prices: Floats) -> float:
+    def earned_and_lost(part: Part, prices: Floats) -> tuple[float, float]:
         prices = prices if np.ptp(prices) else prices[:1]
         table = np.repeat(prices[:, None, None], len(part.segments), axis=2)
         outcome = evaluate_part(part, table, starts[part])
         starts[part] = outcome.chances
-        return outcome.revenue
+        return outcome.revenue, part.chain.lost(outcome.spent).sum()
 
-    def worth(prices: Floats, others: Floats) -> Floats:
-        return functools.reduce(np.add, (price_worths(part, prices, others) for part in parts))
+    def outcome(prices: Floats) -> tuple[float, float]:
+        earned, lost = zip(
+            *for_each(lambda part: earned_and_lost(part, prices), parts), strict=True
+        )
+        return sum(earned), sum(lost)
+
+    def worth(prices: Floats, others: Floats, lost_cost: float) -> Floats:
+        worths = (price_worths(part, prices, others, lost_cost) for part in parts)
+        return functools.reduce(np.add, worths)
 
     def value(prices: Floats) -> Solution:
         return solvers.value(network, SegmentPrices(network, prices[:, None]), seed)
@@ -48,7 +55,7 @@ def price_list_model(scenario: NetworkScenario, seed: int) -> PriceListModel:
     return PriceListModel(
         flat_price=solvers.single_price(network, seed),
         hourly_fee=float(network.hourly_fees.max()),
-        revenue=lambda prices: sum(for_each(lambda part: earned(part, prices), parts)),
+        outcome=outcome,
         worth=worth,
         trials=_ROUND_WORK / work,
         simulated_revenue=None if is_listed else simulated,

@@ -9,7 +9,7 @@ from carshare_baselines.network.optimal_values import network_of
 from carshare_baselines.network.parts import Part
 from carshare_baselines.network.solvers import value_flat
 from carshare_baselines.sizing import FleetSize, PoolSize, Sizing, SizingRequest
-from carshare_baselines.solution import TooLargeError, reach_of
+from carshare_baselines.solution import TooLargeError, UnmetPromiseError, reach_of
 from carshare_env import CarShareError, NetworkScenario
 from carshare_env.scenarios.base import MAX_CARS
 from carshare_env.support.types import Json
@@ -22,7 +22,7 @@ def size_network(scenario: NetworkScenario, request: SizingRequest) -> Sizing:
     """The network as it is, and its pools from the one where a car adds most.
 
     Only the part that holds a pool is solved again. The single price is the whole network's, and
-    so is kept.
+    so is kept. A promise is the whole network's too, so then all of it is solved again.
     """
     if request.sizes is not None:
         raise CarShareError(
@@ -31,9 +31,12 @@ def size_network(scenario: NetworkScenario, request: SizingRequest) -> Sizing:
         )
     baseline = request.baseline
     network = network_of(scenario, None)
-    if any(part.pool_cars.sum() == MAX_CARS for part in network.parts):
+    promise = scenario.min_service
+    parts = network.parts if promise is None else [network.whole]
+    if any(part.pool_cars.sum() == MAX_CARS for part in parts):
         raise TooLargeError(f"sizing adds a car, so it needs a fleet of fewer than {MAX_CARS:,}")
-    if sum(_sizing_work(part, baseline) for part in network.parts) > _MAX_WORK:
+    keeps_price = baseline == "single" and promise is None
+    if sum(_sizing_work(part, keeps_price) for part in parts) > _MAX_WORK:
         raise TooLargeError(
             "sizing solves the linked pools twice again for each pool, which would take too long "
             "here; use the single price, or size a district of fewer pools"
@@ -44,22 +47,30 @@ def size_network(scenario: NetworkScenario, request: SizingRequest) -> Sizing:
 
     def earned(cars: dict[str, int], own: Json) -> tuple[float, float]:
         if not (cars := {pool: count for pool, count in cars.items() if count}):
-            return 0.0, 0.0
+            return (-math.inf if promise else 0.0), 0.0
         served = {
             name: segment.model_copy(update={"pools": listed})
             for name, segment in own.items()
             if (listed := {pool: cost for pool, cost in segment.pools.items() if pool in cars})
         }
         part = NetworkScenario(**{**dict(scenario), "pools": cars, "segments": served})
-        if baseline == "single":
+        if keeps_price:
             price = float(posted[0]) if len(posted) else scenario.min_price
             found = value_flat(part, price, request.options.get("seed", 0))
-        else:
+            return found.revenue_per_hour, reach_of(found)
+        if promise:  # a segment that is left with no pool loses all its requests
+            needed = promise * scenario.mean_rate / (part.mean_rate or math.inf)
+            if not 0 < needed <= 1:
+                return -math.inf, 0.0
+            part = part.model_copy(update={"min_service": needed})
+        try:
             found = request.solve(part)
+        except UnmetPromiseError:
+            return -math.inf, 0.0
         return found.revenue_per_hour, reach_of(found)
 
     rows: list[PoolSize] = []
-    for part in network.parts:
+    for part in parts:
         names = [pools[index] for index in np.unique(network.layout.kind_pool[part.kinds])]
         cars = {name: scenario.pools[name] for name in names}
         own = dict(segments[index] for index in part.segments)
@@ -68,7 +79,8 @@ def size_network(scenario: NetworkScenario, request: SizingRequest) -> Sizing:
             request.progress(len(rows), len(pools))
             more, fewer = (earned({**cars, name: count + change}, own) for change in (1, -1))
             margin = math.hypot(reach, max(more[1], fewer[1]))
-            rows.append(PoolSize(name, count, more[0] - now, now - fewer[0], margin))
+            last_car = now - fewer[0] if fewer[0] > -math.inf else None
+            rows.append(PoolSize(name, count, more[0] - now, last_car, margin))
     request.progress(len(rows), len(pools))
     rows.sort(key=lambda row: -row.next_car_worth)
     revenue, cost = whole.revenue_per_hour, request.cost
@@ -79,11 +91,12 @@ def size_network(scenario: NetworkScenario, request: SizingRequest) -> Sizing:
         next_car_worth=rows[0].next_car_worth,
         profit_per_hour=None if cost is None else revenue - cost * scenario.cars,
         method=whole.method,
+        service=whole.service,
     )
     return Sizing((present,), best_cars=None, pools=tuple(rows))
 
 
-def _sizing_work(part: Part, baseline: str) -> float:
-    """The single price is only valued again, while other baselines are searched for too."""
+def _sizing_work(part: Part, keeps_price: bool) -> float:
+    """A price that is kept is only valued again, while others are searched for too."""
     valuing = solving_work([part]) / 4 if can_list([part]) else _SIMULATION_WORK
-    return (2 * len(part.pool_cars) + 1) * valuing * (1 if baseline == "single" else 4)
+    return (2 * len(part.pool_cars) + 1) * valuing * (1 if keeps_price else 4)

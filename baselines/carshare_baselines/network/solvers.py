@@ -8,19 +8,24 @@ import numpy as np
 
 from carshare_baselines.cache.store import kept
 from carshare_baselines.chains.asking import ask_finely
-from carshare_baselines.chains.best_found import exact_or_best_found
+from carshare_baselines.chains.best_found import at_priced_gain, exact_or_best_found
 from carshare_baselines.chains.evaluation import Outcome
 from carshare_baselines.chains.long_run import LongRun
 from carshare_baselines.flat_search import with_one_price
 from carshare_baselines.network import decomposition, fares, simulation
 from carshare_baselines.network.evaluation import evaluate_part, for_each, grid_rows, solve_part
 from carshare_baselines.network.limits import can_list, can_search, solving_work
-from carshare_baselines.network.optimal_values import listing_of, network_of, optimal_values_of
+from carshare_baselines.network.optimal_values import (
+    NetworkOptimalValues,
+    listing_of,
+    network_of,
+    optimal_values_of,
+)
 from carshare_baselines.network.parts import Network, Part
 from carshare_baselines.network.pricing import SegmentPrices, ValuePrices
 from carshare_baselines.simulation import sample_paths
 from carshare_baselines.simulation.seeds import Purpose
-from carshare_baselines.solution import Pricing, Solution, TooLargeError, only_choice
+from carshare_baselines.solution import Pricing, Solution, TooLargeError, only_choice, service_of
 from carshare_env import NetworkScenario
 from carshare_env.network.layout import Request
 from carshare_env.support.types import Floats
@@ -67,10 +72,19 @@ def optimal(
 
     def optimum() -> tuple[float, Solution]:
         values = optimal_values_of(scenario, price_levels)
-        return sum(each.gain for each in values.optima), value(network, values.pricing, seed)
+        return values.gain, value(network, values.pricing, seed)
 
     others = [functools.partial(each, network, seed) for each in (_decomposed, _alone, _static)]
     return exact_or_best_found(optimum, others, lambda: bound_of(scenario, price_levels))
+
+
+def priced_optimum(
+    scenario: NetworkScenario, price_levels: int | None, lost_cost: float
+) -> Solution:
+    """The optimum with a cost for each lost request."""
+    values = NetworkOptimalValues(scenario, price_levels, lost_cost)
+    found = value(values.network, values.pricing, seed=0)
+    return at_priced_gain(scenario, found, values.gain, lost_cost)
 
 
 def quick_policy(network: Network) -> ValuePrices:
@@ -167,11 +181,13 @@ def _table_size(part: Part) -> int:
 
 
 def _exact(network: Network, pricing: Pricing, outcomes: dict[Part, Outcome | LongRun]) -> Solution:
-    revenue = on_hire = served = 0.0
+    revenue = on_hire = served = hires = lost = 0.0
     for part, outcome in outcomes.items():
         spent = outcome.spent.sum(axis=0)
         revenue += outcome.revenue
         on_hire += float(spent @ part.moves.out.sum(axis=1))
+        hires += float((spent @ part.moves.returns).sum())  # as many end as start
+        lost += part.chain.lost(outcome.spent).sum()
         for offers, rate in zip(part.moves.offer.T, part.rates.mean(axis=0), strict=True):
             served += rate * spent[offers >= 0].sum()
     asked = network.rates.mean(axis=0).sum()
@@ -184,6 +200,8 @@ def _exact(network: Network, pricing: Pricing, outcomes: dict[Part, Outcome | Lo
         availability=float(available),
         cars_available=free,
         pricing=pricing,
+        service=service_of(network.scenario, lost),
+        hires_per_hour=hires,
     )
 
 

@@ -37,6 +37,16 @@ class NetworkWorld(World[NetworkScenario]):
     def optimal_values(self, scenario: NetworkScenario, price_levels: int | None) -> OptimalValues:
         return optimal_values_of(scenario, price_levels)
 
+    def priced_optimum(
+        self, scenario: NetworkScenario, price_levels: int | None, lost_cost: float
+    ) -> Solution:
+        return solvers.priced_optimum(scenario, price_levels, lost_cost)
+
+    def priced_values(
+        self, scenario: NetworkScenario, price_levels: int | None, lost_cost: float
+    ) -> OptimalValues:
+        return optimal_values_of(scenario, price_levels, lost_cost)
+
     def bound(self, scenario: NetworkScenario, price_levels: int | None) -> float:
         return solvers.bound_of(scenario, price_levels)
 

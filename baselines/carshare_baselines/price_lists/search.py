@@ -3,20 +3,26 @@
 At the present list's opportunity costs, the slots are independent and the best list is easy to
 find. Those costs move with the prices, so such lists are only candidates: each is valued in full,
 with the present list's neighbours, until none earns more. There is no proof that this is the best.
+
+Under a promise, any list that keeps it beats all that do not. The opportunity costs then count the
+cost of a lost request.
 """
 
 from collections.abc import Callable, Iterator
 from itertools import combinations, product
+from typing import NamedTuple
 
 import numpy as np
 
 from carshare_baselines.price_lists.proposals import Draft, proposals, with_best_hours
 from carshare_baselines.price_lists.timetable import Timetable
-from carshare_baselines.solution import raised
+from carshare_baselines.solution import lost_at, raised
 from carshare_baselines.world import PriceListModel, Revenue
+from carshare_env.scenarios.base import BaseScenario
 from carshare_env.support.types import Floats
 
 _LEAST_GAIN = 1e-9
+_OUT_OF_REACH = 1e100  # of any revenue
 _FEWEST_TRIALS, _MOST_TRIALS = 8, 200  # lists valued in a round
 _FIRST_TRIALS = 6
 _FLAT_TRIALS = 9
@@ -24,7 +30,21 @@ _CLOSE_CALLS = 3
 _TRIALS_FOR_A_RUNNER_UP = 60
 
 
-def best_prices(model: PriceListModel, timetable: Timetable, levels: Floats, bands: int) -> Floats:
+class Promise(NamedTuple):
+    """The customers an hour that a list may lose, and about what each then costs."""
+
+    scenario: BaseScenario
+    most_lost: float
+    lost_cost: float
+
+    def merit(self, revenue: float, lost: float) -> float:
+        """What a search maximises."""
+        return revenue if lost <= self.most_lost else -_OUT_OF_REACH * (1 + lost)
+
+
+def best_prices(
+    model: PriceListModel, timetable: Timetable, levels: Floats, bands: int, promise: Promise
+) -> Floats:
     """The best list found of `bands` rates among `levels`, as (kinds of day, slots)."""
 
     def remembered(revenue: Revenue) -> Callable[[Draft], float]:
@@ -37,7 +57,11 @@ def best_prices(model: PriceListModel, timetable: Timetable, levels: Floats, ban
 
         return earned
 
-    earned, top = remembered(model.revenue), len(levels) - 1
+    def merit_in_full(prices: Floats) -> float:
+        found = model.value(prices)
+        return promise.merit(found.revenue_per_hour, lost_at(promise.scenario, found.service))
+
+    earned, top = remembered(lambda prices: promise.merit(*model.outcome(prices))), len(levels) - 1
     trials = int(np.clip(model.trials, _FEWEST_TRIALS, _MOST_TRIALS))
     above = int(np.searchsorted(levels, model.flat_price))
     flats = {max(above - 1, 0), min(above, top)}
@@ -48,13 +72,16 @@ def best_prices(model: PriceListModel, timetable: Timetable, levels: Floats, ban
     if bands > 1 and len(timetable.cells) > 1:
 
         def worth(draft: Draft) -> Floats:
-            return timetable.by_slot(model.worth(timetable.by_period(levels[draft.levels]), levels))
+            prices = timetable.by_period(levels[draft.levels])
+            return timetable.by_slot(model.worth(prices, levels, promise.lost_cost))
 
         best = _climb(best, earned, worth, trials)
     best = _tune_rates(best, earned, top, 1)
     if model.simulated_revenue:
         stride = 1 << max(int(best.rates.max()) // 8, 1).bit_length() - 1
-        best = _tune_rates(best, remembered(model.simulated_revenue), top, stride)
+        # A promise must hold in the very run whose figures are given.
+        simulated = model.simulated_revenue if promise.most_lost == np.inf else merit_in_full
+        best = _tune_rates(best, remembered(simulated), top, stride)
     return levels[best.levels]
 
 

@@ -6,9 +6,10 @@ from numbers import Real
 
 import numpy as np
 
-from carshare_baselines.price_lists.search import best_prices
+from carshare_baselines.price_lists.search import Promise, best_prices
 from carshare_baselines.price_lists.timetable import Stretch, Timetable
-from carshare_baselines.solution import Solution
+from carshare_baselines.promises.flat import flat_keeping
+from carshare_baselines.solution import Solution, UnmetPromiseError, keeps_promise, lost_at
 from carshare_baselines.worlds import world_of
 from carshare_env import CarShareError
 from carshare_env.runtime.loading import ScenarioSource, load_scenario
@@ -35,6 +36,7 @@ def price_list(
     round_to: float | None = None,
     *,
     price_levels: int | None = None,
+    min_service: float | None = None,
     seed: int = 0,
 ) -> PriceList:
     """The best list found of at most `bands` rates by time of day, whatever the cars on hire.
@@ -42,8 +44,11 @@ def price_list(
     Each rate is a multiple of `round_to`, by default a round step of up to 4% of what an hour pays
     at the best flat price. It holds for one stretch, which may cross midnight. A week has the same
     rates at the weekend, at hours of its own. On a network all segments share the list.
+    It keeps a `min_service`, which is by default the scenario's.
     """
-    scenario = load_scenario(scenario)
+    scenario = load_scenario(
+        scenario, **({} if min_service is None else {"min_service": min_service})
+    )
     bands = whole_number("the number of rates in a price list", bands, 1, MAX_RATES)
     if round_to is not None and not (isinstance(round_to, Real) and 1e-6 <= round_to < math.inf):
         raise CarShareError(f"round_to must be a step such as 0.25, not {round_to!r}")
@@ -56,7 +61,13 @@ def price_list(
             f"({high:g}); round to a smaller step"
         )
     model = world_of(scenario).price_list_model(scenario, whole_number("seed", seed, 0))
-    timetable = Timetable(scenario)
+    timetable, promise = Timetable(scenario), Promise(scenario, math.inf, 0.0)
+    if scenario.min_service is not None:
+        flat = flat_keeping(scenario, None, seed)
+        model = model._replace(
+            flat_price=flat.policy(np.zeros((1, scenario.observation_size), np.float32)).item()
+        )
+        promise = Promise(scenario, lost_at(scenario, scenario.min_service), flat.multiplier)
     if price_levels is None:
         # A fee can bring the best flat price down to 0, which would say nothing of the scale.
         hourly_pay = model.flat_price + max(model.hourly_fee, 0.0)
@@ -64,8 +75,15 @@ def price_list(
         levels = _multiples(round_to or _round_step(hourly_pay), low, high, likely)
     else:
         levels = np.unique(scenario.price_grid(price_levels))
-    prices = best_prices(model, timetable, levels if len(levels) else np.array([low]), bands)
+    prices = best_prices(
+        model, timetable, levels if len(levels) else np.array([low]), bands, promise
+    )
     found = model.value(timetable.by_period(prices))
+    if not keeps_promise(scenario, found.service):
+        raise UnmetPromiseError(
+            f"no list of such rates was found to keep the promise: the best has a service of "
+            f"{found.service:.4f}; round to a smaller step, or lower min_service"
+        )
     return PriceList(**{**vars(found), "best_found": True}, stretches=timetable.stretches(prices))
 
 

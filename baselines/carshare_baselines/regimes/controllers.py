@@ -103,4 +103,6 @@ def solution_of(model: Model, chain: Chain, policy: Pricing, start: int = NO_CAR
         availability=float(np.clip(1 - by_cars[-1], 0, 1)),
         cars_available=float(by_cars @ np.arange(model.cars, -1, -1)),
         pricing=policy,
+        service=float(np.clip(1 - by_cars[-1], 0, 1)),
+        hires_per_hour=float(by_cars @ np.arange(model.cars + 1)) / model.scenario.mean_hire_hours,
     )

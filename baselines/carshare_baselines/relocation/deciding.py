@@ -9,13 +9,13 @@ from carshare_env.engine.memory import WorldRecord
 from carshare_env.engine.payments import hire_pay
 from carshare_env.engine.playing import Decision
 from carshare_env.relocation import dynamics
-from carshare_env.support.types import Floats, Ints
+from carshare_env.support.types import Flags, Floats, Ints
 
 world_at, step_tile = dynamics.world_at, dynamics.step_tile
 
 
 class Policy(NamedTuple):
-    """`offers`, `hours` and `fees` are by route, like `hires`, which gathers those expected.
+    """The arrays from `offers` to `hires` are by route. That one gathers the hires expected.
 
     `counts` gets each fleet's cars by slot at its first and at its last counted request, as
     (2, fleets, slots). It starts at -1.
@@ -25,6 +25,7 @@ class Policy(NamedTuple):
     offers: Floats
     hours: Floats
     fees: Floats
+    is_move: Flags
     hires: Floats
     counts: Ints
 
@@ -37,11 +38,12 @@ def decide(world: WorldRecord, lane: int, policy: Policy, is_counted: bool) -> D
         place = int(policy.counts[0, lane, 0] >= 0)
         for slot in range(policy.counts.shape[2]):
             policy.counts[place, lane, slot] = counts[slot]
+    is_customer = not policy.is_move[route]
     if not can_serve:
-        return Decision(0.0, 0.0, 0.0, 0.0)
+        return Decision(0.0, 0.0, 0.0, 0.0, is_customer)
     hours, fee = policy.hours[route], policy.fees[route]
     cost = cost_of(policy.tables, counts, route, position)
     price = best_terms(policy.offers, route, (cost - fee) / hours)[0]
     share = lasting_terms_at(policy.offers, route, price)[1]
     policy.hires[route] += is_counted * share
-    return Decision(price, share * hire_pay(price, hours, fee), 0.0, share * hours)
+    return Decision(price, share * hire_pay(price, hours, fee), 0.0, share * hours, is_customer)

@@ -15,14 +15,15 @@ from carshare_baselines.relocation.pricing import CostPrices
 from carshare_baselines.relocation.states import listing_of, optimum_of, whole_states
 from carshare_baselines.solution import YEAR_HOURS, TooLargeError, count_text
 from carshare_env import RelocationScenario
-from carshare_env.support.types import Floats, Ints, Observations
+from carshare_env.support.types import Flags, Floats, Ints, Observations
 
 _SHARE_OF_A_YEAR = 0.005  # which is within the noise of a year's takings
 
 
 @kept
-def _optimum(scenario: RelocationScenario, price_levels: int | None) -> Values:
-    return optimum_of(listing_of(model_of(scenario, price_levels)).chain)
+def _optimum(scenario: RelocationScenario, price_levels: int | None, lost_cost: float) -> Values:
+    model = model_of(scenario, price_levels)
+    return optimum_of(listing_of(model).chain.with_lost_costs(lost_cost * ~model.layout.is_move))
 
 
 class RelocationOptimalValues(ListedOptimalValues):
@@ -30,7 +31,10 @@ class RelocationOptimalValues(ListedOptimalValues):
 
     crowding_label = "bays without a parked car at the origin"
 
-    def __init__(self, scenario: RelocationScenario, price_levels: int | None) -> None:
+    def __init__(
+        self, scenario: RelocationScenario, price_levels: int | None, lost_cost: float = 0.0
+    ) -> None:
+        self.lost_cost = lost_cost
         self.model = model = model_of(scenario, price_levels)
         model.check_not_stuck()
         if not model.can_list:
@@ -40,7 +44,7 @@ class RelocationOptimalValues(ListedOptimalValues):
                 "solve under this demand; use fewer cars, bays, stations or lengths of hire"
             )
         self.most_crowded = int(model.layout.bays.max())
-        self.gain, values = _optimum(scenario, price_levels)
+        self.gain, values = _optimum(scenario, price_levels, lost_cost)
         self.pricing = CostPrices(model, [(whole_states(model), values)])
         a_year = abs(self.gain) * YEAR_HOURS
         self.start_outlasts_a_year = bool(np.ptp(values[0]) > _SHARE_OF_A_YEAR * a_year)
@@ -51,6 +55,10 @@ class RelocationOptimalValues(ListedOptimalValues):
     def fleet_values(self, observations: Observations) -> Floats:
         request = self.model.layout.read(observations)
         return self.pricing.values(request.counts, request.position)
+
+    def is_customer(self, observations: Observations) -> Flags:
+        layout = self.model.layout
+        return ~layout.is_move[layout.read(observations).route]
 
     def crowding(self, observations: Observations) -> Ints:
         layout = self.model.layout

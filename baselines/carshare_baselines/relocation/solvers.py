@@ -7,14 +7,14 @@ from dataclasses import replace
 import numpy as np
 
 from carshare_baselines.cache.store import kept
-from carshare_baselines.chains.best_found import exact_or_best_found
+from carshare_baselines.chains.best_found import at_priced_gain, exact_or_best_found
 from carshare_baselines.chains.flows import flows_at
 from carshare_baselines.chains.long_run import long_run_revenue
 from carshare_baselines.flat_search import best_single_price, with_one_price
 from carshare_baselines.price_worth import hourly_quotes
 from carshare_baselines.relocation.decomposition import decomposed_prices, fluid_prices
 from carshare_baselines.relocation.model import Model, model_of
-from carshare_baselines.relocation.optimal_values import optimal_values_of
+from carshare_baselines.relocation.optimal_values import RelocationOptimalValues, optimal_values_of
 from carshare_baselines.relocation.placing import fixed_prices
 from carshare_baselines.relocation.pricing import CostPrices, FlatPrice
 from carshare_baselines.relocation.states import listing_of, optimum_of, whole_states
@@ -84,6 +84,15 @@ def optimal(
     if best.best_found and best.unsettled:  # then nothing is known to measure an agent against
         model_of(scenario, price_levels).check_not_stuck(SETTLING_YEARS)
     return best
+
+
+def priced_optimum(
+    scenario: RelocationScenario, price_levels: int | None, lost_cost: float
+) -> Solution:
+    """The optimum with a cost for each customer who is lost."""
+    values = RelocationOptimalValues(scenario, price_levels, lost_cost)
+    found = value(values.model, values.pricing, seed=0)
+    return at_priced_gain(scenario, found, values.gain, lost_cost)
 
 
 def quick_policy(model: Model) -> CostPrices:

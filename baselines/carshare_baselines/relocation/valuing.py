@@ -19,7 +19,7 @@ from carshare_baselines.simulation import sample_paths
 from carshare_baselines.simulation.planning import Plan
 from carshare_baselines.simulation.seeds import Purpose
 from carshare_baselines.simulation.settling import run_until_settled, unsettled_from
-from carshare_baselines.solution import Pricing, Solution, TooLargeError, only_choice
+from carshare_baselines.solution import Pricing, Solution, TooLargeError, only_choice, service_of
 from carshare_env.engine.playing import player_of
 from carshare_env.relocation.layout import Request
 from carshare_env.runtime.task import Task
@@ -135,7 +135,7 @@ def simulate(
     layout = model.layout
     hires, counts = np.zeros(layout.routes), np.full((2, plan.lanes, layout.slots), -1)
     policy = deciding.Policy(
-        pricing.tables, pricing.offers, layout.hours, layout.fee, hires, counts
+        pricing.tables, pricing.offers, layout.hours, layout.fee, layout.is_move, hires, counts
     )
     paths = sample_paths.play_paths(model.scenario, plan, _play, policy)
     hires /= plan.lanes * plan.hours
@@ -155,6 +155,8 @@ def _exact(model: Model, pricing: Pricing, run: LongRun, hires: Floats) -> Reloc
         cars_available=float(spent @ listing.counts[:, : layout.stations].sum(axis=1)),
         pricing=pricing,
         unsettled=run.unsettled,
+        service=service_of(model.scenario, listing.chain.lost(run.spent) @ ~layout.is_move),
+        hires_per_hour=float(hires @ ~layout.is_move),
         moves=_moves(model, hires),
     )
 

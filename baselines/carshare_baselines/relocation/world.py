@@ -44,6 +44,16 @@ class RelocationWorld(World[RelocationScenario]):
     ) -> OptimalValues:
         return optimal_values_of(scenario, price_levels)
 
+    def priced_optimum(
+        self, scenario: RelocationScenario, price_levels: int | None, lost_cost: float
+    ) -> Solution:
+        return solvers.priced_optimum(scenario, price_levels, lost_cost)
+
+    def priced_values(
+        self, scenario: RelocationScenario, price_levels: int | None, lost_cost: float
+    ) -> OptimalValues:
+        return optimal_values_of(scenario, price_levels, lost_cost)
+
     def bound(self, scenario: RelocationScenario, price_levels: int | None) -> float:
         return solvers.bound_of(scenario, price_levels)
 

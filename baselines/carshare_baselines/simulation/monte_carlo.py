@@ -20,6 +20,7 @@ from carshare_env.runtime.task import Task
 from carshare_env.scenarios.base import BaseScenario
 from carshare_env.support.progress import working
 from carshare_env.support.types import Actions, Flags, Floats, Ints, Observations
+from carshare_env.worlds import world_of
 
 FEWEST_LANES, MOST_LANES = 32, 4096
 _MAX_OBSERVED = 1e11  # numbers, over all steps
@@ -141,7 +142,8 @@ def _check_length(scenario: BaseScenario, taken: float, asked: float) -> None:
 
 
 class Meter:
-    """Each fleet's total of a `Measure` after the warm-up, its takings, and how full it was.
+    """Each fleet's total of a `Measure` after the warm-up, its takings, its customers
+    who hired or were lost, and how full it was.
 
     With a `follower`, the measure is given its states in place of the observations.
     """
@@ -150,7 +152,9 @@ class Meter:
         self, scenario: BaseScenario, plan: Plan, measure: Measure, follower: Follower | None = None
     ) -> None:
         self.plan, self._measure, self._follower = plan, measure, follower or Follower()
-        self._totals, self._takings, self._early = np.zeros((3, plan.lanes * plan.rounds))
+        fleets = plan.lanes * plan.rounds
+        self._totals, self._takings, self._early, self._lost, self._hires = np.zeros((5, fleets))
+        self._moves_in = world_of(scenario).moves_in(scenario)
         self._early_hours = round_up(plan.hours / 3, _repeating_units(scenario))
         self.occupancy = Occupancy(scenario, plan.hours * len(self._totals))
 
@@ -172,6 +176,9 @@ class Meter:
         if (is_early := steps.hours < (plan.warmup + self._early_hours) * (1 - 1e-12)).any():
             np.add.at(self._early, steps.lanes, amounts * is_early)
         np.add.at(self._takings, steps.lanes, steps.batch.reward)
+        is_customer = ~self._moves_in(steps.observations) if self._moves_in else 1
+        self._lost += np.bincount(steps.lanes, steps.batch.lost * is_customer, len(self._lost))
+        self._hires += np.bincount(steps.lanes, steps.batch.hires * is_customer, len(self._hires))
         self.occupancy.add(steps.batch)
 
     @property
@@ -191,6 +198,16 @@ class Meter:
     def takings_per_hour(self) -> Floats:
         """Each fleet's rewards over its counted hours."""
         return self._takings / self.plan.hours
+
+    @property
+    def lost_per_hour(self) -> Floats:
+        """Each fleet's customers who found no car, over its counted hours."""
+        return self._lost / self.plan.hours
+
+    @property
+    def hires_per_hour(self) -> Floats:
+        """Each fleet's customers who hired, over its counted hours."""
+        return self._hires / self.plan.hours
 
 
 def run_bare(task: Task, meter: Meter, act: Act) -> Meter:
@@ -239,4 +256,6 @@ def simulate_flat_price(
         revenues=meter.per_hour,
         availability=meter.occupancy.availability,
         on_hire=meter.occupancy.on_hire,
+        lost=meter.lost_per_hour,
+        hires=meter.hires_per_hour,
     )

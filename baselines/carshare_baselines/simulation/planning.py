@@ -9,7 +9,13 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from carshare_baselines.solution import Pricing, Solution, confidence_interval
+from carshare_baselines.solution import (
+    Pricing,
+    Solution,
+    confidence_interval,
+    service_interval,
+    service_of,
+)
 from carshare_env.scenarios.base import BaseScenario
 from carshare_env.support.types import Floats
 
@@ -82,8 +88,10 @@ def simulated_solution(
     revenues: Floats,
     availability: float,
     on_hire: float,
+    lost: Floats,
+    hires: Floats,
 ) -> Solution:
-    """A policy with its simulated figures. `revenues` holds each fleet's revenue per hour."""
+    """A policy with its simulated figures. The arrays hold each fleet's, per hour."""
     return Solution(
         table,
         times,
@@ -94,4 +102,7 @@ def simulated_solution(
         interval=confidence_interval(revenues),
         pricing=pricing,
         cycle_hours=scenario.cycle_hours,
+        service=service_of(scenario, lost.mean()),
+        service_interval=service_interval(scenario, lost),
+        hires_per_hour=float(hires.mean()),
     )

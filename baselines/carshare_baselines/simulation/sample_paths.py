@@ -30,11 +30,13 @@ _REPORTS, _SAMPLES = 20, 1000
 
 
 class PathAverages(NamedTuple):
-    """After the warm-up: each fleet's revenue per hour and cars on hire, and their availability."""
+    """After the warm-up: the availability of all fleets, and the other figures of each."""
 
     revenue: Floats
     on_hire: Floats
     availability: float
+    lost: Floats  # customers an hour, like the next
+    hires: Floats
 
 
 def plan_paths(
@@ -93,10 +95,10 @@ def play_paths(
             if sampled.served_shares:
                 sampled.add(now.of_lanes(now.hours >= paths.warmup))
             report(now.hours.min() / end)
-    revenue, asked, lost, on_hire = totals / paths.hours
-    if sampled.served_shares:
-        return PathAverages(revenue, on_hire, sampled.availability)
-    return PathAverages(revenue, on_hire, 1 - lost.sum() / (asked.sum() or 1.0))
+    revenue, asked, unserved, on_hire, lost, hires = totals / paths.hours
+    found_a_car = 1 - unserved.sum() / (asked.sum() or 1.0)
+    availability = sampled.availability if sampled.served_shares else found_a_car
+    return PathAverages(revenue, on_hire, availability, lost, hires)
 
 
 def solution_of(
@@ -110,4 +112,6 @@ def solution_of(
         revenues=paths.revenue,
         availability=paths.availability,
         on_hire=paths.on_hire.mean(),
+        lost=paths.lost,
+        hires=paths.hires,
     )

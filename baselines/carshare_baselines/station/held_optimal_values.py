@@ -55,8 +55,9 @@ class HeldOptimalValues(OptimalValues):
         for part in reversed(line.decisions()):
             row, course = line.rows[part.start], passage.course(part)
             level += values[0]  # carried apart, so that it does not cost digits
-            self.paid[row] = pull_held(0 * values, length, self.nodes, course).T
-            self.ahead[row] = pull_held(values - values[0], fees, self.nodes, course).T
+            self.paid[row] = pull_held(0 * values, length, self.nodes, course, 0.0).T
+            ahead = pull_held(values - values[0], fees, self.nodes, course, market.full_cost)
+            self.ahead[row] = ahead.T
             values = self.best[row] = self._worth(0 * states + row, states, self.table[row])
             to_come += line.hours[part].sum()
             self.level[row] = level
@@ -163,7 +164,7 @@ class HeldPolicyValues(PolicyValues):
         parts, to_come = line.decisions(), np.zeros(len(self._values))
         for count, part in enumerate(reversed(parts), 1):
             row = line.rows[part.start]
-            self._ahead[row] = pull_held(factor * values, fees, nodes, passage.course(part)).T
+            self._ahead[row] = pull_held(factor * values, fees, nodes, passage.course(part), 0.0).T
             ahead = (self._weights[row] * self._ahead[row]).sum(axis=1)
             values = self._values[row] = self._paid[row] + ahead
             to_come[row] = count / len(parts)

@@ -26,6 +26,14 @@ def request_revenue(scenario: Scenario, price: float) -> float:
     return float(scenario.acceptance(price) * pay)
 
 
+def lost_share(scenario: Scenario) -> float:
+    """The share of requests that are lost while as many cars are out as can be.
+
+    A member who is driving does not ask.
+    """
+    return max(1 - scenario.cars / scenario.members, 0.0) if scenario.members else 1.0
+
+
 class Market:
     """A scenario's price response and allowed prices, in the forms that the solvers need.
 
@@ -38,10 +46,14 @@ class Market:
         corners: The prices between which what a request pays has one peak.
         hourly_fee: The fee of a hire over its mean length.
         level_gap: The step between two price levels, or 0 if prices are continuous.
+        full_cost: What a request costs on average while the fleet is full, if each that is lost
+            costs `lost_cost`. Only the optimum heeds it.
     """
 
-    def __init__(self, scenario: Scenario, price_levels: int | None = None) -> None:
-        self.scenario = scenario
+    def __init__(
+        self, scenario: Scenario, price_levels: int | None = None, lost_cost: float = 0.0
+    ) -> None:
+        self.scenario, self.full_cost = scenario, lost_cost * lost_share(scenario)
         self.levels = None if price_levels is None else np.unique(scenario.price_grid(price_levels))
         least, most = scenario.min_price, scenario.max_price
         self.response = response = scenario.response.up_to(most)

@@ -6,7 +6,7 @@ from carshare_baselines.chains.listing import Listing
 from carshare_baselines.chains.policy_values import ListedOptimalValues
 from carshare_baselines.loss_queue import hire_costs
 from carshare_baselines.price_worth import Quotes, best_sale
-from carshare_baselines.station.chains.birth_death import best_prices, free_shares
+from carshare_baselines.station.chains.birth_death import best_steady_prices, free_shares
 from carshare_baselines.station.listing import listing_of
 from carshare_baselines.station.market import Market
 from carshare_baselines.station.schedules.induction import induce, sweep_requests
@@ -24,20 +24,23 @@ class RequestOptimalValues(ListedOptimalValues):
     """Under changing demand, values are interpolated between the times of a fine grid."""
 
     crowding_label = "cars on hire"
+    full_cost = 0.0  # for older pickles
 
     def __init__(self, market: Market) -> None:
         self.scenario = scenario = market.scenario
         self.free, hours = free_shares(scenario), scenario.mean_hire_hours
         self.most_crowded, fee = scenario.max_on_hire, scenario.fee_per_hire
-        self.offers = market.offers
+        self.offers, self.full_cost = market.offers, market.full_cost
         timing = (scenario.constant_demand, scenario.repeats)
         self._constants = (market.offers, hours, fee, scenario.cars, *timing)
         self.terms = np.column_stack((self.free, 0 * self.free, 0 * self.free))
         if scenario.constant_demand:
             loads = scenario.mean_rate * hours * self.free
-            prices = np.append(best_prices(market, loads, 0.0), 0.0)
+            prices = np.append(best_steady_prices(market), 0.0)
             births = loads * scenario.acceptance(prices)
-            costs = hours * hire_costs(births, births * (prices + market.hourly_fee), 0)
+            rewards = births * (prices + market.hourly_fee)
+            rewards[-1] = -self.full_cost * scenario.mean_rate
+            costs = hours * hire_costs(births, rewards, 0)
             self.table = np.tile(np.append(0.0, -np.cumsum(costs[:-1])), (2, 1))
             self.terms[:, _COST] = costs
             self.terms[:, _BEST_WORTH] = scenario.acceptance(prices) * (
@@ -49,8 +52,8 @@ class RequestOptimalValues(ListedOptimalValues):
         self.table = np.tile(values, (len(line.hours) + 1, 1))
         for row in reversed(range(len(line.hours))):
             course = passage.course(slice(row, row + 1))._replace(rows=np.zeros(1, np.int64))
-            later = self.table[row + 1]
-            self.table[row] = sweep_requests(market.offers, hours, fee, course, later, prices)
+            hires, later = (market.offers, hours, fee, self.full_cost), self.table[row + 1]
+            self.table[row] = sweep_requests(*hires, course, later, prices)
         if scenario.repeats:
             self.table -= np.linspace(self.table[0, 0], self.table[-1, 0], len(self.table))[:, None]
 
@@ -91,10 +94,10 @@ class RequestOptimalValues(ListedOptimalValues):
         return _losses(observations, prices, requests, self.table, self.terms, *self._constants)
 
     def values(self, observations: Observations) -> Floats:
-        fleet = self.fleet_values(observations)
-        return (
-            fleet + (super().values(observations) - fleet) * self.free[self.crowding(observations)]
-        )
+        fleet, on_hire = self.fleet_values(observations), self.crowding(observations)
+        is_open = self.scenario.repeats | (observations[:, 1] < 1)
+        lost = self.full_cost * (on_hire == self.most_crowded) * is_open
+        return fleet + (super().values(observations) - fleet) * self.free[on_hire] - lost
 
     def listing(self) -> Listing:
         return listing_of(self.scenario)

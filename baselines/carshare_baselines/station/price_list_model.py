@@ -1,10 +1,12 @@
 """What a price for each period earns at a station, for the search for a price list."""
 
 import math
+from functools import partial
 
 import numpy as np
 
 from carshare_baselines.simulation.seeds import Purpose
+from carshare_baselines.solution import Averages
 from carshare_baselines.station.chains.birth_death import full_table
 from carshare_baselines.station.chains.evaluation import evaluate_prices
 from carshare_baselines.station.chains.sampling import draw_sample
@@ -27,8 +29,8 @@ def price_list_model(scenario: Scenario, seed: int) -> PriceListModel:
         return PriceListModel(
             flat_price=best_flat(Market(scenario), scenario),
             hourly_fee=hourly_fee(scenario),
-            revenue=lambda prices: flat_averages(scenario, prices[0]).revenue,
-            worth=lambda _, others: np.zeros((1, len(others))),
+            outcome=lambda prices: _outcome(flat_averages(scenario, prices[0])),
+            worth=lambda _, others, __: np.zeros((1, len(others))),
             trials=math.inf,
             simulated_revenue=None,
             value=lambda prices: evaluate_prices(scenario, prices, seed=seed),
@@ -49,9 +51,13 @@ def price_list_model(scenario: Scenario, seed: int) -> PriceListModel:
     return PriceListModel(
         flat_price=flat,
         hourly_fee=hourly_fee(scenario),
-        revenue=lambda prices: gradient.period_revenue(passage, prices),
-        worth=lambda prices, others: gradient.price_worths(passage, prices, others),
+        outcome=lambda prices: _outcome(gradient.period_averages(passage, prices)),
+        worth=partial(gradient.price_worths, passage),
         trials=_ROUND_WORK / work,
         simulated_revenue=None if twin == scenario else simulated,
         value=lambda prices: evaluate_prices(scenario, prices[:, None], times, seed=seed),
     )
+
+
+def _outcome(averages: Averages) -> tuple[float, float]:
+    return averages.revenue, averages.lost

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from carshare_baselines.sizing import FleetSize, Sizing, SizingRequest
-from carshare_baselines.station.fares.single import UnmetPromiseError
+from carshare_baselines.solution import UnmetPromiseError
 from carshare_baselines.station.market import Market, request_revenue
 from carshare_env import CarShareError, Scenario, load_scenario
 from carshare_env.scenarios.base import MAX_CARS
@@ -23,6 +23,7 @@ class _Figures(NamedTuple):
     revenue: float
     availability: float
     method: str
+    service: float
 
 
 def size_station(scenario: Scenario, request: SizingRequest) -> Sizing:
@@ -44,16 +45,18 @@ def size_station(scenario: Scenario, request: SizingRequest) -> Sizing:
             found = request.solve(load_scenario(scenario, cars=cars))
         except UnmetPromiseError as error:
             unmet[cars] = error
-            return _Figures(-math.inf, 0.0, "")
-        return _Figures(found.revenue_per_hour, found.availability, found.method)
+            return _Figures(-math.inf, 0.0, "", 0.0)
+        return _Figures(found.revenue_per_hour, found.availability, found.method, found.service)
 
     def revenue(cars: int) -> float:
         return solved(cars).revenue if cars else 0.0
 
     def row(cars: int) -> FleetSize:
-        earned, availability, method = solved(cars)
+        earned, availability, method, service = solved(cars)
         profit = None if cost is None else earned - cost * cars
-        return FleetSize(cars, earned, availability, revenue(cars + 1) - earned, profit, method)
+        return FleetSize(
+            cars, earned, availability, revenue(cars + 1) - earned, profit, method, service
+        )
 
     best = None
     if cost is not None:

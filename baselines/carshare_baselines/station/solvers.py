@@ -11,7 +11,11 @@ from numbers import Real
 import numpy as np
 
 from carshare_baselines.solution import Solution, TooLargeError, exact_solution
-from carshare_baselines.station.chains.birth_death import full_table, steady_averages
+from carshare_baselines.station.chains.birth_death import (
+    best_steady_prices,
+    full_table,
+    steady_averages,
+)
 from carshare_baselines.station.chains.evaluation import evaluate_prices
 from carshare_baselines.station.fares.by_occupancy import MAX_BANDS, best_tariff, starting_tariff
 from carshare_baselines.station.fares.by_simulation import tune_shape, tune_tariff
@@ -115,6 +119,15 @@ def optimal(
     is_markov = exponential_twin(scenario) == scenario and not scenario.hire_elasticity
     is_proven = is_markov and not (found.best_found or found.interval or min_availability)
     return replace(found, bound=found.revenue_per_hour) if is_proven else found
+
+
+def priced_optimum(market: Market) -> Solution:
+    """The optimum with the market's cost for lost requests, where a chain describes the station."""
+    scenario = market.scenario
+    if scenario.constant_demand and scenario.reprice_minutes is None:
+        table = full_table(scenario, best_steady_prices(market))
+        return exact_solution(scenario, table, None, steady_averages(scenario, table))
+    return evaluate_prices(scenario, *best_table(market))
 
 
 def _optimal(

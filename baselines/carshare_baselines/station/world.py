@@ -60,18 +60,19 @@ class StationWorld(World[Scenario]):
         return max(hires, (scenario.reprice_minutes or 0.0) / 6)
 
     def optimal_values(self, scenario: Scenario, price_levels: int | None) -> OptimalValues:
-        cause = None
-        if scenario.hire_elasticity:
-            cause = "price changes a hire's length, so the cars on hire do not describe the state"
-        elif scenario.hire_shape != 1:
-            cause = "hires are not exponential, so the cars on hire do not describe the state"
-        elif exponential_twin(scenario) != scenario:
-            cause = (
-                "reprice_minutes does not divide the cycle, so there are too many decisions to list"
-            )
-        if cause:
-            raise UnknownOptimumError(f"the optimum is not known, since {cause}")
-        return _optimal_values(scenario, price_levels)
+        return self.priced_values(scenario, price_levels, 0.0)
+
+    def priced_optimum(
+        self, scenario: Scenario, price_levels: int | None, lost_cost: float
+    ) -> Solution:
+        _check_markov(scenario)
+        return solvers.priced_optimum(Market(scenario, price_levels, lost_cost))
+
+    def priced_values(
+        self, scenario: Scenario, price_levels: int | None, lost_cost: float
+    ) -> OptimalValues:
+        _check_markov(scenario)
+        return _optimal_values(scenario, price_levels, lost_cost)
 
     def bound(self, scenario: Scenario, price_levels: int | None) -> float:
         """No policy earns more per hour, since on average no more cars are out than there are.
@@ -142,10 +143,24 @@ class StationWorld(World[Scenario]):
         return size_station(scenario, request)
 
 
+def _check_markov(scenario: Scenario) -> None:
+    if scenario.hire_elasticity:
+        cause = "price changes a hire's length, so the cars on hire do not describe the state"
+    elif scenario.hire_shape != 1:
+        cause = "hires are not exponential, so the cars on hire do not describe the state"
+    elif exponential_twin(scenario) != scenario:
+        cause = "reprice_minutes does not divide the cycle, so there are too many decisions to list"
+    else:
+        return
+    raise UnknownOptimumError(f"the optimum is not known, since {cause}")
+
+
 @kept
-def _optimal_values(scenario: Scenario, price_levels: int | None) -> OptimalValues:
+def _optimal_values(
+    scenario: Scenario, price_levels: int | None, lost_cost: float
+) -> OptimalValues:
     kind = RequestOptimalValues if scenario.reprice_minutes is None else HeldOptimalValues
-    return kind(Market(scenario, price_levels))
+    return kind(Market(scenario, price_levels, lost_cost))
 
 
 WORLD = StationWorld()

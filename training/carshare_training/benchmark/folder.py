@@ -32,6 +32,7 @@ _FIGURES = (
     "regret", "gap_closed", "revenue_per_hour", "flat_fare", "optimum", "availability",
     "cars_available", "method", "best_found", "price_levels", "steps", "seconds",
 )  # fmt: skip
+_PROMISE_FIGURES = ("priced_regret", "min_service", "service", "keeps_promise", "hires_per_hour")
 
 
 def run_folder(folder: Path, record: JsonView) -> Path:
@@ -204,7 +205,9 @@ def write_results(
     suite: Json | None = None,
 ) -> None:
     """Write results.csv and results.json, which also has the ranking of any `suite`."""
-    figures = (*_FIGURES, *OFFLINE_FIGURES) if is_offline else _FIGURES
+    figures: tuple[str, ...] = (*_FIGURES, *OFFLINE_FIGURES) if is_offline else _FIGURES
+    if any("priced_regret" in (record["result"] or {}) for record in records):
+        figures += _PROMISE_FIGURES
     rows = [
         [record[key] for key in _KEYS]
         + [(record["result"] or {}).get(figure) for figure in figures]

@@ -72,6 +72,8 @@ class Track:
             optimal_values_of(task.scenario, task.price_levels)
         elif self.name == "offline":
             logged_task(task, self.hours)
+        elif task.scenario.min_service is not None and not self.is_drawn:
+            references(task.scenario, task.price_levels)  # which may refuse the promise
         if self.is_drawn:
             draw_scenario(task, 0)
 

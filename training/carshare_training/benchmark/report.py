@@ -33,6 +33,7 @@ from carshare_training.reports.plots import (
     save_figure,
     show_percent,
 )
+from carshare_training.reports.score_table import ranked_regret, regret_name
 
 _OF_WHAT = {
     "final": "those of each run's final policy",
@@ -45,6 +46,11 @@ _OFFLINE = (
     "one ranked first, over the optimum. Where true values are simulated, results.json has their "
     "intervals. It also has each run's warnings, as of an estimate that the log does not support. "
     "Intervals in the table are over seeds. The estimator blind reads no rewards, and is the floor."
+)
+_PROMISE = (
+    "Under a promise of service, the optimum and the flat fare are the best that keep it, so an "
+    "agent that breaks it can have a negative regret. Tables and plots therefore go by priced "
+    "regret, which charges each lost request at the promise's multiplier."
 )
 _METHOD = (
     "Regret is the share of the optimal revenue that a policy fails to earn. Gap closed is 0 at "
@@ -73,6 +79,7 @@ def _write_page(
     track = track_of(folder)
     parts = [html.paragraph(_METHOD.format(_OF_WHAT[track]))]
     parts += [html.paragraph(_OFFLINE)] * (track == "offline")
+    parts += [html.paragraph(_PROMISE)] if any("priced_regret" in row for row in summary) else []
     parts += failed_runs(records)
     if groups:
         figure = _regret_figure(groups, summary, agents)
@@ -143,7 +150,7 @@ def _pictures(
         return  # only a station's final prices fit a picture
     yield html.paragraph("Prices, from each agent's run of median regret.")
     for agent, runs in by_agent.items():
-        median = sorted(runs, key=lambda run: run["result"]["regret"])[len(runs) // 2]
+        median = sorted(runs, key=lambda run: ranked_regret(run["result"]))[len(runs) // 2]
         if (path := run_folder(folder, median) / AGENT_FILE).exists():
             figure = prices_figure(load_agent(path), agent)
             yield shown_plot(
@@ -169,7 +176,8 @@ def _flat_regret(by_agent: Mapping[str, Sequence[Record]]) -> float:
     by_seed = {}
     every = (run for runs in by_agent.values() for run in runs)
     for run in sorted(every, key=lambda run: run["result"]["optimum"]):  # the finest prices last
-        by_seed[run["seed"]] = share_short(run["result"]["flat_fare"], run["result"]["optimum"])
+        flat, optimum = run["result"]["flat_fare"], run["result"]["optimum"]
+        by_seed[run["seed"]] = math.nan if flat is None else share_short(flat, optimum)
     return statistics.median(by_seed.values())
 
 
@@ -185,7 +193,7 @@ def _regret_figure(
     panels = figure.subplots(lines, columns, sharex=True, sharey=True, squeeze=False).ravel()
     for axes, (name, by_agent) in zip(panels, groups.items(), strict=False):
         for row in (row for row in summary if row["scenario"] == name):
-            place, regret = agents.index(row["agent"]), row["regret"]
+            place, regret = agents.index(row["agent"]), ranked_regret(row)
             middle, *ends = (
                 100 * max(share, REGRET_FLOOR)
                 for share in (regret["iqm"], *(regret["interval"] or ()))
@@ -198,5 +206,6 @@ def _regret_figure(
     show_percent(panels[0].xaxis)
     for axes in panels[len(groups) :]:
         axes.remove()
-    figure.supxlabel("regret (%); the dotted line is the best flat fare", fontsize="medium")
+    label = f"{regret_name(summary)} (%); the dotted line is the best flat fare"
+    figure.supxlabel(label, fontsize="medium")
     return figure

@@ -12,11 +12,16 @@ from carshare_env.worlds import PRESETS
 from carshare_training.benchmark.folder import Record
 from carshare_training.benchmark.jobs import CURVES_MARK, DRAWN_MARK
 from carshare_training.benchmark.offline import FIGURES as OFFLINE_FIGURES
+from carshare_training.reports.score_table import ranked_regret
 
 RESAMPLES = 10_000
 HEADER = (
     "agent", "seeds", "regret", "95% interval", "gap closed", "95% interval",
     "availability", "steps", "seconds",
+)  # fmt: skip
+PROMISE_HEADER = (
+    "agent", "seeds", "priced regret", "95% interval", "service", "promise kept", "regret",
+    "steps", "seconds",
 )  # fmt: skip
 OFFLINE_HEADER = (
     "estimator", "seeds", "error", "rank correlation", "selection regret", "regret", "seconds",
@@ -67,14 +72,14 @@ def summarise(records: Sequence[Record]) -> list[Record]:
     groups, rows = grouped(records), []
     for name, by_agent in groups.items():
         found = [_row(name, agent, [runs]) for agent, runs in by_agent.items()]
-        rows += sorted(found, key=lambda row: row["regret"]["iqm"])
+        rows += sorted(found, key=lambda row: ranked_regret(row)["iqm"])
     if len(groups) > 1:
         everywhere = sorted(set.intersection(*map(set, groups.values())))
         found = [
             _row(None, agent, [by_agent[agent] for by_agent in groups.values()])
             for agent in everywhere
         ]
-        rows += sorted(found, key=lambda row: row["regret"]["iqm"])
+        rows += sorted(found, key=lambda row: ranked_regret(row)["iqm"])
     return rows
 
 
@@ -84,6 +89,13 @@ def _row(name: str | None, agent: str, strata: Sequence[Sequence[Record]]) -> Re
     row: Record = {"scenario": name, "agent": agent, "seeds": min(map(len, strata))}
     for key in ("regret", "gap_closed", *(key for key in OFFLINE_FIGURES if key in every[0])):
         row[key] = over_seeds([[result.get(key) for result in part] for part in results])
+    if any("priced_regret" in result for result in every):
+        row["priced_regret"] = over_seeds([list(map(ranked_regret, part)) for part in results])
+        row["service"] = over_seeds(
+            [[result.get("service") for result in part] for part in results]
+        )
+        row["runs_keeping_promise"] = sum(result.get("keeps_promise", True) for result in every)
+        row["runs"] = len(every)
     for key in ("availability", "steps", "seconds"):
         row[key] = float(np.mean([result[key] for result in every]))
     if warned := sum(bool(result.get("warnings")) for result in every):
@@ -110,6 +122,14 @@ def cells(row: Record) -> list[str]:
     ]
 
 
+def promise_cells(row: Record) -> list[str]:
+    """A row as text, under `PROMISE_HEADER`."""
+    agent, seeds, regret, *_, steps, seconds = cells(row)
+    priced, service = _percentages(row["priced_regret"], 4), _percentages(row["service"], 2)[0]
+    kept = f"{row['runs_keeping_promise']} of {row['runs']}"
+    return [agent, seeds, *priced, service, kept, regret, steps, seconds]
+
+
 def offline_cells(row: Record) -> list[str]:
     """A row as text, under `OFFLINE_HEADER`. One that learns an agent has only its regret."""
     error, rank, selection = map(row.get, OFFLINE_FIGURES)
@@ -134,6 +154,9 @@ def table_of(rows: Iterable[Record], track: str) -> tuple[Sequence[str], list[li
     """The header and the cells of these rows."""
     if track == "offline":
         return OFFLINE_HEADER, [offline_cells(row) for row in rows]
+    rows = list(rows)
+    if all("priced_regret" in row for row in rows):
+        return PROMISE_HEADER, [promise_cells(row) for row in rows]
     return HEADER, [cells(row) for row in rows]
 
 

@@ -21,6 +21,7 @@ COMMANDS: tuple[str, ...] = (
     "experiment",
 )  # fmt: skip
 USER_MISTAKE = 2
+_USUAL_VALUES = {"--ray": "--ray=local", "--frontier": "--frontier=frontier.png"}
 INTERRUPTED = 130
 _PRINTS_ALL = "utf-8 surrogateescape"
 
@@ -83,7 +84,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         for variable, threads in ONE_THREAD.items():
             os.environ.setdefault(variable, threads)
     words = list(sys.argv[1:] if arguments is None else arguments) or ["--help"]
-    words = _with_ray_address(words)
+    words = _with_usual_values(words)
     if sys.platform == "win32":  # whose shells leave ~ to the program
         words = [os.path.expanduser(word) if word[:2] in ("~/", "~\\") else word for word in words]
     _escape_what_cannot_be_printed()
@@ -118,10 +119,10 @@ def _escape_what_cannot_be_printed() -> None:
         out.reconfigure(errors="backslashreplace")
 
 
-def _with_ray_address(words: list[str]) -> list[str]:
+def _with_usual_values(words: list[str]) -> list[str]:
     """Typer has no option whose value may be left out."""
     return [
-        "--ray=local" if word.lower() == "--ray" and following.startswith("-") else word
+        _USUAL_VALUES.get(word.lower(), word) if following.startswith("-") else word
         for word, following in zip(words, [*words[1:], "-"], strict=True)
     ]
 

@@ -6,7 +6,15 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from carshare_training.cli.agent_argument import Agent, AgentEnv, resolve_agent
-from carshare_training.cli.options import AsJson, Overwrite, Seed, Settings, count
+from carshare_training.cli.options import (
+    AsJson,
+    Frontier,
+    Overwrite,
+    Seed,
+    Settings,
+    check_pictures,
+    count,
+)
 from carshare_training.reports.score_table import print_score
 from carshare_training.reports.terminal import print_json
 
@@ -39,16 +47,13 @@ def evaluate(
     seed: Seed = 0,
     overwrite: Overwrite = False,
     as_json: AsJson = False,
+    frontier: Frontier = None,
 ) -> None:
     """Give an agent's revenue and regret: exactly where it can be, or else with an interval."""
     from carshare_agents import score
     from carshare_env import CarShareError
-    from carshare_env.support.files import refuse_existing
 
-    if plot is not None:
-        refuse_existing(plot, overwrite)
-        if plot.suffix.lower() not in (".png", ".pdf", ".svg"):
-            raise CarShareError(f"{plot}: the name of a plot must end in .png, .pdf or .svg")
+    check_pictures(overwrite, plot, frontier)
     loaded, task = resolve_agent(agent, env, settings, stochastic)
     statistics = False if (vecnormalize or "").lower() == "none" else vecnormalize
     how: Json = {
@@ -62,6 +67,10 @@ def evaluate(
     else:
         where = (env or "its own scenario") + (f" with {', '.join(settings)}" if settings else "")
         print_score(agent, where, result.to_dict())
+    if frontier is not None:
+        from carshare_training.reports.fronts import Fronts
+
+        Fronts.of(task).draw({agent: result}, frontier)
     if plot is not None:
         from carshare_training.reports.losses import agent_figure, losses_of
         from carshare_training.reports.plots import save_figure

@@ -6,8 +6,15 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from carshare_training.cli.options import AsJson, Env, Overwrite, Seed, Settings, task_from
-from carshare_training.cli.solve import check_output
+from carshare_training.cli.options import (
+    AsJson,
+    Env,
+    Overwrite,
+    Seed,
+    Settings,
+    check_output,
+    task_from,
+)
 
 if TYPE_CHECKING:
     from carshare_env.scenarios.base import BaseScenario

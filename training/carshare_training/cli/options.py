@@ -1,6 +1,7 @@
 """Options that several commands share."""
 
 import contextlib
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -38,6 +39,37 @@ Params = Annotated[
     list[str] | None,
     typer.Option("--param", metavar="KEY=VALUE", help="Change a learner's setting. Repeatable."),
 ]
+Frontier = Annotated[
+    Path | None,
+    typer.Option(
+        metavar="[FILE]",
+        help="Draw the exact fronts of revenue against service and hires. By default frontier.png.",
+    ),
+]
+_PICTURES = (".png", ".svg", ".pdf")
+
+
+def check_output(path: Path, overwrite: bool) -> None:
+    """Refuse a path at which a command's output cannot be written."""
+    from carshare_env import CarShareError
+    from carshare_env.support.files import refuse_existing
+
+    if path.is_dir():
+        raise CarShareError(f"{path} is a folder; give the name of a file")
+    refuse_existing(path, overwrite)
+
+
+def check_pictures(overwrite: bool, *paths: Path | None) -> None:
+    """The same for each picture that a command was asked for."""
+    from carshare_env import CarShareError
+
+    asked = [path for path in paths if path is not None]
+    for path in asked:
+        if path.suffix.lower() not in _PICTURES:
+            raise CarShareError(f"{path}: the name of a plot must end in .png, .pdf or .svg")
+        check_output(path, overwrite)
+    if len({path.resolve() for path in asked}) < len(asked):
+        raise CarShareError(f"{asked[0]} is named for two pictures; give each a file of its own")
 
 
 def parse_settings(settings: list[str] | None) -> "Json":

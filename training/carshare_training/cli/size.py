@@ -6,12 +6,19 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from carshare_training.cli.options import AsJson, Env, Overwrite, Seed, Settings, task_from
+from carshare_training.cli.options import (
+    AsJson,
+    Env,
+    Overwrite,
+    Seed,
+    Settings,
+    check_pictures,
+    task_from,
+)
 from carshare_training.cli.solve import (
     METHOD_HELP,
     Bands,
     MinAvailability,
-    check_output,
     solver_options,
 )
 from carshare_training.club.amounts import money
@@ -21,7 +28,6 @@ if TYPE_CHECKING:
     from carshare_baselines import Sizing
 
 MAX_SIZES = 500
-_PICTURES = (".png", ".svg", ".pdf")
 
 
 def size(
@@ -51,17 +57,13 @@ def size(
 
     from carshare_baselines import size_fleet
     from carshare_baselines.worlds import ALL_BASELINES
-    from carshare_env import CarShareError
     from carshare_env.support.errors import known_name
     from carshare_training.club.pool_report import draw_pools, print_pools
 
     method = known_name("baseline", method, ALL_BASELINES)
     task = task_from(scenario, settings)
     wanted = None if sizes is None else _read_sizes(sizes)
-    if plot is not None:
-        if plot.suffix.lower() not in _PICTURES:
-            raise CarShareError(f"{plot}: the name of a plot must end in {', '.join(_PICTURES)}")
-        check_output(plot, overwrite)
+    check_pictures(overwrite, plot)
     with progress_bar("Solving") as progress:
         sizing = size_fleet(
             task.scenario,
@@ -72,8 +74,11 @@ def size(
             price_levels=task.price_levels,
             **solver_options(seed, bands, min_availability),
         )
-    if plot is not None:
-        (draw_pools if sizing.pools else _draw)(sizing, cost, plot)
+    measure = "availability" if task.scenario.min_service is None else "service"
+    if plot is not None and sizing.pools:
+        draw_pools(sizing, cost, plot)
+    elif plot is not None:
+        _draw(sizing, cost, measure, plot)
     if as_json:
         settled = {"scenario": task.scenario.to_dict(), "baseline": method, "cost": cost}
         print_json({**settled, **asdict(sizing)})
@@ -83,7 +88,7 @@ def size(
         print_pools(f"{scenario}: money per hour, at {prices}", sizing, cost)
     else:
         title = f"{scenario}: money per hour, each fleet at its own best prices ({method})"
-        _print(title, sizing, cost)
+        _print(title, sizing, cost, measure)
     if plot is not None:
         print(f"Wrote {plot}")
 
@@ -103,14 +108,14 @@ def _read_sizes(text: str) -> list[int]:
     return sizes
 
 
-def _print(title: str, sizing: "Sizing", cost: float | None) -> None:
+def _print(title: str, sizing: "Sizing", cost: float | None, measure: str) -> None:
     typical = sizing.sizes[-1].revenue_per_hour
-    header = ["cars", "revenue", "availability", "next car adds"]
+    header = ["cars", "revenue", measure, "next car adds"]
     rows = [
         [
             f"{fleet.cars:,}" + " (best)" * (fleet.cars == sizing.best_cars),
             money(fleet.revenue_per_hour, typical),
-            f"{fleet.availability:.1%}",
+            f"{getattr(fleet, measure):.1%}",
             money(fleet.next_car_worth, typical),
             *([] if fleet.profit_per_hour is None else [money(fleet.profit_per_hour, typical)]),
         ]
@@ -121,7 +126,7 @@ def _print(title: str, sizing: "Sizing", cost: float | None) -> None:
         print("Simulated with the scenario's own hires, so close sizes may change places.")
     if sizing.too_small:
         left_out = ", ".join(map(str, sizing.too_small))
-        print(f"Too small for any price to keep the availability: {left_out}.")
+        print(f"Too small for any price to keep the {measure}: {left_out}.")
     if cost is None:
         print("--cost AMOUNT finds the best size for a cost per car-hour.")
     elif sizing.best_cars:
@@ -130,7 +135,7 @@ def _print(title: str, sizing: "Sizing", cost: float | None) -> None:
         print(f"At {cost:g} per car-hour, no size of fleet makes a profit.")
 
 
-def _draw(sizing: "Sizing", cost: float | None, path: Path) -> None:
+def _draw(sizing: "Sizing", cost: float | None, measure: str, path: Path) -> None:
     from matplotlib.figure import Figure
     from matplotlib.ticker import MaxNLocator, PercentFormatter
 
@@ -143,12 +148,12 @@ def _draw(sizing: "Sizing", cost: float | None, path: Path) -> None:
     earned, worth, free = panels = figure.subplots(1, 3, sharex=True)
     earned.plot(*curve("revenue_per_hour"), ".-", label="revenue")
     worth.plot(*curve("next_car_worth"), ".-", label="the next car adds")
-    free.plot(*curve("availability"), ".-")
+    free.plot(*curve(measure), ".-")
     free.yaxis.set_major_formatter(PercentFormatter(1))
     if cost is not None:
         earned.plot(*curve("profit_per_hour"), ".-", label="profit")
         worth.axhline(cost, color="C1", label="a car costs")
-    for axes, label in zip(panels, ("per hour", "per hour", "availability"), strict=True):
+    for axes, label in zip(panels, ("per hour", "per hour", measure), strict=True):
         axes.set(xlabel="cars", ylabel=label)
         axes.xaxis.set_major_locator(MaxNLocator(6, integer=True))
         if sizing.best_cars:

@@ -5,7 +5,17 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from carshare_training.cli.options import AsJson, Env, Overwrite, Seed, Settings, task_from
+from carshare_training.cli.options import (
+    AsJson,
+    Env,
+    Frontier,
+    Overwrite,
+    Seed,
+    Settings,
+    check_output,
+    check_pictures,
+    task_from,
+)
 from carshare_training.club.amounts import money
 from carshare_training.reports.terminal import print_json, print_table, progress_bar
 
@@ -15,6 +25,7 @@ if TYPE_CHECKING:
     from carshare_env.scenarios.base import BaseScenario
     from carshare_env.support.types import Json
     from carshare_training.club.comparison import Comparison
+    from carshare_training.reports.fronts import Fronts
 
 DESCRIPTIONS = {
     "single": "one fare at all times",
@@ -65,6 +76,7 @@ def solve(
     overwrite: Overwrite = False,
     seed: Seed = 0,
     as_json: AsJson = False,
+    frontier: Frontier = None,
 ) -> None:
     """Compare the best tariffs for a scenario, and show one to use."""
     from carshare_baselines import PriceList
@@ -88,7 +100,9 @@ def solve(
         raise CarShareError("--round-to is for a price list; add --price-list 3")
     if csv is not None:
         check_output(csv, overwrite)
+    check_pictures(overwrite, frontier)
     with progress_bar("Solving") as progress:
+        fronts = frontier and _fronts_of(task)
         found = compare(task, method, options, progress)
         moves = worth_of_moves(task, found.solutions, seed) if method is None else None
     shown = found.today if found.today and found.keep_today else found.solutions[found.chosen]
@@ -98,11 +112,14 @@ def solve(
     elif shown.pricing:
         text = SegmentText(task.scenario, shown)
     else:
-        text = TariffText(task.scenario, shown, bool(min_availability))
+        text = TariffText(task.scenario, shown, bool(min_availability or task.scenario.min_service))
     if csv is not None:
         write_csv(csv, text.csv_header, text.csv_rows())
+    if fronts and frontier:
+        fronts.draw({} if found.keep_today else {found.chosen: shown}, frontier)
     if as_json:
-        print_json(_content(task, found) | ({"moving": moves} if moves else {}))
+        extras = {"moving": moves, "frontier": fronts and fronts.to_dict()}
+        print_json(_content(task, found) | {key: each for key, each in extras.items() if each})
         return
     _print_figures(scenario, task, found)
     if moves:
@@ -114,6 +131,14 @@ def solve(
     if csv is not None:
         what = "today's price" if found.keep_today else f"the {found.chosen} tariff"
         print(f"Wrote {what if price_list is None else 'the price list'} to {csv}")
+    if frontier is not None:
+        print(f"Drew the fronts to {frontier}")
+
+
+def _fronts_of(task: "Task") -> "Fronts":
+    from carshare_training.reports.fronts import Fronts  # which loads matplotlib
+
+    return Fronts.of(task)
 
 
 def solver_options(seed: int, bands: int | None, min_availability: float | None) -> "Json":
@@ -122,20 +147,12 @@ def solver_options(seed: int, bands: int | None, min_availability: float | None)
     return {key: value for key, value in given.items() if value is not None}
 
 
-def check_output(path: Path, overwrite: bool) -> None:
-    """Refuse a path at which a command's output cannot be written."""
-    from carshare_env import CarShareError
-    from carshare_env.support.files import refuse_existing
-
-    if path.is_dir():
-        raise CarShareError(f"{path} is a folder; give the name of a file")
-    refuse_existing(path, overwrite)
-
-
 def _content(task: "Task", found: "Comparison") -> "Json":
+    from carshare_baselines.solution import none_for_nan
+
     def figures(solution: "Solution") -> "Json":
         return {
-            key: kept._asdict() if key == "unsettled" and kept else kept
+            key: kept._asdict() if key == "unsettled" and kept else none_for_nan(kept)
             for key, kept in vars(solution).items()
             if key not in ("table", "times", "pricing", "stretches")
         }
@@ -164,7 +181,9 @@ def _print_figures(name: str, task: "Task", found: "Comparison") -> None:
     listed = {"today": found.today, **found.solutions} if found.today else found.solutions
     base_name, base = next((key, kept.revenue_per_hour) for key, kept in listed.items())
     typical = max(solution.revenue_per_hour for solution in listed.values())
-    header = ["prices", "revenue per hour", f"over {base_name}", "availability", "cars free"]
+    header = ["prices", "revenue per hour", f"over {base_name}"]
+    promise = task.scenario.min_service
+    header += ["availability", "cars free"] if promise is None else ["service", "hires per hour"]
     rows = []
     for key, solution in listed.items():
         revenue = money(solution.revenue_per_hour, typical)
@@ -174,24 +193,43 @@ def _print_figures(name: str, task: "Task", found: "Comparison") -> None:
             f"{solution.revenue_per_hour / base - 1:+.2%}" if base > 0 and key != base_name else ""
         )
         free = f"{solution.availability:.1%}", f"{solution.cars_available:,.1f}"
+        if promise is not None:
+            free = f"{solution.service:.2%}", f"{solution.hires_per_hour:,.4g}"
         rows.append([key + "*" * solution.best_found, revenue, rise, *free])
     if len(rows) == 1:
         del header[2], rows[0][2]
     cars = f"{task.scenario.cars:,} car" + "s" * (task.scenario.cars > 1)
     levels = f", {task.price_levels} price levels" if task.price_levels else ""
-    print_table(f"{name}: {cars}{levels}", header, rows)
+    promised = "" if promise is None else f", with a promise of {promise:.2%}"
+    print_table(f"{name}: {cars}{levels}{promised}", header, rows)
     if any(solution.interval for solution in listed.values()):
         print("± Simulated with the scenario's own hires, with a 95% interval.")
     if any(solution.best_found for solution in listed.values()):
         print("* The best prices found, not a proven optimum.")
     bound = min((each.bound for each in listed.values() if each.bound is not None), default=typical)
-    if bound > typical + 1e-9 * abs(typical):
+    if promise is not None:
+        _print_promise(task.scenario, found)
+    elif bound > typical + 1e-9 * abs(typical):
         print(f"No policy can earn more than {money(bound, typical)} per hour.")
     for_mean = [key for key in listed if key in ("two", "banded", "multi")]
     if for_mean and not (task.scenario.constant_demand and task.scenario.reprice_minutes is None):
         print(f"Set for the mean rate and a price per request: {', '.join(for_mean)}.")
     for key, reason in found.skipped.items():
         print(f"Left out {key}: {reason}.")
+
+
+def _print_promise(scenario: "BaseScenario", found: "Comparison") -> None:
+    from carshare_baselines.solution import keeps_promise
+
+    if found.today and not keeps_promise(scenario, found.today.service):
+        print("Today's price breaks the promise.")
+    if (best := found.solutions.get("optimal")) and best.bound is not None:
+        if not best.multiplier:
+            print("The promise costs nothing, since the best prices keep it anyway.")
+            return
+        print(f"The promise makes each lost request cost {best.multiplier:.4g}.")
+        if (mix := money(best.bound, best.bound)) != money(best.revenue_per_hour, best.bound):
+            print(f"A mix of two policies keeps it too, and earns {mix} per hour.")
 
 
 def _print_tariff(task: "Task", found: "Comparison", text: Any, advised: bool) -> None:
@@ -220,11 +258,14 @@ def _print_tariff(task: "Task", found: "Comparison", text: Any, advised: bool) -
     ):
         print(f"The prices repeat every {scenario.cycle_hours:g} hours.")
     _print_gain(scenario, found)
-    if advised:
+    if advised and scenario.min_service is not None and scenario.world in ("station", "network"):
+        print("--method single shows the flat fare, and --price-list N a list by time of day.")
+    elif advised:
         print("--method NAME shows the prices of any baseline.")
 
 
 def _print_price_list(task: "Task", found: "Comparison", text: Any) -> None:
+    from carshare_baselines.solution import keeps_promise
     from carshare_training.club.price_list_text import share_sentence
 
     grid, gain = text.grid(), found.gain_over_today()
@@ -234,7 +275,8 @@ def _print_price_list(task: "Task", found: "Comparison", text: Any) -> None:
     if kept := found.share_kept():
         print(share_sentence(**kept))
     _print_gain(task.scenario, found)
-    if gain is not None and (gain["interval"] or [gain["per_hour"]])[0] <= 0:
+    may_stay = found.today and keeps_promise(task.scenario, found.today.service)
+    if may_stay and gain is not None and (gain["interval"] or [gain["per_hour"]])[0] <= 0:
         print("That is no clear gain, so keep today's price.")
 
 

@@ -5,9 +5,18 @@ from collections.abc import Callable
 from dataclasses import asdict, dataclass, replace
 
 from carshare_baselines import Gain, Solution, baselines_for, price_list, simulated_gain, solve
-from carshare_baselines.solution import PriceTable, TooLargeError, reach_of
+from carshare_baselines.promises.keeping import KEEPERS
+from carshare_baselines.solution import (
+    PriceTable,
+    TooLargeError,
+    UnknownOptimumError,
+    UnmetPromiseError,
+    keeps_promise,
+    reach_of,
+)
 from carshare_baselines.worlds import world_of
 from carshare_env.runtime.task import Task
+from carshare_env.scenarios.base import BaseScenario
 from carshare_env.support.errors import WrongWorldError
 from carshare_env.support.types import Json
 
@@ -80,6 +89,8 @@ def compare(
     by_time = () if scenario.constant_demand else ("period",)
     own_names = baselines_for(scenario)
     main = (*_BY_OCCUPANCY, *by_time, "optimal") if "multi" in own_names else own_names
+    has_promise = scenario.min_service is not None
+    main = KEEPERS if has_promise else main
     names = main if method is None else (method,)
     multi_is_optimal = scenario.constant_demand and scenario.reprice_minutes is None
     solutions: dict[str, Solution] = {}
@@ -89,7 +100,9 @@ def compare(
         solutions[method] = price_list(scenario, price_levels=task.price_levels, **options)
         names, options = ("single", method, "optimal"), {"seed": seed}
     # The banded tariff goes first, so that a wrong number of bands is refused at once.
-    for name in sorted((n for n in names if n not in solutions), key=lambda n: n != "banded"):
+    # Under a promise the optimum does, since it knows the most service that is possible.
+    first = "optimal" if has_promise else "banded"
+    for name in sorted((n for n in names if n not in solutions), key=lambda n: n != first):
         progress(len(solutions) + len(skipped), len(names) + 1)
         own = {
             key: options[key]
@@ -103,13 +116,20 @@ def compare(
             solutions[name] = solve(name, scenario, price_levels=task.price_levels, **own)
         except TooLargeError as error:
             skipped[name] = str(error)
+        except (UnknownOptimumError, UnmetPromiseError) as error:
+            # One of a promise's baselines may have an answer where the other has none.
+            is_last_hope = name == "single" and not solutions
+            is_impossible = name == "optimal" and isinstance(error, UnmetPromiseError)
+            if not has_promise or name == method or is_last_hope or is_impossible:
+                raise
+            skipped[name] = str(error)
         except WrongWorldError:  # as for a fixed placing, where hires go one way
             if method is not None:
                 raise
     solutions = {name: solutions[name] for name in names if name in solutions}
     if not solutions:
         raise TooLargeError(skipped[names[0]])
-    chosen = method or _advised(solutions, scenario.world)
+    chosen = method or _advised(solutions, scenario)
     today = gain = None
     if scenario.current_price is not None:
         progress(len(names), len(names) + 1)
@@ -124,7 +144,8 @@ def compare(
             skipped["today" if today is None else "the check by simulation"] = str(error)
     progress(1, 1)
     found = Comparison(solutions, skipped, chosen, today, gain)
-    return replace(found, keep_today=method is None and _is_today_enough(found, options))
+    may_stay = method is None and today is not None and keeps_promise(scenario, today.service)
+    return replace(found, keep_today=may_stay and _is_today_enough(found, options))
 
 
 def _is_today_enough(found: Comparison, options: Json) -> bool:
@@ -135,9 +156,9 @@ def _is_today_enough(found: Comparison, options: Json) -> bool:
     return bool(unsure or gain["per_hour"] <= _WORTHWHILE * abs(gain["base_per_hour"]))
 
 
-def _advised(solutions: dict[str, Solution], world: str) -> str:
-    # One price for customers and drivers alike is no advice.
-    simple = () if world == "relocation" else _SIMPLE
+def _advised(solutions: dict[str, Solution], scenario: BaseScenario) -> str:
+    # One price for customers and drivers alike is no advice, and one price is dear under a promise.
+    simple = () if scenario.world == "relocation" or scenario.min_service is not None else _SIMPLE
     names = [name for name in simple if name in solutions] or list(solutions)
     most = max(solutions[name].revenue_per_hour for name in names)
     return next(n for n in names if solutions[n].revenue_per_hour >= most - _WORTHWHILE * abs(most))

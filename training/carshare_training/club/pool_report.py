@@ -1,9 +1,10 @@
 """What `carshare size` shows for a network."""
 
+import math
 import warnings
 from pathlib import Path
 
-from carshare_baselines import Sizing
+from carshare_baselines import PoolSize, Sizing
 from carshare_env.support.files import atomic_path
 from carshare_env.trips.drawing import MISSING_LETTERS, station_label
 from carshare_env.trips.scenario_file import printable
@@ -17,9 +18,11 @@ def print_pools(title: str, sizing: Sizing, cost: float | None) -> None:
     """Print what one car more or fewer is worth in each pool. `cost` is per car-hour."""
     # Pools come best first. The best worth sets how many decimals are shown.
     pools, typical = sizing.pools, sizing.pools[0].next_car_worth
-    best, spare = pools[0], min(pools, key=lambda pool: pool.last_car_worth)
+    best, spare = pools[0], min(pools, key=_last_car_worth)
 
-    def amount(worth: float, margin: float) -> str:
+    def amount(worth: float | None, margin: float) -> str:
+        if worth is None:
+            return "the promise"
         return money(worth, typical) + (f" ± {money(margin, typical)}" if margin else "")
 
     print_table(
@@ -45,16 +48,23 @@ def print_pools(title: str, sizing: Sizing, cost: float | None) -> None:
     )
     print(f"One more car earns most at {printable(best.pool)}: {more} per hour.")
     closes = ", and leaves it with none" if spare.cars == 1 else ""
-    print(f"One fewer costs least at {printable(spare.pool)}: {fewer} per hour{closes}.")
+    if spare.last_car_worth is None:
+        print("With one fewer in any pool, no prices keep the promise.")
+    else:
+        print(f"One fewer costs least at {printable(spare.pool)}: {fewer} per hour{closes}.")
     if cost is None:
         print("--cost AMOUNT compares these with a cost per car-hour.")
         return
     paying = sum(pool.next_car_worth > cost for pool in pools)
-    losing = sum(pool.last_car_worth < cost for pool in pools)
+    losing = sum(_last_car_worth(pool) < cost for pool in pools)
     print(
         f"At {cost:g} per car-hour, one more car pays at {paying:,} of {len(pools):,} pools, and "
         f"one fewer at {losing:,}."
     )
+
+
+def _last_car_worth(pool: PoolSize) -> float:
+    return math.inf if pool.last_car_worth is None else pool.last_car_worth
 
 
 def draw_pools(sizing: Sizing, cost: float | None, path: Path) -> None:
@@ -68,7 +78,7 @@ def draw_pools(sizing: Sizing, cost: float | None, path: Path) -> None:
         (-0.2, "next_car_worth", "one more adds"),
         (0.2, "last_car_worth", "one fewer costs"),
     ):
-        worths = [getattr(pool, field) for pool in pools]
+        worths = [getattr(pool, field) or 0.0 for pool in pools]
         axes.barh([place + shift for place in places], worths, 0.4, label=label)
     if cost is not None:
         axes.axvline(cost, color="0.3", linestyle=":", label="a car costs")

@@ -6,6 +6,7 @@ from carshare_training.hyperparams import (
     CENTRED_REWARD,
     SCALED_REWARD,
     UNBROKEN,
+    Settings,
     beyond_station,
     by_env_id,
     in_world,
@@ -142,3 +143,8 @@ with_a_start = {
 in_suite = {
     "city": {"n_timesteps": 840_000, "n_envs": 64, "n_steps": 16, "batch_size": 1024},
 }
+
+
+def with_a_promise(preset: str) -> Settings:
+    """The changes for a task with `min_service`. `learning/multiplier.py` explains the two keys."""
+    return {"multiplier_rate": 15, "service_envs": 256}

@@ -11,6 +11,7 @@ from carshare_env.support.types import Json
 from carshare_env.support.wrapping import library_class_of
 
 CURVE_COLUMNS = ("steps", "revenue_per_hour", "regret", "gap_closed", "method")
+_OF_A_PROMISE = ("service", "priced_regret")
 LOGGED_FIGURES = ("regret", "gap_closed", "revenue_per_hour")
 # For a point at which the agent has to be played.
 CURVE_STEPS = 200_000
@@ -43,4 +44,5 @@ def score_point(steps: int, agent: Any, task: Task) -> Json:
 def curve_point(steps: int, result: Score) -> Json:
     """The row of a learning curve for a score after `steps` steps."""
     figures = {"steps": int(steps), **result.to_dict()}
-    return {column: figures[column] for column in CURVE_COLUMNS}
+    columns = CURVE_COLUMNS + (() if result.min_service is None else _OF_A_PROMISE)
+    return {column: figures[column] for column in columns}

@@ -35,6 +35,7 @@ class Learner:
         needs_world: It applies only to a world that names it among its `learners`.
         prices: The kind of actions that it can take.
         start: Whether it learns corrections to another agent's prices.
+        keeps_promise: Whether it learns a multiplier for `min_service`. Others take no notice.
         stride: The settings whose product is the number of steps that it takes at once.
         live_changes: Its changes for a year of so many steps of one fleet. None if one will not do.
     """
@@ -47,6 +48,7 @@ class Learner:
     needs_world: bool = False
     prices: Literal["any", "continuous", "levels"] = "any"
     start: Literal["never", "optional", "needed"] = "never"
+    keeps_promise: bool = False
     stride: tuple[str, ...] = ("n_envs", "n_steps")
     live_changes: Callable[[int], Settings] | None = None
 
@@ -66,7 +68,7 @@ _OFF_POLICY = partial(Learner, stride=("n_envs", "train_freq"), live_changes=liv
 _MODEL_BASED = partial(Learner, needs_world=True, stride=("n_envs",))
 
 _RECORDS = (
-    _PPO("ppo", start="optional"),
+    _PPO("ppo", start="optional", keeps_promise=True),
     Learner("a2c", model="stable_baselines3.A2C", start="optional", live_changes=live.a2c),
     _OFF_POLICY("sac", model="stable_baselines3.SAC", prices="continuous"),
     _OFF_POLICY("td3", model="stable_baselines3.TD3", prices="continuous"),

@@ -14,12 +14,14 @@ from carshare_env import CarShareError
 from carshare_env.sb3 import CarShareVecEnv
 from carshare_env.support.errors import unknown_name
 from carshare_env.support.types import GymEnv
+from carshare_training.learning.multiplier import PricedLosses
 from carshare_training.learning.policies import imported
 from carshare_training.learning.recipe import Recipe
 
 _ZOO_KEYS = (
     "n_timesteps", "n_envs", "env_kwargs", "normalize", "vec_env_wrapper",
-    "noise_type", "noise_std", "frame_stack", "start_from", "check_steps",
+    "noise_type", "noise_std", "frame_stack", "start_from", "check_steps", "multiplier_rate",
+    "service_envs",
 )  # fmt: skip
 
 
@@ -42,6 +44,8 @@ def build_env(recipe: Recipe, with_info: bool = False, single: GymEnv | None = N
         if single
         else CarShareVecEnv(task, lanes, threads=1, with_info=with_info)
     )
+    if "multiplier_rate" in settings:
+        env = PricedLosses(env)
     env = with_start(env, settings)
     normalize = settings.get("normalize")
     if normalize and (not isinstance(normalize, dict) or normalize.get("norm_obs", True)):

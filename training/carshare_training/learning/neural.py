@@ -5,6 +5,7 @@ import json
 import time
 import zipfile
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 
 import torch
@@ -19,6 +20,7 @@ from carshare_env.support.files import atomic_path
 from carshare_env.support.types import Json
 from carshare_training.learning.curve import steps_between_points
 from carshare_training.learning.models import build_env, build_model, seed_model
+from carshare_training.learning.multiplier import LearnMultiplier
 from carshare_training.learning.recipe import Recipe
 from carshare_training.learning.regret_callback import RegretCallback
 
@@ -31,23 +33,28 @@ def train_model(
     progress: Callable[[float, float], None],
     checkpoint: Path | None,
     tensorboard: Path | None,
-) -> tuple[BaseAlgorithm, list[Json], float]:
-    """The trained model, its curve and the seconds taken."""
+) -> tuple[BaseAlgorithm, list[Json], float, Json]:
+    """The trained model, its curve, the seconds taken, and what it learnt of any promise."""
     # Networks this small gain nothing from threads, and results would depend on their number.
     torch.set_num_threads(1)
     total, env = recipe.settings["n_timesteps"], build_env(recipe)
     regret = RegretCallback(recipe.task, steps_between_points(total, recipe.task))
-    seconds = 0.0
+    seconds, promise, callbacks = 0.0, dict[str, float](), list[BaseCallback]([regret])
+    if "multiplier_rate" in recipe.settings:
+        callbacks.append(multiplier := _multiplier_callback(recipe))
+        promise = multiplier.state
     if checkpoint is not None and checkpoint.exists():
-        model, regret.curve, seconds = _load_checkpoint(checkpoint, recipe, env)
+        model, state = _load_checkpoint(checkpoint, recipe, env)
+        regret.curve, seconds = state["curve"], state["seconds"]
+        promise |= state.get("promise", {})
     else:
         model = build_model(recipe, env)
     seed_model(model, recipe)
     logger = configure(str(tensorboard), ["tensorboard"]) if tensorboard else Logger(None, [])
     model.set_logger(logger)
-    keeper = _Keeper(total, progress, checkpoint, regret, seconds)
+    keeper = _Keeper(total, progress, checkpoint, regret, seconds, promise)
     try:
-        model.learn(total - model.num_timesteps, [regret, keeper], reset_num_timesteps=False)
+        model.learn(total - model.num_timesteps, [*callbacks, keeper], reset_num_timesteps=False)
     except ValueError as error:
         if "nan" not in str(error).lower():
             raise
@@ -55,7 +62,14 @@ def train_model(
     finally:
         logger.close()
     progress(total, total)
-    return model, regret.curve, keeper.seconds
+    return model, regret.curve, keeper.seconds, promise
+
+
+def _multiplier_callback(recipe: Recipe) -> LearnMultiplier:
+    settings = recipe.settings
+    watched = build_env(replace(recipe, settings={**settings, "n_envs": settings["service_envs"]}))
+    rate, total = settings["multiplier_rate"], settings["n_timesteps"]
+    return LearnMultiplier(watched, recipe.training_task, rate, total)
 
 
 class _Keeper(BaseCallback):
@@ -68,10 +82,11 @@ class _Keeper(BaseCallback):
         path: Path | None,
         regret: RegretCallback,
         seconds_before: float,
+        promise: Json,
     ) -> None:
         super().__init__()
         self.total, self.progress, self.path, self.regret = total, progress, path, regret
-        self._saved = time.perf_counter()
+        self._promise, self._saved = promise, time.perf_counter()
         self._start = self._saved - seconds_before
 
     @property
@@ -84,14 +99,15 @@ class _Keeper(BaseCallback):
     def _on_rollout_start(self) -> None:
         self.progress(self.model.num_timesteps, self.total)
         if self.path is not None and time.perf_counter() - self._saved >= CHECKPOINT_SECONDS:
-            _save_checkpoint(self.path, self.model, self.regret.curve, self.seconds)
+            state = {"curve": self.regret.curve, "seconds": self.seconds, "promise": self._promise}
+            _save_checkpoint(self.path, self.model, state)
             self._saved = time.perf_counter()
 
 
-def _save_checkpoint(path: Path, model: BaseAlgorithm, curve: list[Json], seconds: float) -> None:
+def _save_checkpoint(path: Path, model: BaseAlgorithm, state: Json) -> None:
     """One file holds every part, so that a kill cannot leave parts from different moments."""
     normaliser = model.get_vec_normalize_env()
-    state = {"format_version": CHECKPOINT_VERSION, "curve": curve, "seconds": seconds}
+    state = {"format_version": CHECKPOINT_VERSION, **state}
     if normaliser is not None:
         state["returns"] = {key: float(value) for key, value in vars(normaliser.ret_rms).items()}
     parts = {"model.zip": model.save}
@@ -104,9 +120,7 @@ def _save_checkpoint(path: Path, model: BaseAlgorithm, curve: list[Json], second
             archive.writestr(name, buffer.getvalue())
 
 
-def _load_checkpoint(
-    path: Path, recipe: Recipe, env: VecEnv
-) -> tuple[BaseAlgorithm, list[Json], float]:
+def _load_checkpoint(path: Path, recipe: Recipe, env: VecEnv) -> tuple[BaseAlgorithm, Json]:
     try:
         with zipfile.ZipFile(path) as archive:
             state = json.loads(archive.read("state.json"))
@@ -120,4 +134,4 @@ def _load_checkpoint(
         raise CarShareError(f"{path} is damaged; delete it to train again from the start") from None
     if (normaliser := model.get_vec_normalize_env()) is not None:
         vars(normaliser.ret_rms).update(state["returns"])
-    return model, state["curve"], state["seconds"]
+    return model, state

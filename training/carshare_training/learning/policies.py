@@ -26,7 +26,7 @@ def tied_to_task(settings: Settings, task: Task, preset: str) -> Settings:
         raise CarShareError("set policy_kwargs by its parts, as in policy_kwargs.net_arch=[32]")
     if not _takes_layout(str(settings.get("policy"))):
         return settings
-    is_preset = load_scenario(preset) == task.scenario
+    is_preset = load_scenario(preset) == task.scenario.without_promise()
     wrappers = {"frames": settings.get("frame_stack"), "has_start": "start_from" in settings}
     if any(wrappers.values()):
         network = settings.get("policy_kwargs") or {}

@@ -18,7 +18,7 @@ from carshare_training.learning.starts import for_corrections, start_named
 _SMALL_FLEET = 30
 _COUNTS = (
     "n_timesteps", "n_envs", "n_steps", "batch_size", "n_epochs", "buffer_size", "train_freq",
-    "rounds", "frame_stack", "tail_steps", "directions",
+    "rounds", "frame_stack", "tail_steps", "directions", "service_envs",
 )  # fmt: skip
 
 
@@ -55,6 +55,8 @@ class Recipe:
         if (similar_id := env_id(preset, bool(task.price_levels))) not in tuned:
             raise WrongWorldError(f"{algo} has no settings for {similar_id}, or for any like it")
         settings = copy.deepcopy(tuned[similar_id])
+        if learner.keeps_promise and task.scenario.min_service is not None:
+            settings |= learner.tuned.with_a_promise(preset)
         if overrides and "start_from" in overrides:
             settings = for_corrections(learner, settings, preset)
             overrides = {**overrides, "start_from": start_named(overrides["start_from"], task)}
@@ -73,6 +75,8 @@ class Recipe:
         if steps is not None:
             settings["n_timesteps"] = steps
         _check_numbers(settings)
+        if "multiplier_rate" in settings and task.scenario.min_service is None:
+            raise CarShareError("multiplier_rate is for a promise; add --set min_service=0.95")
         if "learning_starts" in settings and "learning_starts" not in (overrides or {}):
             # A short run must still get as far as learning.
             settings["learning_starts"] = min(
@@ -115,7 +119,7 @@ def meaning_of(stored: object) -> object:
 
 
 def _similar_preset(task: Task) -> str:
-    scenario = task.scenario
+    scenario = task.scenario.without_promise()
     for name in PRESETS:
         if load_scenario(name) == scenario:
             return name
@@ -163,6 +167,7 @@ def _check_numbers(settings: Json) -> None:
         ("gae_lambda", 1),
         ("noise", 10),
         ("growth", 10),
+        ("multiplier_rate", 1000),
         ("learning_rate", 10),
     ):
         value = settings.get(key, 0)

@@ -32,7 +32,7 @@ class _CurvePoint(BaseModel):
 
 class _Result(_CurvePoint):
     optimum: float
-    flat_fare: float
+    flat_fare: float | None  # None if no one price keeps a promise
     availability: float
     interval: list[float] | None
     best_found: bool

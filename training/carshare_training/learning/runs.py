@@ -13,7 +13,6 @@ from carshare_env import CarShareError
 from carshare_env.support.file_sets import draft_folder, finish_publishing, publish
 from carshare_env.support.files import atomic_path, is_vacant, shell_word, write_csv, write_json
 from carshare_env.support.types import Json
-from carshare_training.learning.curve import CURVE_COLUMNS
 from carshare_training.learning.recipe import Recipe
 from carshare_training.learning.records import FORMAT_VERSION, TrainingRecord, read_record
 from carshare_training.learning.training import Progress, check_recipe, train
@@ -118,7 +117,8 @@ def _train_into(folder: Path, record: Json, progress: Progress) -> None:
     if (losses := losses_of(policy or trained.agent, recipe.task)) is not None:
         figure = agent_figure(recipe.algo, recipe.task, trained.score, losses, with_prices=False)
         save_figure(figure, folder / LOSSES_FILE)
-    write_csv(folder / "curve.csv", CURVE_COLUMNS, [list(row.values()) for row in trained.curve])
+    points = [list(point.values()) for point in trained.curve]
+    write_csv(folder / "curve.csv", list(trained.curve[0]), points)
     flat_regret = share_short(trained.score.flat_fare, trained.score.optimum)
     save_figure(curve_figure({recipe.algo: [trained.curve]}, flat_regret), folder / "curve.png")
     record["result"] = {

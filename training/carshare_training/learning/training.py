@@ -19,7 +19,7 @@ from carshare_agents.relocation.station_values import StationCostAgent
 from carshare_agents.saved import agent_from
 from carshare_env.runtime.lanes import Lanes
 from carshare_env.runtime.task import Task
-from carshare_env.support.errors import require_extra
+from carshare_env.support.errors import require_extra, warn_user
 from carshare_env.support.thread_pools import one_thread
 from carshare_env.support.types import Json
 from carshare_training.learning.curve import (
@@ -41,7 +41,7 @@ class Trained:
 
     A learner with a start also has `chosen`, which is the one scored: its correction, or else none.
     `check` then holds the figures by which that was decided. For a user's factory it says how the
-    steps were counted.
+    steps were counted. Under a promise it has the multiplier that was learnt.
     """
 
     agent: Any
@@ -73,6 +73,8 @@ def check_recipe(recipe: Recipe, tensorboard: bool = False) -> None:
     if tensorboard:
         require_extra("tensorboard", "tensorboard")
         require_extra("torch", "train")
+    if recipe.task.scenario.min_service is not None and not recipe.learner.keeps_promise:
+        warn_user(f"{recipe.algo} learns for revenue alone; only ppo heeds min_service")
     if recipe.learner.model:
         require_extra("stable_baselines3", "train")
         from carshare_training.learning.models import build_env, build_model
@@ -93,22 +95,25 @@ def train(
 ) -> Trained:
     """Train, going on from `checkpoint` if it exists. The torch-free learners keep none."""
     agent: Any
+    check: Json = {}
     if recipe.learner.model:
         require_extra("stable_baselines3", "train")
         from carshare_training.learning.neural import train_model
 
-        agent, curve, seconds = train_model(recipe, progress, checkpoint, tensorboard)
+        agent, curve, seconds, check = train_model(recipe, progress, checkpoint, tensorboard)
     else:
         agent, curve, seconds = _train_table(recipe, progress)
         if tensorboard is not None:
             _log_curve(curve, tensorboard)
     final, chosen = quick_to_score(agent, recipe.task), None
-    check: Json = {}
     if isinstance(final, NeuralAgent) and final.start is not None:
-        steps = recipe.settings.get("check_steps", CHECK_STEPS)
-        chosen, check = better_of(final.start, _for_task(final, recipe.task), steps, recipe.seed)
+        chosen = _for_task(final, recipe.task)
+        if not check:  # a correction that keeps a promise may well earn less than its start
+            steps = recipe.settings.get("check_steps", CHECK_STEPS)
+            chosen, check = better_of(final.start, chosen, steps, recipe.seed)
     result = score(chosen or final, recipe.task, seed=score_seed)
-    return Trained(agent, result, curve, curve[-1]["steps"], seconds, chosen, check)
+    steps = curve[-1]["steps"] + check.get("service_steps", 0)
+    return Trained(agent, result, curve, steps, seconds, chosen, check)
 
 
 def _log_curve(curve: list[Json], folder: Path) -> None:

@@ -19,7 +19,7 @@ _REQUESTS = 20_000_000
 
 def reference_returns(task: Task) -> dict[str, float]:
     """The mean returns of random prices, the best flat fare and the optimum, for Minari."""
-    flat, best = references(task.scenario, task.price_levels)
+    flat, best = references(task.scenario.without_promise(), task.price_levels)
     work = max(task.mean_episode_steps, task.scenario.mean_rate * task.episode_hours)
     episodes = int(np.clip(2 * _REQUESTS / work / task.observation_size, 8, 10_000))
     random = np.random.default_rng(0)

@@ -16,6 +16,7 @@ from carshare_agents.references import references
 from carshare_env.scenarios.base import BaseScenario
 from carshare_env.support.files import atomic_path
 from carshare_env.support.types import JsonView
+from carshare_training.reports.score_table import ranked_regret, regret_name
 
 Curve = Sequence[JsonView]
 REGRET_FLOOR = 1e-6
@@ -91,12 +92,13 @@ def curve_figure(
     """
     figure = Figure(figsize=(7, 3.6), layout="constrained")
     axes = figure.subplots()
+    measure = regret_name(runs[0][0] for runs in curves.values())
     for name, runs in curves.items():
         colour = f"C{[*order, *curves].index(name)}"
         draw_curves(axes, runs, colour, REGRET_FLOOR).set_label(plain_text(name))
     if flat_regret > REGRET_FLOOR:
         axes.axhline(100 * flat_regret, color="0.4", linestyle=":", label="best flat fare")
-    axes.set(xscale="log", yscale="log", xlabel="environment steps", ylabel="regret (%)")
+    axes.set(xscale="log", yscale="log", xlabel="environment steps", ylabel=f"{measure} (%)")
     show_percent(axes.yaxis)
     figure.legend(loc="outside right upper", frameon=False)
     return figure
@@ -106,7 +108,7 @@ def draw_curves(axes: Axes, runs: Sequence[Curve], colour: str, least_regret: fl
     """Draw the median regret of the runs in percent, and their range. Gives the median's line."""
     steps = [point["steps"] for point in runs[0] if point["steps"]]
     regrets = [
-        np.interp(steps, [point["steps"] for point in run], [point["regret"] for point in run])
+        np.interp(steps, [point["steps"] for point in run], list(map(ranked_regret, run)))
         for run in runs
     ]
     percent = 100 * np.maximum(regrets, least_regret)

@@ -13,7 +13,8 @@ from carshare_env.support.types import Flags, Space
 from carshare_env.support.wrapping import Env, inner_envs, is_watcher, layers_of, library_class_of
 
 _CHANGING_REWARDS = {
-    "CentredReward", "NormalizeReward", "RewardWrapper", "VecNormalize", "VectorRewardWrapper",
+    "CentredReward", "NormalizeReward", "PricedLosses", "RewardWrapper", "VecNormalize",
+    "VectorRewardWrapper",
 }  # fmt: skip
 _HARMLESS = _CHANGING_REWARDS | {
     "DictInfoToList", "DummyVecEnv", "OrderEnforcing", "RecordEpisodeStatistics", "SyncVectorEnv",

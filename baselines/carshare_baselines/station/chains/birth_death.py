@@ -9,7 +9,7 @@ import numpy as np
 
 from carshare_baselines.loss_queue import hire_costs, stationary
 from carshare_baselines.solution import Averages, TooLargeError
-from carshare_baselines.station.market import Market
+from carshare_baselines.station.market import Market, lost_share
 from carshare_env import Scenario
 from carshare_env.engine.compiling import compiled
 from carshare_env.responses.offers import accepted, best_price, offer_in
@@ -45,8 +45,21 @@ def steady_averages(scenario: Scenario, table: Floats) -> Averages:
     chances = stationary(births, 0)
     full = chances[-1] if len(shares) > scenario.cars else 0.0
     # Hires are counted apart from their hours, since a high price can leave them no length.
-    fees = scenario.fee_per_hire * scenario.rates[0] * (chances @ (shares * accepting))
-    return Averages(chances @ (births * prices) + fees, full, chances @ births)
+    hires = scenario.rates[0] * (chances @ (shares * accepting))
+    return Averages(
+        revenue=chances @ (births * prices) + scenario.fee_per_hire * hires,
+        full=full,
+        on_hire=chances @ births,
+        hires=hires,
+        lost=scenario.rates[0] * full * lost_share(scenario),
+    )
+
+
+def best_steady_prices(market: Market) -> Floats:
+    """The optimum under constant demand, by cars on hire, with the market's `full_cost`."""
+    scenario = market.scenario
+    loads = scenario.mean_rate * scenario.mean_hire_hours * free_shares(scenario)
+    return best_prices(market, loads, market.full_cost * scenario.mean_rate)
 
 
 def best_prices(market: Market, loads: Floats, full_penalty: float) -> Floats:

@@ -17,7 +17,6 @@ from carshare_baselines.station.chains.birth_death import full_table, steady_ave
 from carshare_baselines.station.chains.fare_classes import class_averages
 from carshare_baselines.station.chains.sampling import simulate_table, valuing_run
 from carshare_baselines.station.chains.transient import Passage
-from carshare_baselines.station.market import request_revenue
 from carshare_baselines.station.timeline import MAX_CELLS, build_timeline
 from carshare_env import CarShareError, Scenario
 from carshare_env.runtime.loading import ScenarioSource, load_station
@@ -102,7 +101,8 @@ def exact_averages(
         # No car is ever out, so only the fees are earned.
         if least < most and scenario.fee_per_hire:
             return None
-        return Averages(scenario.mean_rate * request_revenue(scenario, least), 0.0, 0.0)
+        hires = scenario.mean_rate * float(scenario.acceptance(least))
+        return Averages(scenario.fee_per_hire * hires, full=0.0, on_hire=0.0, hires=hires, lost=0.0)
     if not (one_length and exponential):
         return None
     timeline = build_timeline(scenario, times, held)

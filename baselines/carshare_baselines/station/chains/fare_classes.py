@@ -17,7 +17,7 @@ from scipy.sparse.linalg import LinearOperator, bicgstab, gmres, splu
 from carshare_baselines.solution import Averages, TooLargeError
 from carshare_baselines.station.chains.birth_death import free_shares
 from carshare_baselines.station.chains.tariff import Model, Tariff, Worth
-from carshare_baselines.station.market import Market, hourly_fee
+from carshare_baselines.station.market import Market, hourly_fee, lost_share
 from carshare_env import Scenario
 from carshare_env.engine.compiling import compiled
 from carshare_env.support.types import Floats, Ints
@@ -49,10 +49,14 @@ def class_averages(scenario: Scenario, table: Floats) -> Averages:
     chain = FareChain(scenario, np.argsort(order)[classes[::-1]], top - from_top[order])
     chances = chain.solver(fares[order]).chances()
     rewards = chain.rewards(fares[order])
+    starts = chain.hire_loads * scenario.acceptance(fares[order])[chain.hire_class]
+    full = float(chances @ chain.is_full)
     return Averages(
         revenue=float(chances @ rewards),
-        full=float(chances @ chain.is_full),
+        full=full,
         on_hire=float(chances @ chain.on_hire),
+        hires=float(chances[chain.hire_from] @ starts) / scenario.mean_hire_hours,
+        lost=scenario.mean_rate * full * lost_share(scenario),
     )
 
 

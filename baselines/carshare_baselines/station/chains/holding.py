@@ -53,36 +53,48 @@ def node_weights(nodes: Floats, shares: Floats) -> Floats:
 
 
 @compiled
-def push_held(starts: Floats, nodes: Floats, course: Course) -> tuple[Floats, Floats, Floats]:
+def push_held(
+    starts: Floats, nodes: Floats, course: Course
+) -> tuple[Floats, Floats, Floats, float]:
     """Carry `starts[k]` through the interval at share `nodes[k]`.
 
-    Returns the summed distribution at the end, the hours in each state, and each part's hires.
+    Returns the summed distribution at the end, the hours in each state, each part's hires, and
+    the requests that come in the top state.
     """
     free, deaths, hours, rates, _ = course
     end, spent, hires = np.zeros(len(free)), np.zeros(len(free)), np.zeros(len(nodes))
+    at_top = 0.0
     for k in range(len(nodes)):
         chances = starts[k]
         for segment in range(len(hours)):
             births = scaled(free, rates[segment] * nodes[k])
             chances, stays = push(chances, births, deaths, hours[segment])
+            at_top += stays[-1] * rates[segment]
             for i in range(len(free)):
                 spent[i] += stays[i]
                 hires[k] += stays[i] * births[i]
         for i in range(len(free)):
             end[i] += chances[i]
-    return end, spent, hires
+    return end, spent, hires, at_top
 
 
 @compiled
-def pull_held(values: Floats, pay: Floats, nodes: Floats, course: Course) -> Floats:
-    """By node and state: `pay[k]` for each hire, plus the value of the state at the end."""
+def pull_held(
+    values: Floats, pay: Floats, nodes: Floats, course: Course, full_cost: float
+) -> Floats:
+    """By node and state: `pay[k]` for each hire, plus the value of the state at the end.
+
+    Each request in the top state takes `full_cost` off that.
+    """
     free, deaths, hours, rates, _ = course
     worth = np.empty((len(nodes), len(free)))
     for k in range(len(nodes)):
         ahead = values
         for segment in range(len(hours) - 1, -1, -1):
             births = scaled(free, rates[segment] * nodes[k])
-            ahead = pull(ahead, scaled(births, pay[k]), births, deaths, hours[segment])
+            rewards = scaled(births, pay[k])
+            rewards[-1] = -full_cost * rates[segment]
+            ahead = pull(ahead, rewards, births, deaths, hours[segment])
         for i in range(len(free)):
             worth[k, i] = ahead[i]
     return worth

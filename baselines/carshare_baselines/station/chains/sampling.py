@@ -126,6 +126,8 @@ def simulate_table(
         revenues=totals.revenue / hours,
         availability=1 - totals.full_hours.mean() / hours,
         on_hire=totals.car_hours.mean() / hours,
+        lost=totals.lost / hours,
+        hires=totals.hires / hours,
     )
 
 

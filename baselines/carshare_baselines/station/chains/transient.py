@@ -14,6 +14,7 @@ from carshare_baselines.station.chains.holding import (
     split_by_price,
 )
 from carshare_baselines.station.chains.uniformisation import Course, pull, push, scaled
+from carshare_baselines.station.market import lost_share
 from carshare_baselines.station.timeline import Timeline
 from carshare_env import Scenario
 from carshare_env.engine.compiling import compiled
@@ -72,11 +73,19 @@ class Passage:
         prices = np.ascontiguousarray(np.atleast_2d(table)[:, : self.size])
         shares = self.scenario.acceptance(prices)
         hourly_pay = prices + self.scenario.fee_per_hire / self.hire_hours
-        _, spent, takings = self.forward(hourly_pay, shares, self.start(prices, shares))
+        end, spent, takings, at_top = self.forward(hourly_pay, shares, self.start(prices, shares))
         spent /= spent.sum()
         full = spent[-1] if self.size > self.scenario.cars else 0.0
-        revenue = takings * self.hire_hours / self.timeline.span
-        return Averages(revenue, full, float(spent @ np.arange(self.size)))
+        cars, span = np.arange(self.size), self.timeline.span
+        # Every hire has ended, unless it is still out as the day closes.
+        still_out = 0.0 if self.scenario.repeats else end @ cars
+        return Averages(
+            revenue=takings * self.hire_hours / span,
+            full=full,
+            on_hire=float(spent @ cars),
+            hires=float(spent @ self.deaths + still_out / span),
+            lost=at_top * lost_share(self.scenario) / span,
+        )
 
     def start(self, prices: Floats, shares: Floats) -> Floats:
         """An empty fleet, or for a cycle the distribution x that a pass P restores: x·P = x."""
@@ -104,12 +113,16 @@ class Passage:
 
     def forward(
         self, prices: Floats, shares: Floats, chances: Floats
-    ) -> tuple[Floats, Floats, float]:
-        """The distribution after one pass, the hours in each state, and the hires' summed price."""
+    ) -> tuple[Floats, Floats, float, float]:
+        """One pass from the distribution `chances`.
+
+        Returns the distribution after it, the hours in each state, the hires' summed price, and the
+        requests that come in the top state.
+        """
         line = self.timeline
         if not line.held:
             return _push_all(chances, prices, shares, self.course())
-        spent, takings = np.zeros(self.size), 0.0
+        spent, takings, at_top = np.zeros(self.size), 0.0, 0.0
         for part in line.decisions():
             row, course = line.rows[part.start], self.course(part)
             # A cycle's solver needs this map to be linear, so only a day skips unlikely states.
@@ -117,24 +130,24 @@ class Passage:
             nodes, weights = split_by_price(shares[row, live], course.requests)
             starts = np.zeros((len(nodes), self.size))
             starts[:, live] = weights * chances[live]
-            chances, stays, hires = push_held(starts, nodes, course)
-            spent += stays
+            chances, stays, hires, came = push_held(starts, nodes, course)
+            spent, at_top = spent + stays, at_top + came
             fares = prices[row, live[weights.argmax(axis=1)]]
             if np.array_equal(fares @ weights, prices[row, live]):  # one fare for each node
                 takings += hires @ fares
             else:
                 takings += push_held(starts * prices[row], nodes, course)[2].sum()
-        return chances, spent, takings
+        return chances, spent, takings, at_top
 
     def expect(self, shares: Floats, values: Floats) -> Floats:
         """P·values: from each state, the expected value of the state after one pass."""
         line = self.timeline
         if not line.held:
-            return pull_all(values, 0 * shares, shares, self.course())
+            return pull_all(values, 0 * shares, shares, self.course(), 0.0)
         for part in reversed(line.decisions()):
             course = self.course(part)
             nodes, weights = split_by_price(shares[line.rows[part.start]], course.requests)
-            values = (weights * pull_held(values, 0 * nodes, nodes, course)).sum(0)
+            values = (weights * pull_held(values, 0 * nodes, nodes, course, 0.0)).sum(0)
         return values
 
     def _solve(self, apply: Callable[[Floats], Floats], target: Floats, scale: float) -> Floats:
@@ -154,24 +167,30 @@ class Passage:
 @compiled
 def _push_all(
     chances: Floats, prices: Floats, shares: Floats, course: Course
-) -> tuple[Floats, Floats, float]:
+) -> tuple[Floats, Floats, float, float]:
     """`Passage.forward`, where the price follows the cars on hire."""
     free, deaths, hours, rates, rows = course
-    spent, takings = np.zeros(len(free)), 0.0
+    spent, takings, at_top = np.zeros(len(free)), 0.0, 0.0
     for segment in range(len(hours)):
         births = scaled(free, rates[segment])
         for i in range(len(free)):
             births[i] *= shares[rows[segment], i]
         chances, stays = push(chances, births, deaths, hours[segment])
+        at_top += stays[-1] * rates[segment]
         for i in range(len(free)):
             spent[i] += stays[i]
             takings += stays[i] * births[i] * prices[rows[segment], i]
-    return chances, spent, takings
+    return chances, spent, takings, at_top
 
 
 @compiled
-def pull_all(values: Floats, pay: Floats, shares: Floats, course: Course) -> Floats:
-    """From each state, `pay` for each hire plus the value of the state after all segments."""
+def pull_all(
+    values: Floats, pay: Floats, shares: Floats, course: Course, full_cost: float
+) -> Floats:
+    """From each state, `pay` for each hire plus the value of the state after all segments.
+
+    Each request in the top state takes `full_cost` off that.
+    """
     free, deaths, hours, rates, rows = course
     rewards = np.zeros(len(free))
     for segment in range(len(hours) - 1, -1, -1):
@@ -179,5 +198,6 @@ def pull_all(values: Floats, pay: Floats, shares: Floats, course: Course) -> Flo
         for i in range(len(free)):
             births[i] *= shares[rows[segment], i]
             rewards[i] = births[i] * pay[rows[segment], i]
+        rewards[-1] = -full_cost * rates[segment]
         values = pull(values, rewards, births, deaths, hours[segment])
     return values

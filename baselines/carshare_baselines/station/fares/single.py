@@ -6,18 +6,14 @@ import numpy as np
 from scipy.optimize import minimize_scalar
 
 from carshare_baselines.flat_search import brackets_of_peaks, with_corners
-from carshare_baselines.solution import Averages
+from carshare_baselines.solution import Averages, UnmetPromiseError
 from carshare_baselines.station.chains.birth_death import full_table, steady_averages
 from carshare_baselines.station.chains.evaluation import exact_averages
 from carshare_baselines.station.market import Market
-from carshare_env import CarShareError, Scenario
+from carshare_env import Scenario
 
 _GRID_POINTS = 25
 _TRIALS = 150  # a search values about a third as many fares, and leaves time for other baselines
-
-
-class UnmetPromiseError(CarShareError):
-    """No allowed price keeps a car free for as long as was asked."""
 
 
 def steady_twin(scenario: Scenario, rate: float | None = None) -> Scenario:

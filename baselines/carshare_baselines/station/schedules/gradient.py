@@ -4,11 +4,11 @@ import numpy as np
 from scipy.optimize import minimize
 
 from carshare_baselines.flat_search import with_corners
-from carshare_baselines.solution import TooLargeError
+from carshare_baselines.solution import Averages, TooLargeError
 from carshare_baselines.station.chains.transient import Passage, pull_all
 from carshare_baselines.station.chains.uniformisation import Course, pull, push, scaled
 from carshare_baselines.station.fares.bands_by_climbing import climb_levels, is_peak
-from carshare_baselines.station.market import Market
+from carshare_baselines.station.market import Market, lost_share
 from carshare_baselines.station.timeline import build_timeline, period_starts
 from carshare_env import Scenario
 from carshare_env.engine.compiling import compiled
@@ -112,38 +112,47 @@ def period_passage(scenario: Scenario) -> Passage:
 
 def period_revenue(passage: Passage, fares: Floats) -> float:
     """What `fares`, one for each period, earn per hour."""
-    return passage.averages(np.repeat(fares[:, None], passage.size, axis=1)).revenue
+    return period_averages(passage, fares).revenue
 
 
-def price_worths(passage: Passage, fares: Floats, others: Floats) -> Floats:
+def period_averages(passage: Passage, fares: Floats) -> Averages:
+    """All the figures of such `fares`."""
+    return passage.averages(np.repeat(fares[:, None], passage.size, axis=1))
+
+
+def price_worths(passage: Passage, fares: Floats, others: Floats, lost_cost: float = 0.0) -> Floats:
     """Money per hour, by period and each of `others`, at the opportunity costs of `fares`."""
-    _, offered, by_share = _revenue_and_parts(passage, fares)
+    full_cost = lost_cost * lost_share(passage.scenario)
+    _, offered, by_share = _revenue_and_parts(passage, fares, full_cost)
     worths = by_share[:, None] + offered[:, None] * passage.hire_hours * (others - fares[:, None])
     return worths * passage.scenario.acceptance(others)
 
 
 def _revenue_and_slopes(market: Market, passage: Passage, fares: Floats) -> tuple[float, Floats]:
-    revenue, offered, by_share = _revenue_and_parts(passage, fares)
+    revenue, offered, by_share = _revenue_and_parts(passage, fares, 0.0)
     by_pay = offered * passage.scenario.acceptance(fares)
     return revenue, by_pay * passage.hire_hours + by_share * market.response.slope(fares)
 
 
-def _revenue_and_parts(passage: Passage, fares: Floats) -> tuple[float, Floats, Floats]:
+def _revenue_and_parts(
+    passage: Passage, fares: Floats, full_cost: float
+) -> tuple[float, Floats, Floats]:
     """Revenue, and by row the requests offered a car and the slope in acceptance, per hour."""
     line, course = passage.timeline, passage.course()
     prices = np.repeat(fares[:, None], passage.size, axis=1)
     shares = passage.scenario.acceptance(prices)
     chances, values = passage.start(prices, shares), np.zeros(passage.size)
-    rewards = pull_all(values, passage.pay(prices), shares, course)
+    rewards = pull_all(values, passage.pay(prices), shares, course, full_cost)
     if passage.scenario.repeats:
         values = passage.relative_values(shares, rewards)
-    offered, by_share = _slopes(chances, values, passage.pay(fares), shares[:, 0].copy(), course)
+    hires = (passage.pay(fares), shares[:, 0].copy())
+    offered, by_share = _slopes(chances, values, *hires, course, full_cost)
     return float(chances @ rewards) / line.span, offered / line.span, by_share / line.span
 
 
 @compiled
 def _slopes(
-    chances: Floats, values: Floats, pay: Floats, shares: Floats, course: Course
+    chances: Floats, values: Floats, pay: Floats, shares: Floats, course: Course, full_cost: float
 ) -> tuple[Floats, Floats]:
     """Each row's requests that find a car, and the slope of a pass's revenue in its acceptance."""
     free, deaths, hours, rates, rows = course
@@ -161,7 +170,9 @@ def _slopes(
         nudge = _NUDGE * max(shares[row], 1e-3)
         for side in (-1, 1, 0):  # a central difference, and last the step itself
             births = scaled(free, rates[segment] * (shares[row] + side * nudge))
-            values = pull(ahead, scaled(births, pay[row]), births, deaths, hours[segment])
+            rewards = scaled(births, pay[row])
+            rewards[-1] = -full_cost * rates[segment]
+            values = pull(ahead, rewards, births, deaths, hours[segment])
             for i in range(len(free)):
                 by_share[row] += side * starts[segment, i] * (values[i] - ahead[i]) / (2 * nudge)
     return offered, by_share

@@ -51,6 +51,8 @@ def induce(market: Market) -> Induction:
     where each row of a fine grid takes the best prices for the middle of its step, and is then
     valued exactly. That loses revenue of the order of the step squared.
 
+    In both, each request that meets a full fleet takes off the market's `full_cost`.
+
     One day needs one sweep from V = 0. A cycle repeats it (relative value iteration), and where
     that is slow jumps to the values of the present table (policy iteration). The best revenue per
     pass lies between the least and the greatest entry of T·V − V, and the iteration stops when
@@ -72,7 +74,7 @@ def induce(market: Market) -> Induction:
     prices = np.empty((rows, passage.size))
     sweep: Callable[[Floats, Floats], Floats] = _HeldSweep(market, passage)
     if not timeline.held:
-        hires = (market.offers, passage.hire_hours, scenario.fee_per_hire)
+        hires = (market.offers, passage.hire_hours, scenario.fee_per_hire, market.full_cost)
         sweep = functools.partial(sweep_requests, *hires, passage.course())
     values, last_spread = np.zeros(passage.size), np.inf
     for _ in range(_MAX_SWEEPS):
@@ -110,7 +112,7 @@ class _HeldSweep:
     def _best_level(self, values: Floats, course: Course) -> tuple[Floats, Floats]:
         passage, levels = self.passage, self.market.useful_levels()
         shares, pay = passage.scenario.acceptance(levels), passage.pay(levels)
-        worth = pull_held(values, pay, shares, course)
+        worth = pull_held(values, pay, shares, course, self.market.full_cost)
         most = worth.max(axis=0)
         return levels[(worth >= most - 1e-14 * np.abs(most)).argmax(axis=0)], most
 
@@ -121,9 +123,9 @@ class _HeldSweep:
         kind = (course.hours.round(13).tobytes(), course.rates.tobytes(), len(nodes))
         if kind not in self.hours_sold:
             length = np.full(len(nodes), passage.hire_hours)
-            self.hours_sold = {kind: pull_held(0 * values, length, nodes, course).T.copy()}
+            self.hours_sold = {kind: pull_held(0 * values, length, nodes, course, 0.0).T.copy()}
         fees = np.full(len(nodes), passage.scenario.fee_per_hire)
-        ahead = pull_held(values, fees, nodes, course).T.copy()
+        ahead = pull_held(values, fees, nodes, course, market.full_cost).T.copy()
         prices = market.response.price_accepted_by(nodes).clip(market.low, market.high)
         prices[[0, -1]] = market.low, market.high
         worths = (nodes, self.hours_sold[kind], ahead)
@@ -140,7 +142,13 @@ class _HeldSweep:
 
 @compiled
 def sweep_requests(
-    offers: Floats, hire_hours: float, fee: float, course: Course, values: Floats, prices: Floats
+    offers: Floats,
+    hire_hours: float,
+    fee: float,
+    full_cost: float,
+    course: Course,
+    values: Floats,
+    prices: Floats,
 ) -> Floats:
     """Work `values` back through these segments, and fill in their `rows` of `prices`."""
     free, deaths, hours, rates, rows = course
@@ -148,6 +156,7 @@ def sweep_requests(
     births, rewards = np.zeros(top + 1), np.zeros(top + 1)
     for segment in range(len(hours) - 1, -1, -1):
         guide, row = values, rows[segment]
+        rewards[top] = -full_cost * rates[segment]
         for reach in (0.5, 1.0):
             for i in range(top):
                 prices[row, i] = best_price(offer, (guide[i] - guide[i + 1] - fee) / hire_hours)
