@@ -80,7 +80,7 @@ ENV_TESTS := -m pytest --quiet -m '' tests/env/pitfalls tests/env/rendering test
 
 # The networks are tiny, so more threads would only slow them.
 integrations integrations-jax: export OMP_NUM_THREADS = 1
-integrations: $(patsubst %,.venv-gym-%/.ready,latest oldest rllib d3rlpy) integrations-jax
+integrations: $(patsubst %,.venv-gym-%/.ready,latest oldest rllib d3rlpy morl) integrations-jax
 	.venv-gym-latest/bin/python $(EXAMPLES)/with_zoo.py
 	.venv-gym-latest/bin/python $(EXAMPLES)/with_torchrl.py
 	.venv-gym-latest/bin/python $(EXAMPLES)/with_zoo.py CarShare/Hubs-v0
@@ -91,6 +91,7 @@ integrations: $(patsubst %,.venv-gym-%/.ready,latest oldest rllib d3rlpy) integr
 	.venv-gym-rllib/bin/python $(EXAMPLES)/with_rllib.py
 	.venv-gym-d3rlpy/bin/python $(EXAMPLES)/with_d3rlpy.py
 	.venv-gym-d3rlpy/bin/python -m pytest --quiet -m '' tests/integrations -k d3rlpy
+	.venv-gym-morl/bin/python $(EXAMPLES)/with_morl.py
 	.venv-gym-oldest/bin/python $(ENV_TESTS)
 	.venv-gym-latest/bin/python $(ENV_TESTS)
 	.venv-gym-latest/bin/python -m pytest --quiet -m '' tests/training/cli/test_replacing.py -k record

@@ -33,6 +33,7 @@ nav:
       - Scoring: scoring.md
       - The oracle: oracle.md
       - Judging a critic: critics.md
+      - A promise to members: promises.md
       - Training: training.md
       - The suite: suite.md
       - Benchmark: benchmark.md

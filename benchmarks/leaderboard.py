@@ -74,7 +74,7 @@ def publish_line(board: Board, line: Line) -> None:
 def row_of(summary: Record, results: list[Record]) -> Row:
     """Each figure is its interquartile mean, followed by the ends of its interval."""
     row = {key: summary[key] for key in ("seeds", "method", "steps", "seconds")}
-    for key in ("regret", *OFFLINE_FIGURES):
+    for key in ("regret", "priced_regret", "service", *OFFLINE_FIGURES):
         if summary.get(key):
             row[key] = [summary[key]["iqm"], *summary[key]["interval"]]
     if len({len(each["curve"]) for each in results}) == 1 and results[0]["curve"]:

@@ -107,6 +107,7 @@ BOARDS = (
         "strike showers",
         (plain("estimate"), plain("ppo_stacked"), plain("ppo"), plain("memoryless")),
     ),
+    Board("promise", "--set min_service=0.95", "club mixed hubs", (plain("ppo"), plain("single"))),
     Board(
         "started",
         "",

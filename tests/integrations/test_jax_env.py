@@ -251,3 +251,15 @@ def test_the_cars_still_out_are_binomial(cars, lengths):
     counts = np.bincount(jax.jit(draw)(jax.random.bits(jax.random.key(0), 50_000)), None, cars + 1)
     exact = stats.binom.cdf(np.arange(cars + 1), cars, np.exp(-lengths))
     assert abs(counts.cumsum() / 50_000 - exact).max() < 2 / np.sqrt(50_000)  # Kolmogorov's bound
+
+
+@pytest.mark.parametrize("preset", ["club", slow("oneway")])
+def test_the_cost_counts_the_customers_that_a_score_loses(preset):
+    env, params = make(preset, min_service=0.9, episode_hours=1e5)
+    *_, info = rollout(env, params, lambda _: -0.2, 4800)
+    scenario, late = env.task.scenario, slice(2400, None)
+    hours = info["hours"][-1] - info["hours"][2399]
+    lost = info["cost"][late].sum(0) / hours / scenario.customer_rates.mean()
+    assert_mean(1 - lost, score(lambda seen: np.full(len(seen), -0.2), preset).service, 0.02)
+    assert env.cost_limit == gym.make("CarShare/Day-v0", **env.task.keywords()).cost_limit
+    assert "cost" not in rollout(*make(preset), lambda _: 0.0, 1, 1)[-1]

@@ -9,7 +9,7 @@ cost of a lost request.
 """
 
 from collections.abc import Callable, Iterator
-from itertools import combinations, product
+from itertools import combinations, islice, product
 from typing import NamedTuple
 
 import numpy as np
@@ -27,6 +27,7 @@ _FEWEST_TRIALS, _MOST_TRIALS = 8, 200  # lists valued in a round
 _FIRST_TRIALS = 6
 _FLAT_TRIALS = 9
 _CLOSE_CALLS = 3
+_TRIALS_TO_TUNE = 30  # the rates of one list
 _TRIALS_FOR_A_RUNNER_UP = 60
 
 
@@ -40,6 +41,10 @@ class Promise(NamedTuple):
     def merit(self, revenue: float, lost: float) -> float:
         """What a search maximises."""
         return revenue if lost <= self.most_lost else -_OUT_OF_REACH * (1 + lost)
+
+    def priced(self, revenue: float, lost: float) -> float:
+        """A smooth stand-in for that."""
+        return revenue - self.lost_cost * lost
 
 
 def best_prices(
@@ -75,7 +80,14 @@ def best_prices(
             prices = timetable.by_period(levels[draft.levels])
             return timetable.by_slot(model.worth(prices, levels, promise.lost_cost))
 
-        best = _climb(best, earned, worth, trials)
+        starts = [best]
+        if promise.lost_cost:  # most steps from a list that only just keeps it would break it
+            priced = remembered(lambda prices: promise.priced(*model.outcome(prices)))
+            guide = _climb(best, priced, worth, trials)
+            hours = [guide.bands, *islice(_shifted_hours(guide), trials // _TRIALS_TO_TUNE)]
+            tuned = (_tune_rates(Draft(guide.rates, each), earned, top, 1) for each in hours)
+            starts.append(max(tuned, key=earned))
+        best = max((_climb(start, earned, worth, trials) for start in starts), key=earned)
     best = _tune_rates(best, earned, top, 1)
     if model.simulated_revenue:
         stride = 1 << max(int(best.rates.max()) // 8, 1).bit_length() - 1

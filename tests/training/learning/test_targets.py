@@ -54,6 +54,12 @@ def test_a_learner_improves_on_its_start(carshare, algo):
     assert carshare(line).json["regret"] < 0.01
 
 
+@pytest.mark.parametrize("env", ["club", "hubs"])
+def test_ppo_learns_to_keep_a_promise(carshare, env):
+    result = carshare(f"train {env} --set min_service=0.95 --seed {SEED} --json").json
+    assert abs(result["service"] - 0.95) < 0.005 and result["priced_regret"] < 0.015
+
+
 def test_search_improves_on_diarys_best_baseline(carshare):
     """That start loses 0.2% against the best policy found."""
     line = f"train diary --algo search --start-from decomposed --seed {SEED} --json"

@@ -260,3 +260,20 @@ def test_a_learner_with_memory_is_saved_with_it(carshare, algo):
             actions, state = agent.predict(stacked[:, -3:], state, starts)
             assert actions == pytest.approx(model.predict(stacked, deterministic=True)[0], abs=1e-6)
             stacked, _, starts, _ = env.step(actions)
+
+
+def test_an_interrupted_run_keeps_its_multiplier(carshare, monkeypatch):
+    save, saved = neural._save_checkpoint, []
+
+    def save_then_interrupt(path, model, state):
+        save(path, model, state)
+        saved.append(dict(state["promise"]))
+        if len(saved) == 3:
+            raise KeyboardInterrupt
+
+    monkeypatch.setattr(neural, "CHECKPOINT_SECONDS", 0)
+    monkeypatch.setattr(neural, "_save_checkpoint", save_then_interrupt)
+    small = "--param n_envs=8 --param service_envs=4 --param batch_size=96 --steps 960"
+    assert carshare(f"train club --set min_service=0.95 {small} --out run").status == 130
+    assert carshare("train --resume --out run --json").json["service_steps"] == 480
+    assert saved[3] == saved[2] and saved[2]["learnt_multiplier"] > 0

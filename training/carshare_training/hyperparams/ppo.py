@@ -147,4 +147,4 @@ in_suite = {
 
 def with_a_promise(preset: str) -> Settings:
     """The changes for a task with `min_service`. `learning/multiplier.py` explains the two keys."""
-    return {"multiplier_rate": 15, "service_envs": 256}
+    return {"multiplier_rate": 15, "multiplier_damping": 5, "service_envs": 256}

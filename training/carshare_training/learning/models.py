@@ -21,7 +21,7 @@ from carshare_training.learning.recipe import Recipe
 _ZOO_KEYS = (
     "n_timesteps", "n_envs", "env_kwargs", "normalize", "vec_env_wrapper",
     "noise_type", "noise_std", "frame_stack", "start_from", "check_steps", "multiplier_rate",
-    "service_envs",
+    "multiplier_damping", "service_envs",
 )  # fmt: skip
 
 

@@ -68,8 +68,7 @@ def train_model(
 def _multiplier_callback(recipe: Recipe) -> LearnMultiplier:
     settings = recipe.settings
     watched = build_env(replace(recipe, settings={**settings, "n_envs": settings["service_envs"]}))
-    rate, total = settings["multiplier_rate"], settings["n_timesteps"]
-    return LearnMultiplier(watched, recipe.training_task, rate, total)
+    return LearnMultiplier(watched, recipe.training_task, settings)
 
 
 class _Keeper(BaseCallback):

@@ -168,6 +168,7 @@ def _check_numbers(settings: Json) -> None:
         ("noise", 10),
         ("growth", 10),
         ("multiplier_rate", 1000),
+        ("multiplier_damping", 100),
         ("learning_rate", 10),
     ):
         value = settings.get(key, 0)
