@@ -46,6 +46,5 @@ learnt = [
 flat = [returns_of(lambda seen, a=a: np.full(len(seen), a)) for a in np.linspace(0, 1, 41)]
 ours, flat_fares = (hypervolume(worst, each) / hypervolume(worst, front) for each in (learnt, flat))
 print(f"CAPQL: {ours:.1%} of the exact front's hypervolume; all flat fares have {flat_fares:.1%}")
-print(learnt)
 if not flat_fares < ours <= 1:
     sys.exit("CAPQL: its policies should cover more than the flat fares, and less than the front")

@@ -182,9 +182,9 @@ def test_an_env_with_objectives_is_scored_on_its_revenue():
 
 
 def test_what_has_no_optimum_under_a_promise_is_refused():
-    with pytest.raises(CarShareError, match="min_service.*bookings"):
+    with pytest.raises(CarShareError, match=r"min_service.*bookings"):
         score(lambda seen: np.zeros(len(seen)), "vans", min_service=0.9)
-    with pytest.raises(CarShareError, match="min_service.*regimes"):
+    with pytest.raises(CarShareError, match=r"min_service.*regimes"):
         oracle("strike", min_service=0.9)
     with pytest.raises(CarShareError, match="offline task takes no min_service"):
         offline_task("CarShare/ClubDiscrete-v0", min_service=0.9)

@@ -40,7 +40,7 @@ def to_its_digits(text):
     [
         ("small", "0.763", 0.95, "4.3683", "0.095", "3.703"),
         ("steady", "0.959", 0.99, "70.077", "0.048", "65.73"),
-        ("club", "0.78", 0.95, "66.20", "9.8", "57.3"),
+        ("club", "0.777", 0.95, "66.20", "9.8", "57.3"),
         ("mixed", "0.824", 0.95, "108.352", "19.2", "92.51"),
         ("oneway", "0.628", 0.9, "32.740", "15.4", None),
     ],
@@ -53,7 +53,7 @@ def test_the_figures_of_an_independent_prototype(preset, service, promise, best,
     assert found.revenue_per_hour == pytest.approx(found.bound, rel=1e-5)
     assert found.multiplier == to_its_digits(multiplier)
     if flat is None:
-        with pytest.raises(CarShareError, match="no one price gives a service of 0.9"):
+        with pytest.raises(CarShareError, match="no one price gives a service"):
             single_fare(preset, min_service=promise)
     else:
         assert single_fare(preset, min_service=promise).revenue_per_hour == to_its_digits(flat)

@@ -6,7 +6,6 @@ from carshare_training.hyperparams import (
     CENTRED_REWARD,
     SCALED_REWARD,
     UNBROKEN,
-    Settings,
     beyond_station,
     by_env_id,
     in_world,
@@ -144,7 +143,5 @@ in_suite = {
     "city": {"n_timesteps": 840_000, "n_envs": 64, "n_steps": 16, "batch_size": 1024},
 }
 
-
-def with_a_promise(preset: str) -> Settings:
-    """The changes for a task with `min_service`. `learning/multiplier.py` explains the two keys."""
-    return {"multiplier_rate": 15, "multiplier_damping": 5, "service_envs": 256}
+# For a task with `min_service`. learning/multiplier.py explains the keys.
+with_a_promise = {"multiplier_rate": 8, "multiplier_damping": 4, "service_envs": 256}

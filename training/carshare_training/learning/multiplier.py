@@ -1,6 +1,6 @@
 """Learning to keep a promise: each lost request costs the reward a multiplier, which is learnt.
 
-The learner is told only the promise's `cost_limit`, and each step's `cost`.
+The learner is told only the promise, the `cost_limit` that it gives, and each step's `cost`.
 """
 
 import math
@@ -14,8 +14,12 @@ from stable_baselines3.common.vec_env.base_vec_env import VecEnvObs, VecEnvStepR
 from carshare_env.runtime.task import Task
 from carshare_env.support.types import Json
 
-_MOST_EXCESS = 2.0  # in limits. More would wind the multiplier up while the policy is still raw.
-_SMOOTHED_OVER = 0.02  # of the run
+# More of either would drive a raw policy to prices that nobody accepts, where it learns nothing.
+_MOST_EXCESS, _FIRST_SHARE_OF_PAY = 1.0, 0.2
+_MOST_INTEGRATED = 0.5  # in one rollout, for a run that has only a few
+_SMOOTHED_OVER, _TRIMMED_OVER = 0.02, 0.1  # shares of the run
+_SLACK_EXCESS = -0.3  # below this the promise may cost nothing, so prices are not trimmed
+_TRIM = 6.0  # standard deviations of the exploration, for an excess of 1 throughout
 
 
 class PricedLosses(VecEnvWrapper):
@@ -44,8 +48,10 @@ class LearnMultiplier(BaseCallback):
 
     The multiplier's logarithm is the sum of two terms (Stooke, Achiam and Abbeel, 2020). One
     integrates the excess: an excess of 1 would add `multiplier_rate` over the whole run. The other
-    is `multiplier_damping` times the recent excess, up to 1 either way. Without it a policy that
-    lags would overshoot.
+    follows `multiplier_damping` times the recent excess, since a policy that lags would overshoot.
+
+    Near the end the learning rate is too low for the policy to follow. So there the excess also
+    raises or lowers all continuous prices directly.
 
     Attributes:
         state: What a checkpoint keeps: the `learnt_multiplier`, the `recent_excess`, and the
@@ -68,29 +74,40 @@ class LearnMultiplier(BaseCallback):
         return True
 
     def _on_rollout_end(self) -> None:
-        meter, length = _priced(self._watched), self.model.n_steps  # type: ignore[attr-defined]
+        settings, state = self._settings, self.state
+        excess, request_pay = self._watch(settings["n_steps"])
+        share_of_run = settings["n_steps"] * settings["n_envs"] / settings["n_timesteps"]
+        before = state["recent_excess"]
+        state["recent_excess"] += min(share_of_run / _SMOOTHED_OVER, 1) * (excess - before)
+        damped = self._damping(state["recent_excess"]) - self._damping(before)
+        integrated = min(settings["multiplier_rate"] * share_of_run, _MOST_INTEGRATED) * excess
+        multiplier = state["learnt_multiplier"] or _FIRST_SHARE_OF_PAY * request_pay
+        multiplier *= math.exp(integrated + damped)
+        state["learnt_multiplier"] = _priced(self.training_env).multiplier = multiplier
+        self.logger.record("promise/multiplier", multiplier)
+        is_late = self.num_timesteps > (1 - _TRIMMED_OVER) * settings["n_timesteps"]
+        if is_late and state["recent_excess"] > _SLACK_EXCESS:
+            self._trim(_TRIM * min(share_of_run / _TRIMMED_OVER, 0.2) * excess)
+
+    def _watch(self, length: int) -> tuple[float, float]:
+        """Step the watched fleets. Gives their excess, and what a request paid."""
+        meter, steps = _priced(self._watched), length * self._watched.num_envs
         meter.revenue = meter.cost = 0.0
         for _ in range(length):
             actions = self.model.predict(self._seen, deterministic=True)[0]
             self._seen = self._watched.step(actions)[0]
-        steps = length * self._watched.num_envs
         self.state["service_steps"] += steps
-        excess = min(meter.cost / max(steps * self._step_limit, 0.5) - 1, _MOST_EXCESS)
-        share_of_run = length * self.training_env.num_envs / self._settings["n_timesteps"]
-        before = self.state["recent_excess"]
-        self.state["recent_excess"] += min(share_of_run / _SMOOTHED_OVER, 1) * (excess - before)
-        damped = self._damping(self.state["recent_excess"]) - self._damping(before)
-        integrated = min(self._settings["multiplier_rate"] * share_of_run, 0.5) * excess
-        pay = abs(meter.revenue) / (
-            steps * self._step_requests or 1.0
-        )  # at which the multiplier starts
-        multiplier = self.state["learnt_multiplier"] or pay
-        multiplier *= math.exp(integrated + damped)
-        self.state["learnt_multiplier"] = _priced(self.training_env).multiplier = multiplier
-        self.logger.record("promise/multiplier", multiplier)
+        allowed = max(steps * self._step_limit, 0.5)  # since a promise of 1 allows none
+        request_pay = abs(meter.revenue) / (steps * self._step_requests or 1.0)
+        return min(meter.cost / allowed - 1, _MOST_EXCESS), request_pay
 
     def _damping(self, recent_excess: float) -> float:
         return math.tanh(self._settings["multiplier_damping"] * recent_excess)
+
+    def _trim(self, deviations: float) -> None:
+        policy: Any = self.model.policy
+        if hasattr(policy, "log_std"):
+            policy.action_net.bias.data += deviations * policy.log_std.data.exp().mean()
 
 
 def _priced(env: VecEnv) -> PricedLosses:

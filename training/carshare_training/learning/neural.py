@@ -18,6 +18,7 @@ from stable_baselines3.common.vec_env import VecEnv
 from carshare_env import CarShareError
 from carshare_env.support.files import atomic_path
 from carshare_env.support.types import Json
+from carshare_training.hyperparams import UNBROKEN
 from carshare_training.learning.curve import steps_between_points
 from carshare_training.learning.models import build_env, build_model, seed_model
 from carshare_training.learning.multiplier import LearnMultiplier
@@ -67,8 +68,11 @@ def train_model(
 
 def _multiplier_callback(recipe: Recipe) -> LearnMultiplier:
     settings = recipe.settings
-    watched = build_env(replace(recipe, settings={**settings, "n_envs": settings["service_envs"]}))
-    return LearnMultiplier(watched, recipe.training_task, settings)
+    # In short episodes the empty start would flatter the service.
+    unbroken = {**(settings.get("env_kwargs") or {}), **UNBROKEN["env_kwargs"]}
+    changes = {"n_envs": settings["service_envs"], "env_kwargs": unbroken}
+    watching = replace(recipe, settings=settings | changes)
+    return LearnMultiplier(build_env(watching), watching.training_task, settings)
 
 
 class _Keeper(BaseCallback):

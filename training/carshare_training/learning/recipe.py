@@ -56,7 +56,7 @@ class Recipe:
             raise WrongWorldError(f"{algo} has no settings for {similar_id}, or for any like it")
         settings = copy.deepcopy(tuned[similar_id])
         if learner.keeps_promise and task.scenario.min_service is not None:
-            settings |= learner.tuned.with_a_promise(preset)
+            settings |= learner.tuned.with_a_promise
         if overrides and "start_from" in overrides:
             settings = for_corrections(learner, settings, preset)
             overrides = {**overrides, "start_from": start_named(overrides["start_from"], task)}
