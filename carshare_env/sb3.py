@@ -67,7 +67,7 @@ class CarShareVecEnv(VecEnv):
         **env_keywords: Any,
     ) -> None:
         self.render_mode = env_keywords.get("render_mode")
-        refuse_objectives(env_keywords, "CarShareVecEnv")
+        refuse_objectives(env, env_keywords, "CarShareVecEnv")
         self.task = load_task(env, **env_keywords)
         self._tally = Tally.if_needed(self.task)
         self._lanes = lanes_for_env(self.task, n_envs, threads)

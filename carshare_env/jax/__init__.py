@@ -36,7 +36,7 @@ def make(env: TaskSource, **env_keywords: Any) -> tuple[JaxEnv, Params]:
     """
     if env_keywords.get("render_mode") is not None:
         raise CarShareError("the JAX env does not draw; use gym.make for a render_mode")
-    refuse_objectives(env_keywords, "the JAX env")
+    refuse_objectives(env, env_keywords, "the JAX env")
     task = load_task(env, **env_keywords)
     if (world := task.scenario.world) not in _ENVS:
         raise WrongWorldError(f"the {world} world has no JAX env")

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from carshare_env.runtime.task import Task
 from carshare_env.support.errors import CarShareError, known_name
 from carshare_env.support.types import Flags, Floats, Json, Observations
-from carshare_env.worlds import world_of
+from carshare_env.worlds import OBJECTIVE_IDS, world_of
 
 # The least and the most that each can be in a step. A lost request counts as negative.
 OBJECTIVES = {"revenue": (-np.inf, np.inf), "hires": (0.0, np.inf), "lost": (-np.inf, 0.0)}
@@ -120,7 +120,9 @@ class HasObjectives:
         return list(hourly * self.task.episode_hours)
 
 
-def refuse_objectives(keywords: Json, env_name: str) -> None:
-    """For an env whose library takes only one reward."""
-    if keywords.get("objectives") is not None:
+def refuse_objectives(source: object, keywords: Json, env_name: str) -> None:
+    """For an env whose library takes only one reward, and that is made of this id or scenario."""
+    if keywords.get("objectives") is not None or (
+        isinstance(source, str) and source in OBJECTIVE_IDS
+    ):
         raise CarShareError(f"{env_name} gives one reward; use gym.make for objectives")

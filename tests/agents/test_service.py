@@ -1,5 +1,6 @@
 """Service and hires against the env's own counts, and scores and the oracle under a promise."""
 
+import copy
 import json
 
 import gymnasium as gym
@@ -166,6 +167,12 @@ def test_a_promise_that_no_flat_fare_keeps_has_no_gap():
     figures = json.loads(json.dumps(result.to_dict(), allow_nan=False))
     assert figures["flat_fare"] is None and figures["gap_closed"] is None
     assert figures["optimum"] == pytest.approx(32.740, abs=1e-3)
+
+
+def test_an_older_pickle_of_a_baseline_is_valued_again():
+    agent = copy.deepcopy(baseline_agent("optimal", "mixed"))
+    del vars(agent.solution)["service"]
+    assert score(agent, "mixed", min_service=0.5).service == pytest.approx(0.824, abs=1e-3)
 
 
 def test_without_a_promise_priced_regret_is_regret():

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 from carshare_env import CarShareError, load_scenario
+from carshare_env.rllib import CarShareRLlibEnv
 
 ALL = ["revenue", "hires", "lost"]
 IDS = [f"CarShare/{name}-v0" for name in ("Club", "Small", "Mixed", "Vans", "Strike", "Oneway")]
@@ -156,6 +157,8 @@ def test_the_pareto_front_of_a_day_has_the_best_of_each_objective(objectives):
         (lambda: gym.make(IDS[0], min_service=float("nan")), "min_service"),
         (lambda: gym.make(IDS[0], objectives=ALL).pareto_front(1.0), "day that closes"),
         (lambda: gym.make("mo-carshare-day-v0").pareto_front(0.99), "gamma=1"),
+        (lambda: CarShareRLlibEnv({"scenario": "day", "objectives": ALL}), "one reward"),
+        (lambda: CarShareRLlibEnv({"scenario": "mo-carshare-day-v0"}), "one reward"),
         (lambda: gym.make("CarShare/Day-v0").pareto_front(), "needs objectives"),
     ],
 )

@@ -59,6 +59,20 @@ def test_evaluate_says_whether_the_promise_is_kept(carshare):
     assert "breaks the promise" in carshare(f"evaluate ppo-club {PROMISE}").out
 
 
+def test_an_experiment_does_not_ignore_a_promise_without_a_word(carshare):
+    line = f"experiment club --start 2027-01-04 --price 9 {PROMISE}"
+    assert "min_service=none" in carshare(line).mistake
+
+
+@pytest.mark.slow
+def test_a_promise_that_costs_nothing_leaves_the_worth_of_moves(carshare):
+    plain, promised = (
+        carshare(f"solve shuttle --json {more}").json["moving"]["gain"]["per_hour"]
+        for more in ("", "--set min_service=0.1")
+    )
+    assert promised == pytest.approx(plain)
+
+
 def test_size_shows_service(carshare):
     assert "95.0%" in carshare(f"size club {PROMISE} --sizes 12 --plot sizes.png").out
 
@@ -79,7 +93,7 @@ def test_a_benchmark_ranks_by_priced_regret(carshare):
     [
         ("--track live --envs club", "live track takes no min_service"),
         ("--track offline --envs club", "offline task takes no min_service"),
-        ("--suite core-v1 --agents ppo --envs club", "no such task"),
+        ("--suite core-v1 --agents ppo --envs club", "takes no min_service"),
         ("--envs vans", "bookings"),
     ],
 )

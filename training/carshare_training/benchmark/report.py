@@ -199,7 +199,8 @@ def _regret_figure(
                 for share in (regret["iqm"], *(regret["interval"] or ()))
             )
             axes.plot(ends, [place] * len(ends), "|-", middle, place, "o", color=f"C{place}")
-        axes.axvline(100 * max(_flat_regret(by_agent), REGRET_FLOOR), color="0.4", linestyle=":")
+        if not math.isnan(flat := _flat_regret(by_agent)):
+            axes.axvline(100 * max(flat, REGRET_FLOOR), color="0.4", linestyle=":")
         axes.set(xscale="log", title=plain_text(name), ylim=(len(agents) - 0.5, -0.5))
         axes.set_yticks(range(len(agents)), map(plain_text, agents))
         axes.tick_params(labelbottom=True)

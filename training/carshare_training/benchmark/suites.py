@@ -43,6 +43,8 @@ class Suite:
         for name in self.tasks:
             if task in (self.task(name), load_task(self.task(name), price_levels=PRICE_LEVELS)):
                 return name
+        if task.scenario.min_service is not None:
+            raise CarShareError(f"{self.name} is fixed, so it takes no min_service")
         raise CarShareError(
             f"{self.name} has no such task as {asked_as}; it has {', '.join(self.tasks)}, "
             f"and the only key that may be set is price_levels={PRICE_LEVELS}"

@@ -83,6 +83,11 @@ def experiment(
     first = datetime.date(1970, 1, 1) + datetime.timedelta(seconds=midnight("--start", start))
     club, out = task_from(scenario, settings).scenario, out and out.expanduser()
     club = club if price is None else load_scenario(club, current_price=price)
+    if club.min_service is not None:
+        raise CarShareError(
+            "an experiment's prices and its worth take no notice of a promise; "
+            "to plan one all the same, add --set min_service=none"
+        )
     if out:
         if out.suffix.lower() != ".csv":
             raise CarShareError(f"{out}: a plan's name must end in .csv")

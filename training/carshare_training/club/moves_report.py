@@ -1,13 +1,15 @@
 """What paying to move cars is worth, how many moves that takes, and in which directions."""
 
 import math
+from contextlib import suppress
 
-from carshare_baselines import Solution, optimal
+from carshare_baselines import Solution, optimal, solve
 from carshare_baselines.relocation.valuing import RelocationSolution
-from carshare_baselines.solution import reach_of
+from carshare_baselines.solution import TooLargeError, UnmetPromiseError, keeps_promise, reach_of
 from carshare_env import CarShareError, load_scenario
 from carshare_env.relocation.layout import Layout
 from carshare_env.runtime.task import Task
+from carshare_env.support.errors import WrongWorldError
 from carshare_env.support.types import Json
 from carshare_env.trips.scenario_file import printable
 from carshare_training.club.amounts import money
@@ -27,7 +29,9 @@ def worth_of_moves(task: Task, solutions: dict[str, Solution], seed: int) -> Jso
         return None
     moves = {"per_week": sum(move["per_week"] for move in best.moves), "moves": best.moves}
     try:
-        base = solutions.get("fixed") or _without_moves(task, seed)
+        base = solutions.get("fixed") or _fixed_or_without_moves(task, seed)
+    except UnmetPromiseError:
+        return {**moves, "gain": None, "reason": "no prices would then keep the promise"}
     except CarShareError as error:
         return {**moves, "gain": None, "reason": str(error)}
     per_hour = best.revenue_per_hour - base.revenue_per_hour
@@ -43,7 +47,14 @@ def worth_of_moves(task: Task, solutions: dict[str, Solution], seed: int) -> Jso
     return {**moves, "gain": gain, "reason": None}
 
 
-def _without_moves(task: Task, seed: int) -> Solution:
+def _fixed_or_without_moves(task: Task, seed: int) -> Solution:
+    """A comparison under a promise has not solved `fixed`, which serves if it keeps that."""
+    if task.scenario.min_service is not None:
+        with suppress(WrongWorldError, TooLargeError):
+            plain = task.scenario.without_promise()
+            fixed = solve("fixed", plain, price_levels=task.price_levels, seed=seed)
+            if keeps_promise(task.scenario, fixed.service):
+                return fixed
     layout, segments = Layout(task.scenario), {}
     for place, (name, segment) in enumerate(task.scenario.segments.items()):
         is_move = layout.is_move[layout.segment == place].any()

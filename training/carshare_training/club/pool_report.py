@@ -79,7 +79,8 @@ def draw_pools(sizing: Sizing, cost: float | None, path: Path) -> None:
         (0.2, "last_car_worth", "one fewer costs"),
     ):
         worths = [getattr(pool, field) or 0.0 for pool in pools]
-        axes.barh([place + shift for place in places], worths, 0.4, label=label)
+        bars = axes.barh([place + shift for place in places], worths, 0.4, label=label)
+        axes.bar_label(bars, [" the promise" if getattr(p, field) is None else "" for p in pools])
     if cost is not None:
         axes.axvline(cost, color="0.3", linestyle=":", label="a car costs")
     axes.set_yticks(places, [station_label(p.pool, p.cars) for p in pools], parse_math=False)
