@@ -20,7 +20,7 @@ class Decision(NamedTuple):
     earns: float
     if_hired: float
     hire_hours: float  # that it is expected to take
-    is_customer: bool = True  # and not a driver who offers to move a car
+    is_customer: bool  # and not a driver who offers to move a car
 
 
 # Those of the policy's world, as `stepping.py` describes them.

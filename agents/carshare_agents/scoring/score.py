@@ -210,8 +210,8 @@ def _known_value(setting: Setting, may_be_simulated: bool) -> Solution | None:
     agent = setting.agent
     if type(agent) is not SolvedAgent or setting.layers or setting.normaliser:
         return None
-    if math.isnan(agent.solution.service):  # as in an older pickle
-        return None
+    if setting.task.scenario.min_service is not None and math.isnan(agent.solution.service):
+        return None  # an older pickle lacks it
     if agent.solution.interval and not may_be_simulated:
         return None
     own, asked = (each.task.scenario.without_promise() for each in (agent, setting))

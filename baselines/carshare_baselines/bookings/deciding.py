@@ -35,9 +35,10 @@ def decide(world: WorldRecord, lane: int, policy: Policy, is_counted: bool) -> D
     rent = policy.summed_rents[slot + 1 + stop] - policy.summed_rents[slot + 1 + start]
     most = best_sale(offer_in(policy.all_prices, segment), hours, fee, rent)[1]
     if not fits:
-        return Decision(0.0, -most, 0.0, 0.0)
+        return Decision(0.0, -most, 0.0, 0.0, is_customer=True)
     stretch, cost = tick * costs.shape[1] // world.ticks, 0.0
     for ahead in range(start, stop):
         cost += costs[slot, stretch, ahead, min(booked[ahead], costs.shape[3] - 1)]
     price, share = best_terms(policy.offers, segment, (cost - fee) / hours)
-    return Decision(price, share * (hire_pay(price, hours, fee) - rent) - most, rent, share * hours)
+    earns = share * (hire_pay(price, hours, fee) - rent) - most
+    return Decision(price, earns, if_hired=rent, hire_hours=share * hours, is_customer=True)

@@ -32,7 +32,7 @@ def decide(world: WorldRecord, lane: int, policy: Policy, is_counted: bool) -> D
     """A request counts for its mean revenue, which has less noise than what it pays."""
     segment, place, position, on_hire = dynamics.state_of(world, lane)
     if place < 0:
-        return Decision(0.0, 0.0, 0.0, 0.0)
+        return Decision(0.0, 0.0, 0.0, 0.0, is_customer=True)
     offer, hours = policy.first_offer[segment] + place, policy.hire_hours[segment]
     kind, offers = policy.offer_kind[offer], policy.offers
     price = posted_price(
@@ -41,4 +41,5 @@ def decide(world: WorldRecord, lane: int, policy: Policy, is_counted: bool) -> D
     paid, share = terms_at(offers, offer, price)
     policy.offered[segment, 0] += is_counted * paid
     policy.offered[segment, 1] += is_counted
-    return Decision(paid, share * hire_pay(paid, hours, policy.fees[segment]), 0.0, share * hours)
+    earns = share * hire_pay(paid, hours, policy.fees[segment])
+    return Decision(paid, earns, if_hired=0.0, hire_hours=share * hours, is_customer=True)
