@@ -3,7 +3,6 @@
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from carshare_env.support.notebooks import with_interval
 from carshare_training.reports.terminal import print_table
 
 
@@ -53,6 +52,8 @@ def print_score(name: str, where: str, figures: Mapping[str, Any]) -> None:
 
 
 def _print_promise(figures: Mapping[str, Any]) -> None:
+    from carshare_env.support.notebooks import with_interval  # late, so that --help stays quick
+
     promise, ends = figures["min_service"], figures["service_interval"]
     verdict = "keeps" if figures["keeps_promise"] else "breaks"
     if ends and ends[0] < promise < ends[1]:
