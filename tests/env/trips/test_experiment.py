@@ -131,7 +131,7 @@ def test_days_that_sell_out_do_not_bias_a_log_of_whole_days(run_plan, write):
 @pytest.mark.slow
 def test_a_year_on_club_gives_nearly_the_best_list(club, write):
     truth = load_scenario("club", current_price=PRICE)
-    revenue = world_of(truth).price_list_model(truth, 0).revenue
+    outcome = world_of(truth).price_list_model(truth, 0).outcome
     best = price_list(truth).revenue_per_hour
     for seed in range(3):
         blocks, _ = plan_experiment(truth, MONDAY, 52, 0.2, 0.0, seed)
@@ -146,7 +146,7 @@ def test_a_year_on_club_gives_nearly_the_best_list(club, write):
             write("from,to,price", blocks, "p.csv"),
         )
         advised = price_list(fit_trips(log, cars=12, price=PRICE, prices=plan).scenario)
-        assert revenue(advised.table[:, 0]) > 0.99 * best
+        assert outcome(advised.table[:, 0])[0] > 0.99 * best
 
 
 def test_stations_share_one_estimate(run_plan, write):
