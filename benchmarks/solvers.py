@@ -30,7 +30,7 @@ from carshare_env import Scenario, load_scenario
 from carshare_env.runtime.task import load_task
 from carshare_env.support.types import Floats
 from carshare_env.trips import fit_trips
-from carshare_training.club.comparison import Comparison, compare
+from carshare_training.club.advice.comparison import Comparison, compare
 
 LEVELS = 21
 FLEETS = (1_000, 10_000, 100_000)

@@ -13,7 +13,7 @@ import polars as pl
 from timing import Row, print_rows, race, ratio
 
 from carshare_env.trips import fit_trips
-from carshare_env.trips.formats.sources import MAX_ROWS
+from carshare_training.club.formats.sources import MAX_ROWS
 
 ROWS = 1_000_000
 HIRES_A_DAY = 2740

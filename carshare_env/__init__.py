@@ -46,6 +46,13 @@ keep_old_names(
         "rules": "engine.rules",
         "scenarios.rules": "engine.rules",
         **moved_into("runtime", "lanes loading renderer task"),
-        **moved_into("trips.estimating", "demand elasticity lengths willingness"),
+        # What a pickled fit holds.
+        "trips.result": "carshare_training.club.result",
+        "trips.estimating": "carshare_training.club.estimating",
+        **{
+            f"{folder}.{name}": f"carshare_training.club.estimating.{name}"
+            for folder in ("trips", "trips.estimating")
+            for name in ("accounts", "demand", "elasticity", "lengths", "stations", "willingness")
+        },
     },
 )

@@ -1,6 +1,9 @@
-"""Fitting a scenario to an operator's trip log. Needs the `logs` extra."""
+"""Fitting a scenario to an operator's trip log. Needs the `logs` extra.
 
-from carshare_env.trips.fitting import fit_trips
-from carshare_env.trips.result import TripFit
+These are the stable names of code that lives in `carshare_training.club`.
+"""
+
+from carshare_training.club.fitting import fit_trips
+from carshare_training.club.result import TripFit
 
 __all__ = ["TripFit", "fit_trips"]

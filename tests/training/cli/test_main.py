@@ -12,7 +12,7 @@ import pytest
 
 from carshare_env.support import files
 from carshare_training.cli import COMMANDS, main
-from carshare_training.club import comparison
+from carshare_training.club.advice import comparison
 from carshare_training.learning.runs import resume_command
 
 LOG = Path(__file__).parents[3] / "examples" / "club_trips.csv"

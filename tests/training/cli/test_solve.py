@@ -12,7 +12,7 @@ from carshare_env import load_scenario
 from carshare_env.worlds import WORLDS
 from carshare_training.cli import main
 from carshare_training.cli.solve import DESCRIPTIONS
-from carshare_training.club.tariff_text import TariffText
+from carshare_training.club.reports.tariff_text import TariffText
 
 
 @pytest.fixture

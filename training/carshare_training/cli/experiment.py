@@ -18,7 +18,7 @@ from carshare_training.cli.options import (
 
 if TYPE_CHECKING:
     from carshare_env.scenarios.base import BaseScenario
-    from carshare_training.club.experiment import Outlook
+    from carshare_training.club.advice.experiment import Outlook
 
 _NEW_LOG = "new_trips.csv"
 # These would cut the experiment out of the new log, or overrule what it measures.
@@ -71,13 +71,13 @@ def experiment(
     from carshare_env import CarShareError, load_scenario
     from carshare_env.support.errors import known_name, require_extra
     from carshare_env.support.files import write_csv
-    from carshare_env.trips.formats.options import PRICE_RULES, midnight
-    from carshare_env.trips.scenario_file import flags_of_fit, printable
+    from carshare_training.club.formats.options import PRICE_RULES, midnight
+    from carshare_training.club.scenario_file import flags_of_fit, printable
     from carshare_training.reports.terminal import print_json
 
     require_extra("polars", "logs")
-    from carshare_training.club.experiment import plan_experiment
-    from carshare_training.club.fit_report import say
+    from carshare_training.club.advice.experiment import plan_experiment
+    from carshare_training.club.reports.fit_report import say
 
     priced_by = known_name("--priced-by", priced_by, PRICE_RULES)
     first = datetime.date(1970, 1, 1) + datetime.timedelta(seconds=midnight("--start", start))
@@ -131,7 +131,7 @@ def _command_for_afterwards(
     club: "BaseScenario", told: list[tuple[str, ...]] | None, plan: Path
 ) -> str:
     """The first fit's command for the new log. Without its flags, the scenario gives some."""
-    from carshare_env.trips.options import fit_command
+    from carshare_training.club.options import fit_command
 
     if told is None:
         parts = getattr(club, "segments", {"all": club}).values()
@@ -144,7 +144,7 @@ def _command_for_afterwards(
 
 
 def _moves_sentence(outlook: "Outlook") -> str:
-    from carshare_env.trips.reading.tariffs import MOVE_DAYS
+    from carshare_training.club.reading.tariffs import MOVE_DAYS
 
     if outlook.days_used == outlook.days_tried:
         return (

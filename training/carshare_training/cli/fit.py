@@ -9,9 +9,9 @@ import typer
 from carshare_training.cli.options import AsJson, Overwrite, Seed
 
 if TYPE_CHECKING:
-    from carshare_env.trips import TripFit
-    from carshare_training.club.fit_advice import Advice
-    from carshare_training.club.review import Review
+    from carshare_training.club.advice.fit_advice import Advice
+    from carshare_training.club.advice.review import Review
+    from carshare_training.club.result import TripFit
 
 _MODEL, _COLUMNS, _ROWS, _FORMS = "The model", "Columns", "Rows", "How the file is written"
 _CHARGES = "What hires paid"
@@ -178,10 +178,10 @@ def fit(
     """Fit a scenario to a log of trips."""
     from carshare_env.support.file_sets import write_together
     from carshare_env.support.files import shell_word
-    from carshare_env.trips import fit_trips
-    from carshare_env.trips.drawing import check_picture_path
-    from carshare_env.trips.options import CommandToPasteError
-    from carshare_env.trips.scenario_file import check_scenario_path
+    from carshare_training.club.drawing import check_picture_path
+    from carshare_training.club.fitting import fit_trips
+    from carshare_training.club.options import CommandToPasteError
+    from carshare_training.club.scenario_file import check_scenario_path
 
     out, plot = out and out.expanduser(), plot and plot.expanduser()
     if out:
@@ -195,8 +195,8 @@ def fit(
         kept = f" --out {shell_word(out)}" + " --overwrite" * overwrite if out else ""
         raise CommandToPasteError(f"{error}{kept}") from None
     # These need the `logs` extra, which `fit_trips` has looked for by now.
-    from carshare_training.club import advice_report, fit_report
-    from carshare_training.club.revenue_curve import draw_curve
+    from carshare_training.club.advice.revenue_curve import draw_curve
+    from carshare_training.club.reports import advice_report, fit_report
 
     review, skipped = _review(fitted, advice, seed)
     fitted, curve_plot = review.fit, None
@@ -231,7 +231,7 @@ def _keywords(params: dict[str, Any]) -> dict[str, Any]:
     """The command's arguments that are keywords of `fit_trips`."""
     from dataclasses import fields
 
-    from carshare_env.trips.options import FitOptions
+    from carshare_training.club.options import FitOptions
 
     given = {each.name: params[each.name] for each in fields(FitOptions)}
     keywords = {name: value for name, value in given.items() if value not in (None, ())}
@@ -243,8 +243,8 @@ def _keywords(params: dict[str, Any]) -> dict[str, Any]:
 def _review(fitted: "TripFit", advice: bool | None, seed: int) -> tuple["Review", str | None]:
     """The fit as checked against the club's accounts, and any reason to advise no tariff."""
     from carshare_env import CarShareError
-    from carshare_training.club.fit_advice import is_quick
-    from carshare_training.club.review import check_response, check_revenue
+    from carshare_training.club.advice.fit_advice import is_quick
+    from carshare_training.club.advice.review import check_response, check_revenue
 
     review = check_revenue(fitted, seed)
     if advice is False:
@@ -261,7 +261,7 @@ def _review(fitted: "TripFit", advice: bool | None, seed: int) -> tuple["Review"
 def _check_tariffs(fitted: "TripFit", seed: int) -> tuple["Advice | None", str | None]:
     """The price list and the optimal tariff, or why there are none."""
     from carshare_env import CarShareError
-    from carshare_training.club.fit_advice import advise
+    from carshare_training.club.advice.fit_advice import advise
     from carshare_training.reports.terminal import progress_bar
 
     if fitted.scenario.world == "bookings":

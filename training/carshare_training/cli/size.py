@@ -21,7 +21,7 @@ from carshare_training.cli.solve import (
     MinAvailability,
     solver_options,
 )
-from carshare_training.club.amounts import money
+from carshare_training.reports.amounts import money
 from carshare_training.reports.terminal import print_json, print_table, progress_bar
 
 if TYPE_CHECKING:
@@ -58,7 +58,7 @@ def size(
     from carshare_baselines import size_fleet
     from carshare_baselines.worlds import ALL_BASELINES
     from carshare_env.support.errors import known_name
-    from carshare_training.club.pool_report import draw_pools, print_pools
+    from carshare_training.club.reports.pool_report import draw_pools, print_pools
 
     method = known_name("baseline", method, ALL_BASELINES)
     task = task_from(scenario, settings)

@@ -16,7 +16,7 @@ from carshare_training.cli.options import (
     check_pictures,
     task_from,
 )
-from carshare_training.club.amounts import money
+from carshare_training.reports.amounts import money
 from carshare_training.reports.terminal import print_json, print_table, progress_bar
 
 if TYPE_CHECKING:
@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     from carshare_env.runtime.task import Task
     from carshare_env.scenarios.base import BaseScenario
     from carshare_env.support.types import Json
-    from carshare_training.club.comparison import Comparison
+    from carshare_training.club.advice.comparison import Comparison
     from carshare_training.reports.fronts import Fronts
 
 DESCRIPTIONS = {
@@ -83,11 +83,11 @@ def solve(
     from carshare_baselines.registry import check_baseline
     from carshare_env import CarShareError
     from carshare_env.support.files import write_csv
-    from carshare_training.club.comparison import PRICE_LIST, compare
-    from carshare_training.club.moves_report import print_moves, worth_of_moves
-    from carshare_training.club.price_list_text import PriceListText
-    from carshare_training.club.segment_text import SegmentText
-    from carshare_training.club.tariff_text import TariffText
+    from carshare_training.club.advice.comparison import PRICE_LIST, compare
+    from carshare_training.club.reports.moves_report import print_moves, worth_of_moves
+    from carshare_training.club.reports.price_list_text import PriceListText
+    from carshare_training.club.reports.segment_text import SegmentText
+    from carshare_training.club.reports.tariff_text import TariffText
 
     task = task_from(scenario, settings)
     method = None if method is None else check_baseline(method, task.scenario)
@@ -266,7 +266,7 @@ def _print_tariff(task: "Task", found: "Comparison", text: Any, advised: bool) -
 
 def _print_price_list(task: "Task", found: "Comparison", text: Any) -> None:
     from carshare_baselines.solution import keeps_promise
-    from carshare_training.club.price_list_text import share_sentence
+    from carshare_training.club.reports.price_list_text import share_sentence
 
     grid, gain = text.grid(), found.gain_over_today()
     print()

@@ -1,0 +1,206 @@
+"""What a club's own records say that it earned, with no model of its customers."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from carshare_env.support.files import shell_word
+from carshare_training.club.estimating.exposure import MONDAY, dates_of
+from carshare_training.club.estimating.price_rule import usual_leads
+from carshare_training.club.estimating.pricing import Pricing
+from carshare_training.club.estimating.slopes import fit_slope
+from carshare_training.club.formats import names
+from carshare_training.club.formats.options import DAY, HOUR, YEAR
+from carshare_training.club.formats.stamps import Floats
+from carshare_training.club.options import FitOptions
+from carshare_training.club.reading.account import Account, counted
+from carshare_training.club.reading.cleaning import Cleaned
+from carshare_training.club.reading.log import Log
+from carshare_training.club.reading.tariffs import MOVE_DAYS
+
+_MOST_UNCOUNTED = 0.1  # of the revenue that a fit counts
+_LEAST_PASSED_ON = 0.75  # of a change in the price on offer, to the charges
+_LONG_LEAD = 0.95  # a quantile
+
+
+@dataclass(frozen=True)
+class Accounts:
+    """A log's money for a year, and the fee that follows from it."""
+
+    time: float
+    other: float
+    running_cost: float
+    fee_per_hire: float  # the other charges less the running cost
+    running_cost_per_hire: float
+
+    @property
+    def revenue(self) -> float:
+        return self.time + self.other
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """What a day brought at the lowest and at the highest price tried, less any running cost."""
+
+    prices: tuple[float, float]
+    per_day: tuple[float, float]
+    difference: float  # of a dear day over a cheap one
+    interval: tuple[float, float]  # 95%
+    days: int
+
+
+def fees_of(log: Log, options: FitOptions) -> Floats:
+    """What each hire brought besides its time charge, less its running cost."""
+    other = 0.0 if log.other_charge is None else log.other_charge
+    return options.fee_per_hire + other - _running_costs(log, options)
+
+
+def draw_up_accounts(
+    cleaned: Cleaned, pricing: Pricing, options: FitOptions, account: Account
+) -> Accounts:
+    """Add up the charges of the hires that are used."""
+    log = cleaned.log
+    years = sum(last - first for first, last in cleaned.stretches) / YEAR
+    time, fees, costs = (
+        _time_charges(log, pricing),
+        fees_of(log, options),
+        _running_costs(log, options),
+    )
+    is_read = log.other_charge is not None or log.distance is not None
+    _check_unused_charges(log, float(time.mean()), float((fees + costs).mean()), options, account)
+    if log.time_charge is not None:
+        _point_out_free_hires(log, options, account)
+    return Accounts(
+        time=float(time.sum() / years),
+        other=float((fees + costs).sum() / years),
+        running_cost=float(costs.sum() / years),
+        fee_per_hire=float(f"{fees.mean():.4g}") if is_read else options.fee_per_hire,
+        running_cost_per_hire=float(costs.mean()),
+    )
+
+
+def compare_prices(
+    cleaned: Cleaned, pricing: Pricing, options: FitOptions, account: Account
+) -> Comparison | None:
+    """Compare the takings of dear and cheap days. None if whole days at one price are too few."""
+    if pricing.tariffs is None:
+        return None
+    log = cleaned.log
+    _check_charges_follow(log, pricing, account)
+    dates = _covered_dates(cleaned, pricing)
+    hours = log.clock.all_to_utc(
+        MONDAY + (dates[:, None] * DAY + np.arange(0.5, 24) * HOUR).ravel()
+    )
+    steady = pricing.tariffs.steady(pricing.today)
+    offered = (steady or pricing.tariffs).at(hours).reshape(-1, 24)
+    is_level = np.ptp(offered, axis=1) == 0
+    is_trial = is_level & ~np.isclose(offered[:, 0], pricing.today)
+    if len(np.unique(offered[is_trial, 0])) > 1:  # the weeks that a plan has left over
+        is_level = is_trial
+    dates, prices = dates[is_level], offered[is_level, 0]
+    hire_dates = dates_of(log, pricing.times)
+
+    def per_day(amounts: Floats) -> Floats:
+        counts = np.isin(hire_dates, dates)
+        days = np.searchsorted(dates, hire_dates[counts])
+        return np.bincount(days, amounts[counts], len(dates)).astype(float)
+
+    takings = per_day(_time_charges(log, pricing) + fees_of(log, options))
+    if (line := fit_slope(takings, prices, dates)) is None:
+        return None
+    if steady is None:
+        _check_for_moves(per_day(np.ones(len(log.start))), prices, dates, account)
+    low, high = float(f"{prices.min():.9g}"), float(f"{prices.max():.9g}")
+    difference, margin = line.rise * (high - low), line.margin * (high - low)
+    return Comparison(
+        prices=(low, high),
+        per_day=(line.level + line.rise * low, line.level + line.rise * high),
+        difference=difference,
+        interval=(difference - margin, difference + margin),
+        days=len(dates),
+    )
+
+
+def _time_charges(log: Log, pricing: Pricing) -> Floats:
+    return log.hours * pricing.paid if log.time_charge is None else log.time_charge
+
+
+def _running_costs(log: Log, options: FitOptions) -> Floats:
+    distance = np.zeros(len(log.start)) if log.distance is None else log.distance
+    return distance * (options.cost_per_distance or 0.0)
+
+
+def _covered_dates(cleaned: Cleaned, pricing: Pricing) -> np.ndarray:
+    """The whole days whose hires are in the log. Those booked near its end may start after it."""
+    log = cleaned.log
+    unseen = np.quantile(usual_leads(log), _LONG_LEAD) if pricing.rule == "booking" else 0.0
+    edges = (log.clock.local(np.ravel(cleaned.stretches)) - MONDAY).reshape(-1, 2)
+    spans = [np.arange(np.ceil(first / DAY), (last - unseen) // DAY) for first, last in edges]
+    return np.unique(np.concatenate(spans)).astype(np.intp)
+
+
+def _check_unused_charges(
+    log: Log, time: float, other: float, options: FitOptions, account: Account
+) -> None:
+    """Withhold advice if the log shows that hires pay much more or less than the fit counts."""
+    unused: dict[str | None, list[float]] = {"time": [], "other": [], "total": []}
+    for name, mean in log.unused_charges.items():
+        unused[names.charge_kind(name)].append(mean)
+    shown, counted_here = max(unused["time"], default=time) + other, time + other
+    # A user who gives a fee has weighed the other charges, and perhaps taken costs off them.
+    if not options.fee_per_hire and log.other_charge is None:
+        shown = max(unused["total"], default=shown + sum(unused["other"]))
+    elif log.other_charge is not None and unused["total"]:
+        total = min(unused["total"], key=lambda each: abs(each - counted_here))
+        if abs(total - counted_here) > _MOST_UNCOUNTED / 2 * abs(total):
+            account.note(
+                "parts",
+                f"The charges that were named come to {counted_here:,.2f} a hire, but the log's "
+                f"total to {total:,.2f}. Unless that is tax, one is missing or counts twice.",
+            )
+    if abs(shown - counted_here) > _MOST_UNCOUNTED * abs(counted_here):
+        account.doubt(
+            "uncounted",
+            f"The log's columns show that a hire pays about {shown:,.2f}, but the fit counts "
+            f"{counted_here:,.2f}. Name them with --time-charge and --other-charge, or say with "
+            "--fee-per-hire what a hire brings besides its time.",
+        )
+
+
+def _point_out_free_hires(log: Log, options: FitOptions, account: Account) -> None:
+    if (free := np.asarray(log.time_charge == 0)).any():
+        share, flag = log.hours[free].sum() / log.hours.sum(), f"{options.time_charge}=0"
+        account.note(
+            "charged nothing",
+            f"{counted(int(free.sum()), 'hire')}, with {share:.0%} of the hours booked, had no "
+            "time charge, which lowers today's price. If such free bookings only block a car, "
+            f"pass --blocked {shell_word(flag)}.",
+        )
+
+
+def _check_charges_follow(log: Log, pricing: Pricing, account: Account) -> None:
+    if log.time_charge is None:
+        return
+    rates, levels = log.time_charge / log.hours, pricing.paid / pricing.today - 1
+    line = fit_slope(rates, levels, dates_of(log, pricing.times))
+    if line and line.rise + line.margin < _LEAST_PASSED_ON * line.level:
+        account.doubt(
+            "not charged",
+            f"The time charges show only {max(line.rise / line.level, 0):.0%} of the changes of "
+            "price in --prices. Check that the club kept to that file, for all its time rates, "
+            "and check --priced-by.",
+        )
+
+
+def _check_for_moves(hires: Floats, prices: Floats, dates: np.ndarray, account: Account) -> None:
+    """Trips that are moved to a lower price crowd into the nearest days that have it."""
+    is_cheap = prices == prices.min()
+    borders = np.isin(dates - 1, dates[~is_cheap]) | np.isin(dates + 1, dates[~is_cheap])
+    line = fit_slope(hires[is_cheap], borders[is_cheap].astype(float), dates[is_cheap])
+    if line and line.rise > line.margin:
+        account.doubt(
+            "moved",
+            "Cheap days next to a dear one had clearly more hires than other cheap days, so trips "
+            "were moved to reach the cheaper price. That is no response to a lasting change. "
+            f"`carshare experiment` plans blocks that allow for moves of up to {MOVE_DAYS} days.",
+        )

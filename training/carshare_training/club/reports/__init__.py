@@ -1,0 +1,1 @@
+"""Findings and advice as text, tables and pages."""
