@@ -12,19 +12,25 @@ from carshare_env.support.errors import CarShareError
 from carshare_training.club.estimating.exposure import most_at_once
 from carshare_training.club.estimating.kinds import kind_of_fit
 from carshare_training.club.formats.options import MissingFlagError
-from carshare_training.club.options import CommandToPasteError, FitOptions, fit_command
+from carshare_training.club.options import (
+    CommandToPasteError,
+    FitOptions,
+    fit_command,
+    running_cost_flags,
+)
 from carshare_training.club.reading.account import Account
 from carshare_training.club.reading.cleaning import clean
 from carshare_training.club.reading.log import Log, read_log
 from carshare_training.club.steps import what_is_lacking
 
-_FROM_NOTES = ("where", "blocked", "time_charge", "other_charge")
+# Rows come first, since cancelled and free bookings would blur what the columns hold.
+_FROM_NOTES = (("where", "blocked"), ("time_charge", "other_charge"))
 _MOST_READINGS = 10
 
 
 def full_refusal(paths: Sequence[Path], options: FitOptions, first: CarShareError) -> CarShareError:
     """The error that lists all that the log needs, and ends in the command with our guesses."""
-    needs = list(what_is_lacking(options).values())
+    told, needs = options, list(what_is_lacking(options).values())
     try:
         options, log, account = _read_by_guessing(paths, options, needs)
     except CarShareError as error:  # no guess mends this, so no command can be promised
@@ -37,12 +43,25 @@ def full_refusal(paths: Sequence[Path], options: FitOptions, first: CarShareErro
     if "price" in what_is_lacking(options):
         is_rate = len(np.unique(rates)) < len(rates) / 20  # totals would differ more
         flags.append(("--price", f"{np.median(rates):g}" if is_rate else "PRICE"))
+    needs += _what_is_unclear(told, account)
     if len(needs) > 1:
         needs = [f"({number}) {need}" for number, need in enumerate(needs, 1)]
     command = fit_command(paths, flags)
     return CommandToPasteError(
         f"{'; '.join(needs)}. Check the guesses in this, and run it: {command}"
     )
+
+
+def _what_is_unclear(told: FitOptions, account: Account) -> list[str]:
+    """What the command cannot settle for the user, who may have `told` some of it."""
+    said = [
+        f"cannot tell {doubt}" for key, doubt in account.unclear.items() if not getattr(told, key)
+    ]
+    if "parts" in account.notes:
+        said.append("cannot tell which charges make up the log's total")
+    if distance := account.guesses.get("distance"):
+        said.append(f"for the running cost, add {running_cost_flags(str(distance))}")
+    return said
 
 
 def _read_by_guessing(
@@ -58,8 +77,11 @@ def _read_by_guessing(
                 raise
             needs.append(str(refusal))
         else:
-            proposed = {key: account.guesses[key] for key in _FROM_NOTES if key in account.guesses}
-            if (guessed := _with(options, proposed)) == options:
+            for keys in _FROM_NOTES:
+                proposed = {key: account.guesses[key] for key in keys if key in account.guesses}
+                if (guessed := _with(options, proposed)) != options:
+                    break
+            else:
                 return options, log, account
         options = guessed
     raise CarShareError("the log needs more flags than can be guessed")

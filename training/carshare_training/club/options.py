@@ -144,5 +144,10 @@ def fit_command(files: Sequence[PathLike], flags: Sequence[Sequence[str]]) -> st
     return " ".join(["carshare fit", *map(shell_word, words)])
 
 
+def running_cost_flags(distance: str) -> str:
+    """How to give the running cost of a log with this column of distances."""
+    return f"--distance {shell_word(distance)} --cost-per-distance COST"
+
+
 def _as_typed(value: object) -> str:
     return f"{value:.12g}" if isinstance(value, float) else str(value)

@@ -9,7 +9,6 @@ from carshare_training.club.estimating.exposure import MONDAY, dates_of
 from carshare_training.club.estimating.price_rule import usual_leads
 from carshare_training.club.estimating.pricing import Pricing
 from carshare_training.club.estimating.slopes import fit_slope
-from carshare_training.club.formats import names
 from carshare_training.club.formats.options import DAY, HOUR, YEAR
 from carshare_training.club.formats.stamps import Floats
 from carshare_training.club.options import FitOptions
@@ -51,7 +50,7 @@ class Comparison:
 
 def fees_of(log: Log, options: FitOptions) -> Floats:
     """What each hire brought besides its time charge, less its running cost."""
-    other = 0.0 if log.other_charge is None else log.other_charge
+    other = 0.0 if log.other_charge is None else log.other_charge.sum(axis=1)
     return options.fee_per_hire + other - _running_costs(log, options)
 
 
@@ -143,22 +142,16 @@ def _check_unused_charges(
     log: Log, time: float, other: float, options: FitOptions, account: Account
 ) -> None:
     """Withhold advice if the log shows that hires pay much more or less than the fit counts."""
-    unused: dict[str | None, list[float]] = {"time": [], "other": [], "total": []}
-    for name, mean in log.unused_charges.items():
-        unused[names.charge_kind(name)].append(mean)
-    shown, counted_here = max(unused["time"], default=time) + other, time + other
+    unused = log.unused_charges
+    shown, counted_here = unused.get("time", time) + other, time + other
     # A user who gives a fee has weighed the other charges, and perhaps taken costs off them.
-    if not options.fee_per_hire and log.other_charge is None:
-        shown = max(unused["total"], default=shown + sum(unused["other"]))
-    elif log.other_charge is not None and unused["total"]:
-        total = min(unused["total"], key=lambda each: abs(each - counted_here))
-        if abs(total - counted_here) > _MOST_UNCOUNTED / 2 * abs(total):
-            account.note(
-                "parts",
-                f"The charges that were named come to {counted_here:,.2f} a hire, but the log's "
-                f"total to {total:,.2f}. Unless that is tax, one is missing or counts twice.",
-            )
-    if abs(shown - counted_here) > _MOST_UNCOUNTED * abs(counted_here):
+    if not options.fee_per_hire:
+        more = unused.get("other", 0.0) if log.other_charge is None else 0.0
+        shown = unused.get("total", shown + more)
+    if (
+        abs(shown - counted_here) > _MOST_UNCOUNTED * abs(counted_here)
+        and "parts" not in account.notes
+    ):
         account.doubt(
             "uncounted",
             f"The log's columns show that a hire pays about {shown:,.2f}, but the fit counts "

@@ -33,12 +33,7 @@ class Header:
         return unique
 
     def lookup(self, name: str) -> int | None:
-        """The column that a user means by `name`, whatever its case and punctuation."""
-        for form in (names.plain, lambda text: re.sub(r"[\s_-]", "", names.plain(text))):
-            found = [i for i, column in enumerate(self.columns) if form(column) == form(name)]
-            if len(found) == 1:
-                return found[0]
-        return None
+        return find_column(name, self.columns)
 
     def index(self, name: str) -> int:
         if (found := self.lookup(name)) is not None:
@@ -46,6 +41,20 @@ class Header:
         if any("\ufffd" in cell for cell in self.cells):
             raise CarShareError(f"no column {name!r}, and some names are garbled; pass --encoding")
         raise unknown_name("column", name, self.columns)
+
+    def indices(self, name: str) -> tuple[int, ...]:
+        """The column of that name, or the columns of `Date+Time`."""
+        parts = [name] if self.lookup(name) is not None else name.split("+")
+        return tuple(map(self.index, parts))
+
+
+def find_column(name: str, columns: Sequence[str]) -> int | None:
+    """The column that a user means by `name`, whatever its case, punctuation and accents."""
+    for form in (names.plain, names.folded):
+        found = [index for index, column in enumerate(columns) if form(column) == form(name)]
+        if len(found) == 1:
+            return found[0]
+    return None
 
 
 def find_header(rows: Sequence[Sequence[str]], expected: Sequence[str]) -> Header | None:

@@ -7,8 +7,8 @@ _START = """start started starts starting begin began begins from pickup picked 
     departure departed unlock unlocked beginn anfang von abholung abfahrt debut inicio comienzo
     desde salida retiro inizio partenza van vanaf vertrek fra"""
 _END = """end ended ends ending stop stopped finish finished to until till return returned dropoff
-    dropped checkin in arrival arrived lock locked ende bis ruckgabe ankunft fin retour arrivee
-    final hasta llegada arribo fine arrivo fim eind einde tot slutt slut til"""
+    dropped checkin in arrival arrived lock locked ende bis ruckgabe rueckgabe ankunft fin retour
+    arrivee final hasta llegada arribo fine arrivo fim eind einde tot slutt slut til"""
 _TIME = """date time datetime timestamp stamp day at on of de utc gmt local unix epoch ts datum zeit
     uhrzeit zeitpunkt heure fecha hora data ora tijd dato tid"""
 _DURATION = """duration length elapsed dauer duree duracion durata duracao duur varighet"""
@@ -24,7 +24,8 @@ _OTHER = """id no nr number code station location place address lat lng lon lati
     mileage miles odometer meter meters metres distance zip postcode fuel battery"""
 _STATION = """station stations location site bay hub depot branch pod standort stellplatz estacion
     stazione estacao locatie standplaats stasjon emplacement zone zona area parking garage lot"""
-_VEHICLE = "vehicle car plate registration vin fahrzeug kennzeichen vehicule voiture kenteken bil"
+_VEHICLE = """vehicle car plate licence license registration vin fahrzeug kennzeichen vehicule
+    voiture immatriculation vehiculo coche matricula veicolo targa voertuig kenteken bil"""
 _PERSON = "member customer user client driver account card kunde mitglied"
 # A car departs and then arrives, but a guest arrives and then departs.
 _EITHER_END = """arrival arrived depart departure departed checkin checkout in out pickup dropoff
@@ -35,15 +36,16 @@ _CARS = """cars vehicles fleet count autos fahrzeuge anzahl voitures vehicules c
 CANCELLED = re.compile(r"cancel|storn|annul|anulad|no.?show|avbest")
 _MONEY = re.compile(
     r"charges?\b|charged|cost|\bfees?\b|amount|revenue|\bpaid\b|kosten|gebue?hr|betrag|entgelt"
-    r"|pauschale|zuschlag|umsatz|\bcouts?\b|frais|montant|\bimport[eo]\b|bedrag|gebyr|avgift"
+    r"|pauschale|zuschlag|umsatz|\bcouts?\b|frais|montant|\bimport[eo]\b|cuota|bedrag|gebyr|avgift"
     r"|\b(?:eur|euro|gbp|usd|chf)\b|[€£$]"
 )
 _NO_CHARGE = re.compile(
     r"\b(?:per|pro|je|par|rate|hourly|id|no|nr|code|cent(?:re|er)|vat|tax|mwst|ust|tva|state|soc"
-    r"|level|battery|deposit|kaution|balance|saldo|discount|rabatt)\b|stelle|satz"
+    r"|level|battery|deposit|kaution|balance|saldo|discount|rabatt|iva|btw)\b|stelle|satz"
+    r"|^(?:credit|guthaben|gutschrift|refund)"
 )
-_FOR_TIME = re.compile(r"time|hour|duration|rental|zeit|stunde|dauer|temps|duree|tiempo|tijd")
-_FOR_DISTANCE = re.compile(r"km|kilomet|mile|distan|strecke")
+_FOR_TIME = re.compile(r"time|hour|duration|rental|zeit|stunde|dauer|temp[os]|duree|tiempo|tijd")
+_FOR_DISTANCE = re.compile(r"km|(?:k|ch)ilomet|mile|distan|strecke|afstand")
 _TOTAL = re.compile(r"total|gesamt|\bsumm?e?\b|totaal|brutto|netto|\bgross\b|\bnet\b")
 _RETURN = re.compile(r"\b(?:end|ziel|rue?ckgabe|dest|return|drop|retour)")
 _WHEN_BOOKED = re.compile(r"book|creat|made|reserv|order|buch|erstellt|angelegt")
@@ -58,12 +60,20 @@ _KIND = {"type", "kind", "category", "purpose", "reason", "usage", "typ", "art",
 _BOOKKEEPING = {"created", "updated", "modified", "paid", "invoiced", "exported", "cancelled"}
 _HIRE = "trip ride hire rental booking actual planned buchungs fahrt fahrten miet reservierungs"
 _KNOWN = START | END | TIME | DURATION | PRICE | {"id", "status", "nummer", *_HIRE.split()}
+_SPELT_OUT = str.maketrans({"æ": "ae", "ø": "oe", "œ": "oe"})
 _TWO_WORDS = re.compile(r"\b(pick|drop|check)(?:ed)? (up|off|out|in)\b")
 
 
 def plain(text: str) -> str:
     """Text without the differences that people do not see: case, spacing, how accents are kept."""
     return " ".join(unicodedata.normalize("NFKC", text).casefold().split())
+
+
+def folded(name: str) -> str:
+    """The same for `Buchungs-Gebühr`, `buchungsgebuehr` and `Buchungsgebuhr`."""
+    letters = unicodedata.normalize("NFKD", plain(name).translate(_SPELT_OUT))
+    bare = "".join(letter for letter in letters if not unicodedata.combining(letter))
+    return re.sub(r"(?<=[aou])e|(?<=a)a|[\s_-]", "", bare)
 
 
 def words(name: str) -> list[str]:
@@ -131,6 +141,30 @@ def charge_kind(name: str) -> str | None:
     )
 
 
+def is_distance(name: str) -> bool:
+    """Whether a column's name suggests how far a hire went, and not a meter's reading or a rate."""
+    is_other = charge_kind(name) or role(name) or _NO_CHARGE.search(" ".join(words(name)))
+    is_reading = re.search("odo|stand$|stand |free|frei|incl", plain(name).removeprefix("afstand"))
+    return bool(_FOR_DISTANCE.search(plain(name))) and not (is_other or is_reading)
+
+
+def is_no_charge(name: str) -> bool:
+    """Whether a column's name says that its numbers are not what a hire paid."""
+    found = set(words(name))
+    said = found & (NOT_TIME | PRICE | _IDENTIFIER | {*_PERSON.split(), *_VEHICLE.split()})
+    is_other = (
+        said or is_distance(name) or is_station(name) or _NO_CHARGE.search(" ".join(words(name)))
+    )
+    return charge_kind(name) is None and bool(is_other)
+
+
+def is_no_place(name: str) -> bool:
+    """Whether a column's name says that it holds something else than stations."""
+    found = set(words(name))
+    said = found & (_KIND | _STATUS | PRICE | {*_PERSON.split(), *_VEHICLE.split()})
+    return bool(said) or any(word.startswith(("model", "class", "klasse")) for word in found)
+
+
 def is_cancellation(name: str) -> bool:
     """Whether a column's name speaks of cancelling."""
     return bool(CANCELLED.search(plain(name)))
@@ -194,7 +228,7 @@ def is_station(name: str) -> bool:
     """Whether a column's name suggests a station."""
     found = set(words(name))
     other = {"lat", "lng", "lon", "latitude", "longitude", "type", "status", "time", "date"}
-    is_named = found & set(_STATION.split()) or any(word.endswith("station") for word in found)
+    is_named = found & set(_STATION.split()) or any("station" in word for word in found)
     return bool(is_named) and not found & (other | PRICE)
 
 

@@ -114,8 +114,12 @@ class ReadOptions:
         return listed(self.other_charge)
 
     @property
+    def charge_columns(self) -> list[str]:
+        return listed(self.time_charge) + self.other_charges
+
+    @property
     def amount_columns(self) -> list[str]:
-        return [name for name in (self.time_charge, *self.other_charges, self.distance) if name]
+        return self.charge_columns + listed(self.distance)
 
     @property
     def conditions(self) -> list[Condition]:

@@ -4,6 +4,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 NO_END, OUTSIDE = "no end", "outside --since and --until"
+# A note's stake is roughly the share of the takings that it may put wrong or lets the club gain.
+SMALL_STAKE = 0.01  # notes below this are shown only on request
+UNKNOWN_STAKE = 0.05
 
 
 @dataclass
@@ -15,18 +18,24 @@ class Account:
     notes: dict[str, str] = field(default_factory=dict)  # by topic, so that each is said once
     guesses: dict[str, object] = field(default_factory=dict)  # the keywords that notes propose
     doubts: list[str] = field(default_factory=list)  # the notes that rule out a best price
+    stakes: dict[str, float] = field(default_factory=dict)  # by the text of each note
+    unclear: dict[str, str] = field(default_factory=dict)  # by keyword, the doubt about a guess
 
     def leave_out(self, reason: str, rows: int) -> None:
         if rows:
             self.left_out[reason] = self.left_out.get(reason, 0) + int(rows)
 
-    def note(self, topic: str, text: str) -> None:
-        self.notes.setdefault(topic, text)
+    def note(self, topic: str, text: str, stake: float = UNKNOWN_STAKE) -> None:
+        self.stakes.setdefault(self.notes.setdefault(topic, text), float(stake))
+
+    def share(self, rows: float) -> float:
+        """So many rows as a stake."""
+        return rows / max(self.rows_read, 1)
 
     def doubt(self, topic: str, text: str) -> None:
         """Note something that would make any advice on the price unsafe."""
         self.doubts.append(f"No best price is named. {text}")
-        self.note(topic, self.doubts[-1])
+        self.note(topic, self.doubts[-1], stake=1.0)
 
     def note_missing_ends(self, used: int) -> None:
         missing = self.left_out.get(NO_END, 0)
@@ -35,6 +44,7 @@ class Account:
                 NO_END,
                 f"{missing / (used + missing):.0%} of bookings have no end. If they were real "
                 "hires and not cancellations, demand and sell-outs are understated.",
+                stake=missing / (used + missing),
             )
 
 

@@ -3,13 +3,15 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+import polars as pl
+
 from carshare_env.support.errors import CarShareError
 from carshare_env.support.files import shell_word
 from carshare_training.club.formats import names
-from carshare_training.club.formats.dates import is_placeholder
+from carshare_training.club.formats.dates import is_placeholder, possible_orders
 from carshare_training.club.formats.header import Header
 from carshare_training.club.formats.options import MissingFlagError, ReadOptions
-from carshare_training.club.formats.stamps import kind_of
+from carshare_training.club.formats.stamps import Stamps, kind_of, tidy
 
 Moment = tuple[int, ...]  # one column, or a date column and a clock column
 
@@ -26,6 +28,10 @@ class Columns:
     booked: Moment | None = None
     other_times: tuple[int, ...] = ()  # dates and stamps that may say when a booking was made
     cancellations: tuple[int, ...] = ()  # dates and stamps that say when one was cancelled
+
+    @property
+    def timing(self) -> set[int | None]:
+        return {*self.start, *(self.end or ()), self.duration}
 
 
 def choose_columns(
@@ -127,8 +133,8 @@ class _Table:
         ]
 
     def given(self, name: str, role: str) -> Moment:
-        if self.header.lookup(name) is None and name.count("+") == 1:
-            return tuple(self.header.index(part) for part in name.split("+"))
+        if name.count("+") == 1 and len(both := self.header.indices(name)) == 2:
+            return both
         index = self.header.index(name)
         kind = self.kinds[index] = kind_of(self.cells[index], numbers_too=True)
         moment = self._completed(index, role)
@@ -215,7 +221,19 @@ class _Table:
                 )
         seen = "times are in" if timed else "no dates or times were recognised in"
         listed = ", ".join(f"{name!r:.40}" for name in (timed or self.names)[:12])
-        return CarShareError(
+        return MissingFlagError(
             f"cannot tell which column holds {what} of a hire ({seen} {listed}); "
-            "pass --start, and --end or --duration"
+            "pass --start, and --end or --duration",
+            **dict(zip(("start", "end"), self._last_two_stamps(), strict=False)),
         )
+
+    def _last_two_stamps(self) -> list[str]:
+        """A hire is booked, then starts and then ends, so these are the likeliest to time it."""
+        times = {}
+        for name, kind, cells in zip(self.names, self.kinds, self.cells, strict=True):
+            if kind == "stamp" and not (names.is_bookkeeping(name) or names.is_cancellation(name)):
+                stamps = Stamps.split(tidy(pl.Series(cells)))
+                if stamps.missing.mean() < 0.5:
+                    times[name] = stamps.read(possible_orders(stamps.date_texts)[0])[0]
+        ranked = sorted(times, key=lambda a: sum((times[a] > b).sum() for b in times.values()))
+        return ranked[-2:] if len(ranked) > 1 else []

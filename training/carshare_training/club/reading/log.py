@@ -17,15 +17,13 @@ from carshare_training.club.formats.options import HOUR, ReadOptions
 from carshare_training.club.formats.sources import Source, open_sources
 from carshare_training.club.formats.stamps import Floats
 from carshare_training.club.reading.account import Account
-from carshare_training.club.reading.charges import read_charges, unused_charges
+from carshare_training.club.reading.charges import point_out_charges, read_charges
 from carshare_training.club.reading.duplicates import Export, merge_exports
 from carshare_training.club.reading.filters import apply_filters, point_out_kept_rows
 from carshare_training.club.reading.hires import TimedTable
-from carshare_training.club.reading.stations import (
-    number_stations,
-    point_out_stations,
-    refuse_one_way,
-)
+from carshare_training.club.reading.places import point_out_places
+from carshare_training.club.reading.sample import sample_of
+from carshare_training.club.reading.stations import number_stations
 from carshare_training.club.reading.table import Table, load_table
 
 _BY_HIRE = ("start", "end", "price", "station", "vehicle", "booked", "blocked")
@@ -50,9 +48,9 @@ class Log:
     whole_days: bool
     # These three are None unless a flag names their columns.
     time_charge: Floats | None = None
-    other_charge: Floats | None = None
+    other_charge: Floats | None = None  # a column for each --other-charge
     distance: Floats | None = None
-    unused_charges: dict[str, float] = field(default_factory=dict)  # each such column's mean
+    unused_charges: dict[str, float] = field(default_factory=dict)  # see `point_out_charges`
 
     @property
     def hours(self) -> Floats:
@@ -78,25 +76,31 @@ def read_log(paths: Sequence[Path], options: ReadOptions, account: Account) -> L
     """Read the files into one list of hires, and note in `account` what was left out."""
     tables = _load(open_sources(paths, options), options, account)
     timed = [TimedTable(table) for table in apply_filters(tables, options, account)]
-    exports, files = [], []
+    exports, files, sampled = [], [], []
     for table in timed:
         with about(table.table.source):
             order = options.date_order or date_order(table, timed)
             dates.refuse_half_converted(table.date_texts, order)
             rows, usable, price_column = table.hires(order, options, account)
-            rows = rows.with_columns(**read_charges(table, options, account))
+            charges = read_charges(table, options, account)
+        rows = rows.with_columns(pl.Series(name, values) for name, values in charges.items())
         hires = rows.filter(pl.Series(usable))
+        times = rows.select("start", "end", row=table.table.frame["row"])
+        sampled.append(times.filter(usable & table.noted).join(table.table.sample, on="row"))
         exports.append(Export(hires, table.table.has_ids, table.table.numbers))
         files.append(_describe(table, price_column, options))
-    _check_kept_rows(timed, options, account)
-    unused = unused_charges(timed, options, account)
+    noted = [replace(each.table, frame=each.table.frame.filter(each.noted)) for each in timed]
+    point_out_kept_rows(noted, options, account)
+    sample = sample_of(noted, sampled, options.decimal)
+    point_out_places(sample, options, account)
+    unused = point_out_charges(sample, options, account)
     whole_days = all(each.whole_days for each in timed)
     if not whole_days and (dated := [each for each in timed if each.whole_days]):
         raise CarShareError(
             f"{dated[0].table.source.label} has dates without times, unlike the other files; "
             "export its times too, or fit it on its own"
         )
-    del tables, timed, table, rows
+    del tables, timed, noted, table, rows, times
     merged = merge_exports(exports, options.duplicates, account).sort("start", "end", "price")
     require_hires(len(merged), account)
     start, offset = merged["start"].to_numpy(), merged["offset"].to_numpy()
@@ -129,18 +133,6 @@ def read_log(paths: Sequence[Path], options: ReadOptions, account: Account) -> L
     )
 
 
-def _check_kept_rows(timed: list[TimedTable], options: ReadOptions, account: Account) -> None:
-    noted = [replace(each.table, frame=each.table.frame.filter(each.noted)) for each in timed]
-    point_out_kept_rows(noted, options, account)
-    if options.station:
-        refuse_one_way(noted, account)
-    else:
-        point_out_stations(noted, account)
-    cars = [name for name in noted[0].source.header.columns if names.is_vehicle(name)]
-    if cars and not options.vehicle:
-        account.guesses["vehicle"] = cars[0]
-
-
 def _point_out_clock(offset: Floats, account: Account) -> None:
     if (offset == 0).all():
         account.note(
@@ -169,7 +161,7 @@ def require_hires(count: int, account: Account) -> None:
 
 
 def _load(sources: list[Source], options: ReadOptions, account: Account) -> list[Table]:
-    titles = [set(map(names.plain, source.header.columns)) for source in sources]
+    titles = [set(map(names.folded, source.header.columns)) for source in sources]
     shared = sorted(set.intersection(*titles))
     tables, empty = [], []
     for source in sources:

@@ -10,14 +10,17 @@ import polars as pl
 from numpy.typing import ArrayLike
 
 from carshare_env.support.errors import CarShareError
+from carshare_env.support.types import Flags, Ints
 from carshare_training.club.formats import names
 from carshare_training.club.formats.options import ReadOptions
 from carshare_training.club.formats.sources import Source
 from carshare_training.club.reading.columns import Columns, choose_columns
 
 _SAMPLE_BATCHES, _SAMPLE_ROWS = 4, 500
+SAMPLE_HIRES, _RUN_OF_ROWS = 10_000, 200
+_MOST_STATUSES = 12
 YES = frozenset({"yes", "y", "true", "t", "1", "1.0", "ja", "j", "oui", "x", "wahr"})
-_YES_OR_NO = YES | {"no", "n", "false", "f", "0", "0.0", "nein", "non", "falsch", "", "null", "na"}
+YES_OR_NO = YES | {"no", "n", "false", "f", "0", "0.0", "nein", "non", "falsch", "", "null", "na"}
 
 
 @dataclass(frozen=True)
@@ -36,12 +39,11 @@ class Table:
     statuses: list[int]
     kinds: list[int]  # the columns that may tell a hire from a repair
     vehicle: int | None
-    station: int | None  # the column that --station names, or else one that looks like it
-    returns: list[int]  # the columns that may say at which station a hire ended
-    charges: list[int]  # the columns that look like what a hire paid
+    station: int | None
     has_ids: bool  # a column numbers the trips, so rows that are alike are one trip
     frame: pl.DataFrame
     numbers: pl.Series  # every row's `number`, whatever --where leaves of `frame`
+    sample: pl.DataFrame  # every column, and `row`, of about `SAMPLE_HIRES` rows
 
     def name(self, *indices: int) -> str:
         return "+".join(self.source.header.columns[index] for index in indices)
@@ -58,39 +60,38 @@ def load_table(source: Source, shared: list[str], options: ReadOptions) -> Table
     sample = top.gather_every(-(-len(top) // _SAMPLE_ROWS)).rows()
     columns = choose_columns(header, sample, options)
     prices = [index for index, name in enumerate(titles) if names.is_price(name)]
-    charges = [index for index, name in enumerate(titles) if names.charge_kind(name)]
     # Where the charges are known, a column of rates would only tell the club's tariffs apart.
     prices = [] if options.time_charge else prices
     if options.price_column:
         prices = [] if options.price_column == "none" else [header.index(options.price_column)]
-    statuses = [index for index, name in enumerate(titles) if names.is_status(name)]
-    timing = {*columns.start, *(columns.end or ()), columns.duration}
+    statuses = [i for i, name in enumerate(titles) if _is_status(name, {row[i] for row in sample})]
+    timing = columns.timing
     kinds = [index for index, name in enumerate(titles) if names.is_kind(name)]
     tariffs = [index for index, name in enumerate(titles) if names.is_price(name)]
     kinds += [i for i in tariffs if any(row[i][:1].isalpha() for row in sample)]  # known by name
     filters = [header.index(each.column) for each in options.conditions + options.blocks]
     vehicle = header.index(options.vehicle) if options.vehicle else None
-    places = [i for i, name in enumerate(titles) if names.is_station(name) and i not in timing]
-    places = [i for i in places if not {names.plain(row[i]) for row in sample} <= _YES_OR_NO]
-    station = min(places, key=lambda i: names.is_return_place(titles[i]), default=None)
-    if options.station:
-        station = header.index(options.station)
-    returns = [i for i, name in enumerate(titles) if names.is_return_place(name)]
-    returns = places if station in returns else returns
-    returns = [i for i in returns if station not in (None, i) and i not in timing]
-    needed = {*timing, *prices, *statuses, *kinds, *filters, station, vehicle, *returns, *charges}
+    station = header.index(options.station) if options.station else None
+    needed = {*timing, *prices, *statuses, *kinds, *filters, station, vehicle}
     needed |= {*(columns.booked or ()), *columns.other_times, *columns.cancellations}
-    needed |= set(map(header.index, options.amount_columns))
+    needed |= {index for name in options.amount_columns for index in header.indices(name)}
     wanted = sorted(index for index in needed if index is not None)
     ids = [i for i, name in enumerate(titles) if names.is_identifier(name) and i not in timing]
     ids = [i for i in ids if len({row[i] for row in sample}) > len(sample) / 3]
-    plain = [names.plain(name) for name in titles]
+    plain = [names.folded(name) for name in titles]
     common = [plain.index(name) for name in shared if plain.index(name) not in timing]
 
     kept = [pl.col("row", "part", "ragged", *map(str, wanted))]
     kept += [_number_hash(index).alias(f"id{index}") for index in ids]
     kept += [_hash(range(len(titles))).alias("whole"), _hash(common).alias("shared")]
-    whole = pl.concat((batch.select(kept) for batch in chain(first, batches)), rechunk=True)
+    parts, sampled, rows = [], [], 0
+    for batch in chain(first, batches):
+        rows += len(batch)
+        parts.append(batch.select(kept))
+        if (chosen := in_sample(batch["row"].to_numpy(), rows)).any():
+            sampled.append(batch.filter(chosen))
+    whole, some = pl.concat(parts, rechunk=True), pl.concat(sampled)
+    del parts
     distinct = whole["whole"].n_unique()
     counts = {f"id{index}": whole[f"id{index}"].n_unique() for index in ids}
     has_ids = any(count >= 0.99 * distinct for count in counts.values())
@@ -107,12 +108,22 @@ def load_table(source: Source, shared: list[str], options: ReadOptions) -> Table
         kinds=kinds,
         vehicle=vehicle,
         station=station,
-        returns=returns,
-        charges=charges,
         has_ids=has_ids,
         frame=frame,
         numbers=frame["number"],
+        sample=some.filter(in_sample(some["row"].to_numpy(), rows)),
     )
+
+
+def in_sample(rows: Ints, total: int) -> Flags:
+    """Runs of rows, spread evenly over `total` of them. A higher total only drops some runs."""
+    golden_ratio = (1 + 5**0.5) / 2
+    return (rows // _RUN_OF_ROWS * golden_ratio % 1) * total < SAMPLE_HIRES
+
+
+def _is_status(name: str, values: set[str]) -> bool:
+    is_few = len(values) <= _MOST_STATUSES
+    return names.is_status(name) or (is_few and any(map(names.is_cancellation, values)))
 
 
 def _number_hash(column: int) -> pl.Expr:

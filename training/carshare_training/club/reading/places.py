@@ -1,0 +1,173 @@
+"""Telling the columns of cars and of stations by what they hold. Names only break ties.
+
+A car has one hire at a time. A station is one of a few places where a car stays.
+"""
+
+import numpy as np
+
+from carshare_env.support.errors import CarShareError
+from carshare_env.support.files import shell_word
+from carshare_env.support.types import Ints
+from carshare_training.club.formats import names
+from carshare_training.club.formats.options import ReadOptions
+from carshare_training.club.formats.stamps import distinct
+from carshare_training.club.reading.account import Account, some_names
+from carshare_training.club.reading.sample import Sample
+from carshare_training.club.reading.stations import station_key
+from carshare_training.club.reading.table import YES_OR_NO
+
+Labels = dict[str, Ints]  # by column, a number for each hire; -1 for an empty cell
+
+_FEWEST_ROWS_EACH = 5
+_MOST_ONE_WAY = 0.05  # of the hires; a few are cars that the club moved
+_CLASHES_BY_MISTAKE = 0.02  # of a car's hires, as late returns and swaps cause
+_CARS_FOR_EACH_OUT = 4  # at the peak; members have one hire at a time too, but are many more
+
+
+def point_out_places(sample: Sample, options: ReadOptions, account: Account) -> None:
+    """Guess the columns of cars and stations, and say what pooling or one-way hires hide."""
+    labels = _labels(sample, options)
+    if options.station:
+        _refuse_one_way(sample.column(options.station), labels, account)
+    car = sample.column(options.vehicle) or _car_column(sample, labels, account)
+    if car and not options.vehicle:
+        account.guesses["vehicle"] = car
+    if options.station:
+        return
+    named = [name for name in labels if names.is_station(name) and name != car]
+    named.sort(key=lambda name: (names.is_return_place(name), name in sample.numbers))
+    for name in named[:1] or labels:
+        if (one_way := _one_way(name, labels)) and one_way[0] > _MOST_ONE_WAY:
+            account.note(
+                "one-way",
+                f"By the columns {name!r} and {one_way[1]!r}, {one_way[0]:.0%} of hires go one "
+                "way. All cars were pooled into one fleet, which overstates how often a member "
+                "finds one free, since it may stand at another station.",
+                stake=one_way[0],
+            )
+            return
+    if station := _station_column(sample, labels, named, car, account):
+        account.guesses["station"] = station
+        account.note(
+            "stations",
+            f"The column {station!r} seems to name {len(set(labels[station].tolist()) - {-1}):,} "
+            "stations. They were pooled into one fleet, which hides the times when a single "
+            f"station is sold out. To fit each on its own, pass --station {shell_word(station)}.",
+            stake=0.3,
+        )
+
+
+def _labels(sample: Sample, options: ReadOptions) -> Labels:
+    """The columns that could name places or cars. Like cells have one number in all of them."""
+    numbers: dict[str, int] = {"": -1}
+    labels, told = {}, {sample.column(options.station), sample.column(options.vehicle)}
+    for name, text in sample.cells.items():
+        values, codes = distinct(text)
+        is_amount = name in sample.numbers and (
+            (sample.numbers[name] % 1).any() or names.charge_kind(name) or names.is_distance(name)
+        )
+        is_few = 1 < len(values) <= len(text) / _FEWEST_ROWS_EACH and text.count() > len(text) / 2
+        if name in told or (is_few and not is_amount):
+            keys = list(map(station_key, values))
+            if name in told or (len(set(keys) - {""}) > 1 and not set(keys) <= YES_OR_NO):
+                own = [numbers.setdefault(key, len(numbers)) for key in keys]
+                labels[name] = np.array([*own, -1])[codes]
+    return labels
+
+
+def _changes(label: Ints, within: Ints) -> float:
+    """How often a hire has another label than the one before it with the same `within`."""
+    order = np.argsort(within, kind="stable")
+    label, within = label[order], within[order]
+    follows = (np.diff(within) == 0) & (within[1:] >= 0)
+    return float((follows & (np.diff(label) != 0)).sum() / max(follows.sum(), 1))
+
+
+def _clashes(sample: Sample, label: Ints) -> float:
+    """The share of hires that start before the last one with their label is half over."""
+    order = np.argsort(label, kind="stable")
+    label, start, end = label[order], sample.start[order], sample.end[order]
+    is_early = start[1:] < (start + end)[:-1] / 2
+    return float((is_early & (np.diff(label) == 0) & (label[1:] >= 0)).sum() / len(label))
+
+
+def _car_column(sample: Sample, labels: Labels, account: Account) -> str | None:
+    returned = np.searchsorted(np.sort(sample.end), sample.start, "right")
+    peak = (np.arange(1, len(returned) + 1) - returned).max(initial=0)
+    ranks = {}
+    for name, label in labels.items():
+        clashes, count = _clashes(sample, label), len(np.unique(label))
+        by_chance = _clashes(sample, np.random.default_rng(0).permutation(label))
+        if is_named := names.is_vehicle(name):
+            fits = clashes < max(_CLASHES_BY_MISTAKE, by_chance / 4)
+        else:
+            fits = clashes < by_chance / 4 and by_chance > _CLASHES_BY_MISTAKE
+            fits &= count <= _CARS_FOR_EACH_OUT * peak and not names.is_station(name)
+        if fits:  # where each station has one car, the car is the one with a number
+            has_digits = sample.cells[name].str.contains(r"\d").all()
+            ranks[name] = (is_named, -round(clashes, 3), count, has_digits)
+    car = max(ranks, key=lambda name: ranks[name], default=None)
+    if car and not names.is_vehicle(car):
+        account.unclear["vehicle"] = f"whether {car!r} names cars, or stations of one car"
+    return car
+
+
+def _station_column(
+    sample: Sample, labels: Labels, named: list[str], car: str | None, account: Account
+) -> str | None:
+    unnamed = [name for name in labels if name not in (car, *named) and not names.is_no_place(name)]
+    if car is None:
+        if unnamed and not named:
+            account.unclear["station"] = f"whether any of {some_names(unnamed)} names stations"
+        return next(iter(named), None)
+
+    def has_cars_that_stay(name: str) -> bool:
+        # A month of billing also seldom changes for a car, but then it does for all at once.
+        return _changes(labels[name], labels[car]) < _changes(labels[name], 0 * labels[car]) / 4
+
+    if station := next(filter(has_cars_that_stay, named), None):
+        return station
+    staying = list(filter(has_cars_that_stay, unnamed))
+    if station := max(staying, key=lambda name: len(np.unique(labels[name])), default=None):
+        account.unclear["station"] = f"whether {station!r} names stations, or kinds of car"
+    elif named:
+        account.note(
+            "one-way",
+            f"The cars do not keep to the places in {named[0]!r}, so they were pooled into one "
+            "fleet. If hires go one way, that overstates how often a member finds a car free.",
+            stake=0.3,
+        )
+    return station
+
+
+def _one_way(station: str, labels: Labels) -> tuple[float, str] | None:
+    """The share of hires that end at another station, and the column that says where."""
+    found, left = [], labels[station]
+    for name, reached in labels.items():
+        # Where names mean something, a second station may be the member's own, and no trip's end.
+        may_be_end = names.is_return_place(name) or names.is_return_place(station)
+        may_be_end |= not (names.is_station(name) or names.is_station(station))
+        both = (left >= 0) & (reached >= 0)
+        # A column of other things, such as stations' numbers, shares few values with this one.
+        is_alike = both.any() and np.isin(reached[both], left).mean() > 0.5
+        if name != station and may_be_end and is_alike:
+            found.append((float((both & (left != reached)).mean()), name))
+    return min(found, default=None)
+
+
+def _refuse_one_way(station: str | None, labels: Labels, account: Account) -> None:
+    """Refuse a log whose cars do not come back to the station that they left."""
+    share, column = (station and _one_way(station, labels)) or (0.0, "")
+    if share > _MOST_ONE_WAY:
+        raise CarShareError(
+            f"{share:.0%} of hires end at another station, by the column {column!r}, but --station "
+            "needs every car to return to its own; for one-way trips leave the flag out, and pass "
+            "--cars with the whole fleet"
+        )
+    if share:
+        account.note(
+            "one-way",
+            f"By the column {column!r}, {share:.1%} of hires ended at another station. They were "
+            "fitted as if the car had returned to its own.",
+            stake=share,
+        )
