@@ -1,7 +1,7 @@
 """What the scenarios of all worlds share: their checks, their prices and their clock."""
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Annotated, Any, ClassVar
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal
 
 import numpy as np
 from pydantic import (
@@ -68,6 +68,8 @@ def _checked_service(share: float) -> float:
 
 
 Service = Annotated[Number, AfterValidator(_checked_service)]
+# What a fit did not know. No env or solver reads these, but the commands that advise repeat them.
+Caveat = Literal["assumed_response", "no_running_cost", "doubted"]
 Rates = Annotated[float | tuple[float, ...], BeforeValidator(_checked_rates)]
 AnyResponse = Annotated[Response, Field(discriminator="kind"), BeforeValidator(_response_keys)]
 
@@ -86,6 +88,7 @@ class BaseScenario(Frozen):
     part_keys: ClassVar[dict[str, list[str]]] = {}
 
     min_service: Service | None = None
+    caveats: tuple[Caveat, ...] = ()
 
     if TYPE_CHECKING:  # pydantic would take these for keys, and some worlds work them out
 
@@ -107,11 +110,13 @@ class BaseScenario(Frozen):
         return self
 
     @model_serializer(mode="wrap")
-    def _without_unmade_promise(self, serialise: SerializerFunctionWrapHandler) -> Json:
-        """Stored runs are matched by their scenarios' keys, and older ones lack this key."""
+    def _without_unused_keys(self, serialise: SerializerFunctionWrapHandler) -> Json:
+        """Stored runs are matched by their scenarios' keys, and older ones lack these."""
         keys: Json = serialise(self)
         if self.min_service is None:
             keys.pop("min_service", None)
+        if not self.caveats:
+            keys.pop("caveats", None)
         return keys
 
     @property

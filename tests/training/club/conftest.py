@@ -5,11 +5,13 @@ import datetime
 import functools
 import heapq
 import random
+import shlex
 
 import pytest
 
 from carshare_env import CarShareError
 from carshare_env.trips import fit_trips
+from carshare_training.cli import main
 
 MONDAY = datetime.datetime(2025, 1, 6)
 
@@ -103,3 +105,73 @@ def refused(fit):
             assert word in str(caught.value)
 
     return check
+
+
+def simulate_bookings(
+    seed, stations=(1, 2, 1, 3), days=150, *, a_day=1.3, night_rate=1.0, cap_hours=24,
+    tariffs=(2.5,), spread=0.6, on_offer=lambda station, car, day: True, staff=0.0,
+):  # fmt: skip
+    """A row for each hire of a club with stations, by field, and the requests that found no car.
+
+    `stations` has the cars of each, and `a_day` the requests for each car. A share of bookings are
+    the `staff`'s own, and free. A distance grows with the hours, by a factor with this `spread`.
+    """
+    draw, rows, lost = random.Random(seed), [], [0] * len(stations)
+    for station, cars in enumerate(stations):
+        back = [0.0] * cars
+        requests = sorted(
+            24 * draw.randrange(days) + draw.triangular(5, 23, 10)
+            for _ in range(round(a_day * cars * days))
+        )
+        for start in requests:
+            hours = round(0.5 + draw.lognormvariate(1, 0.9), 1)
+            member, is_staff = draw.randrange(25) + 20 * station, draw.random() < staff
+            km = 1 + int(8 * hours**0.8 * draw.lognormvariate(0, spread))
+            offered = [car for car in range(cars) if on_offer(station, car, start // 24)]
+            if not (free := [car for car in offered if back[car] <= start]):
+                lost[station] += bool(offered) and not is_staff
+                continue
+            back[car := draw.choice(free)] = start + hours
+            tenths = [(start + n / 10) % 24 for n in range(round(10 * hours))]
+            by_day = sum(hour >= 7 for hour in tenths) / 10
+            rate = tariffs[member % len(tariffs)] * (not is_staff)
+            day, night = rate * by_day, rate * night_rate * (hours - by_day)
+            capped = min(1, cap_hours * (hours // 24 + 1) / hours)
+            rows.append({
+                "start": _moment(start), "end": _moment(start + hours), "station": station,
+                "car": f"HB-{station}{car}7", "member": 1000 + member, "km": km,
+                "day": round(day * capped, 2), "night": round(night * capped, 2),
+                "distance": round((0.25 * min(km, 100) + 0.2 * max(km - 100, 0)) * (not is_staff), 2),
+                "fee": 1.5 * (not is_staff), "kind": "service" if is_staff else "hire",
+            })  # fmt: skip
+            rows[-1]["time"] = round(rows[-1]["day"] + rows[-1]["night"], 2)
+    return sorted(rows, key=lambda row: row["start"]), lost
+
+
+@pytest.fixture(scope="session")
+def bookings():
+    return simulate_bookings
+
+
+@pytest.fixture
+def write_fields(write):
+    """Write these fields of `bookings`, under their own names."""
+
+    def write_fields(rows, fields, name="trips.csv"):
+        return write(fields, [[row[key] for key in fields.split(",")] for row in rows], name)
+
+    return write_fields
+
+
+@pytest.fixture
+def command(capsys, monkeypatch, tmp_path):
+    """Run a line as a shell would. Gives what it printed on one line, or its refusal."""
+    monkeypatch.chdir(tmp_path)
+
+    def command(line, status=0):
+        ended = main(shlex.split(line.removeprefix("carshare ")))
+        out, err = capsys.readouterr()
+        assert ended == status, err
+        return err.strip() if status else " ".join(out.split())
+
+    return command

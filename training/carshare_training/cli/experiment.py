@@ -72,12 +72,13 @@ def experiment(
     from carshare_env.support.errors import known_name, require_extra
     from carshare_env.support.files import write_csv
     from carshare_training.club.formats.options import PRICE_RULES, midnight
-    from carshare_training.club.scenario_file import flags_of_fit, printable
-    from carshare_training.reports.terminal import print_json
+    from carshare_training.club.scenario_file import flags_of_fit
+    from carshare_training.reports.terminal import print_json, printable
 
     require_extra("polars", "logs")
     from carshare_training.club.advice.experiment import plan_experiment
-    from carshare_training.club.reports.fit_report import say
+    from carshare_training.club.reports.caveats import print_caveats
+    from carshare_training.reports.terminal import say
 
     priced_by = known_name("--priced-by", priced_by, PRICE_RULES)
     first = datetime.date(1970, 1, 1) + datetime.timedelta(seconds=midnight("--start", start))
@@ -110,17 +111,20 @@ def experiment(
     low, high = outlook.prices
     today = club.current_price
     moment = "at its start" if priced_by == "hire" else "when it is booked"
+    print_caveats(club.caveats, but="assumed_response")
+    say(_verdict(outlook, weeks), "Verdict:   ")
     say(
         f"{weeks} weeks from {first}, in {len(blocks)} blocks at {low:g} or {high:g} an hour, "
         f"against {today:g} today. Move every time rate and cap alike, by {low / today - 1:+.0%} "
         f"or {high / today - 1:+.0%}. A hire keeps the rate that holds {moment}.",
         "Plan:      ",
     )
-    for label, text in _sentences(outlook, weeks, variation).items():
+    for label, text in _sentences(outlook, variation).items():
         say(text, f"{label + ':':<11}")
     print()
     if not out:
-        say("To keep the plan, pass --out plan.csv.")
+        if outlook.worthwhile:
+            say("To keep the plan, pass --out plan.csv.")
         return
     unknown = "" if told else ", adding any flags that the first fit needed to read it"
     say(f"Wrote {out}. Afterwards, export the log as {_NEW_LOG} and run this{unknown}:")
@@ -158,17 +162,28 @@ def _moves_sentence(outlook: "Outlook") -> str:
     )
 
 
-def _sentences(outlook: "Outlook", weeks: int, variation: float) -> dict[str, str]:
+def _verdict(outlook: "Outlook", weeks: int) -> str:
+    from carshare_training.club.advice.experiment import PAYBACK_YEARS
+
+    if outlook.too_small:
+        return (
+            f"Do not run this plan. The club is too small to measure its response in {weeks} "
+            f"weeks. It needs about {outlook.weeks_needed:,} weeks, or a wider --spread."
+        )
+    if not outlook.worthwhile:
+        return (
+            f"Do not run this plan. It costs more than it would earn back in {PAYBACK_YEARS} "
+            "years. Fewer --weeks or a narrower --spread cost less."
+        )
+    verdict = "The plan is long enough to measure the response."
+    if outlook.worth_per_year < outlook.cost:
+        verdict += " It will probably take more than a year to pay for itself."
+    return verdict
+
+
+def _sentences(outlook: "Outlook", variation: float) -> dict[str, str]:
     guess, error, (least, most) = outlook.elasticity, outlook.standard_error, outlook.cost_range
     days = f"vary by {variation:.0%}" if variation else "differ only by chance (see --variation)"
-    verdict = "The plan is long enough to measure the response."
-    if outlook.too_small:
-        verdict = (
-            f"The club is too small to measure its response in {weeks} weeks. It needs about "
-            f"{outlook.weeks_needed:,} weeks, or a wider --spread."
-        )
-    elif outlook.worth_per_year < outlook.cost:
-        verdict += " It will probably take more than a year to pay for itself."
     return {
         "Precision": f"about {outlook.hires:,.0f} hires, which give the elasticity a standard "
         f"error of {error:.2f} (95% interval about ±{1.96 * error:.2f}), if it is near {guess:.2f} "
@@ -179,5 +194,4 @@ def _sentences(outlook: "Outlook", weeks: int, variation: float) -> dict[str, st
         f"{guess * 2:.2f}.",
         "Worth": f"about {outlook.worth_per_year:,.0f} a year, on average over those elasticities, "
         "from a better flat price than could be chosen without it.",
-        "Verdict": verdict,
     }

@@ -1,17 +1,15 @@
 """`carshare fit`: from trip logs to a scenario file."""
 
 import glob
+from collections.abc import Callable
+from contextlib import nullcontext
+from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
 
-from carshare_training.cli.options import AsJson, Overwrite, Seed
-
-if TYPE_CHECKING:
-    from carshare_training.club.advice.fit_advice import Advice
-    from carshare_training.club.advice.review import Review
-    from carshare_training.club.result import TripFit
+from carshare_training.cli.options import AsJson, Overwrite, Seed, check_output
 
 _MODEL, _COLUMNS, _ROWS, _FORMS = "The model", "Columns", "Rows", "How the file is written"
 _CHARGES = "What hires paid"
@@ -65,6 +63,9 @@ def fit(
     plot: Annotated[
         Path | None, typer.Option(help="Picture to write. By default a .png beside --out.")
     ] = None,
+    report: Annotated[
+        Path | None, typer.Option(help="Page to write for the club's board, such as board.html.")
+    ] = None,
     elasticity: Annotated[
         float | None,
         _flag(
@@ -98,7 +99,7 @@ def fit(
         _flag(_MODEL, "hire|booking", "With --prices, the day whose price a hire pays."),
     ] = None,
     time_charge: Annotated[
-        str | None, _flag(_CHARGES, "COLUMN", "What each hire paid for its time.")
+        str | None, _flag(_CHARGES, "COLUMN", "What each hire paid for its time. A sum: Day+Night.")
     ] = None,
     other_charge: Annotated[
         list[str] | None,
@@ -171,60 +172,70 @@ def fit(
             help="Check a tariff under several responses. Default: unless the fleet is large.",
         ),
     ] = None,
+    verbose: Annotated[bool, typer.Option("--verbose", help="Show the small notes too.")] = False,
     seed: Seed = 0,
     overwrite: Overwrite = False,
     as_json: AsJson = False,
 ) -> None:
     """Fit a scenario to a log of trips."""
     from carshare_env.support.file_sets import write_together
-    from carshare_env.support.files import shell_word
+    from carshare_env.support.files import shell_word, write_text
     from carshare_training.club.drawing import check_picture_path
     from carshare_training.club.fitting import fit_trips
     from carshare_training.club.options import CommandToPasteError
-    from carshare_training.club.scenario_file import check_scenario_path
+    from carshare_training.reports.terminal import print_json, progress_bar
 
-    out, plot = out and out.expanduser(), plot and plot.expanduser()
-    if out:
-        check_scenario_path(out, overwrite)
-        plot = plot or out.with_suffix(".png")
-    if plot:
-        check_picture_path(plot, overwrite)
+    asked = {"out": out, "plot": plot, "report": report}
+    paths = _checked_paths(asked, overwrite)
     try:
         fitted = fit_trips(_expanded(files), **_keywords(context.params))
     except CommandToPasteError as error:  # which knows nothing of the files to write
-        kept = f" --out {shell_word(out)}" + " --overwrite" * overwrite if out else ""
-        raise CommandToPasteError(f"{error}{kept}") from None
+        kept = [f"--{flag} {shell_word(paths[flag])}" for flag in asked if asked[flag]]
+        if kept and overwrite:
+            kept.append("--overwrite")
+        raise CommandToPasteError(" ".join([str(error), *kept])) from None
     # These need the `logs` extra, which `fit_trips` has looked for by now.
     from carshare_training.club.advice.revenue_curve import draw_curve
-    from carshare_training.club.reports import advice_report, fit_report
+    from carshare_training.club.advice.review import review_fit
+    from carshare_training.club.reports.board_page import board_page
+    from carshare_training.club.reports.fit_report import print_fit
 
-    review, skipped = _review(fitted, advice, seed)
-    fitted, curve_plot = review.fit, None
-    if plot and review.curve and fitted.willingness.measured:
-        curve_plot = plot.with_stem(f"{plot.stem}-revenue")
-        check_picture_path(curve_plot, overwrite)
-    writers = ((out, fitted.save), (plot, fitted.draw))
-    write_together({path: write for path, write in writers if path})
-    if review.curve and curve_plot:
-        draw_curve(fitted, review.curve, curve_plot)
-    if not as_json:
-        fit_report.print_fit(review)
-    checked = None
-    if advice is not False and not skipped:
-        checked, skipped = _check_tariffs(fitted, seed)
-    paths = {"out": out, "plot": plot, "revenue_plot": curve_plot}
+    with nullcontext(lambda *_: None) if advice is False else progress_bar("Checking") as progress:
+        review = review_fit(fitted, advice, seed, progress)
+    writers: dict[str, Callable[[Path], None]] = {
+        "out": review.fit.save,
+        "plot": review.fit.draw,
+        "report": lambda path: write_text(path, board_page(review, seed)),
+    }
+    if "plot" in paths and review.curve and fitted.willingness.measured:
+        paths["revenue_plot"] = paths["plot"].with_stem(f"{paths['plot'].stem}-revenue")
+        check_picture_path(paths["revenue_plot"], overwrite)
+        writers["revenue_plot"] = partial(draw_curve, fitted, review.curve)
+    write_together({path: writers[key] for key, path in paths.items()})
     if as_json:
-        _print_json(review, checked, skipped, paths)
-        return
-    is_listed = advice is not False and advice_report.print_advice(review, checked)
-    print()
-    if skipped and not (fitted.doubts or review.curve):
-        fit_report.say(f"No tariff was checked: {skipped}.")
-    if written := [str(path) for path in paths.values() if path]:
-        first = ", ".join(written[:-1])
-        fit_report.say(f"Wrote {first}{' and ' * bool(first)}{written[-1]}.")
-    if following := _next_step(fitted, out, is_listed, seed):
-        fit_report.say(following)
+        written = dict.fromkeys([*asked, "revenue_plot"]) | {k: str(v) for k, v in paths.items()}
+        print_json(review.to_dict() | written)
+    else:
+        print_fit(review, paths, verbose, seed)
+
+
+def _checked_paths(asked: dict[str, Path | None], overwrite: bool) -> dict[str, Path]:
+    """The files to write, by flag. A mistake in them need not wait for a long log."""
+    from carshare_env import CarShareError
+    from carshare_training.club.drawing import check_picture_path
+    from carshare_training.club.scenario_file import check_scenario_path
+
+    paths = {flag: path.expanduser() for flag, path in asked.items() if path}
+    if "out" in paths:
+        check_scenario_path(paths["out"], overwrite)
+        paths.setdefault("plot", paths["out"].with_suffix(".png"))
+    if "plot" in paths:
+        check_picture_path(paths["plot"], overwrite)
+    if "report" in paths:
+        if paths["report"].suffix.lower() not in (".html", ".htm"):
+            raise CarShareError(f"{paths['report']}: a page's name must end in .html")
+        check_output(paths["report"], overwrite)
+    return paths
 
 
 def _keywords(params: dict[str, Any]) -> dict[str, Any]:
@@ -238,67 +249,3 @@ def _keywords(params: dict[str, Any]) -> dict[str, Any]:
     if keywords.get("station") is None:
         keywords["cars"] = _fleet(params["cars"])
     return keywords | {"reprice_minutes": params["reprice_minutes"] or None}
-
-
-def _review(fitted: "TripFit", advice: bool | None, seed: int) -> tuple["Review", str | None]:
-    """The fit as checked against the club's accounts, and any reason to advise no tariff."""
-    from carshare_env import CarShareError
-    from carshare_training.club.advice.fit_advice import is_quick
-    from carshare_training.club.advice.review import check_response, check_revenue
-
-    review = check_revenue(fitted, seed)
-    if advice is False:
-        return review, None
-    if advice is None and not is_quick(fitted.scenario):
-        return review, "the fleet is large, so that takes a while; pass --advice"
-    try:
-        review = check_response(review, seed)
-    except CarShareError as error:  # too large for a solver, but the fit stands
-        return review, str(error)
-    return review, " ".join(review.fit.doubts) or None
-
-
-def _check_tariffs(fitted: "TripFit", seed: int) -> tuple["Advice | None", str | None]:
-    """The price list and the optimal tariff, or why there are none."""
-    from carshare_env import CarShareError
-    from carshare_training.club.advice.fit_advice import advise
-    from carshare_training.reports.terminal import progress_bar
-
-    if fitted.scenario.world == "bookings":
-        return None, None
-    try:
-        with progress_bar("Checking tariffs") as progress:
-            return advise(fitted, seed, progress), None
-    except CarShareError as error:
-        return None, str(error)
-
-
-def _print_json(
-    review: "Review", checked: "Advice | None", skipped: str | None, paths: dict[str, Path | None]
-) -> None:
-    from carshare_training.reports.terminal import print_json
-
-    report = review.fit.to_dict()
-    if accounts := review.fit.accounts:
-        report["revenue_per_year"] = {"log": accounts.revenue, "model": review.model_revenue}
-    if report["comparison"]:
-        report["comparison"] = report["comparison"] | {"model": review.model_difference}
-    report |= {"advice": checked and checked.to_dict(), "advice_skipped": skipped}
-    report["revenue_curve"] = review.curve and vars(review.curve)
-    print_json(report | {key: path and str(path) for key, path in paths.items()})
-
-
-def _next_step(fitted: "TripFit", out: Path | None, is_listed: bool, seed: int) -> str | None:
-    from carshare_env.support.files import shell_word
-
-    will = fitted.willingness
-    if out is None:
-        return "To keep the scenario, pass --out club.toml."
-    if is_listed:
-        words = f"carshare solve {shell_word(out)} --price-list 3" + f" --seed {seed}" * bool(seed)
-        if will.measured:
-            words += " --set min_price={:g} --set max_price={:g}".format(*will.prices_tried)
-        return f"For the price list: {words}"
-    if will.measured or fitted.doubts:
-        return None
-    return f"To measure the response: carshare experiment {shell_word(out)} --start DATE"

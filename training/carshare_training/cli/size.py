@@ -21,7 +21,7 @@ from carshare_training.cli.solve import (
     MinAvailability,
     solver_options,
 )
-from carshare_training.reports.amounts import money
+from carshare_training.reports.amounts import A_YEAR, PER_HOUR, Span
 from carshare_training.reports.terminal import print_json, print_table, progress_bar
 
 if TYPE_CHECKING:
@@ -40,8 +40,13 @@ def size(
         typer.Option(metavar="LIST", help="Fleet sizes to show, such as 10,20,30 or 8-16."),
     ] = None,
     method: Annotated[
-        str, typer.Option(metavar="NAME", help=f"How each fleet is priced. {METHOD_HELP}")
-    ] = "single",
+        str | None,
+        typer.Option(
+            metavar="NAME",
+            help=f"How each fleet is priced. {METHOD_HELP} By default at the scenario's "
+            "current_price, or else single.",
+        ),
+    ] = None,
     bands: Bands = None,
     min_availability: MinAvailability = None,
     settings: Settings = None,
@@ -58,37 +63,53 @@ def size(
     from carshare_baselines import size_fleet
     from carshare_baselines.worlds import ALL_BASELINES
     from carshare_env.support.errors import known_name
+    from carshare_training.club.advice.car_worth import at_todays_price
+    from carshare_training.club.reports.caveats import print_caveats
     from carshare_training.club.reports.pool_report import draw_pools, print_pools
 
-    method = known_name("baseline", method, ALL_BASELINES)
     task = task_from(scenario, settings)
+    club = task.scenario
+    # A promise or a number of bands asks for other prices than today's.
+    is_today = club.current_price is not None and all(
+        each is None for each in (method, bands, min_availability, club.min_service)
+    )
+    method = known_name("baseline", "single" if method is None else method, ALL_BASELINES)
     wanted = None if sizes is None else _read_sizes(sizes)
     check_pictures(overwrite, plot)
     with progress_bar("Solving") as progress:
         sizing = size_fleet(
-            task.scenario,
+            at_todays_price(club) if is_today else club,
             wanted,
             cost=cost,
             baseline=method,
             progress=progress,
-            price_levels=task.price_levels,
+            price_levels=None if is_today else task.price_levels,
             **solver_options(seed, bands, min_availability),
         )
-    measure = "availability" if task.scenario.min_service is None else "service"
+    measure = "availability" if club.min_service is None else "service"
+    span = A_YEAR if is_today else PER_HOUR
     if plot is not None and sizing.pools:
-        draw_pools(sizing, cost, plot)
+        draw_pools(sizing, cost, span, plot)
     elif plot is not None:
-        _draw(sizing, cost, measure, plot)
+        _draw(sizing, cost, measure, span, plot)
     if as_json:
-        settled = {"scenario": task.scenario.to_dict(), "baseline": method, "cost": cost}
-        print_json({**settled, **asdict(sizing)})
+        settled = {"scenario": club.to_dict(), "baseline": method, "cost": cost}
+        print_json({**settled, "price": club.current_price if is_today else None, **asdict(sizing)})
         return
-    if sizing.pools:
-        prices = "the best single price" if method == "single" else f"the best prices ({method})"
-        print_pools(f"{scenario}: money per hour, at {prices}", sizing, cost)
+    print_caveats(club.caveats, but="assumed_response" if is_today else "")
+    if is_today:
+        prices = f"at today's price of {club.current_price:g}"
+    elif sizing.pools:
+        prices = (
+            "at the best single price" if method == "single" else f"at the best prices ({method})"
+        )
     else:
-        title = f"{scenario}: money per hour, each fleet at its own best prices ({method})"
-        _print(title, sizing, cost, measure)
+        prices = f"each fleet at its own best prices ({method})"
+    title = f"{scenario}: money {span.name}, {prices}"
+    if sizing.pools:
+        print_pools(title, sizing, cost, span)
+    else:
+        _print(title, sizing, cost, measure, span)
     if plot is not None:
         print(f"Wrote {plot}")
 
@@ -108,16 +129,20 @@ def _read_sizes(text: str) -> list[int]:
     return sizes
 
 
-def _print(title: str, sizing: "Sizing", cost: float | None, measure: str) -> None:
+def _print(title: str, sizing: "Sizing", cost: float | None, measure: str, span: Span) -> None:
     typical = sizing.sizes[-1].revenue_per_hour
     header = ["cars", "revenue", measure, "next car adds"]
     rows = [
         [
             f"{fleet.cars:,}" + " (best)" * (fleet.cars == sizing.best_cars),
-            money(fleet.revenue_per_hour, typical),
+            span.money(fleet.revenue_per_hour, typical),
             f"{getattr(fleet, measure):.1%}",
-            money(fleet.next_car_worth, typical),
-            *([] if fleet.profit_per_hour is None else [money(fleet.profit_per_hour, typical)]),
+            span.money(fleet.next_car_worth, typical),
+            *(
+                []
+                if fleet.profit_per_hour is None
+                else [span.money(fleet.profit_per_hour, typical)]
+            ),
         ]
         for fleet in sizing.sizes
     ]
@@ -130,19 +155,22 @@ def _print(title: str, sizing: "Sizing", cost: float | None, measure: str) -> No
     if cost is None:
         print("--cost AMOUNT finds the best size for a cost per car-hour.")
     elif sizing.best_cars:
-        print(f"At {cost:g} per car-hour, the best size is {sizing.best_cars:,}.")
+        print(f"At {span.cost(cost)}, the best size is {sizing.best_cars:,}.")
     else:
-        print(f"At {cost:g} per car-hour, no size of fleet makes a profit.")
+        print(f"At {span.cost(cost)}, no size of fleet makes a profit.")
 
 
-def _draw(sizing: "Sizing", cost: float | None, measure: str, path: Path) -> None:
+def _draw(sizing: "Sizing", cost: float | None, measure: str, span: Span, path: Path) -> None:
     from matplotlib.figure import Figure
     from matplotlib.ticker import MaxNLocator, PercentFormatter
 
     from carshare_env.support.files import atomic_path
 
     def curve(field: str) -> tuple[list[int], list[float]]:
-        return [row.cars for row in sizing.sizes], [getattr(row, field) for row in sizing.sizes]
+        hours = 1 if field == measure else span.hours
+        return [row.cars for row in sizing.sizes], [
+            hours * getattr(row, field) for row in sizing.sizes
+        ]
 
     figure = Figure(figsize=(10, 3.2), layout="constrained")
     earned, worth, free = panels = figure.subplots(1, 3, sharex=True)
@@ -152,8 +180,8 @@ def _draw(sizing: "Sizing", cost: float | None, measure: str, path: Path) -> Non
     free.yaxis.set_major_formatter(PercentFormatter(1))
     if cost is not None:
         earned.plot(*curve("profit_per_hour"), ".-", label="profit")
-        worth.axhline(cost, color="C1", label="a car costs")
-    for axes, label in zip(panels, ("per hour", "per hour", measure), strict=True):
+        worth.axhline(cost * span.hours, color="C1", label="a car costs")
+    for axes, label in zip(panels, (span.name, span.name, measure), strict=True):
         axes.set(xlabel="cars", ylabel=label)
         axes.xaxis.set_major_locator(MaxNLocator(6, integer=True))
         if sizing.best_cars:

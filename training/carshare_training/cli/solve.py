@@ -84,6 +84,7 @@ def solve(
     from carshare_env import CarShareError
     from carshare_env.support.files import write_csv
     from carshare_training.club.advice.comparison import PRICE_LIST, compare
+    from carshare_training.club.reports.caveats import print_caveats
     from carshare_training.club.reports.moves_report import print_moves, worth_of_moves
     from carshare_training.club.reports.price_list_text import PriceListText
     from carshare_training.club.reports.segment_text import SegmentText
@@ -121,6 +122,7 @@ def solve(
         extras = {"moving": moves, "frontier": fronts and fronts.to_dict()}
         print_json(_content(task, found) | {key: each for key, each in extras.items() if each})
         return
+    print_caveats(task.scenario.caveats)
     _print_figures(scenario, task, found)
     if moves:
         print_moves(moves)
@@ -234,7 +236,7 @@ def _print_promise(scenario: "BaseScenario", found: "Comparison") -> None:
 
 def _print_tariff(task: "Task", found: "Comparison", text: Any, advised: bool) -> None:
     scenario, grid = task.scenario, text.grid()
-    title = "Advised tariff" if advised else "Tariff"
+    title = "Advised tariff" if advised and not scenario.caveats else "Tariff"
     print()
     if found.keep_today:
         print(f"Advice: keep today's price of {scenario.current_price:g}.")
@@ -289,3 +291,5 @@ def _print_gain(scenario: "BaseScenario", found: "Comparison") -> None:
         if gain["interval"]:
             low, high = (money(end, base, "+") for end in gain["interval"])
             print(f"95% interval {low} to {high}, by simulation.")
+        if "assumed_response" in scenario.caveats:
+            print("That holds only if the assumed response is the true one.")

@@ -9,7 +9,7 @@ import numpy as np
 from carshare_env.support.errors import CarShareError
 from carshare_env.support.files import atomic_path, refuse_existing
 from carshare_training.club.findings import Findings
-from carshare_training.club.scenario_file import printable
+from carshare_training.reports.terminal import printable
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -97,10 +97,9 @@ def _draw_demand(axes: "Axes", fit: Findings) -> None:
 
 def _draw_sold_out(axes: "Axes", fit: Findings) -> None:
     axes.stairs(100 * fit.demand.sold_out, _time_axis(axes, fit), fill=True, color=_OBSERVED)
-    pooled = f"Time with every car out ({fit.sold_out:.0%} in all)"
-    title = "Requests that find their station empty" if fit.stations else pooled
-    title = "Requests that are refused" if fit.scenario.world == "bookings" else title
-    axes.set(title=title, ylabel="%", ylim=(0, 100))
+    axes.set(
+        title=f"Requests that find no car ({fit.no_car:.0%} in all)", ylabel="%", ylim=(0, 100)
+    )
 
 
 def _draw_lengths(axes: "Axes", fit: Findings, by_hours: bool) -> None:

@@ -3,8 +3,10 @@
 from dataclasses import MISSING, dataclass, field, fields
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 if TYPE_CHECKING:  # these need the `logs` extra
-    from carshare_training.club.estimating.accounts import Accounts, Comparison
+    from carshare_training.club.estimating.accounts import Accounts, Comparison, Takings
     from carshare_training.club.estimating.demand import Demand
     from carshare_training.club.estimating.lengths import Lengths
     from carshare_training.club.estimating.stations import Station
@@ -36,6 +38,10 @@ class Findings:
     comparison: "Comparison | None" = None
     doubts: list[str] = field(default_factory=list)
     flags: list[tuple[str, ...]] = field(default_factory=list)
+    stakes: dict[str, float] = field(default_factory=dict)
+    takings: "Takings" = field(default_factory=dict)
+    days_by_cars: dict[str, list[float]] = field(default_factory=dict)
+    variation: float = 0.0
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         # An older pickle lacks the fields that were added since.
@@ -43,6 +49,11 @@ class Findings:
             if each.default_factory is not MISSING:
                 state.setdefault(each.name, each.default_factory())
         vars(self).update(state)
+
+    @property
+    def no_car(self) -> float:
+        """The share of requests that find no car."""
+        return float(np.average(self.demand.sold_out, weights=self.demand.requests))
 
     @property
     def accepting(self) -> float:

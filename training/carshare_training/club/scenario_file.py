@@ -12,6 +12,7 @@ from carshare_env.scenarios.base import FORMAT_VERSION
 from carshare_env.support.errors import CarShareError
 from carshare_env.support.files import refuse_existing
 from carshare_training.club.findings import Findings
+from carshare_training.reports.terminal import printable
 
 if TYPE_CHECKING:  # this needs the `logs` extra
     from carshare_training.club.estimating.demand import Demand
@@ -28,11 +29,6 @@ def check_scenario_path(path: Path, overwrite: bool) -> None:
     refuse_existing(path, overwrite)
 
 
-def printable(text: str) -> str:
-    """Text from a user's file, with line breaks and control codes spelled out."""
-    return "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in text)
-
-
 def scenario_toml(fit: Findings) -> str:
     """The fitted scenario as TOML, with comments that say where each figure came from."""
     names = ", ".join(PurePath(file["file"]).name for file in fit.files)
@@ -47,6 +43,7 @@ def scenario_toml(fit: Findings) -> str:
         *(_FLAG + json.dumps(flag) for flag in fit.flags),
         "",
         f"format_version = {FORMAT_VERSION}",
+        f"caveats = {json.dumps(fit.scenario.caveats)}  # which `solve` and `size` repeat",
         *_LINES[fit.scenario.world](fit),
     ]
     return "\n".join([*lines, ""])

@@ -4,7 +4,12 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from carshare_training.club.estimating import scenarios, variation
-from carshare_training.club.estimating.accounts import compare_prices, draw_up_accounts, fees_of
+from carshare_training.club.estimating.accounts import (
+    compare_prices,
+    draw_up_accounts,
+    fees_of,
+    takings_of,
+)
 from carshare_training.club.estimating.kinds import kind_of_fit
 from carshare_training.club.estimating.pricing import settle_pricing
 from carshare_training.club.estimating.willingness import Hires, settle_willingness, stated_response
@@ -13,7 +18,7 @@ from carshare_training.club.options import FitOptions
 from carshare_training.club.reading.account import Account
 from carshare_training.club.reading.cleaning import clean
 from carshare_training.club.reading.log import read_log
-from carshare_training.club.result import TripFit
+from carshare_training.club.result import TripFit, ranked
 
 
 def fit_log(paths: Sequence[Path], options: FitOptions) -> TripFit:
@@ -39,11 +44,18 @@ def fit_log(paths: Sequence[Path], options: FitOptions) -> TripFit:
 
     keys = scenarios.shared_keys(options, will, accounts.fee_per_hire)
     fitted = kind.fit(will, pricing.paid, keys)
-    variation.compare_days(fitted.days, kind.cycle, account)
+    days_vary = variation.compare_days(fitted.days, kind.cycle, account)
     variation.point_out_seasons(fitted.days, kind.used, account)
     account.note_missing_ends(len(kind.used.start))
+    caveats = {
+        "assumed_response": not will.measured,
+        "no_running_cost": "distance" in account.guesses,
+        "doubted": account.doubts,
+    }
     return TripFit(
-        scenario=fitted.scenario,
+        scenario=fitted.scenario.model_copy(
+            update={"caveats": tuple(filter(caveats.get, caveats))}
+        ),
         files=log.files,
         rows_read=account.rows_read,
         rows_used=len(kind.used.start),
@@ -56,7 +68,7 @@ def fit_log(paths: Sequence[Path], options: FitOptions) -> TripFit:
         demand=fitted.demand,
         lengths=fitted.lengths,
         willingness=will,
-        notes=list(account.notes.values()),
+        notes=ranked(account.stakes),
         stations=fitted.stations,
         stations_left_out=fitted.stations_left_out,
         accounts=accounts if options.time_charge else None,
@@ -64,6 +76,10 @@ def fit_log(paths: Sequence[Path], options: FitOptions) -> TripFit:
         comparison=comparison,
         doubts=account.doubts,
         flags=options.flags(),
+        stakes=account.stakes,
+        takings=takings_of(cleaned, pricing, options),
+        days_by_cars={name: (time / DAY).tolist() for name, time in kind.time_by_cars.items()},
+        variation=days_vary,
     )
 
 

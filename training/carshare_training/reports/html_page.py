@@ -21,16 +21,18 @@ td { white-space: nowrap; }
 th:first-child, td:first-child { text-align: left; }
 thead th { border-bottom: 2px solid #888; vertical-align: bottom; }
 tbody tr:nth-child(even) { background: #f3f3f3; }
+.bar { width: 14%; }
+.bar div { height: 0.7em; background: #0b62a4; }
 """
 
 
-def page(title: str, parts: Iterable[str]) -> str:
-    """The whole page, from parts that are already HTML."""
+def page(title: str, parts: Iterable[str], style: str = "") -> str:
+    """The whole page, from parts that are already HTML, and any further CSS."""
     body = "\n".join(parts)
     return (
         '<!doctype html>\n<html lang="en"><head><meta charset="utf-8">'
         '<meta name="viewport" content="width=device-width, initial-scale=1">'
-        f"<title>{escape(title)}</title><style>{_STYLE}</style></head>\n"
+        f"<title>{escape(title)}</title><style>{_STYLE}{style}</style></head>\n"
         f"<body>\n{heading(title, 1)}\n{body}\n</body></html>\n"
     )
 
@@ -45,13 +47,15 @@ def paragraph(text: str) -> str:
     return f"<p>{escape(text)}</p>"
 
 
-def table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
-    """A table whose cells are escaped."""
+def table(header: Sequence[str], rows: Iterable[Sequence[str]], bars: Sequence[float] = ()) -> str:
+    """A table whose cells are escaped. The first rows end in `bars`, each from 0 to 1 long."""
 
-    def line(tag: str, cells: Sequence[str]) -> str:
-        return "<tr>" + "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in cells) + "</tr>"
+    def line(tag: str, cells: Sequence[str], length: float = 0.0) -> str:
+        bar = f'<{tag} class="bar"><div style="width: {max(length, 0):.0%}"></div></{tag}>'
+        texts = "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in cells)
+        return f"<tr>{texts}{bar if len(bars) > 1 else ''}</tr>"
 
-    body = "\n".join(line("td", row) for row in rows)
+    body = "\n".join(line("td", row, *bars[n : n + 1]) for n, row in enumerate(rows))
     return (
         f'<div class="scroll"><table><thead>{line("th", header)}</thead>'
         f"<tbody>{body}</tbody></table></div>"

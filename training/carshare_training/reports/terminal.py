@@ -1,6 +1,9 @@
 """Tables for people, JSON for programs, and progress on standard error."""
 
 import json
+import shutil
+import sys
+import textwrap
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
@@ -12,6 +15,22 @@ JSON_FORMAT_VERSION = 1
 def print_json(content: dict[str, Any]) -> None:
     """Print a command's result for programs, with its format version."""
     print(json.dumps({"format_version": JSON_FORMAT_VERSION, **content}, allow_nan=False))
+
+
+def printable(text: str) -> str:
+    """Text from a user's file, with line breaks and control codes spelled out."""
+    return "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in text)
+
+
+def say(text: str, bullet: str = "") -> None:
+    """Print a paragraph that may quote a user's file, on any terminal."""
+    encoding = sys.stdout.encoding or "utf-8"
+    text = printable(text).encode(encoding, "backslashreplace").decode(encoding)
+    width = min(shutil.get_terminal_size((100, 0)).columns, 100)
+    wrapper = textwrap.TextWrapper(
+        width, bullet, " " * len(bullet), break_long_words=False, break_on_hyphens=False
+    )
+    print(wrapper.fill(text))
 
 
 def print_table(title: str, header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:

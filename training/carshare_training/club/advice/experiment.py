@@ -23,6 +23,8 @@ from carshare_training.club.formats.options import DAY
 from carshare_training.club.reading.tariffs import Tariffs
 from carshare_training.reports.amounts import HOURS_A_YEAR
 
+WEEKS, SPREAD = 26, 0.2  # of the usual plan
+PAYBACK_YEARS = 3  # for which a measured response is taken to hold
 _HIRES_IN_A_BLOCK = 6  # a block lasts at least this many mean hires
 _BLOCK_DAYS = (14, 28)
 _LONG_PLAN = 16  # weeks; a shorter one has too few such blocks to tell the price from the season
@@ -57,15 +59,16 @@ class Outlook:
     worth_per_year: float
     days_tried: int
     days_used: int
+    worthwhile: bool
 
 
 def plan_experiment(
     club: BaseScenario,
     start: datetime.date,
-    weeks: int,
-    spread: float,
-    variation: float,
-    seed: int,
+    weeks: int = WEEKS,
+    spread: float = SPREAD,
+    variation: float = 0.0,
+    seed: int = 0,
     block_days: int | None = None,
 ) -> tuple[list[Block], Outlook]:
     """Plan `weeks` at prices `spread` below and above today's.
@@ -168,6 +171,7 @@ def _foresee(
     # A useful interval reaches no further than half the elasticity, or 0.5, to either side.
     shortfall = (1.96 * errors[middle] / (max(guess, 1) / 2)) ** 2
     shortfall = max(shortfall, 1.2 * MIN_HIRES / hires[middle].sum())
+    worth = max(float(gain), 0.0) * HOURS_A_YEAR
     return Outlook(
         prices=(float(prices[0]), float(prices[1])),
         elasticity=guess,
@@ -180,7 +184,8 @@ def _foresee(
         revenue=today * hours,
         cost=float(costs.mean()),
         cost_range=(float(costs.min()), float(costs.max())),
-        worth_per_year=max(float(gain), 0.0) * HOURS_A_YEAR,
+        worth_per_year=worth,
         days_tried=days_tried,
         days_used=days_used,
+        worthwhile=bool(shortfall <= 1 and costs.mean() < PAYBACK_YEARS * worth),
     )

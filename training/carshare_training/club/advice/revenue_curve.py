@@ -65,10 +65,12 @@ def revenue_curve(fit: TripFit, flat: FlatRevenue) -> RevenueCurve:
     # The two errors are independent, so they add up in squares.
     low = gain - np.hypot(by_number.min(axis=0).clip(max=0), by_length.min(axis=0))
     high = gain + np.hypot(by_number.max(axis=0).clip(min=0), by_length.max(axis=0))
-    best, next_price = gain.argmax(), None
+    # What driving costs speaks against a cut, so none is advised until that is known.
+    is_safe = (prices >= marks[0]) | ("no_running_cost" not in club.caveats)
+    best, next_price = np.where(is_safe, gain, -np.inf).argmax(), None
     if will.measured:
         is_tried = (prices >= marks.min()) & (prices <= marks.max())
-        allowed = (is_tried & (low >= -MOST_RISKED)) | (prices == marks[0])
+        allowed = (is_tried & is_safe & (low >= -MOST_RISKED)) | (prices == marks[0])
         peak, best = best, np.where(allowed, gain, -np.inf).argmax()
         if not is_tried[peak] and low[best] > 0:
             next_price = float(prices[best])

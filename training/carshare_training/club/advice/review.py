@@ -1,11 +1,16 @@
-"""Checking a fitted model against the club's own accounts, before any advice is given."""
+"""Checking a fitted model against the club's own accounts, and then working out the advice."""
 
+import datetime
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from carshare_env import CarShareError
+from carshare_env.support.types import Json
+from carshare_training.club.advice.experiment import Outlook, plan_experiment
+from carshare_training.club.advice.fit_advice import Advice, advise, is_quick
 from carshare_training.club.advice.flat_revenue import FlatRevenue, hires_and_hours_today
 from carshare_training.club.advice.revenue_curve import (
     RevenueCurve,
@@ -16,6 +21,7 @@ from carshare_training.club.result import TripFit
 from carshare_training.reports.amounts import HOURS_A_YEAR
 
 _CLOSE = 0.05  # how near the model's revenue should come to the log's
+_FLEET_SIZES = 7  # of those that a station had, the most that are solved
 
 
 @dataclass(frozen=True)
@@ -23,28 +29,102 @@ class Review:
     """A fit, with the notes and doubts that the checks added, and the figures behind them."""
 
     fit: TripFit
-    model_revenue: float | None = None  # in a year at today's price, before running costs
+    # In a year at today's price, before running costs, with the cars that the log had on offer.
+    model_revenue: float | None = None
     model_difference: float | None = None  # of a dear day over a cheap one
     curve: RevenueCurve | None = None
+    advice: Advice | None = None
+    skipped: str | None = None  # why there is no `advice`
+    experiment: Outlook | None = None  # of the usual plan, if the response is not yet measured
+
+    def to_dict(self) -> Json:
+        report = self.fit.to_dict()
+        if accounts := self.fit.accounts:
+            report["revenue_per_year"] = {"log": accounts.revenue, "model": self.model_revenue}
+        if report["comparison"]:
+            report["comparison"] = report["comparison"] | {"model": self.model_difference}
+        return report | {
+            "advice": self.advice and self.advice.to_dict(),
+            "advice_skipped": self.skipped,
+            "revenue_curve": self.curve and vars(self.curve),
+            "experiment": self.experiment and vars(self.experiment),
+        }
+
+
+def review_fit(
+    fit: TripFit, wanted: bool | None, seed: int, progress: Callable[[float, float], None]
+) -> Review:
+    """Check the fit, and advise on prices if that is `wanted`: by default, if it is quick."""
+    review = check_revenue(fit, seed)
+    if wanted is False:
+        return review
+    if wanted is None and not is_quick(fit.scenario):
+        return replace(review, skipped="the fleet is large, so that takes a while; pass --advice")
+    try:
+        review = check_response(review, seed)
+        if review.fit.doubts:
+            return replace(review, skipped=" ".join(review.fit.doubts))
+        if fit.scenario.world != "bookings":
+            review = replace(review, advice=advise(review.fit, seed, progress))
+    except CarShareError as error:  # too large for a solver, but the fit stands
+        return replace(review, skipped=str(error))
+    if not fit.willingness.measured:
+        with suppress(CarShareError):  # no plan suits the club, so none is proposed
+            outlook = plan_experiment(
+                fit.scenario, datetime.date.today(), variation=fit.variation, seed=seed
+            )[1]
+            review = replace(review, experiment=outlook)
+    return review
 
 
 def check_revenue(fit: TripFit, seed: int) -> Review:
     """Set the model's revenue beside that of the log's charges, and explain a gap."""
     if fit.accounts is None:
         return Review(fit)
-    model = None
-    note = "The fleet is too large for the model's revenue to be worked out."
-    with suppress(CarShareError):
-        hires, hours = hires_and_hours_today(fit.scenario, fit.willingness.price, seed)
-        fee = fit.accounts.fee_per_hire + fit.accounts.running_cost_per_hire
-        model = HOURS_A_YEAR * (fit.willingness.price * hours + fee * hires)
-        if abs(gap := model / fit.accounts.revenue - 1) <= _CLOSE:
-            return Review(fit, model)
-        note = (
-            f"The model's revenue is {abs(gap):.0%} {'above' if gap > 0 else 'below'} the log's, "
-            f"so its sums of money are as far off. Likely causes: {'; '.join(_causes(fit, gap))}."
+    try:
+        model = _model_year(
+            fit, fit.accounts.fee_per_hire + fit.accounts.running_cost_per_hire, seed
         )
-    return Review(replace(fit, notes=[note, *fit.notes]), model)
+    except CarShareError:
+        note = "The fleet is too large for the model's revenue to be worked out."
+        return Review(fit.with_note(note, _CLOSE))
+    if abs(gap := model / fit.accounts.revenue - 1) > _CLOSE:
+        fit = fit.with_note(
+            f"The model's revenue is {abs(gap):.0%} {'above' if gap > 0 else 'below'} the log's, "
+            f"so its sums of money are as far off. Likely causes: {'; '.join(_causes(fit, gap))}.",
+            stake=abs(gap),
+        )
+    return Review(fit, model)
+
+
+def _model_year(fit: TripFit, fee: float, seed: int) -> float:
+    """Each station earns only for the days that it was open, and with the cars that it had then."""
+    club, price = fit.scenario, fit.willingness.price
+
+    def earned(station: str, cars: int) -> float:
+        if not cars:
+            return 0.0
+        alone: Json = {"cars": cars}
+        if station:
+            alone = {"pools": {station: cars}, "segments": {station: club.segments[station]}}
+        hires, hours = hires_and_hours_today(club.model_copy(update=alone), price, seed)
+        return price * hours + fee * hires
+
+    total = 0.0
+    for station, days in fit.days_by_cars.items():
+        sizes = np.flatnonzero(days)
+        if len(sizes) > _FLEET_SIZES:
+            shares = np.linspace(0, 1, _FLEET_SIZES)
+            sizes = np.unique(
+                sizes[
+                    np.interp(shares * sum(days), np.cumsum(days)[sizes], range(len(sizes)))
+                    .round()
+                    .astype(int)
+                ]
+            )
+        solved = [earned(station, cars) for cars in sizes.tolist()]
+        total += float(np.dot(days, np.interp(range(len(days)), sizes, solved)))
+    return HOURS_A_YEAR * total / fit.days
 
 
 def check_response(review: Review, seed: int) -> Review:
@@ -64,24 +144,18 @@ def check_response(review: Review, seed: int) -> Review:
                 f"{seen.difference:+,.0f} (95% interval {seen.interval[0]:+,.0f} to "
                 f"{seen.interval[1]:+,.0f}). Go by that plain comparison."
             )
-            return replace(review, fit=replace(fit, notes=[*fit.notes, doubt], doubts=[doubt]))
+            return replace(review, fit=fit.with_note(doubt, stake=1.0, is_doubt=True))
     return replace(review, curve=revenue_curve(fit, flat) if has_curve else None)
 
 
 def _causes(fit: TripFit, gap: float) -> list[str]:
     """What the log shows that would move the model's revenue this way."""
-    is_part_time = any(each.days < 0.95 * fit.days for each in fit.stations)
     is_overfull = fit.most_on_hire > fit.scenario.cars
     is_overfull |= any(each.most_on_hire > each.cars for each in fit.stations)
-    flags = {flag for flag, *_ in fit.flags}
     causes = {
-        "the model's cars are never blocked": gap > 0 and "blocks a car" in fit.left_out,
-        "the model runs each station all year, but some were open for part of the log": (
-            gap > 0 and is_part_time
-        ),
+        "the model's cars are blocked at all hours alike": "blocks a car" in fit.left_out,
         "stations with few hires are left out": gap < 0 and bool(fit.stations_left_out),
         "the log was not all at today's price": fit.willingness.estimate is not None,
-        "the model has the cars of today, and the log may have had others": "--vehicle" in flags,
         "the log has more hires at once than the model has cars": gap < 0 and is_overfull,
         "hires are rounded to whole slots": fit.scenario.world == "bookings",
     }

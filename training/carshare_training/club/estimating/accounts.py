@@ -11,11 +11,13 @@ from carshare_training.club.estimating.pricing import Pricing
 from carshare_training.club.estimating.slopes import fit_slope
 from carshare_training.club.formats.options import DAY, HOUR, YEAR
 from carshare_training.club.formats.stamps import Floats
-from carshare_training.club.options import FitOptions
+from carshare_training.club.options import FitOptions, running_cost_flags
 from carshare_training.club.reading.account import Account, counted
 from carshare_training.club.reading.cleaning import Cleaned
 from carshare_training.club.reading.log import Log
 from carshare_training.club.reading.tariffs import MOVE_DAYS
+
+Takings = dict[str, dict[str, float]]  # by station, or "" for one fleet, and by kind of charge
 
 _MOST_UNCOUNTED = 0.1  # of the revenue that a fit counts
 _LEAST_PASSED_ON = 0.75  # of a change in the price on offer, to the charges
@@ -58,8 +60,7 @@ def draw_up_accounts(
     cleaned: Cleaned, pricing: Pricing, options: FitOptions, account: Account
 ) -> Accounts:
     """Add up the charges of the hires that are used."""
-    log = cleaned.log
-    years = sum(last - first for first, last in cleaned.stretches) / YEAR
+    log, years = cleaned.log, _years(cleaned)
     time, fees, costs = (
         _time_charges(log, pricing),
         fees_of(log, options),
@@ -67,6 +68,14 @@ def draw_up_accounts(
     )
     is_read = log.other_charge is not None or log.distance is not None
     _check_unused_charges(log, float(time.mean()), float((fees + costs).mean()), options, account)
+    if distance := account.guesses.get("distance"):
+        account.note(
+            "running cost",
+            "The log has distances, but the fit was not told what driving costs the club, so every "
+            "hire seems to bring more than it does. Give the cost of one kilometre or mile, or 0, "
+            f"with {running_cost_flags(str(distance))}.",
+            stake=0.3,
+        )
     if log.time_charge is not None:
         _point_out_free_hires(log, options, account)
     return Accounts(
@@ -76,6 +85,23 @@ def draw_up_accounts(
         fee_per_hire=float(f"{fees.mean():.4g}") if is_read else options.fee_per_hire,
         running_cost_per_hire=float(costs.mean()),
     )
+
+
+def takings_of(cleaned: Cleaned, pricing: Pricing, options: FitOptions) -> Takings:
+    """The money of the hires that are used, scaled from the log's days to a year."""
+    log, years = cleaned.log, _years(cleaned)
+    charges = {options.time_charge or "Time": _time_charges(log, pricing)}
+    if log.other_charge is not None:
+        charges |= dict(zip(options.other_charges, log.other_charge.T, strict=True))
+    if options.fee_per_hire:
+        charges["Fee for each hire"] = np.full(len(log.start), options.fee_per_hire)
+    sums = {kind: np.bincount(log.station, each) / years for kind, each in charges.items()}
+    return {
+        log.stations[index] if log.stations else "": {
+            kind: float(sums[kind][index]) for kind in sums
+        }
+        for index in np.unique(log.station)
+    }
 
 
 def compare_prices(
@@ -118,6 +144,10 @@ def compare_prices(
         interval=(difference - margin, difference + margin),
         days=len(dates),
     )
+
+
+def _years(cleaned: Cleaned) -> float:
+    return sum(last - first for first, last in cleaned.stretches) / YEAR
 
 
 def _time_charges(log: Log, pricing: Pricing) -> Floats:
@@ -168,6 +198,7 @@ def _point_out_free_hires(log: Log, options: FitOptions, account: Account) -> No
             f"{counted(int(free.sum()), 'hire')}, with {share:.0%} of the hours booked, had no "
             "time charge, which lowers today's price. If such free bookings only block a car, "
             f"pass --blocked {shell_word(flag)}.",
+            stake=share,
         )
 
 

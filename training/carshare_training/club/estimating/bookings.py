@@ -137,6 +137,7 @@ class Bookings:
                 f"About {unseen:.0%} of requests are of kinds that could hardly ever be booked, "
                 "such as long hires at short notice. The log says little of those, so demand and "
                 "hire length may be further off than their intervals say.",
+                stake=unseen,
             )
         booked = (rates * self.open).sum(axis=(1, 2)) / watched
         weight = np.where(

@@ -95,12 +95,14 @@ def fit_demand(
             f"({', '.join(labels[:6])}{', ...' if len(labels) > 6 else ''}), so it cannot show "
             "demand then. Those rates were filled in from the periods on either side, and may be "
             "far too low.",
+            stake=1 - known.mean(),
         )
     if np.median(hires[hires > 0]) < 10:
         account.note(
             "few hires",
             "Most periods have fewer than 10 hires, so their rates are rough. "
             "Use a longer log or a larger --period-minutes.",
+            stake=1 / hires.sum() ** 0.5,
         )
     return demand
 

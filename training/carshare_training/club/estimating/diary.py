@@ -147,7 +147,9 @@ class Diary:
             (early, f"over {furthest:,} slots of notice were taken as made with that much"),
         ):
             if rows.any():
-                account.note(text, f"Bookings with {text} ({counted(int(rows.sum()), 'row')}).")
+                account.note(
+                    text, f"Bookings with {text} ({counted(int(rows.sum()), 'row')}).", rows.mean()
+                )
         made[:count] = np.where(known, made[:count], self._in_slots(self.log.start))
         made = np.clip(made, first - furthest, first + 0.999)
         return np.where(np.isnan(made), -np.inf, made)
@@ -165,6 +167,7 @@ class Diary:
                 f"{over:.0%} of bookings were made when all {cars:,} cars were taken, and did not "
                 "count towards demand. Check --cars and --slot-hours, and whether cancelled "
                 "bookings were kept.",
+                stake=over,
             )
         written = (self.log.end - self.log.start).mean()
         if abs(mean_seconds / written - 1) > _NOTICEABLE_SHARE:
@@ -173,6 +176,7 @@ class Diary:
                 f"Hires were rounded to whole slots, which took their mean from "
                 f"{written / HOUR:.3g} h to {mean_seconds / HOUR:.3g} h. A lower --slot-hours "
                 "keeps closer to the log.",
+                stake=abs(mean_seconds / written - 1),
             )
 
 

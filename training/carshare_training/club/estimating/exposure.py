@@ -14,8 +14,8 @@ from carshare_training.club.estimating.slots import Slots, find_grid, find_slots
 from carshare_training.club.formats.options import DAY
 from carshare_training.club.formats.stamps import Floats
 from carshare_training.club.reading.account import Account, counted
-from carshare_training.club.reading.cleaning import Cleaned, Stretch
-from carshare_training.club.reading.log import Log
+from carshare_training.club.reading.cleaning import Cleaned
+from carshare_training.club.reading.log import Log, Stretch
 
 Indices = NDArray[np.intp]
 
@@ -235,6 +235,13 @@ def count_on_hire(
     return times[order], on_hire, after[len(falls) + 2 :] - 1
 
 
+def time_by_cars(cleaned: Cleaned, most: int) -> Floats:
+    """The seconds for which a fleet had 0, 1, ... `most` cars in service and not blocked."""
+    events, away, _ = count_on_hire(cleaned.away.start, cleaned.away.end, cleaned.stretches)
+    seconds = sum(np.diff(events.clip(start, end)) for start, end in cleaned.stretches)
+    return np.bincount((most - away[:-1]).clip(0, most), seconds, most + 1).astype(float)
+
+
 def _fleet(found: Indices, seconds: Floats | Indices, cars: int, account: Account) -> int:
     """The number on hire that means sold out. `seconds` is the time spent at each number.
 
@@ -250,6 +257,7 @@ def _fleet(found: Indices, seconds: Floats | Indices, cars: int, account: Accoun
             f"once, and {over / len(found):.0%} began with {cars:,} or more already out. The "
             f"scenario puts all that demand on {counted(cars, 'car')}. Check --cars, or choose "
             "one station with --where.",
+            stake=over / len(found),
         )
         return peak
     if over:
@@ -258,6 +266,7 @@ def _fleet(found: Indices, seconds: Floats | Indices, cars: int, account: Accoun
             f"The log has up to {peak:,} hires at once, more than --cars {cars}. Time with "
             f"{cars:,} or more out was taken as sold out, and {counted(over, 'hire')} that began "
             "then did not count towards demand.",
+            stake=over / len(found),
         )
     return cars
 

@@ -15,7 +15,12 @@ from carshare_training.club.estimating import scenarios
 from carshare_training.club.estimating.bookings import Bookings
 from carshare_training.club.estimating.demand import Demand, fit_demand
 from carshare_training.club.estimating.diary import Diary
-from carshare_training.club.estimating.exposure import Exposure, find_exposure, most_at_once
+from carshare_training.club.estimating.exposure import (
+    Exposure,
+    find_exposure,
+    most_at_once,
+    time_by_cars,
+)
 from carshare_training.club.estimating.lengths import Lengths, fit_lengths
 from carshare_training.club.estimating.price_rule import usual_leads
 from carshare_training.club.estimating.pricing import Pricing
@@ -59,9 +64,12 @@ class Kind(ABC):
         exposure: The time in which a hire could start, and the hires that count towards demand.
         period: The seconds for which a fitted rate holds.
         cycle: The seconds after which the rates repeat.
+        time_by_cars: For each station, or for "" in one fleet, the seconds that it had with each
+            number of cars on offer.
     """
 
     exposure: Exposure
+    time_by_cars: dict[str, Floats]
 
     def __init__(self, cleaned: Cleaned, options: FitOptions, account: Account) -> None:
         self.options, self.account = options, account
@@ -93,11 +101,12 @@ class Kind(ABC):
         if not self.fleets:
             assert given is not None
             return given, given
-        most, latest = self.fleets[0]
+        most, latest, _ = self.fleets[0]
         self.account.note(
             "cars",
             f"The log names up to {most:,} cars in service at one time, and usually {latest:,} in "
             f"its last quarter. The scenario has {given or latest:,}; --cars sets that.",
+            stake=abs(1 - (given or latest) / most),
         )
         return most, given or latest
 
@@ -113,6 +122,7 @@ class PooledFleet(Kind):
     def __init__(self, cleaned: Cleaned, options: FitOptions, account: Account) -> None:
         super().__init__(cleaned, options, account)
         most, self.cars = self._one_fleet()
+        self.time_by_cars = {"": time_by_cars(self.cleaned, most)}
         self.exposure = find_exposure(self.cleaned, most, options.members, self.cycle, account)
 
     def fit(self, will: Willingness, paid: Floats, keys: Json) -> Fitted:
@@ -134,6 +144,7 @@ class StationFleets(Kind):
         self.services, self.too_few = find_services(
             self.cleaned, cars, self.fleets, self.cycle, options.max_gap_days, account
         )
+        self.time_by_cars = {each.name: each.time_by_cars for each in self.services}
         self.exposure = joint_exposure(self.cleaned, self.services)
         self.used = self.used.only(np.sort(np.concatenate([each.rows for each in self.services])))
 
@@ -161,6 +172,7 @@ class BookedFleet(Kind):
     def __init__(self, cleaned: Cleaned, options: FitOptions, account: Account) -> None:
         super().__init__(cleaned, options, account)
         most, self.cars = self._one_fleet()
+        self.time_by_cars = {"": time_by_cars(self.cleaned, most)}
         slot_hours = options.slot_hours or (24 if cleaned.log.whole_days else 1)
         self.period = HOUR * slot_hours
         if self.period == DAY:  # a day of one slot has no shape

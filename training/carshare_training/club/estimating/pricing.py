@@ -120,6 +120,7 @@ def prices_paid(log: Log, price: float, chosen: bool, account: Account) -> Float
             "price gaps",
             f"{counted(int((~given).sum()), 'hire')} had no believable price, and took that of the "
             "hire before." + free * bool((log.price == 0).any()),
+            stake=(~given).mean(),
         )
     before = np.maximum.accumulate(np.where(given, np.arange(len(given)), given.argmax()))
     return log.price[before]

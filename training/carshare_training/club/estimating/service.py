@@ -12,6 +12,7 @@ from carshare_training.club.estimating.exposure import (
     Occupancy,
     find_occupancy,
     most_at_once,
+    time_by_cars,
 )
 from carshare_training.club.estimating.slots import find_grid
 from carshare_training.club.estimating.vehicles import Fleet, cars_seen
@@ -20,12 +21,12 @@ from carshare_training.club.formats.stamps import Floats
 from carshare_training.club.reading.account import Account, counted, some_names
 from carshare_training.club.reading.cleaning import (
     GAP_DAYS,
-    GAP_HIRES,
     MISSED_HIRES,
     Cleaned,
-    Stretch,
+    longest_lull,
+    without,
 )
-from carshare_training.club.reading.log import Log
+from carshare_training.club.reading.log import Log, Stretch
 from carshare_training.club.reading.stations import station_key
 
 FEWEST_HIRES = 10
@@ -49,6 +50,7 @@ class Service:
     edges: Floats  # cut the time into pieces in which nothing changes
     watched: Floats  # 1 for each piece that counts, and otherwise 0
     free: Floats  # 1 for each of those with a car free
+    time_by_cars: Floats  # see `time_by_cars`
 
 
 def find_services(
@@ -128,7 +130,7 @@ def _in_service(log: Log, covered: list[Stretch], max_gap_days: float | None) ->
     limit = (max_gap_days or GAP_DAYS) * DAY
     # The longest lulls are the ones in question, so they have no say in what is usual.
     usual = float(np.sort(lulls)[: -max(len(lulls) // 100, 1)].mean())
-    cuts = np.flatnonzero(lulls > (limit if max_gap_days else max(limit, GAP_HIRES * usual)))
+    cuts = np.flatnonzero(lulls > (limit if max_gap_days else longest_lull(usual)))
     opens, closes = log.start[np.append(0, cuts + 1)], back[np.append(cuts, -1)]
     reach = max(MISSED_HIRES * usual, DAY if max_gap_days is None else limit)
     found = []
@@ -158,8 +160,8 @@ def _watch(
     grid: tuple[float, float],
 ) -> Service | None:
     log = alone.log
-    spells = [(a, b) for a, b in alone.stretches if ((log.start >= a) & (log.start <= b)).any()]
-    if not spells:
+    # A station whose cars were all elsewhere was closed, and not sold out.
+    if not (spells := without(alone.stretches, list(cars.none), log)):
         return None
     most = most_at_once(log.start, log.end)
     alone, fleet = replace(alone, stretches=spells), cars.most
@@ -178,7 +180,7 @@ def _watch(
     sold_out = (out == fleet) @ seconds / max(seconds.sum(), 1.0)
     return Service(
         name, cars.latest, source, most, rows, spells, float(use), float(sold_out), seen, hires,
-        edges, watched, free,
+        edges, watched, free, time_by_cars(alone, fleet),
     )  # fmt: skip
 
 
@@ -198,9 +200,12 @@ def _pieces(seen: Occupancy) -> tuple[Floats, Floats, Indices]:
 def _point_out(
     services: list[Service], too_few: dict[str, int], cleaned: Cleaned, account: Account
 ) -> None:
+    hires = too_few | {each.name: len(each.rows) for each in services}
+
     def note(stations: list[str], text: str) -> None:
         if stations:
-            account.note(text, text.replace("{}", some_names(stations)))
+            stake = account.share(sum(hires[name] for name in stations))
+            account.note(text, text.replace("{}", some_names(stations)), stake)
 
     def seldom_full(service: Service) -> bool:
         found = service.occupancy.found

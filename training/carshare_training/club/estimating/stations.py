@@ -40,6 +40,11 @@ class Station:
     borrowed: float
     demand: Demand = field(repr=False)
 
+    @property
+    def no_car(self) -> float:
+        """The share of its requests that find no car."""
+        return self.lost_per_day / self.wanted_per_day
+
 
 def joint_exposure(cleaned: Cleaned, services: list[Service]) -> Exposure:
     """All stations as one, which is open by the share of its demand that would find a car."""

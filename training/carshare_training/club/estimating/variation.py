@@ -62,11 +62,14 @@ def fit_day_factors(seen: Floats, expected: Floats) -> tuple[float, float]:
     return float(np.exp(best.x)), -float(best.fun)
 
 
-def compare_days(days: Days, cycle: float, account: Account) -> None:
-    """Say so if whole days differ from the fitted cycle by much more than chance allows."""
+def compare_days(days: Days, cycle: float, account: Account) -> float:
+    """Say so if whole days differ from the fitted cycle by much more than chance allows.
+
+    Returns the share by which they do, or 0.
+    """
     dates, seen, expected = days
     if len(dates) < 14:
-        return
+        return 0.0
     hires, usual = (np.bincount(dates % 7, each, 7) for each in (seen, expected))
     by_weekday = np.divide(hires, usual, out=np.ones(7), where=usual > 0)
     expected, freedom = expected * by_weekday[dates % 7], len(dates) - 7
@@ -78,6 +81,7 @@ def compare_days(days: Days, cycle: float, account: Account) -> None:
             "weekdays",
             f"Demand differs by weekday ({WEEKDAYS[busy]} {by_weekday[busy] - 1:+.0%}, "
             f"{WEEKDAYS[quiet]} {by_weekday[quiet] - 1:+.0%}). --cycle week fits that.",
+            stake=np.var(by_weekday) / 4,  # a fleet's losses grow with the square of a swing
         )
     gained = fit_day_factors(seen, expected)[1]
     excess = (max(spread - 1, 0.0) * expected.sum() / (expected @ expected)) ** 0.5
@@ -88,7 +92,10 @@ def compare_days(days: Days, cycle: float, account: Account) -> None:
             "growth would cause. The scenario has the average, so it understates sell-outs, and "
             "the intervals on its rates are too narrow. Plan any experiment with "
             f"--variation {excess:.0%}.",
+            stake=excess**2 / 4,
         )
+        return float(excess)
+    return 0.0
 
 
 def point_out_seasons(days: Days, log: Log, account: Account) -> None:

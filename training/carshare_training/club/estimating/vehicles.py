@@ -12,10 +12,11 @@ from carshare_training.club.estimating.slots import find_slots
 from carshare_training.club.formats.options import DAY, HOUR
 from carshare_training.club.formats.stamps import Floats
 from carshare_training.club.reading.account import Account, counted
-from carshare_training.club.reading.cleaning import GAP_DAYS, GAP_HIRES, MISSED_HIRES, Cleaned
-from carshare_training.club.reading.log import Log
+from carshare_training.club.reading.cleaning import GAP_DAYS, MISSED_HIRES, Cleaned, longest_lull
+from carshare_training.club.reading.log import Log, Stretch
 
 _FEWEST_ROWS_A_SPELL = 4
+_LATEST_SHARE = 0.25  # of a station's time, which says how many cars it has today
 _SMALL_STATION = 4  # cars
 _LATE_RETURN = 0.15  # of the usual hire
 _MOST_OVERLAPS = 0.3  # of the hires
@@ -26,6 +27,7 @@ class Fleet(NamedTuple):
 
     most: int  # in service at one time
     latest: int  # usual in the last quarter of its time
+    none: tuple[Stretch, ...] = ()  # the times between spells in which it had no car at all
 
 
 def follow_vehicles(cleaned: Cleaned, account: Account) -> tuple[Cleaned, dict[int, Fleet]]:
@@ -46,6 +48,13 @@ def follow_vehicles(cleaned: Cleaned, account: Account) -> tuple[Cleaned, dict[i
     cars = replace(cars, end=np.minimum(cars.end, np.maximum(following, cars.start + 1)))
     opens, closes, stations = _spells(cars, same_car, np.array(cleaned.stretches))
     if len(opens) * _FEWEST_ROWS_A_SPELL > len(order):
+        count = len(np.unique(cars.vehicle))
+        if count * _FEWEST_ROWS_A_SPELL * 2 > len(order) or not log.stations:
+            raise CarShareError(
+                f"the {count:,} cars in the --vehicle column have {len(order) / count:.1f} hires "
+                "each, too few to tell when each was in service; check the column, or leave the "
+                "flag out and pass --cars"
+            )
         raise CarShareError(
             "the cars in the --vehicle column seldom have several hires in a row at one station; "
             "check the column, or leave the flag out if cars do not return to where they started"
@@ -55,6 +64,7 @@ def follow_vehicles(cleaned: Cleaned, account: Account) -> tuple[Cleaned, dict[i
             "same car",
             f"A hire that overlaps the next use of its car ({counted(overlaps, 'row')}) was taken "
             "to have given the car back by then.",
+            stake=(rows.end[order] - cars.end).sum() / (log.end - log.start).sum(),
         )
     rows.end[order] = cars.end
     ends = np.split(rows.end, np.cumsum([len(part.end) for part in parts[:-1]]))
@@ -64,9 +74,12 @@ def follow_vehicles(cleaned: Cleaned, account: Account) -> tuple[Cleaned, dict[i
     first, last = cleaned.stretches[0][0], cleaned.stretches[-1][1]
     for station in np.unique(stations).tolist():
         came, went = np.sort(opens[stations == station]), np.sort(closes[stations == station])
-        times = np.linspace(max(came[0], first), min(went[-1], last), 401)[300:-1]
+        begins, until = max(came[0], first), min(went[-1], last)
+        times = np.linspace(until - _LATEST_SHARE * (until - begins), until, 100, endpoint=False)
         serving = np.searchsorted(came, times) - np.searchsorted(went, times)
-        fleets[station] = Fleet(most := most_at_once(came, went), max(int(np.median(serving)), 1))
+        most, latest = most_at_once(came, went), max(int(np.median(serving)), 1)
+        gaps = np.column_stack([went[:-1], came[1:]])[went[:-1] < came[1:]]
+        fleets[station] = Fleet(most, latest, tuple(map(tuple, gaps.tolist())))
         # All `most` cars are away at first. Each spell brings one back, and then takes it away.
         start = np.append(np.full(most, min(came[0], first)), went)
         end = np.append(came, np.full(most, max(went[-1], last + DAY)))
@@ -86,7 +99,7 @@ def _spells(cars: Log, same_car: np.ndarray, stretches: Floats) -> tuple[Floats,
     idle = np.bincount(car, np.minimum(lulls, GAP_DAYS * DAY), size)
     usual = (idle / np.maximum(np.bincount(car, goes_on, size), 1))[cars.vehicle]
     stays = goes_on & (np.diff(cars.station) == 0)
-    stays &= lulls <= np.maximum(GAP_DAYS * DAY, GAP_HIRES * usual[1:])
+    stays &= lulls <= longest_lull(usual[1:])
     # The lull between two spells belongs half to each. One at the edge of the log may be chance.
     reach, (begin, end) = np.maximum(MISSED_HIRES * usual, DAY), stretches[stretch].T
     from_edge = np.append(True, ~goes_on) & (cars.start - begin < reach)

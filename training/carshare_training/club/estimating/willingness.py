@@ -87,6 +87,14 @@ class Willingness:
 
     @property
     def statement(self) -> str:
+        """The `finding`, and how to replace a default."""
+        mend = (
+            " State your own with --elasticity or --response." if self.source == "default" else ""
+        )
+        return self.finding + mend
+
+    @property
+    def finding(self) -> str:
         effect = (
             f"an elasticity of {self.elasticity:.2f} at {self.price:g} an hour, so that a price 1% "
             f"higher loses {self.elasticity:.2f}% of customers"
@@ -94,7 +102,7 @@ class Willingness:
         if self.source == "default":
             return (
                 f"ASSUMED, not measured: {effect}. This is only a default, as the log does not "
-                "show what customers would pay. State your own with --elasticity or --response."
+                "show what customers would pay."
             )
         if self.source == "stated":
             return f"ASSUMED, as you stated: a {self.response.kind} response with {effect}."
@@ -260,6 +268,7 @@ def shares_accepting(will: Willingness, paid: Floats, account: Account) -> Float
             "dear",
             f"{counted(int(dear.sum()), 'hire')} paid up to {paid.max():g} an hour, which few "
             f"accept under the {will.source} response, and counted as if at today's price.",
+            stake=dear.mean(),
         )
         return np.where(dear, today, accepted)
     if accepted.min() < 0.01 * today:

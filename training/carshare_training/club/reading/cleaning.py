@@ -4,18 +4,18 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from carshare_env.support.errors import CarShareError
-from carshare_env.support.types import Flags
+from carshare_env.support.types import Flags, Floats
 from carshare_training.club.formats.options import DAY, HOUR
 from carshare_training.club.options import FitOptions
 from carshare_training.club.reading.account import OUTSIDE, Account, counted
-from carshare_training.club.reading.log import Log, require_hires
-
-Stretch = tuple[float, float]
+from carshare_training.club.reading.log import Log, Stretch, require_hires
+from carshare_training.club.reading.unbilled import unbilled_times
 
 _LOST_FACTOR = 20
-GAP_DAYS, _GAP_DAYS_BETWEEN_FILES = 14, 5
+GAP_DAYS, _GAP_DAYS_BETWEEN_FILES, _MONTHS_AWAY_DAYS = 14, 5, 60
 GAP_HIRES = 20  # a gap that should hold fewer can be chance
 MISSED_HIRES = 8  # a quiet start or end that should hold more is no chance
 _QUIET_HIRES = 3.0  # a part day that should hold fewer is taken to be covered and empty
@@ -27,7 +27,7 @@ class Cleaned:
 
     log: Log  # the hires that are used
     stretches: list[Stretch]
-    earlier: Log  # hires before --since, which still hold cars
+    earlier: Log  # hires before --since or not yet billed, which still hold cars
     lost: Log  # hires too long to be believed, which may hold cars
     away: Log  # times in which a car is blocked or out of service
 
@@ -46,6 +46,7 @@ def clean(log: Log, options: FitOptions, account: Account) -> Cleaned:
             f"Rows that block a car ({counted(int(blocks.sum()), 'row')}, {share:.0%} of the hours "
             "booked) were counted neither as demand nor as time on offer. The scenario's cars are "
             "never blocked, so it sells out less often than the club does.",
+            stake=share,
         )
     inside &= ~log.blocked
     require_hires(int(inside.sum()), account)
@@ -64,6 +65,7 @@ def clean(log: Log, options: FitOptions, account: Account) -> Cleaned:
             f"longest is {hours[inside].max():,.0f} h). The mean hire is {hours[used].mean():.3f} "
             f"h without them and {hours[inside].mean():.3f} h with. "
             "--max-hire-hours moves the limit.",
+            stake=hours[lost & inside].sum() / hours[inside].sum(),
         )
     kept, stretches = _cover(log.only(used), account, max_gap_days)
     # A stated day extends the log's own span only as far as a gap within it could go.
@@ -72,14 +74,48 @@ def clean(log: Log, options: FitOptions, account: Account) -> Cleaned:
         stretches[0] = (first, stretches[0][1])
     if options.until and last - stretches[-1][1] <= reach:
         stretches[-1] = (stretches[-1][0], last)
+    earlier = log.only((log.start < first) & ~lost & ~log.blocked)
+    for span in unbilled_times(kept):
+        is_unbilled = (kept.start >= span[0]) & (kept.start < span[1])
+        unbilled, kept = kept.only(is_unbilled), kept.only(~is_unbilled)
+        earlier, stretches = earlier.joined(unbilled), without(stretches, [span], kept)
+        _point_out_unbilled(unbilled, account)
+        require_hires(len(kept.start), account)
     covered = sum(end - start for start, end in stretches)
     if covered < DAY - HOUR:  # the day on which clocks go forward is a whole one
         raise CarShareError(
             f"the log covers only {covered / HOUR:.1f} h from {log.clock.text(stretches[0][0])}; "
             "a fit needs at least a day, and is better with several weeks"
         )
-    earlier = log.only((log.start < first) & ~lost & ~log.blocked)
     return Cleaned(kept, stretches, earlier, log.only(lost), log.only(log.blocked))
+
+
+def longest_lull(usual: ArrayLike) -> Floats:
+    """The longest time without a hire that can be chance, given how long the `usual` one lasts.
+
+    A lull of months needs less proof that the car was away than one of weeks.
+    """
+    of_months = np.maximum(_MONTHS_AWAY_DAYS * DAY, np.multiply(MISSED_HIRES, usual))
+    return np.clip(np.multiply(GAP_HIRES, usual), GAP_DAYS * DAY, of_months)
+
+
+def without(stretches: list[Stretch], gaps: list[Stretch], log: Log) -> list[Stretch]:
+    """The stretches less the gaps, and less any part in which no hire of `log` starts."""
+    for begin, end in gaps:
+        sides = (((a, min(b, begin)), (max(a, end), b)) for a, b in stretches)
+        stretches = [(a, b) for both in sides for a, b in both if a < b]
+    return [(a, b) for a, b in stretches if ((log.start >= a) & (log.start <= b)).any()]
+
+
+def _point_out_unbilled(hires: Log, account: Account) -> None:
+    first, last = (hires.clock.text(time)[:10] for time in hires.start[[0, -1]])
+    account.leave_out("in days that are not billed", len(hires.start))
+    account.note(
+        f"unbilled {first}",
+        f"Most hires from {first} to {last} have no time charge. Those days were taken as not yet "
+        f"billed, and left out ({counted(len(hires.start), 'row')}).",
+        stake=account.share(len(hires.start)),
+    )
 
 
 def _cover(log: Log, account: Account, max_gap_days: float | None) -> tuple[Log, list[Stretch]]:

@@ -50,6 +50,7 @@ def merge_exports(exports: Sequence[Export], choice: str | None, account: Accoun
             "alike",
             f"Rows that match another in every column were kept as separate hires "
             f"({counted(alike, 'row')}). If they are copies, pass --duplicates drop.",
+            stake=account.share(alike),
         )
     return pl.concat(merged[::-1])
 
@@ -99,6 +100,7 @@ def _note_dropped(rows: pl.DataFrame, why: str, account: Account) -> None:
             why,
             f"Older versions of bookings were dropped, as {why} ({counted(count, 'row')}). "
             "--duplicates keep counts every row.",
+            stake=0.0,
         )
 
 
@@ -130,6 +132,7 @@ def _not_in(newer: list[pl.DataFrame], export: pl.DataFrame, account: Account) -
             f"The exports overlap, and {counted(doubled, 'row')} look doubled: they start or end "
             "with a row of another export, but differ from it. They were kept. If they are the "
             "same bookings, export them with a booking number, or over separate dates.",
+            stake=account.share(doubled),
         )
     return new
 

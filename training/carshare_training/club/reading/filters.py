@@ -155,6 +155,7 @@ def point_out_kept_rows(tables: list[Table], options: ReadOptions, account: Acco
             "cancelled",
             f"Bookings that look cancelled were kept ({counted(cancelled.total(), 'row')}). "
             f"To leave them out, pass {flags}.",
+            stake=account.share(cancelled.total()),
         )
     if found := _tally(tables, lambda table: table.statuses + table.kinds, _is_block):
         # Several columns may mark the same rows.
@@ -166,6 +167,7 @@ def point_out_kept_rows(tables: list[Table], options: ReadOptions, account: Acco
             "look blocked",
             f"Rows that look like service or free bookings were taken for customers' hires "
             f"({counted(rows, 'row')}). If they only block a car, pass {flags}.",
+            stake=account.share(rows),
         )
 
 

@@ -170,6 +170,7 @@ class TimedTable:
                     f"{self.text(moment)[int(void.argmax())]!r:.50}, were taken as empty: such a "
                     "year is a placeholder for no date. If those were real hires, demand is "
                     "understated.",
+                    stake=account.share(void.sum()),
                 )
 
     def _booking_column(
@@ -251,6 +252,7 @@ class TimedTable:
                 "clock change",
                 "Some hires ran through a night on which clocks change in many countries. If they "
                 "did here, those hires are an hour off; pass --timezone, such as Europe/Oslo.",
+                stake=0.0,
             )
         return end
 
@@ -299,7 +301,9 @@ class TimedTable:
             )
         label = self.table.source.label
         account.note(
-            f"unreadable {name}", f"{label}: {cells} of {name!r} could not be read: {fault}."
+            f"unreadable {name}",
+            f"{label}: {cells} of {name!r} could not be read: {fault}.",
+            account.share(bad.sum()),
         )
 
 

@@ -26,6 +26,8 @@ from carshare_training.club.reading.sample import sample_of
 from carshare_training.club.reading.stations import number_stations
 from carshare_training.club.reading.table import Table, load_table
 
+Stretch = tuple[float, float]  # of time
+
 _BY_HIRE = ("start", "end", "price", "station", "vehicle", "booked", "blocked")
 _AMOUNTS = ("time_charge", "other_charge", "distance")
 
@@ -147,6 +149,7 @@ def _point_out_clock(offset: Floats, account: Account) -> None:
             "offset",
             f"The scenario's hours are those of the log's own clock, which starts at UTC{first}. "
             "If the fleet keeps another, pass --timezone.",
+            stake=0.0,
         )
 
 

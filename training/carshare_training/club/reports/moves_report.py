@@ -11,9 +11,8 @@ from carshare_env.relocation.layout import Layout
 from carshare_env.runtime.task import Task
 from carshare_env.support.errors import WrongWorldError
 from carshare_env.support.types import Json
-from carshare_training.club.scenario_file import printable
 from carshare_training.reports.amounts import money
-from carshare_training.reports.terminal import print_table
+from carshare_training.reports.terminal import print_table, printable
 
 _MOST_ROWS = 12
 

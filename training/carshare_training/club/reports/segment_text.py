@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from carshare_baselines import Solution
 from carshare_env.scenarios.base import BaseScenario
 from carshare_training.club.reports.tariff_text import Grid
-from carshare_training.club.scenario_file import printable
+from carshare_training.reports.terminal import printable
 
 _MOST_ROWS = 60
 
