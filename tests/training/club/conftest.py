@@ -141,7 +141,7 @@ def simulate_bookings(
                 "start": _moment(start), "end": _moment(start + hours), "station": station,
                 "car": f"HB-{station}{car}7", "member": 1000 + member, "km": km,
                 "day": round(day * capped, 2), "night": round(night * capped, 2),
-                "distance": round((0.25 * min(km, 100) + 0.2 * max(km - 100, 0)) * (not is_staff), 2),
+                "distance": round((0.2 * km + 0.05 * min(km, 100)) * (not is_staff), 2),
                 "fee": 1.5 * (not is_staff), "kind": "service" if is_staff else "hire",
             })  # fmt: skip
             rows[-1]["time"] = round(rows[-1]["day"] + rows[-1]["night"], 2)

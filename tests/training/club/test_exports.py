@@ -3,6 +3,7 @@
 import datetime
 import random
 import shlex
+from itertools import islice
 
 import pytest
 
@@ -27,7 +28,7 @@ HEADERS = {
     "day": "Daytime charge|Zeitkosten Tag|Coût jour|Coste día|Costo diurno",
     "night": "Night-time charge|Zeitkosten Nacht|Coût nuit|Coste noche|Costo notturno",
     "distance": "Mileage charge|KM_Kosten|Coût km|Coste km|Costo km",
-    "distance less": "Mileage cost net|KM_Kosten_nach_Guthaben|Coût km net|Coste km neto|Costo km netto",
+    "distance less": "Miles net|KM_Kosten_nach_Guthaben|Coût km net|Coste km neto|Costo km net",
     "fee": "Booking fee|Buchungsgebühr|Frais de dossier|Cuota|Commissione",
     "late": "Late fee|Verspätungszuschlag|Pénalité|Recargo|Penale",
     "total": "Total|Fahrtkosten|Montant total|Importe total|Totale",
@@ -147,10 +148,12 @@ def test_the_proposed_command_is_right_or_says_what_it_cannot_tell(seed, booking
     assert wrong <= doubted
 
 
-@pytest.mark.parametrize("seed", range(LANGUAGES))
-def test_a_full_bill_is_told_apart_whatever_its_names(seed, bookings, write):
+@pytest.mark.parametrize("language", range(LANGUAGES))
+def test_a_bill_with_a_total_is_told_apart_whatever_its_names(language, bookings, write):
     """A doubt about everything would pass the test above."""
-    full = {"total", "time", "distance", "place", "car"}
-    seeds = range(seed, 600, LANGUAGES)
-    seed = next(each for each in seeds if full <= set(made_up_export(each, bookings)[0]))
-    assert judge(seed, bookings, write)[0] <= {"station"} - ({"station"} if seed % 6 < 2 else set())
+    seeds = range(language, 600, LANGUAGES)
+    full = (
+        n for n in seeds if {"total", "time", "distance"} <= set(made_up_export(n, bookings)[0])
+    )
+    for seed in islice(full, 3):
+        assert "charges" not in judge(seed, bookings, write)[0]

@@ -23,10 +23,11 @@ _UNITS = {
 _OTHER = """id no nr number code station location place address lat lng lon latitude longitude km
     mileage miles odometer meter meters metres distance zip postcode fuel battery"""
 _STATION = """station stations location site bay hub depot branch pod standort stellplatz estacion
-    stazione estacao locatie standplaats stasjon emplacement zone zona area parking garage lot"""
+    stazione estacao locatie standplaats stasjon emplacement zone zona area parking garage lot
+    parcheggio"""
 _VEHICLE = """vehicle car plate licence license registration vin fahrzeug kennzeichen vehicule
     voiture immatriculation vehiculo coche matricula veicolo targa voertuig kenteken bil"""
-_PERSON = "member customer user client driver account card kunde mitglied"
+_PERSON = "member customer user client driver account card kunde mitglied mitgliedsnr socio"
 # A car departs and then arrives, but a guest arrives and then departs.
 _EITHER_END = """arrival arrived depart departure departed checkin checkout in out pickup dropoff
     ankunft abfahrt arrivee llegada salida arrivo partenza"""
@@ -141,11 +142,16 @@ def charge_kind(name: str) -> str | None:
     )
 
 
+def is_for_distance(name: str) -> bool:
+    """Whether a column's name speaks of distance, or of a charge for it."""
+    return bool(_FOR_DISTANCE.search(" ".join(words(name))))
+
+
 def is_distance(name: str) -> bool:
     """Whether a column's name suggests how far a hire went, and not a meter's reading or a rate."""
     is_other = charge_kind(name) or role(name) or _NO_CHARGE.search(" ".join(words(name)))
     is_reading = re.search("odo|stand$|stand |free|frei|incl", plain(name).removeprefix("afstand"))
-    return bool(_FOR_DISTANCE.search(plain(name))) and not (is_other or is_reading)
+    return is_for_distance(name) and not (is_other or is_reading)
 
 
 def is_no_charge(name: str) -> bool:
@@ -162,7 +168,9 @@ def is_no_place(name: str) -> bool:
     """Whether a column's name says that it holds something else than stations."""
     found = set(words(name))
     said = found & (_KIND | _STATUS | PRICE | {*_PERSON.split(), *_VEHICLE.split()})
-    return bool(said) or any(word.startswith(("model", "class", "klasse")) for word in found)
+    return bool(said) or any(
+        re.search("^(model|class|klasse|make$)|type?$", word) for word in found
+    )
 
 
 def is_cancellation(name: str) -> bool:

@@ -5,7 +5,7 @@ charge follows the hours, and a distance charge the distance.
 """
 
 from dataclasses import dataclass
-from itertools import combinations
+from itertools import combinations, compress
 
 import numpy as np
 import polars as pl
@@ -22,6 +22,7 @@ _ROUNDING = 0.025  # of a few amounts, each to the cent
 _FEWEST_HIRES = 10
 _MOST_PARTS, _ROWS_TRIED = 13, 64  # every set of so many columns is added up on so many rows
 _LEAST_TIME_SHARE = 0.05  # of a total; a meter's reading is also a sum
+_LEAST_BILLED = 0.3  # of the hires, for a time charge; credit is rarer
 _MOST_TAX = 0.28
 # Rank correlations: of anything that grows with another, of a tariff, and of a rate per unit.
 _LOOSELY, _CLOSELY, _EXACTLY = 0.5, 0.8, 0.95
@@ -56,6 +57,11 @@ def find_bill(sample: Sample) -> Bill:
         ),
         default=None,
     ) or _bill_without_total(amounts, seconds)
+
+
+def sum_of(columns: list[str], amounts: Amounts) -> Floats:
+    """What each hire paid in these columns together."""
+    return np.sum([amounts[name] for name in columns], axis=0)
 
 
 def share_alike(first: Floats, second: Floats) -> float:
@@ -93,30 +99,42 @@ def _follows(values: Floats, other: Floats) -> float:
 
 
 def _bill_with_total(total: str, amounts: Amounts, seconds: Floats) -> Bill | None:
-    parts = _parts_of(total, amounts)
     whole = amounts[total]
-    if len(parts) > 2:
-        parts = [name for name in parts if not is_tax_on(whole - amounts[name], amounts[name])]
+    columns = {name: values for name, values in amounts.items() if name != total}
+    # A total is also the sum of its near copy and the credit, which says nothing of its parts.
+    unlike = {name: values for name, values in columns.items() if not is_near_copy(whole, values)}
+    parts = _parts_of(whole, unlike) or _parts_of(whole, columns)
+    parts = [name for name in parts if not is_tax_on(whole - amounts[name], amounts[name])]
     if len(parts) < 2:
         return None
+    if share_alike(sum_of(parts, amounts), whole) < _EXACTLY:  # the total is after credit
+        parts = [_before_credit(name, unlike) for name in parts]
     time, unclear = _time_charges({name: amounts[name] for name in parts}, seconds, are_parts=True)
     others = [name for name in parts if name not in time]
-    if not others or _mean_of(time, amounts) < _LEAST_TIME_SHARE * whole.mean():
+    if _mean_of(time, amounts) < _LEAST_TIME_SHARE * whole.mean():
         return None
-    rest = {name: values for name, values in amounts.items() if name not in (total, *parts)}
+    rest = {
+        name: values
+        for name, values in unlike.items()
+        if not any(is_near_copy(amounts[part], values) or part == name for part in parts)
+    }
+    if outside := [name for name in rest if names.charge_kind(name) in ("time", "other")]:
+        if not others:  # it is only the time charge, by day and by night
+            return None
+        unclear.append(f"whether hires paid {some_names(outside)}, which their total leaves out")
     return Bill(time, others, total, _distance(rest, [amounts[name] for name in others]), unclear)
 
 
-def _parts_of(total: str, amounts: Amounts) -> list[str]:
-    """The fewest columns that add up to `total` for the most hires, if for over half of them."""
-    whole = amounts[total]
-    smaller = [
-        name
-        for name, values in amounts.items()
-        if name != total
-        and abs(values).mean() < 2 * whole.mean()
-        and not (is_near_copy(whole, values) and (values <= whole + _ROUNDING).mean() < 1)
+def _before_credit(name: str, amounts: Amounts) -> str:
+    copies = [
+        each for each in amounts if name in amounts and is_near_copy(amounts[name], amounts[each])
     ]
+    return max([name, *copies], key=lambda each: amounts[each].mean()) if copies else name
+
+
+def _parts_of(whole: Floats, amounts: Amounts) -> list[str]:
+    """The fewest columns that add up to `whole` for the most hires, if for over half of them."""
+    smaller = [name for name, values in amounts.items() if abs(values).mean() < 2 * whole.mean()]
     # Of two columns that are alike, the one before credit tends to have the shorter name.
     smaller.sort(key=lambda name: (names.charge_kind(name) not in ("time", "other"), len(name)))
     if len(smaller := smaller[:_MOST_PARTS]) < 2:
@@ -126,43 +144,38 @@ def _parts_of(total: str, amounts: Amounts) -> list[str]:
     billed = np.flatnonzero(whole)
     tried = billed[np.linspace(0, len(billed) - 1, _ROWS_TRIED).astype(int)]
     fitting = sets[(abs(sets @ values[:, tried] - whole[tried]) < _ROUNDING).mean(axis=1) > 0.4]
-    shares = [(share_alike(each @ values, whole), -each.sum()) for each in fitting]
-    if not shares or max(shares)[0] <= 0.5:
+    ranks = [(share_alike(each @ values, whole), -each.sum()) for each in fitting]
+    if not ranks or max(ranks)[0] <= 0.5:
         return []
-    chosen = {
-        name
-        for name, is_in in zip(smaller, fitting[shares.index(max(shares))], strict=True)
-        if is_in
-    }
+    chosen = set(compress(smaller, fitting[ranks.index(max(ranks))]))
     return [name for name in amounts if name in chosen]
 
 
 def _bill_without_total(amounts: Amounts, seconds: Floats) -> Bill:
-    kinds = {name: names.charge_kind(name) for name in amounts}
-    kept: Amounts = {}
+    unlike: Amounts = {}
     for name in sorted(amounts, key=lambda name: (-_mean_of([name], amounts), len(name))):
-        is_copy = any(is_near_copy(other, amounts[name]) for other in kept.values())
-        if kinds[name] != "total" and not is_copy and not names.is_no_charge(name):
-            kept[name] = amounts[name]
-    kept = {name: values for name, values in amounts.items() if name in kept}
-    time, unclear = _time_charges(kept, seconds, are_parts=False)
-    others = [name for name in kept if kinds[name] and name not in time]
-    rest = {name: values for name, values in amounts.items() if name not in (*time, *others)}
+        is_copy = any(is_near_copy(other, amounts[name]) for other in unlike.values())
+        if not is_copy and names.charge_kind(name) != "total":
+            unlike[name] = amounts[name]
+    paid = {
+        name: amounts[name] for name in amounts if name in unlike and not names.is_no_charge(name)
+    }
+    time, unclear = _time_charges(paid, seconds, are_parts=False)
+    others = [name for name in paid if names.charge_kind(name) and name not in time]
+    rest = {name: values for name, values in unlike.items() if name not in (*time, *others)}
     distance = _distance(rest, [amounts[name] for name in others])
-    unknown = [name for name in kept if name not in (*time, *others, distance)]
-    by_distance = [
-        n for n in unknown if distance and _follows(kept[n], amounts[distance]) > _EXACTLY
-    ]
-    # Whole numbers that seldom repeat number the bookings, the members or the kilometres.
-    unknown = [
-        name for name in unknown if name not in by_distance[:1] and _may_be_money(kept[name])
-    ]
-    if unknown:
+    unknown = [name for name in rest if name in paid and _may_be_money(rest[name])]
+    if distance and not any(_follows(amounts[name], rest[distance]) > _EXACTLY for name in others):
+        rest = {name: values for name, values in rest.items() if name != distance}
+        charge = [name for name in rest if _follows(rest[name], amounts[distance]) > _EXACTLY][:1]
+        others, unknown = [name for name in amounts if name in others + charge], unknown + charge
+    if unknown := [name for name in dict.fromkeys(unknown) if name != distance]:
         unclear.append(f"whether hires paid {some_names(unknown)}, as no column is their total")
-    return Bill(time, others + by_distance[:1], None, distance, unclear)
+    return Bill(time, others, None, distance, unclear)
 
 
 def _may_be_money(values: Floats) -> bool:
+    """Whole numbers that hardly ever repeat number the bookings."""
     return bool((values % 1).any()) or len(np.unique(values)) < 0.9 * len(values)
 
 
@@ -172,7 +185,8 @@ def _time_charges(
     """The columns whose sum follows the hours best, and any doubt about that choice."""
 
     def fit(columns: list[str]) -> float:
-        return _follows(np.sum([amounts[name] for name in columns], axis=0), seconds)
+        paid = sum_of(columns, amounts)
+        return _follows(paid, seconds) if (paid != 0).mean() > _LEAST_BILLED else 0.0
 
     def misfit(columns: list[str]) -> float:
         """A further column must halve this, or distance would be taken in for its likeness."""
@@ -182,21 +196,27 @@ def _time_charges(
     ranked = sorted((list(each) for n in sizes for each in combinations(amounts, n)), key=misfit)
     named = [name for name in amounts if names.charge_kind(name) == "time"]
     charged = [each for each in ranked if are_parts or names.charge_kind(each[0])]
-    if named and fit(named) > _LOOSELY and misfit(named) <= 2 * misfit(charged[0]):
-        return named, []
-    if not ranked or fit(ranked[0]) < (_LOOSELY if are_parts else _CLOSELY):
-        time = named
-    else:
+    time, is_sure = named, False
+    if named and fit(named) > _LOOSELY and misfit(named) <= 2 ** len(named) * misfit(charged[0]):
+        is_sure = True
+    elif ranked and fit(ranked[0]) > (_LOOSELY if are_parts else _CLOSELY):
         time = ranked[0]
-        rivals = [each for each in ranked if not set(time) <= set(each)]
-        if (
-            are_parts
-            and not named
-            and fit(time) > _CLOSELY
-            and misfit(rivals[0]) > 2 * misfit(time)
-        ):
-            return time, []
-    return time, [f"whether {'+'.join(time)!r} is what hires paid for time alone"] if time else []
+        rivals = [misfit(each) for each in ranked if not set(time) <= set(each)]
+        is_clear = fit(time) > _CLOSELY and min(rivals, default=0) > 2 * misfit(time)
+        is_sure = are_parts and not named and is_clear
+    others = [name for name in amounts if name not in time and not names.is_for_distance(name)]
+    others = [name for name in others if are_parts or names.charge_kind(name)]
+    by_night = [name for name in others if _is_for_long_hires(amounts[name], seconds)]
+    if time and (by_night or not is_sure):
+        time = time + by_night
+        return time, [f"whether {'+'.join(time)!r} is what hires paid for time alone"]
+    return time, []
+
+
+def _is_for_long_hires(values: Floats, seconds: Floats) -> bool:
+    """Whether mostly long hires pay this, as they do a rate for the night or for whole days."""
+    short, long = seconds <= np.median(seconds), seconds >= np.quantile(seconds, 0.9)
+    return bool((values[long] != 0).mean() > max(2 * (values[short] != 0).mean(), 0.25))
 
 
 def _distance(amounts: Amounts, charges: list[Floats]) -> str | None:

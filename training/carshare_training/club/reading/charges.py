@@ -11,7 +11,14 @@ from carshare_training.club.formats.amounts import read_numbers
 from carshare_training.club.formats.options import ReadOptions
 from carshare_training.club.formats.stamps import Floats
 from carshare_training.club.reading.account import Account, some_names
-from carshare_training.club.reading.bill import Amounts, Bill, find_bill, is_near_copy, is_tax_on
+from carshare_training.club.reading.bill import (
+    Amounts,
+    Bill,
+    find_bill,
+    is_near_copy,
+    is_tax_on,
+    sum_of,
+)
 from carshare_training.club.reading.hires import TimedTable
 from carshare_training.club.reading.sample import Sample
 
@@ -92,11 +99,7 @@ def point_out_charges(sample: Sample, options: ReadOptions, account: Account) ->
         )
     if bill.unclear and not bill.total:  # a column that may be a charge rules out no advice
         found["time"] = [name for name in time if names.charge_kind(name)]
-    return {kind: float(_sum(numbers, each).mean()) for kind, each in found.items() if each}
-
-
-def _sum(numbers: Amounts, columns: list[str]) -> Floats:
-    return np.sum([numbers[name] for name in columns], axis=0)
+    return {kind: float(sum_of(each, numbers).mean()) for kind, each in found.items() if each}
 
 
 def _check_sum(
@@ -108,7 +111,7 @@ def _check_sum(
     account: Account,
 ) -> None:
     """Withhold advice unless the charges that are `used` add up to the log's own total."""
-    paid = _sum(numbers, used)
+    paid = sum_of(used, numbers)
     parts = bill.time + bill.others
     if used == totals[:1] and not bill.total:
         account.note(
@@ -117,7 +120,7 @@ def _check_sum(
             "for a time charge.",
             stake=0.3,
         )
-    elif bill.total in used:
+    elif bill.total in used and bill.others:
         account.doubt(
             "parts",
             f"The column {bill.total!r} is the sum of {some_names(parts)}. Name only those.",
@@ -125,7 +128,7 @@ def _check_sum(
     elif totals:
         total = min(totals, key=lambda name: abs(numbers[name].mean() - paid.mean()))
         # The log's total may be the one after credit.
-        whole = max(numbers[total], _sum(numbers, parts if bill.total else [total]), key=np.mean)
+        whole = max(numbers[total], sum_of(parts if bill.total else [total], numbers), key=np.mean)
         excess = paid.mean() / whole.mean() - 1 if whole.mean() > 0 else 0.0
         is_short = excess < -_MOST_AMISS and not (
             options.fee_per_hire or is_tax_on(paid, whole - paid)

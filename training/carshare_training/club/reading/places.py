@@ -75,6 +75,10 @@ def _labels(sample: Sample, options: ReadOptions) -> Labels:
     return labels
 
 
+def _shuffled(label: Ints) -> Ints:
+    return np.random.default_rng(0).permutation(label)
+
+
 def _changes(label: Ints, within: Ints) -> float:
     """How often a hire has another label than the one before it with the same `within`."""
     order = np.argsort(within, kind="stable")
@@ -97,7 +101,7 @@ def _car_column(sample: Sample, labels: Labels, account: Account) -> str | None:
     ranks = {}
     for name, label in labels.items():
         clashes, count = _clashes(sample, label), len(np.unique(label))
-        by_chance = _clashes(sample, np.random.default_rng(0).permutation(label))
+        by_chance = _clashes(sample, _shuffled(label))
         if is_named := names.is_vehicle(name):
             fits = clashes < max(_CLASHES_BY_MISTAKE, by_chance / 4)
         else:
@@ -123,7 +127,8 @@ def _station_column(
 
     def has_cars_that_stay(name: str) -> bool:
         # A month of billing also seldom changes for a car, but then it does for all at once.
-        return _changes(labels[name], labels[car]) < _changes(labels[name], 0 * labels[car]) / 4
+        mixed = _shuffled(labels[name]) if name in named else labels[name]
+        return _changes(labels[name], labels[car]) < _changes(mixed, np.zeros_like(mixed)) / 4
 
     if station := next(filter(has_cars_that_stay, named), None):
         return station

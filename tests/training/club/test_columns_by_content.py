@@ -1,0 +1,126 @@
+"""Columns that their names would misrepresent, and charges that do not add up."""
+
+import json
+import random
+
+import pytest
+
+from carshare_env import CarShareError
+from carshare_env.trips import fit_trips
+
+PARTS = {"time_charge": "time", "other_charge": ["distance", "fee"]}
+
+
+@pytest.fixture(scope="module")
+def billed(bookings):
+    """Hires with a total, and with what is left of it and of the distance charge after credit."""
+    rows = bookings(0)[0]
+    for number, row in enumerate(rows):
+        total, credit = round(row["time"] + row["distance"] + row["fee"], 2), 15 * (number % 7 == 0)
+        row |= {"total": total, "due": round(max(total - credit, 0), 2), "copy": row["distance"]}
+        row |= {"gross": round(1.19 * total, 2), "parking": round(row["time"] / 8, 2)}
+    return rows
+
+
+def renamed(write, rows, header, fields, name="trips.csv"):
+    return write(header, [[row[key] for key in fields.split()] for row in rows], name)
+
+
+def proposed(command, line):
+    said = command(line, status=2)
+    return said[said.rindex("carshare fit") :]
+
+
+def test_no_charge_is_counted_twice(billed, command, write):
+    header = (
+        "Beginn,Ende,Kennzeichen,Zeitkosten,KM_Kosten,KM_Kosten_nach_Guthaben,Buchungsgebuehr,"
+        "Fahrtkosten,Fahrtkosten_nach_Guthaben"
+    )
+    renamed(write, billed, header, "start end car time distance copy fee total due")
+    line = proposed(command, "fit trips.csv")
+    report = json.loads(command(f"{line} --no-advice --json"))
+    assert "Guthaben" not in line and not report["doubts"]
+    taken = sum(row["total"] for row in billed) * 365.25 / 150
+    assert report["revenue_per_year"]["log"] == pytest.approx(taken, rel=0.001)
+
+
+@pytest.mark.parametrize(
+    ("fields", "options", "is_advised"),
+    [
+        ("total", PARTS, True),
+        ("due", PARTS, True),
+        ("gross", PARTS, True),
+        ("total", {"time_charge": "time", "other_charge": "fee", "fee_per_hire": 5}, True),
+        ("total", {"time_charge": "time", "other_charge": "fee"}, False),
+        ("due", {"time_charge": "time", "other_charge": "distance"}, False),
+        ("gross", {"time_charge": "time"}, False),
+        ("total", {"time_charge": "total"}, False),
+        ("total", {"time_charge": "time", "other_charge": "total"}, False),
+        ("total,copy", {"time_charge": "time", "other_charge": ["distance", "copy", "fee"]}, False),
+        ("copy", {"time_charge": "time", "other_charge": ["distance", "copy"]}, False),
+    ],
+)
+def test_a_price_is_advised_only_if_the_charges_add_up(
+    billed, write_fields, fields, options, is_advised
+):
+    fit = fit_trips(
+        write_fields(billed, f"start,end,time,distance,fee,{fields}"), cars=7, **options
+    )
+    assert (not fit.doubts) == ("doubted" not in fit.scenario.caveats) == is_advised
+
+
+def test_time_may_be_charged_in_two_columns(bookings, write_fields):
+    rows = bookings(0, night_rate=0.25)[0]
+    log = write_fields(rows, "start,end,day,night,time")
+    assert (
+        fit_trips(log, cars=7, time_charge="day+night").scenario
+        == fit_trips(log, cars=7, time_charge="time").scenario
+    )
+
+
+@pytest.mark.parametrize(
+    ("header", "fields", "flags"),
+    [
+        ("Stationsname,Kennzeichen", "station car", "--station Stationsname --vehicle Kennzeichen"),
+        ("Parking fee,Stazione", "parking station", "--station Stazione"),
+        ("A,B,C", "member car station", "--station C --vehicle B"),
+        ("Member area,Car,Depot", "member car station", "--station Depot --vehicle Car"),
+    ],
+)
+def test_a_station_is_where_a_car_stays(billed, command, write, header, fields, flags):
+    renamed(write, billed, f"Start,End,{header}", f"start end {fields}")
+    assert flags in proposed(command, "fit trips.csv")
+
+
+@pytest.mark.parametrize("other", ["Buchungsgebühr", "Buchungsgebuhr", "Buchungsgebu\u0308hr"])
+def test_a_column_is_one_however_files_spell_it(billed, command, write, other):
+    for name, fee, rows in (("a", "Buchungsgebuehr", billed[:300]), ("b", other, billed[300:])):
+        renamed(write, rows, f"Beginn,Ende,Zeitkosten,{fee}", "start end time fee", f"{name}.csv")
+    said = command(proposed(command, "fit a.csv b.csv") + " --no-advice")
+    assert "A hire brings 1.50 besides" in said
+    assert "a.csv and 1 file like it" in said and "b.csv" not in said
+
+
+@pytest.mark.parametrize("header", ["Start station,End station", "A,B"])
+def test_pooled_one_way_hires_are_pointed_out(billed, write, header):
+    draw = random.Random(0)
+    rows = [(row["start"], row["end"], *draw.choices("NOWM", k=2)) for row in billed]
+    share = sum(left != reached for *_, left, reached in rows) / len(rows)
+    fit = fit_trips(write(f"start,end,{header}", rows), cars=7, price=2)
+    assert f"{share:.0%} of hires go one way" in fit.notes[0]
+
+
+def test_cars_with_few_hires_each_are_refused_for_that(billed, write):
+    rows = [(row["start"], row["end"], f"CAR-{n % 333}") for n, row in enumerate(billed)]
+    with pytest.raises(
+        CarShareError, match=r"333 cars .* too few to tell when each was in service"
+    ):
+        fit_trips(write("start,end,car", rows), vehicle="car", price=2)
+
+
+def test_a_long_log_is_judged_by_all_its_length(bookings, command, write_fields):
+    """Sorted by station, the first 10,000 rows show only one."""
+    rows = sorted(bookings(0, (12, 3), 800, a_day=1.5)[0], key=lambda row: row["station"])
+    assert rows[11_000]["station"] == 0
+    write_fields(rows, "start,end,station,car")
+    assert "--station station --vehicle car" in proposed(command, "fit trips.csv")
