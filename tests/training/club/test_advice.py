@@ -159,12 +159,14 @@ def test_few_of_40_clubs_are_advised_to_lose(kind, reviewed):
     best = true_gains(club)(np.linspace(4, 6, 21)).max()
     for each in reviews:
         if each.fit.accounts and abs(each.model_revenue / each.fit.accounts.revenue - 1) > 0.05:
-            assert "not all at today's price" in each.fit.notes[0]
+            assert "not all at today's price" in " ".join(each.fit.notes)
     print(
         f"\n{kind}: advised {len(curves)}, lost over 2% {(gains < -0.02).sum()}, mean gain "
         f"{gains.sum() / 40:+.1%} of {best:+.1%}"
     )
     assert (gains < -0.02).sum() <= 2
+    # Advice has three quarters of what can be had, less what caution and chance cost a flat curve.
+    assert gains.sum() / 40 >= max(0.75 * best - 0.015, -0.0025)
     assert len(curves) >= 34 or not follows_the_model
 
 
@@ -190,7 +192,8 @@ def test_a_model_that_misses_the_takings_names_no_price(reviewed):
     review = reviewed(Club(0.3), elasticity=2.5)
     assert review.model_difference < review.fit.comparison.interval[0]
     assert review.curve is None
-    assert "does not reproduce what the club earned" in review.fit.notes[-1]
+    assert "does not reproduce what the club earned" in review.fit.notes[0]
+    assert "doubted" in review.fit.scenario.caveats
 
 
 def test_shorter_hires_are_measured(reviewed):
@@ -277,7 +280,7 @@ def test_the_command_for_afterwards_carries_the_first_fit(export, run):
     command = said.splitlines()[-1]
     assert all(word in shlex.split(command) for word in shlex.split(flags))
     text = " ".join(run(command).split())
-    assert text.startswith("Revenue:")
+    assert text.startswith("Advice - Raise all time rates")
     for words in ("ESTIMATED", "Raise all time rates by 20%", "With no model", "beyond the prices"):
         assert words in text
 

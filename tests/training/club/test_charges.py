@@ -56,11 +56,10 @@ def test_the_models_revenue_is_that_of_the_log_before_running_costs(billed, log,
 
 
 def test_a_gap_in_revenue_is_explained(billed, run, write):
-    rows = [(*row[:3], "A") for row in billed] + [(*row[:3], "B") for row in billed[-300:]]
-    words = f"fit {write('start,end,time,at', rows).name} --station at --time-charge time"
-    report = json.loads(run(f"{words} --period-minutes 480 --no-advice --json")[1])
-    assert report["revenue_per_year"]["model"] > 1.05 * report["revenue_per_year"]["log"]
-    assert "some were open for part of the log" in report["notes"][0]
+    log = write("start,end,time", [row[:3] for row in billed])
+    report = json.loads(run(f"fit {log.name} --cars 1 --time-charge time --no-advice --json")[1])
+    assert report["revenue_per_year"]["model"] < 0.95 * report["revenue_per_year"]["log"]
+    assert "more hires at once than the model has cars" in " ".join(report["notes"])
 
 
 def test_hires_charged_nothing_are_noted_and_can_be_blocked(billed, write):

@@ -120,7 +120,7 @@ def test_cars_with_few_hires_each_are_refused_for_that(billed, write):
 
 def test_a_long_log_is_judged_by_all_its_length(bookings, command, write_fields):
     """Sorted by station, the first 10,000 rows show only one."""
-    rows = sorted(bookings(0, (12, 3), 800, a_day=1.5)[0], key=lambda row: row["station"])
+    rows = sorted(bookings(0, (12, 2, 1), 800, a_day=1.5)[0], key=lambda row: row["station"])
     assert rows[11_000]["station"] == 0
     write_fields(rows, "start,end,station,car")
     assert "--station station --vehicle car" in proposed(command, "fit trips.csv")

@@ -119,7 +119,7 @@ def test_a_car_is_worth_what_the_club_gains_by_it(bookings, write_fields):
 def test_size_values_a_car_as_the_page_does(rows, command):
     command(f"{FIT} --no-advice --out club.toml --report board.html")
     pools = json.loads(command("size club.toml --json"))["pools"]
-    shown = {row[0]: row[4] for row in Page("board.html").rows[-4:]}
+    shown = {row[0]: row[2] for row in Page("board.html").rows[-4:]}
     for pool in pools:
         a_year = float(shown[pool["pool"]].split()[0].replace(",", ""))
         assert a_year == pytest.approx(8766 * pool["next_car_worth"], rel=0.05)

@@ -202,7 +202,7 @@ def test_the_shipped_log_is_its_scripts_and_the_command_reports_on_it(tmp_path, 
     words += ["--where", "status=completed", "--cars", "Harbour=2", "--period-minutes", "240"]
     assert main(words) == 0
     text = " ".join(capfd.readouterr().out.split())
-    for part in ("by use", "by lost demand", "2 (given)", "walk", "That is no clear gain"):
+    for part in ("Use", "by lost demand", "2 (given)", "walk", "That is no clear gain"):
         assert part in text
     assert "price per hour" not in text  # no list is printed for a gain below its doubt
     assert main([*words, "--json"]) == 0

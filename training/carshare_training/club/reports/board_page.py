@@ -16,12 +16,15 @@ from carshare_training.reports import html_page as html
 from carshare_training.reports.terminal import printable
 
 # So much fits on two sheets.
-_MOST_STATIONS, _MOST_CHARGES, _MOST_NOTES, _LONGEST_NAME = 12, 4, 4, 32
+_MOST_STATIONS, _MOST_CHARGES, _MOST_NOTES, _LONGEST_NAME = 18, 4, 4, 28
+_ELASTICITY = (
+    "The elasticity is the per cent of hires that are lost to a price 1% higher. Each row has the "
+    "best change of price if that elasticity were the true one, and what the change would gain."
+)
 _STYLE = """
 body { max-width: 50rem; }
 h2 { margin-top: 1.6rem; }
 table { width: 100%; }
-th { overflow-wrap: anywhere; }
 .answers { background: #eef4fa; border-left: 4px solid #0b62a4; padding: 0.1rem 1rem; }
 .small { font-size: 0.85em; color: #444; overflow-wrap: anywhere; }
 @page { margin: 13mm; }
@@ -53,7 +56,7 @@ def board_page(review: Review, seed: int) -> str:
         f'<div class="answers">{_paragraphs(answers)}</div>',
         html.heading("Takings in a year"),
         _takings_table(fit),
-        html.heading("Finding a car, and the worth of one more or fewer"),
+        html.heading("The worth of a car, and hires lost for want of one, in a year"),
         _stations_table(fit, worths),
         _paragraphs(_method_of_cars(review), "small"),
         html.heading("What the advice on prices rests on"),
@@ -62,6 +65,7 @@ def board_page(review: Review, seed: int) -> str:
             html.heading(each.title, 4) + html.table(each.header, each.rows)
             for each in prices.tables
         ),
+        _paragraphs([_ELASTICITY] if prices.tables else [], "small"),
         html.heading("For whoever made this page", 3),
         _paragraphs(_notes(fit), "small"),
     ]
@@ -74,7 +78,8 @@ def _paragraphs(texts: Sequence[str], kind: str = "") -> str:
 
 def _name(name: str) -> str:
     name = printable(name) or "All cars"
-    return name if len(name) <= _LONGEST_NAME else name[: _LONGEST_NAME - 1] + "…"
+    half = _LONGEST_NAME // 2  # long names often differ only at the end
+    return name if len(name) <= _LONGEST_NAME else f"{name[:half]}…{name[1 - half :]}"
 
 
 def _takings_sentence(fit: TripFit) -> str:
@@ -96,14 +101,15 @@ def _takings_table(fit: TripFit) -> str:
     amounts = np.array([list(fit.takings[name].values()) for name in stations])
     kinds, amounts = _first_few(kinds, amounts.T, _MOST_CHARGES)
     stations, amounts = _first_few(stations, amounts.T, _MOST_STATIONS)
-    bars = [*(amounts.sum(axis=1) / amounts.sum(axis=1).max())]
+    is_cut = len(stations) < len(fit.takings)
+    bars = (amounts[:-1] if is_cut else amounts).sum(axis=1) / amounts[0].sum()
     if len(stations) > 1:
         stations, amounts = [*stations, "All stations"], np.vstack([amounts, amounts.sum(axis=0)])
     rows = [
         [name, *(f"{amount:,.0f}" for amount in (*row, row.sum()))]
         for name, row in zip(stations, amounts, strict=True)
     ]
-    return html.table(["Station", *kinds, "In all"], rows, bars)
+    return html.table(["Station", *kinds, "In all"], rows, bars.tolist())
 
 
 def _first_few(names: list[str], rows: np.ndarray, most: int) -> tuple[list[str], np.ndarray]:
@@ -164,18 +170,11 @@ def _stations_table(fit: TripFit, worths: dict[str, CarWorth]) -> str:
     for name in filter(shown.__contains__, ranked):
         cars, no_car, lost = figures[name]
         worth = map(_with_range, worths[name]) if name in worths else ("–", "–")
-        rows.append([_name(name), f"{cars:,}", f"{no_car:.0%}", _rounded(365.25 * lost), *worth])
+        rows.append([_name(name), f"{cars:,}", *worth, f"{no_car:.0%}", _rounded(365.25 * lost)])
         bars.append(lost / max(figures[ranked[0]][2], 1e-9))
-    header = [
-        "Station",
-        "Cars",
-        "Find no car",
-        "Hires lost a year",
-        "One more adds",
-        "One fewer costs",
-    ]
+    header = ["Station", "Cars", "One more adds", "One fewer costs", "Find no car", "Hires lost"]
     rest = len(ranked) - len(rows)
-    left_out = [f"Not shown, as they lose fewer hires: {counted(rest, 'station')}."] if rest else []
+    left_out = [f"Not shown: {counted(rest, 'station')} further down the list."] if rest else []
     return html.table(header, rows, bars) + _paragraphs(left_out, "small")
 
 
@@ -202,5 +201,5 @@ def _notes(fit: TripFit) -> list[str]:
     more = len(notes) - len(shown)
     said = f"Of {fit.rows_read:,} rows, {fit.rows_used:,} were used."
     if more:
-        said += f" `carshare fit --verbose` has {counted(more, 'smaller note')}."
+        said += f" With --verbose, the command prints {counted(more, 'smaller note')}."
     return [*shown, said]

@@ -41,10 +41,10 @@ def no_car_sentence(fit: TripFit) -> str:
         return "Members hardly ever find no car."
     said = f"Members find no car for {fit.no_car:.1%} of their requests"
     if len(lost) > 1:
-        said += f", most often from {fit.demand.label(int(lost.argmax()))}"
+        said += f", most of all at about {fit.demand.label(int(lost.argmax()))}"
     if len(fit.stations) > 1:
         worst = max(fit.stations, key=lambda station: station.lost_per_day)
-        return f"{said}. Most hires are lost at {worst.name:.60}."
+        return f"{said}. The station that loses most hires is {worst.name:.60}."
     return f"{said}." if fit.stations else f"{said}. That takes any car to serve any member."
 
 
