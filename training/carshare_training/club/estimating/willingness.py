@@ -15,7 +15,7 @@ from carshare_training.club.estimating.pricing import Pricing, few
 from carshare_training.club.estimating.slopes import Slope, fit_slope
 from carshare_training.club.formats.stamps import Floats
 from carshare_training.club.options import FitOptions
-from carshare_training.club.reading.account import Account, counted
+from carshare_training.club.reading.account import UNKNOWN_STAKE, Account, counted
 from carshare_training.club.reading.log import Log
 from carshare_training.club.reading.tariffs import MOVE_DAYS
 
@@ -218,6 +218,7 @@ def _point_out_limits(estimate: Estimate, is_planned: bool, account: Account) ->
         if estimate.allows_for_moves
         else "A trip that was only moved to a cheaper day counts as a response in this estimate. "
         "If many were, customers mind the price less than it says, so be wary of a cut.",
+        stake=0.0 if estimate.allows_for_moves else UNKNOWN_STAKE,
     )
 
 

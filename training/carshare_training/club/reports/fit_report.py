@@ -37,15 +37,16 @@ def print_fit(review: Review, written: dict[str, Path], verbose: bool, seed: int
 def no_car_sentence(fit: TripFit) -> str:
     """How often members find no car, when, and where."""
     lost = fit.demand.requests * fit.demand.sold_out
-    if fit.no_car < 0.0005:
-        return "Members hardly ever find no car."
     said = f"Members find no car for {fit.no_car:.1%} of their requests"
-    if len(lost) > 1:
+    is_seen = fit.no_car >= 0.0005  # less is printed as 0.0%
+    if is_seen and len(lost) > 1:
         said += f", most of all at about {fit.demand.label(int(lost.argmax()))}"
-    if len(fit.stations) > 1:
+    if not fit.stations:
+        return f"{said}. That holds only if any car will do for any member."
+    if is_seen and len(fit.stations) > 1:
         worst = max(fit.stations, key=lambda station: station.lost_per_day)
-        return f"{said}. The station that loses most hires is {worst.name:.60}."
-    return f"{said}." if fit.stations else f"{said}. That takes any car to serve any member."
+        said += f". The station that loses most hires is {worst.name:.60}"
+    return f"{said}."
 
 
 def _print_list(title: str, items: list[str]) -> None:
