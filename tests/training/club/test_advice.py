@@ -129,6 +129,7 @@ def reviewed(export, write):
 
 
 CHARGES = {"time_charge": "time charge", "other_charge": "km charge"}
+CHARGES |= {"distance": "km charge", "cost_per_distance": 0}
 AS_ONE_DIARY = {"station": None, "cars": 8, "booked": "created", "slot_hours": 4}
 AHEAD = {"elasticity": 1.5, "a_day": 0.8, "lead_days": 5}
 # Each kind of club, what its fit is told, and whether its customers follow the model.

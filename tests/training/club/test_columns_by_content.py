@@ -2,6 +2,7 @@
 
 import json
 import random
+from pathlib import Path
 
 import pytest
 
@@ -124,3 +125,61 @@ def test_a_long_log_is_judged_by_all_its_length(bookings, command, write_fields)
     assert rows[11_000]["station"] == 0
     write_fields(rows, "start,end,station,car")
     assert "--station station --vehicle car" in proposed(command, "fit trips.csv")
+
+
+def taken_and_said(command, files="trips.csv"):
+    """What the proposed command takes in the log's 150 days, and its notes."""
+    report = json.loads(command(proposed(command, f"fit {files}") + " --no-advice --json"))
+    assert not report["doubts"]
+    return report["revenue_per_year"]["log"] * 150 / 365.25, " ".join(report["notes"])
+
+
+BILL = "Start,End,Car,Time charge,Km charge,Booking fee"
+
+
+@pytest.mark.parametrize(
+    ("names", "more", "words"),
+    [
+        ("Time charge gross", lambda row: [1.21 * row["time"]], ""),
+        ("Amount due", lambda row: [1.21 * row["total"]], ""),
+        ("Amount paid", lambda row: [row["total"] * (row["km"] % 3 == 0)], "below the charges"),
+        ("Total", lambda row: [min(row["total"], 35)], "below the charges"),
+        ("Discount", lambda row: [-5 * (row["km"] % 3 == 0)], "whether hires paid 'Discount'"),
+    ],
+)
+def test_a_further_column_adds_nothing(billed, command, write, names, more, words):
+    fields = "start", "end", "car", "time", "distance", "fee"
+    rows = [[*map(row.get, fields), *(f"{each:.2f}" for each in more(row))] for row in billed]
+    write(f"{BILL},{names}", rows)
+    taken, said = taken_and_said(command)
+    assert taken == pytest.approx(sum(row["total"] for row in billed), rel=0.001)
+    assert words in said
+
+
+@pytest.mark.parametrize("name", ["Deposit,Total", "Fuel cost"])
+def test_money_that_may_not_be_the_clubs_is_doubted_on_the_page(billed, command, write, name):
+    fields, rows = ("start", "end", "car", "time", "distance", "fee"), []
+    for number, row in enumerate(billed):
+        more = [50 + number % 9, round(row["total"] + 50 + number % 9, 2)]
+        rows.append([*map(row.get, fields), *more[: name.count(",") + 1]])
+    write(f"{BILL},{name}", rows)
+    command(proposed(command, "fit trips.csv --report board.html") + " --no-advice")
+    page = Path("board.html").read_text(encoding="utf-8")
+    assert "may be far off" in page and "The log does not show whether" in page
+
+
+@pytest.mark.parametrize("later", ["Mileage charge,Booking fee", "Km charge"])
+def test_a_charge_may_be_renamed_or_missing_in_some_files(billed, command, write, later):
+    renamed(write, billed[:700], BILL, "start end car time distance fee", "a.csv")
+    fields = "start end car time distance" + " fee" * ("fee" in later)
+    renamed(write, billed[700:], f"Start,End,Car,Time charge,{later}", fields, "b.csv")
+    taken, said = taken_and_said(command, "a.csv b.csv")
+    lacking = 0 if "fee" in later else 1.5 * len(billed[700:])
+    assert taken == pytest.approx(sum(row["total"] for row in billed) - lacking, rel=0.001)
+    assert "empty or missing" in said
+
+
+def test_an_area_is_not_taken_for_its_stations(billed, command, write):
+    rows = [row | {"area": ["North", "South"][row["station"] // 2]} for row in billed]
+    renamed(write, rows, "Start,End,Area,Station,Car", "start end area station car")
+    assert "--station Station " in proposed(command, "fit trips.csv")

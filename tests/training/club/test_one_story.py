@@ -129,6 +129,16 @@ def test_size_values_a_car_as_the_page_does(rows, command):
     assert "ASSUMED" in command("size club.toml --method single")
 
 
+def test_a_car_is_worth_more_where_hires_pay_more(bookings, write_fields):
+    def worth(rate):
+        rows = bookings(0, (1, 1), 365)[0]
+        rows = [row | {"time": row["time"] * rate ** row["station"]} for row in rows]
+        fit = fit_trips(write_fields(rows, FIELDS), station="station", time_charge="time")
+        return np.array([worth_of_cars(fit, 0)[name].one_more.amount for name in "01"])
+
+    assert worth(2) / worth(1) == pytest.approx([1, 2], rel=0.05)
+
+
 def test_a_station_that_closed_is_advised_no_car(bookings, write_fields):
     rows = bookings(0, a_day=2, on_offer=lambda station, car, day: station or day < 70)[0]
     fit = fit_trips(write_fields(rows, FIELDS), station="station", price=2.5)
@@ -146,13 +156,20 @@ def test_solve_says_what_the_fit_did_not_know(rows, command, name):
     assert "caveats" not in load_scenario(name, caveats=[]).to_dict()
 
 
-def test_no_cut_is_advised_until_the_running_cost_is_known(bookings, command, write_fields):
-    write_fields(bookings(0, a_day=0.3)[0], FIELDS)
+@pytest.mark.parametrize("distance", ["km", "distance"])
+def test_no_cut_is_advised_until_the_running_cost_is_known(
+    bookings, command, write_fields, distance
+):
+    """A log that has no distances shows them in its charge for them."""
+    write_fields(
+        bookings(0, a_day=0.3)[0], FIELDS if distance == "km" else FIELDS.replace("km,", "")
+    )
+    cost = COST.replace("km", distance)
     line = f"{FIT} --elasticity 2"
-    assert "it pays to cut" in command(f"{line} {COST} 0")
+    assert "it pays to cut" in command(f"{line} {cost} 0")
     said = command(line)
     assert "it pays to cut" not in said and "no cut is advised" in said
-    assert f"{COST} COST" in said
+    assert f"{cost} COST" in said
 
 
 def test_notes_come_by_the_money_at_stake(bookings, command, write_fields):

@@ -31,6 +31,23 @@ def test_days_that_are_not_billed_are_no_fall_in_revenue(bookings, write_fields,
     assert sum(each.wanted_per_day for each in fit.stations) == pytest.approx(7 * 1.3, rel=0.1)
 
 
+def test_distance_that_is_billed_late_is_no_fall_in_revenue(bookings, write_fields):
+    rows = bookings(0)[0]
+    billed = [row for row in rows if (row["start"] - FIRST_DAY).days < 110]
+    log = write_fields(billed + [row | {"distance": ""} for row in rows[len(billed) :]], FIELDS)
+    fit = fit_trips(log, cars=7, time_charge="time", other_charge=["distance", "fee"])
+    taken = sum(row["distance"] + row["fee"] for row in billed)
+    assert fit.accounts.other == pytest.approx(taken * 365.25 / 110, rel=0.01)
+
+
+def test_rates_that_rose_during_the_log_are_pointed_out(bookings, write_fields):
+    rows = bookings(0, night_rate=0.25, cap_hours=10, tariffs=(2, 3, 4))[0]
+    for rise in (1, 1.3):
+        dearer = rows[:600] + [row | {"time": rise * row["time"]} for row in rows[600:]]
+        fit = fit_trips(write_fields(dearer, FIELDS), cars=7, time_charge="time")
+        assert ("If the rates changed" in " ".join(fit.notes)) == (rise > 1)
+
+
 @pytest.mark.parametrize("share", [0.02, 0.15, 0.6])
 def test_free_hires_here_and_there_are_no_unbilled_days(bookings, write_fields, share):
     for seed in range(5):

@@ -56,6 +56,11 @@ class Findings:
         return float(np.average(self.demand.sold_out, weights=self.demand.requests))
 
     @property
+    def open_stations(self) -> list["Station"]:
+        """Those that were still in service when the log ended."""
+        return [station for station in self.stations if station.ends >= self.ends]
+
+    @property
     def accepting(self) -> float:
         """The share of customers who accept today's price."""
         return float(self.willingness.response.acceptance(self.willingness.price))

@@ -7,6 +7,7 @@ from carshare_training.club.estimating import scenarios, variation
 from carshare_training.club.estimating.accounts import (
     compare_prices,
     draw_up_accounts,
+    extras_by_station,
     fees_of,
     takings_of,
 )
@@ -43,6 +44,8 @@ def fit_log(paths: Sequence[Path], options: FitOptions) -> TripFit:
     will = settle_willingness(kind.exposure_by(pricing), hires, pricing, stated, account)
 
     keys = scenarios.shared_keys(options, will, accounts.fee_per_hire)
+    if extras := extras_by_station(log, pricing, options):
+        keys["extras"] = extras
     fitted = kind.fit(will, pricing.paid, keys)
     days_vary = variation.compare_days(fitted.days, kind.cycle, account)
     variation.point_out_seasons(fitted.days, kind.used, account)

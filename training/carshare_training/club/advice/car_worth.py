@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from carshare_baselines import size_fleet
-from carshare_env import load_scenario
+from carshare_env import CarShareError, load_scenario
 from carshare_env.scenarios.base import BaseScenario
 from carshare_training.club.result import TripFit
 from carshare_training.reports.amounts import HOURS_A_YEAR
@@ -33,12 +33,12 @@ def at_todays_price(club: BaseScenario) -> BaseScenario:
 
 def worth_of_cars(fit: TripFit, seed: int) -> dict[str, CarWorth]:
     """By each station that is still open, or by "" for one fleet."""
+    if fit.scenario.world == "bookings":
+        raise CarShareError("that is not possible for a fleet that is fitted as booked ahead")
     club = at_todays_price(fit.scenario)
     fitted, *ends = (_worths(each, seed) for each in (club, *_at_interval_ends(fit, club)))
     found = {}
-    for name in (
-        [each.name for each in fit.stations if each.ends >= fit.ends] if fit.stations else [""]
-    ):
+    for name in [each.name for each in fit.open_stations] if fit.stations else [""]:
         both = HOURS_A_YEAR * np.array([each[name] for each in (fitted, *ends)]).T
         found[name] = CarWorth(*(Worth(each[0], each.min(), each.max()) for each in both))
     return found

@@ -82,9 +82,7 @@ def check_revenue(fit: TripFit, seed: int) -> Review:
     if fit.accounts is None:
         return Review(fit)
     try:
-        model = _model_year(
-            fit, fit.accounts.fee_per_hire + fit.accounts.running_cost_per_hire, seed
-        )
+        model = _model_year(fit, fit.accounts.running_cost_per_hire, seed)
     except CarShareError:
         note = "The fleet is too large for the model's revenue to be worked out."
         return Review(fit.with_note(note, _CLOSE))
@@ -97,7 +95,7 @@ def check_revenue(fit: TripFit, seed: int) -> Review:
     return Review(fit, model)
 
 
-def _model_year(fit: TripFit, fee: float, seed: int) -> float:
+def _model_year(fit: TripFit, running_cost: float, seed: int) -> float:
     """Each station earns only for the days that it was open, and with the cars that it had then."""
     club, price = fit.scenario, fit.willingness.price
 
@@ -107,24 +105,25 @@ def _model_year(fit: TripFit, fee: float, seed: int) -> float:
         alone: Json = {"cars": cars}
         if station:
             alone = {"pools": {station: cars}, "segments": {station: club.segments[station]}}
-        hires, hours = hires_and_hours_today(club.model_copy(update=alone), price, seed)
-        return price * hours + fee * hires
+        fleet = club.model_copy(update=alone)
+        hires, hours = hires_and_hours_today(fleet, price, seed)
+        return price * hours + (fleet.customers[0].fee_per_hire + running_cost) * hires
 
     total = 0.0
     for station, days in fit.days_by_cars.items():
-        sizes = np.flatnonzero(days)
-        if len(sizes) > _FLEET_SIZES:
-            shares = np.linspace(0, 1, _FLEET_SIZES)
-            sizes = np.unique(
-                sizes[
-                    np.interp(shares * sum(days), np.cumsum(days)[sizes], range(len(sizes)))
-                    .round()
-                    .astype(int)
-                ]
-            )
-        solved = [earned(station, cars) for cars in sizes.tolist()]
+        sizes = _sizes_to_solve(days)
+        solved = [earned(station, cars) for cars in sizes]
         total += float(np.dot(days, np.interp(range(len(days)), sizes, solved)))
     return HOURS_A_YEAR * total / fit.days
+
+
+def _sizes_to_solve(days: list[float]) -> list[int]:
+    """All the numbers of cars that there were, or a few that part the days evenly."""
+    sizes = np.flatnonzero(days)
+    if len(sizes) > _FLEET_SIZES:
+        passed = np.cumsum(days)[sizes]
+        sizes = sizes[np.searchsorted(passed, np.linspace(0, passed[-1], _FLEET_SIZES))]
+    return np.unique(sizes).tolist()
 
 
 def check_response(review: Review, seed: int) -> Review:

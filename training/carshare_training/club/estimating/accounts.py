@@ -21,6 +21,9 @@ Takings = dict[str, dict[str, float]]  # by station, or "" for one fleet, and by
 
 _MOST_UNCOUNTED = 0.1  # of the revenue that a fit counts
 _LEAST_PASSED_ON = 0.75  # of a change in the price on offer, to the charges
+_RUNNING_COST_STAKE = 0.25  # a club's usual share of the takings
+_LEAST_CHANGE = 0.1  # in what an hour brings
+_HIRES_FOR_OWN_FEE = 10  # the whole log counts for as much as so many of a station's own
 _LONG_LEAD = 0.95  # a quantile
 
 
@@ -71,13 +74,14 @@ def draw_up_accounts(
     if distance := account.guesses.get("distance"):
         account.note(
             "running cost",
-            "The log has distances, but the fit was not told what driving costs the club, so every "
-            "hire seems to bring more than it does. Give the cost of one kilometre or mile, or 0, "
-            f"with {running_cost_flags(str(distance))}.",
-            stake=0.3,
+            f"The fit was not told what driving costs the club, so every hire seems to bring more "
+            f"than it does. Give the cost for each unit of {distance!r}, or 0, with "
+            f"{running_cost_flags(str(distance))}.",
+            stake=_RUNNING_COST_STAKE,
         )
     if log.time_charge is not None:
         _point_out_free_hires(log, options, account)
+        _point_out_new_rates(log, pricing, account)
     return Accounts(
         time=float(time.sum() / years),
         other=float((fees + costs).sum() / years),
@@ -102,6 +106,17 @@ def takings_of(cleaned: Cleaned, pricing: Pricing, options: FitOptions) -> Takin
         }
         for index in np.unique(log.station)
     }
+
+
+def extras_by_station(log: Log, pricing: Pricing, options: FitOptions) -> dict[str, float]:
+    """How much more than the club's average a hire brings at each station, as where vans stand."""
+    if log.time_charge is None or not log.stations:
+        return {}
+    extra = log.time_charge - log.hours * pricing.paid + fees_of(log, options)
+    sums, hires = (
+        np.bincount(log.station, each, len(log.stations)) for each in (extra - extra.mean(), None)
+    )
+    return dict(zip(log.stations, (sums / (hires + _HIRES_FOR_OWN_FEE)).tolist(), strict=True))
 
 
 def compare_prices(
@@ -199,6 +214,22 @@ def _point_out_free_hires(log: Log, options: FitOptions, account: Account) -> No
             "time charge, which lowers today's price. If such free bookings only block a car, "
             f"pass --blocked {shell_word(flag)}.",
             stake=share,
+        )
+
+
+def _point_out_new_rates(log: Log, pricing: Pricing, account: Account) -> None:
+    """Today's price is the log's average, which is wrong if the rates changed on the way."""
+    rates = _time_charges(log, pricing) / (log.hours * pricing.paid)
+    late = rates[len(rates) * 3 // 4 :]
+    change = late.mean() / rates.mean() - 1
+    error = rates.std() * (1 / len(late) - 1 / len(rates)) ** 0.5 / rates.mean()
+    if abs(change) > max(_LEAST_CHANGE, 3 * error):
+        account.note(
+            "new rates",
+            f"In the last quarter of the log an hour brought {abs(change):.0%} "
+            f"{'more' if change > 0 else 'less'} than its average, which was taken for today's "
+            "price. If the rates changed, fit from that day with --since, or give --prices.",
+            stake=abs(change),
         )
 
 

@@ -92,7 +92,11 @@ def _hires(demand: Demand, mean_hours: float) -> Json:
 
 
 def network(stations: list[Station], keys: Json) -> NetworkScenario:
-    """A pool and a segment for each station, by name, with the prices and response of `keys`."""
+    """A pool and a segment for each station, by name, with the prices and response of `keys`.
+
+    Any `extras` among the keys are added to the fee, by station.
+    """
+    fee, extras = keys["fee_per_hire"], keys.get("extras", {})
     stations = sorted(stations, key=lambda station: station.name.casefold())
     return NetworkScenario(
         **{key: keys[key] for key in ("min_price", "max_price", "current_price", "period_hours")},
@@ -101,7 +105,7 @@ def network(stations: list[Station], keys: Json) -> NetworkScenario:
             station.name: Segment(
                 **_hires(station.demand, station.mean_hire_hours),
                 response=keys["response"],
-                fee_per_hire=keys["fee_per_hire"],
+                fee_per_hire=_rounded(fee + extras[station.name]) if extras else fee,
                 pools={station.name: 0.0},
             )
             for station in stations

@@ -10,7 +10,7 @@ from carshare_training.club.formats import names
 from carshare_training.club.formats.options import DAY, UNIT_SECONDS, MissingFlagError
 from carshare_training.club.formats.stamps import Floats, distinct, per_value
 
-_CURRENCY = r"[\p{Sc}\s'’]|(?i:eur|gbp|usd|chf|[nsd][oek]k|pln|czk|kr\.?|/h(?:r|our)?)"
+_CURRENCY = r"[\p{Sc}\s'’]|(?i:eur|gbp|usd|chf|[nsd][oek]k|pln|zł|czk|kč|kr\.?|/h(?:r|our)?)"
 _EITHER = r"^-?[1-9]\d{0,2}[.,]\d{3}$"
 _FORMS = {
     "point": r"^[-+]?(?:\d*|[1-9]\d{0,2}(?:,\d{3})+)(?:\.\d*)?(?:[eE][-+]?\d+)?$",

@@ -42,10 +42,13 @@ class Header:
             raise CarShareError(f"no column {name!r}, and some names are garbled; pass --encoding")
         raise unknown_name("column", name, self.columns)
 
-    def indices(self, name: str) -> tuple[int, ...]:
-        """The column of that name, or the columns of `Date+Time`."""
-        parts = [name] if self.lookup(name) is not None else name.split("+")
-        return tuple(map(self.index, parts))
+    def parts(self, name: str) -> list[str]:
+        """The name itself if a column has it, or else the names in `Day+Night`."""
+        return [name] if self.lookup(name) is not None else name.split("+")
+
+    def present(self, name: str) -> list[int]:
+        """The columns of those `parts` that there are."""
+        return [index for index in map(self.lookup, self.parts(name)) if index is not None]
 
 
 def find_column(name: str, columns: Sequence[str]) -> int | None:

@@ -154,6 +154,22 @@ def is_distance(name: str) -> bool:
     return is_for_distance(name) and not (is_other or is_reading)
 
 
+def is_rate(name: str) -> bool:
+    """Whether a column's name suggests a price for each hour or day, or else what that came to."""
+    found = set(words(name))
+    return bool(found & (PRICE | {"hourly"})) and not (charge_kind(name) or found & NOT_TIME)
+
+
+def is_deposit(name: str) -> bool:
+    """Whether a column's name suggests money that a member gets back."""
+    return bool(re.search("deposit|caution|kaution|cauzione|fianza|borg", folded(name)))
+
+
+def is_in_cents(name: str) -> bool:
+    """Whether a column's name says that its amounts are in hundredths."""
+    return bool(set(words(name)) & {"cent", "cents", "ct", "pence", "centimes", "rappen"})
+
+
 def is_no_charge(name: str) -> bool:
     """Whether a column's name says that its numbers are not what a hire paid."""
     found = set(words(name))

@@ -7,6 +7,7 @@ NO_END, OUTSIDE = "no end", "outside --since and --until"
 # A note's stake is roughly the share of the takings that it may put wrong or lets the club gain.
 SMALL_STAKE = 0.01  # notes below this are shown only on request
 UNKNOWN_STAKE = 0.05
+LARGE_STAKE = 0.3  # notes from this on put the main figures in doubt
 
 
 @dataclass

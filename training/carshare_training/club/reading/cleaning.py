@@ -112,7 +112,7 @@ def _point_out_unbilled(hires: Log, account: Account) -> None:
     account.leave_out("in days that are not billed", len(hires.start))
     account.note(
         f"unbilled {first}",
-        f"Most hires from {first} to {last} have no time charge. Those days were taken as not yet "
+        f"Most hires from {first} to {last} lack a charge. Those days were taken as not yet "
         f"billed, and left out ({counted(len(hires.start), 'row')}).",
         stake=account.share(len(hires.start)),
     )

@@ -133,8 +133,8 @@ class _Table:
         ]
 
     def given(self, name: str, role: str) -> Moment:
-        if name.count("+") == 1 and len(both := self.header.indices(name)) == 2:
-            return both
+        if len(parts := self.header.parts(name)) == 2:
+            return tuple(map(self.header.index, parts))
         index = self.header.index(name)
         kind = self.kinds[index] = kind_of(self.cells[index], numbers_too=True)
         moment = self._completed(index, role)

@@ -17,7 +17,8 @@ from carshare_training.club.formats.options import HOUR, ReadOptions
 from carshare_training.club.formats.sources import Source, open_sources
 from carshare_training.club.formats.stamps import Floats
 from carshare_training.club.reading.account import Account
-from carshare_training.club.reading.charges import point_out_charges, read_charges
+from carshare_training.club.reading.charge_checks import point_out_charges
+from carshare_training.club.reading.charges import read_charges
 from carshare_training.club.reading.duplicates import Export, merge_exports
 from carshare_training.club.reading.filters import apply_filters, point_out_kept_rows
 from carshare_training.club.reading.hires import TimedTable
@@ -166,6 +167,11 @@ def require_hires(count: int, account: Account) -> None:
 def _load(sources: list[Source], options: ReadOptions, account: Account) -> list[Table]:
     titles = [set(map(names.folded, source.header.columns)) for source in sources]
     shared = sorted(set.intersection(*titles))
+    for name in options.amount_columns:  # each must be in one file at least
+        for part in min((source.header.parts(name) for source in sources), key=len):
+            if all(source.header.lookup(part) is None for source in sources):
+                with about(sources[0]):
+                    sources[0].header.index(part)
     tables, empty = [], []
     for source in sources:
         with about(source):

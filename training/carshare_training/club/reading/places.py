@@ -11,7 +11,7 @@ from carshare_env.support.types import Ints
 from carshare_training.club.formats import names
 from carshare_training.club.formats.options import ReadOptions
 from carshare_training.club.formats.stamps import distinct
-from carshare_training.club.reading.account import Account, some_names
+from carshare_training.club.reading.account import LARGE_STAKE, Account, some_names
 from carshare_training.club.reading.sample import Sample
 from carshare_training.club.reading.stations import station_key
 from carshare_training.club.reading.table import YES_OR_NO
@@ -35,7 +35,14 @@ def point_out_places(sample: Sample, options: ReadOptions, account: Account) -> 
     if options.station:
         return
     named = [name for name in labels if names.is_station(name) and name != car]
-    named.sort(key=lambda name: (names.is_return_place(name), name in sample.numbers))
+    # Of an area and a station, the station is the finer; of its name and its number, the name.
+    named.sort(
+        key=lambda name: (
+            names.is_return_place(name),
+            -_count(labels[name]),
+            name in sample.numbers,
+        )
+    )
     for name in named[:1] or labels:
         if (one_way := _one_way(name, labels)) and one_way[0] > _MOST_ONE_WAY:
             account.note(
@@ -48,12 +55,17 @@ def point_out_places(sample: Sample, options: ReadOptions, account: Account) -> 
             return
     if station := _station_column(sample, labels, named, car, account):
         account.guesses["station"] = station
+        mend = (
+            f"--where {shell_word(station + '=NAME')}"
+            if options.booked
+            else f"--station {shell_word(station)}"
+        )
         account.note(
             "stations",
-            f"The column {station!r} seems to name {len(set(labels[station].tolist()) - {-1}):,} "
+            f"The column {station!r} seems to name {_count(labels[station]):,} "
             "stations. They were pooled into one fleet, which hides the times when a single "
-            f"station is sold out. To fit each on its own, pass --station {shell_word(station)}.",
-            stake=0.3,
+            f"station is sold out. To fit each on its own, pass {mend}.",
+            stake=LARGE_STAKE,
         )
 
 
@@ -73,6 +85,10 @@ def _labels(sample: Sample, options: ReadOptions) -> Labels:
                 own = [numbers.setdefault(key, len(numbers)) for key in keys]
                 labels[name] = np.array([*own, -1])[codes]
     return labels
+
+
+def _count(label: Ints) -> int:
+    return len(np.unique(label[label >= 0]))
 
 
 def _shuffled(label: Ints) -> Ints:
@@ -100,7 +116,7 @@ def _car_column(sample: Sample, labels: Labels, account: Account) -> str | None:
     peak = (np.arange(1, len(returned) + 1) - returned).max(initial=0)
     ranks = {}
     for name, label in labels.items():
-        clashes, count = _clashes(sample, label), len(np.unique(label))
+        clashes, count = _clashes(sample, label), _count(label)
         by_chance = _clashes(sample, _shuffled(label))
         if is_named := names.is_vehicle(name):
             fits = clashes < max(_CLASHES_BY_MISTAKE, by_chance / 4)
@@ -123,6 +139,9 @@ def _station_column(
     if car is None:
         if unnamed and not named:
             account.unclear["station"] = f"whether any of {some_names(unnamed)} names stations"
+        rivals = [name for name in named if not names.is_return_place(name)]
+        if any(_changes(labels[name], labels[named[0]]) > _MOST_ONE_WAY for name in rivals):
+            account.unclear["station"] = f"which of {some_names(rivals)} names the cars' stations"
         return next(iter(named), None)
 
     def has_cars_that_stay(name: str) -> bool:
@@ -133,14 +152,14 @@ def _station_column(
     if station := next(filter(has_cars_that_stay, named), None):
         return station
     staying = list(filter(has_cars_that_stay, unnamed))
-    if station := max(staying, key=lambda name: len(np.unique(labels[name])), default=None):
+    if station := max(staying, key=lambda name: _count(labels[name]), default=None):
         account.unclear["station"] = f"whether {station!r} names stations, or kinds of car"
     elif named:
         account.note(
             "one-way",
             f"The cars do not keep to the places in {named[0]!r}, so they were pooled into one "
             "fleet. If hires go one way, that overstates how often a member finds a car free.",
-            stake=0.3,
+            stake=LARGE_STAKE,
         )
     return station
 

@@ -74,7 +74,7 @@ def load_table(source: Source, shared: list[str], options: ReadOptions) -> Table
     station = header.index(options.station) if options.station else None
     needed = {*timing, *prices, *statuses, *kinds, *filters, station, vehicle}
     needed |= {*(columns.booked or ()), *columns.other_times, *columns.cancellations}
-    needed |= {index for name in options.amount_columns for index in header.indices(name)}
+    needed |= {index for name in options.amount_columns for index in header.present(name)}
     wanted = sorted(index for index in needed if index is not None)
     ids = [i for i, name in enumerate(titles) if names.is_identifier(name) and i not in timing]
     ids = [i for i in ids if len({row[i] for row in sample}) > len(sample) / 3]

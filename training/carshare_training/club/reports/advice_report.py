@@ -83,6 +83,8 @@ def _flat_price(fit: TripFit, curve: RevenueCurve) -> list[str]:
     a_year, share = curve.best_gain * abs(curve.today_per_year), _signed(curve.best_gain)
     gain = f"{a_year:+,.0f} a year, or {share} ({span} {_signed(low)} to {_signed(high)})"
     change = _change(fit, curve.best_price)
+    if _lacks_running_cost(fit) and curve.prices[np.argmax(curve.gain)] < curve.best_price:
+        return ["Keep today's price for now. A cut would earn more, if driving cost nothing."]
     if not will.measured:
         return [
             f"The best flat price is about {curve.best_price:.2f} under the assumed response, and "

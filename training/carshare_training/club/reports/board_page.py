@@ -8,7 +8,7 @@ import numpy as np
 from carshare_env import CarShareError
 from carshare_training.club.advice.car_worth import CarWorth, Worth, worth_of_cars
 from carshare_training.club.advice.review import Review
-from carshare_training.club.reading.account import SMALL_STAKE, counted
+from carshare_training.club.reading.account import LARGE_STAKE, SMALL_STAKE, counted
 from carshare_training.club.reports.advice_report import advice_text
 from carshare_training.club.reports.fit_report import no_car_sentence
 from carshare_training.club.result import TripFit
@@ -49,6 +49,8 @@ def board_page(review: Review, seed: int) -> str:
         worths, cars = {}, f"The worth of a car could not be worked out: {error}."
     no_advice = "No advice on prices was worked out for this page."
     answers = [_takings_sentence(fit), no_car_sentence(fit), cars, *(prices.answer or [no_advice])]
+    if any(fit.stakes[note] >= LARGE_STAKE for note in fit.notes if note not in fit.doubts):
+        answers.append("These figures may be far off. The notes at the end say why.")
     parts = [
         _paragraphs(
             [f"From {fit.rows_used:,} hires between {fit.begins[:10]} and {fit.ends[:10]}."]
@@ -84,7 +86,7 @@ def _name(name: str) -> str:
 
 def _takings_sentence(fit: TripFit) -> str:
     a_year = sum(sum(each.values()) for each in fit.takings.values())
-    said = f"The club takes {a_year:,.0f} a year"
+    said = f"The club takes {a_year:,.0f} a year from its hires"
     if abs(fit.days - 365) > 2:
         said += f", at the pace of these {fit.days:,.0f} days"
     if fit.accounts is None:
@@ -184,11 +186,11 @@ def _method_of_cars(review: Review) -> list[str]:
     said = (
         "The log cannot show those who found no car. They are reckoned from how often members "
         "book while a car is free, and are taken to give up, not to wait or walk to another "
-        f"station. A car's worth is money a year at the club's average rates, {costs} the cost of "
+        f"station. A car's worth is money a year, {costs} the cost of "
         "driving and before that of owning the car. Its range covers chance in the number of "
         "hires, and not those assumptions."
     )
-    if any(each.ends < fit.ends for each in fit.stations):
+    if len(fit.open_stations) < len(fit.stations):
         said += " A dash marks a station with no hires towards the end of the log."
     if fit.accounts and review.model_revenue:
         said += f" As a check, the same reckoning puts the takings at {review.model_revenue:,.0f}."

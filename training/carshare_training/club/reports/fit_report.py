@@ -43,8 +43,8 @@ def no_car_sentence(fit: TripFit) -> str:
         said += f", most of all at about {fit.demand.label(int(lost.argmax()))}"
     if not fit.stations:
         return f"{said}. That holds only if any car will do for any member."
-    if is_seen and len(fit.stations) > 1:
-        worst = max(fit.stations, key=lambda station: station.lost_per_day)
+    if is_seen and len(fit.open_stations) > 1:
+        worst = max(fit.open_stations, key=lambda station: station.lost_per_day)
         said += f". The station that loses most hires is {worst.name:.60}"
     return f"{said}."
 
