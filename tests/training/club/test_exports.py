@@ -141,7 +141,8 @@ def judge(seed, bookings, write):
 
 
 @pytest.mark.parametrize(
-    "seed", [*range(12), *(pytest.param(n, marks=pytest.mark.slow) for n in range(12, 120))]
+    "seed",
+    [*range(12), 1000, 1093, *(pytest.param(n, marks=pytest.mark.slow) for n in range(12, 120))],
 )
 def test_the_proposed_command_is_right_or_says_what_it_cannot_tell(seed, bookings, write):
     wrong, doubted = judge(seed, bookings, write)

@@ -62,7 +62,7 @@ def test_a_bare_export_becomes_the_page_in_two_commands(rows, command):
         shown = [float(amount.replace(",", "")) for amount in amounts]
         assert shown == pytest.approx([*sums, sum(sums)], rel=0.002)
     assert printed.startswith("Advice - Keep today's price.") and "Keep today's price." in page.text
-    (no_car,) = re.findall(r"no car for [\d.]+%", printed)
+    (no_car,) = re.findall(r"no car for about [\d.]+%", printed)
     assert no_car in page.text and "sold out" not in printed
 
 

@@ -8,9 +8,11 @@ from carshare_training.club.formats.options import ReadOptions
 from carshare_training.club.reading.account import LARGE_STAKE, Account, some_names
 from carshare_training.club.reading.bill import Bill, find_bill
 from carshare_training.club.reading.likeness import (
+    EXACTLY,
     Amounts,
     is_near_copy,
     is_with_tax,
+    share_alike,
     sum_of,
     varies,
 )
@@ -115,7 +117,7 @@ def _check_sum(
     total = min(totals, key=lambda name: abs(numbers[name].mean() - charged.mean()))
     is_filled, parts = numbers[total] != 0, bill.time + bill.others
     paid, whole = charged[is_filled], numbers[total][is_filled]
-    if bill.total:  # which may be the total after credit
+    if bill.total and share_alike(paid, whole) < EXACTLY:  # it may be the total after credit
         whole = max(whole, sum_of(parts, numbers)[is_filled], key=sum)
     is_short = paid.sum() < (1 - _MOST_AMISS) * whole.sum()
     is_over = paid.sum() > (1 + _MOST_AMISS) * whole.sum()

@@ -7,7 +7,6 @@ import numpy as np
 from carshare_training.club.formats import names
 from carshare_training.club.formats.stamps import Floats
 from carshare_training.club.reading.likeness import (
-    EXACTLY,
     ROUNDING,
     Amounts,
     is_near_copy,
@@ -22,6 +21,8 @@ _MOST_PARTS, _ROWS_TRIED = 13, 64  # every set of so many columns is added up on
 def parts_of(total: str, amounts: Amounts) -> list[str]:
     """The columns that add up to `total`, before any credit and less any tax. Perhaps none."""
     is_filled = amounts[total] != 0  # some files, or some months, may lack the total
+    if is_filled.mean() < 0.5 and names.charge_kind(total) != "total":
+        return []  # credit often pays a whole bill
     whole = amounts[total][is_filled]
     columns = {name: values[is_filled] for name, values in amounts.items() if name != total}
     # A total is also the sum of its near copy and the credit, which says nothing of its parts.
@@ -34,11 +35,17 @@ def parts_of(total: str, amounts: Amounts) -> list[str]:
     ]
     if len(parts) < 2:
         return []
-    if share_alike(sum_of(parts, columns), whole) >= EXACTLY:
-        return parts
 
     def before_credit(part: str) -> str:
-        copies = [name for name in unlike if is_near_copy(columns[part], columns[name])]
+        subtotals = [sum_of([part, other], columns) for other in parts if other != part]
+        copies = [
+            name
+            for name, values in unlike.items()
+            if is_near_copy(columns[part], values)
+            and not any(
+                share_alike(each, values) > share_alike(columns[part], values) for each in subtotals
+            )
+        ]
         return max([part, *copies], key=lambda name: columns[name].mean())
 
     return list(map(before_credit, parts))

@@ -37,7 +37,7 @@ def print_fit(review: Review, written: dict[str, Path], verbose: bool, seed: int
 def no_car_sentence(fit: TripFit) -> str:
     """How often members find no car, when, and where."""
     lost = fit.demand.requests * fit.demand.sold_out
-    said = f"Members find no car for {fit.no_car:.1%} of their requests"
+    said = f"Members find no car for about {fit.no_car:.1%} of their requests"
     is_seen = fit.no_car >= 0.0005  # less is printed as 0.0%
     if is_seen and len(lost) > 1:
         said += f", most of all at about {fit.demand.label(int(lost.argmax()))}"
