@@ -2,7 +2,6 @@
 
 import glob
 from collections.abc import Callable
-from contextlib import nullcontext
 from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
@@ -183,7 +182,7 @@ def fit(
     from carshare_training.club.drawing import check_picture_path
     from carshare_training.club.fitting import fit_trips
     from carshare_training.club.options import CommandToPasteError
-    from carshare_training.reports.terminal import print_json, progress_bar
+    from carshare_training.reports.terminal import print_json
 
     asked = {"out": out, "plot": plot, "report": report}
     paths = _checked_paths(asked, overwrite)
@@ -200,8 +199,7 @@ def fit(
     from carshare_training.club.reports.board_page import board_page
     from carshare_training.club.reports.fit_report import print_fit
 
-    with nullcontext(lambda *_: None) if advice is False else progress_bar("Checking") as progress:
-        review = review_fit(fitted, advice, seed, progress)
+    review = review_fit(fitted, advice, seed)
     writers: dict[str, Callable[[Path], None]] = {
         "out": review.fit.save,
         "plot": review.fit.draw,

@@ -1,7 +1,6 @@
 """Checking a fitted model against the club's own accounts, and then working out the advice."""
 
 import datetime
-from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
@@ -19,6 +18,7 @@ from carshare_training.club.advice.revenue_curve import (
 )
 from carshare_training.club.result import TripFit
 from carshare_training.reports.amounts import HOURS_A_YEAR
+from carshare_training.reports.terminal import progress_bar
 
 _CLOSE = 0.05  # how near the model's revenue should come to the log's
 _FLEET_SIZES = 7  # of those that a station had, the most that are solved
@@ -51,9 +51,7 @@ class Review:
         }
 
 
-def review_fit(
-    fit: TripFit, wanted: bool | None, seed: int, progress: Callable[[float, float], None]
-) -> Review:
+def review_fit(fit: TripFit, wanted: bool | None, seed: int) -> Review:
     """Check the fit, and advise on prices if that is `wanted`: by default, if it is quick."""
     review = check_revenue(fit, seed)
     if wanted is False:
@@ -65,7 +63,8 @@ def review_fit(
         if review.fit.doubts:
             return replace(review, skipped=" ".join(review.fit.doubts))
         if fit.scenario.world != "bookings":
-            review = replace(review, advice=advise(review.fit, seed, progress))
+            with progress_bar("Checking tariffs") as progress:
+                review = replace(review, advice=advise(review.fit, seed, progress))
     except CarShareError as error:  # too large for a solver, but the fit stands
         return replace(review, skipped=str(error))
     if not fit.willingness.measured:
