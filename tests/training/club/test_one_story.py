@@ -147,8 +147,11 @@ def test_a_station_that_closed_is_advised_no_car(bookings, write_fields):
 
 @pytest.mark.parametrize("name", ["club.toml", "club.json"])
 def test_solve_says_what_the_fit_did_not_know(rows, command, name):
-    command(f"{FIT} --no-advice --out {name}")
+    no_car = json.loads(command(f"{FIT} --no-advice --out {name} --json"))["no_car"]
     said = command(f"solve {name} --method single")
+    assert float(re.search(r"([\d.]+)% of requests", said)[1]) == pytest.approx(
+        100 * no_car, rel=0.1
+    )
     assert said.startswith("This scenario's response to price was ASSUMED")
     assert "cost of driving was not counted" in said
     command(f"{FIT} {COST} 0 --no-advice --out {name} --overwrite")

@@ -86,7 +86,7 @@ def size(
             price_levels=None if is_today else task.price_levels,
             **solver_options(seed, bands, min_availability),
         )
-    measure = "availability" if club.min_service is None else "service"
+    measure = "service" if is_today or club.min_service is not None else "availability"
     span = A_YEAR if is_today else PER_HOUR
     if plot is not None and sizing.pools:
         draw_pools(sizing, cost, span, plot)

@@ -1,5 +1,6 @@
 """`carshare solve`: the best prices for a scenario."""
 
+import math
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -204,6 +205,8 @@ def _print_figures(name: str, task: "Task", found: "Comparison") -> None:
     levels = f", {task.price_levels} price levels" if task.price_levels else ""
     promised = "" if promise is None else f", with a promise of {promise:.2%}"
     print_table(f"{name}: {cars}{levels}{promised}", header, rows)
+    if found.today and promise is None and not math.isnan(found.today.service):
+        print(f"At today's price, {1 - found.today.service:.1%} of requests find no car.")
     if any(solution.interval for solution in listed.values()):
         print("± Simulated with the scenario's own hires, with a 95% interval.")
     if any(solution.best_found for solution in listed.values()):
