@@ -76,6 +76,7 @@ plugins:
             inherited_members: true
             members_order: source
             merge_init_into_class: true
+            preload_modules: [carshare_training]  # to which carshare_env.trips forwards
             separate_signature: true
             show_root_heading: true
             show_root_full_path: false
