@@ -14,7 +14,7 @@ from carshare_training.reports.terminal import print_table, say
 def print_fit(review: Review, written: dict[str, Path], verbose: bool, seed: int) -> None:
     """Print the whole report. `written` has the files that the command wrote, by flag."""
     fit, prices = review.fit, advice_text(review)
-    unchecked = [f"No price was tried: {review.skipped}."] if review.skipped else []
+    unchecked = [f"No tariff checked: {review.skipped}."] if review.skipped else []
     _print_list("Advice", prices.answer or unchecked)
     _print_revenue(review)
     say(no_car_sentence(fit), "No car:   ")
