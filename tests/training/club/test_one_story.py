@@ -175,6 +175,14 @@ def test_no_cut_is_advised_until_the_running_cost_is_known(
     assert f"{cost} COST" in said
 
 
+def test_a_price_list_on_a_guess_says_so_in_its_headline(bookings, command, write_fields):
+    write_fields(bookings(0)[0], "start,end,station")
+    said = command(
+        "fit trips.csv --station station --price 2 --elasticity 0.2 --period-minutes 480"
+    )
+    assert said.startswith("Advice - The price list below pays if members respond roughly as")
+
+
 def test_notes_come_by_the_money_at_stake(bookings, command, write_fields):
     rows = bookings(0, staff=0.2)[0]
     rows[5]["end"] = "soon"

@@ -36,7 +36,13 @@ def advice_text(review: Review) -> AdviceText:
     answer, grounds, tables = _flat_price(fit, curve) if curve else [], _comparison(review), []
     is_listed = bool(advice and _is_worth_a_list(fit, advice, curve))
     if advice and is_listed:
-        answer.append(f"Use the price list below. {_list_sentence(fit, advice)}")
+        lead = "Use the price list below."
+        if not fit.willingness.measured:
+            lead = (
+                "The price list below pays if members respond roughly as assumed. That is not "
+                "measured, so move towards it only in steps."
+            )
+        answer.append(f"{lead} {_list_sentence(fit, advice)}")
         grounds += _grounds_of_list(fit, advice)
         grid = PriceListText(advice.price_list).grid()
         tables.append(

@@ -34,7 +34,8 @@ table { width: 100%; }
   h1, h2 { margin: 0.9rem 0 0.3rem; break-after: avoid; }
   p { margin: 0.4rem 0; max-width: none; }
   th, td { padding: 0.1rem 0.5rem; }
-  .scroll { overflow: visible; break-inside: avoid; }
+  .scroll { overflow: visible; }
+  tr { break-inside: avoid; }
 }
 """
 

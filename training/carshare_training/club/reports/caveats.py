@@ -6,7 +6,7 @@ from carshare_training.reports.terminal import say
 
 _SENTENCES = {
     "assumed_response": "This scenario's response to price was ASSUMED, not measured. Any price "
-    "but today's rests on that guess, and is no advice.",
+    "but today's rests on that guess, so do not go by it alone.",
     "no_running_cost": "The cost of driving was not counted, so every hire seems to bring more "
     "than it does, and low prices look too good. Fit again with --cost-per-distance.",
     "doubted": "The fit of this scenario named no best price, and its notes say why. Until that "
