@@ -22,7 +22,7 @@ FLAT_FARE, OPTIMUM = 4.6021, 4.6565
 # These open stored pickles, which NumPy 2 wrote and NumPy 1 cannot read.
 NEED_NUMPY_2 = (
     "test_old_names and (pickle or open_whole or opens_whole)"
-    " or test_stored and (model.zip or unfinished_run)"
+    " or test_stored and (model.zip or unfinished_run or pickled_fit)"
     " or test_a_model_is_evaluated_as_it_samples"
 )
 
