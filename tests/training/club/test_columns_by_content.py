@@ -111,6 +111,21 @@ def test_pooled_one_way_hires_are_pointed_out(billed, write, header):
     assert f"{share:.0%} of hires go one way" in fit.notes[0]
 
 
+def test_an_end_that_only_one_way_hires_have_is_seen(billed, write):
+    rows = [(r["start"], r["end"], "AB"[n % 2], "A" * (n % 4 == 1)) for n, r in enumerate(billed)]
+    with pytest.raises(CarShareError, match="25% of hires end at another station"):
+        fit_trips(
+            write("start,end,start_station,end_station", rows), station="start_station", price=2
+        )
+
+
+def test_small_numbers_are_no_end_of_a_hire(billed, write):
+    rows = [(r["start"], r["end"], 2 + r["station"], (2, 4, 5)[r["km"] % 3]) for r in billed]
+    assert (
+        len(fit_trips(write("start,end,place,seats", rows), station="place", price=2).stations) == 4
+    )
+
+
 def test_cars_with_few_hires_each_are_refused_for_that(billed, write):
     rows = [(row["start"], row["end"], f"CAR-{n % 333}") for n, row in enumerate(billed)]
     with pytest.raises(

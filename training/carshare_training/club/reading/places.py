@@ -28,7 +28,7 @@ def point_out_places(sample: Sample, options: ReadOptions, account: Account) -> 
     """Guess the columns of cars and stations, and say what pooling or one-way hires hide."""
     labels = _labels(sample, options)
     if options.station:
-        _refuse_one_way(sample.column(options.station), labels, account)
+        _refuse_one_way(sample, sample.column(options.station), labels, account)
     car = sample.column(options.vehicle) or _car_column(sample, labels, account)
     if car and not options.vehicle:
         account.guesses["vehicle"] = car
@@ -44,7 +44,7 @@ def point_out_places(sample: Sample, options: ReadOptions, account: Account) -> 
         )
     )
     for name in named[:1] or labels:
-        if (one_way := _one_way(name, labels)) and one_way[0] > _MOST_ONE_WAY:
+        if (one_way := _one_way(sample, name, labels)) and one_way[0] > _MOST_ONE_WAY:
             account.note(
                 "one-way",
                 f"By the columns {name!r} and {one_way[1]!r}, {one_way[0]:.0%} of hires go one "
@@ -79,9 +79,11 @@ def _labels(sample: Sample, options: ReadOptions) -> Labels:
             (sample.numbers[name] % 1).any() or names.charge_kind(name) or names.is_distance(name)
         )
         is_few = 1 < len(values) <= len(text) / _FEWEST_ROWS_EACH and text.count() > len(text) / 2
-        if name in told or (is_few and not is_amount):
+        # Some logs name the end of a hire only if it went one way.
+        is_end = bool(options.station) and names.is_return_place(name) and not is_amount
+        if name in told or is_end or (is_few and not is_amount):
             keys = list(map(station_key, values))
-            if name in told or (len(set(keys) - {""}) > 1 and not set(keys) <= YES_OR_NO):
+            if name in told or is_end or (len(set(keys) - {""}) > 1 and not set(keys) <= YES_OR_NO):
                 own = [numbers.setdefault(key, len(numbers)) for key in keys]
                 labels[name] = np.array([*own, -1])[codes]
     return labels
@@ -164,13 +166,15 @@ def _station_column(
     return station
 
 
-def _one_way(station: str, labels: Labels) -> tuple[float, str] | None:
+def _one_way(sample: Sample, station: str, labels: Labels) -> tuple[float, str] | None:
     """The share of hires that end at another station, and the column that says where."""
     found, left = [], labels[station]
     for name, reached in labels.items():
         # Where names mean something, a second station may be the member's own, and no trip's end.
         may_be_end = names.is_return_place(name) or names.is_return_place(station)
-        may_be_end |= not (names.is_station(name) or names.is_station(station))
+        # Columns of small numbers share their values by chance.
+        is_unnamed = not (names.is_station(name) or names.is_station(station))
+        may_be_end |= is_unnamed and name not in sample.numbers
         both = (left >= 0) & (reached >= 0)
         # A column of other things, such as stations' numbers, shares few values with this one.
         is_alike = both.any() and np.isin(reached[both], left).mean() > 0.5
@@ -179,9 +183,9 @@ def _one_way(station: str, labels: Labels) -> tuple[float, str] | None:
     return min(found, default=None)
 
 
-def _refuse_one_way(station: str | None, labels: Labels, account: Account) -> None:
+def _refuse_one_way(sample: Sample, station: str | None, labels: Labels, account: Account) -> None:
     """Refuse a log whose cars do not come back to the station that they left."""
-    share, column = (station and _one_way(station, labels)) or (0.0, "")
+    share, column = (station and _one_way(sample, station, labels)) or (0.0, "")
     if share > _MOST_ONE_WAY:
         raise CarShareError(
             f"{share:.0%} of hires end at another station, by the column {column!r}, but --station "
