@@ -16,7 +16,6 @@ import pytest
 
 from carshare_env import Scenario
 from carshare_env.trips import fit_trips
-from carshare_training.cli import main
 from carshare_training.club.advice.experiment import plan_experiment
 from carshare_training.club.advice.review import check_response, check_revenue
 
@@ -254,41 +253,30 @@ def test_charges_that_are_not_counted_rule_out_a_price(reviewed):
     assert not reviewed(Club(0.8, fee=20), charges=True, fee_per_hire=20).fit.doubts
 
 
-@pytest.fixture
-def run(capsys, monkeypatch, tmp_path):
-    monkeypatch.chdir(tmp_path)
-
-    def run(line):
-        status = main(shlex.split(line.removeprefix("carshare ")))
-        out, err = capsys.readouterr()
-        assert status == 0, err
-        return out
-
-    return run
-
-
 @pytest.mark.slow
-def test_the_command_for_afterwards_carries_the_first_fit(export, run):
+def test_the_command_for_afterwards_carries_the_first_fit(carshare, command, export):
     club = Club(0.3, fee=6, long_share=0.1, cap_hours=8)
     export(club, np.full(DAYS, TODAY), seed=1, charges=True)
     flags = "--station station --time-charge 'time charge' --other-charge 'km charge'"
     flags += " --period-minutes 480"
-    run(f"fit trips.csv {flags} --until 2025-05-01 --elasticity 3 --no-advice --out club.toml")
-    said = run("experiment club.toml --start 2025-01-06 --variation 28% --out plan.csv")
+    command(f"fit trips.csv {flags} --until 2025-05-01 --elasticity 3 --no-advice --out club.toml")
+    said = carshare("experiment club.toml --start 2025-01-06 --variation 28% --out plan.csv").out
     assert "vary by 28%" in " ".join(said.split())
     assert Path("plan.csv").read_text().splitlines()[1].endswith(",hire")
     export(club, daily(plan(0)), charges=True, name="new_trips.csv")
-    command = said.splitlines()[-1]
-    assert all(word in shlex.split(command) for word in shlex.split(flags))
-    text = " ".join(run(command).split())
+    afterwards = said.splitlines()[-1]
+    assert all(word in shlex.split(afterwards) for word in shlex.split(flags))
+    text = command(afterwards)
     assert text.startswith("Advice - Raise all time rates")
     for words in ("ESTIMATED", "Raise all time rates by 20%", "With no model", "beyond the prices"):
         assert words in text
 
 
-def test_a_stored_plan_and_scenario_still_work(run, tmp_path):
+def test_a_stored_plan_and_scenario_still_work(command, tmp_path):
     outlook = json.loads(
-        run(f"experiment {shlex.quote(str(STORED / 'stations.toml'))} --start 2025-08-04 --json")
+        command(
+            f"experiment {shlex.quote(str(STORED / 'stations.toml'))} --start 2025-08-04 --json"
+        )
     )
     assert outlook["prices"] == [6, 9]
     script = runpy.run_path(str(STORED.parents[2] / "examples/make_station_trips.py"))

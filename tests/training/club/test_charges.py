@@ -2,14 +2,12 @@
 
 import datetime
 import json
-import shlex
 
 import numpy as np
 import pytest
 
 from carshare_env import CarShareError
 from carshare_env.trips import fit_trips
-from carshare_training.cli import main
 from carshare_training.club.formats import names
 
 HOUR = datetime.timedelta(hours=1)
@@ -31,12 +29,6 @@ def log(billed, write):
     return write("start,end,time,km,km cost,fee", billed)
 
 
-@pytest.fixture
-def run(capsys, monkeypatch, tmp_path):
-    monkeypatch.chdir(tmp_path)
-    return lambda line: (main(shlex.split(line.removeprefix("carshare "))), *capsys.readouterr())
-
-
 @pytest.mark.parametrize("price", [None, 6])
 def test_the_price_and_the_fee_come_from_the_charges(billed, log, price):
     fit = fit_trips(log, cars=3, price=price, distance="km", cost_per_distance=0.1, **CHARGES)
@@ -46,18 +38,18 @@ def test_the_price_and_the_fee_come_from_the_charges(billed, log, price):
     assert fit.scenario.fee_per_hire == pytest.approx((km_cost + fee - 0.1 * km).mean(), rel=1e-3)
 
 
-def test_the_models_revenue_is_that_of_the_log_before_running_costs(billed, log, run):
+def test_the_models_revenue_is_that_of_the_log_before_running_costs(billed, log, command):
     flags = "--time-charge time --other-charge 'km cost' --other-charge fee --distance km"
     words = f"fit {log.name} --cars 3 {flags} --cost-per-distance 0.2 --no-advice --json"
-    revenue = json.loads(run(words)[1])["revenue_per_year"]
+    revenue = json.loads(command(words))["revenue_per_year"]
     charged = sum(row[2] + row[4] + row[5] for row in billed)
     assert revenue["log"] == pytest.approx(charged * 365.25 / 140, rel=0.01)
     assert revenue["model"] == pytest.approx(revenue["log"], rel=0.05)
 
 
-def test_a_gap_in_revenue_is_explained(billed, run, write):
+def test_a_gap_in_revenue_is_explained(billed, command, write):
     log = write("start,end,time", [row[:3] for row in billed])
-    report = json.loads(run(f"fit {log.name} --cars 1 --time-charge time --no-advice --json")[1])
+    report = json.loads(command(f"fit {log.name} --cars 1 --time-charge time --no-advice --json"))
     assert report["revenue_per_year"]["model"] < 0.95 * report["revenue_per_year"]["log"]
     assert "more hires at once than the model has cars" in " ".join(report["notes"])
 
@@ -99,7 +91,7 @@ def test_what_a_column_of_money_is_for(kind, columns):
     )
 
 
-def test_a_first_run_gives_one_command_that_works(billed, run, write):
+def test_a_first_run_gives_one_command_that_works(billed, command, write):
     def row(number, start, end, time, km, km_cost, fee):
         times = [start, end, start + HOUR / 60, end]
         cancelled = f"{start - 30 * HOUR:%d.%m.%Y %H:%M}" if number % 9 == 0 else ""
@@ -122,10 +114,9 @@ def test_a_first_run_gives_one_command_that_works(billed, run, write):
     )
     rows = [row(number, *each) for number, each in enumerate(billed)]
     write(header, rows, "mein export.csv", delimiter=";")
-    status, _, err = run("fit 'mein export.csv' --out club.json")
-    assert (status, err.count("\n"), "--booked" in err) == (2, 1, False)
-    status, out, _ = run(err[err.index("carshare fit") :] + " --no-advice --json")
-    report = json.loads(out)
+    err = command("fit 'mein export.csv' --out club.json", status=2)
+    assert "\n" not in err and "--booked" not in err
+    report = json.loads(command(err[err.index("carshare fit") :] + " --no-advice --json"))
     kept = [each for number, each in enumerate(billed) if number % 9 and number % 50 != 1]
     charged = sum(each[2] + each[4] + each[5] for each in kept)
     assert report["revenue_per_year"]["log"] == pytest.approx(charged * 365.25 / 140, rel=0.01)

@@ -8,6 +8,7 @@ import pytest
 
 from carshare_env import CarShareError
 from carshare_env.trips import fit_trips
+from carshare_training.club.reading import table
 
 PARTS = {"time_charge": "time", "other_charge": ["distance", "fee"]}
 
@@ -113,10 +114,49 @@ def test_pooled_one_way_hires_are_pointed_out(billed, write, header):
 
 def test_an_end_that_only_one_way_hires_have_is_seen(billed, write):
     rows = [(r["start"], r["end"], "AB"[n % 2], "A" * (n % 4 == 1)) for n, r in enumerate(billed)]
+    log = write("start,end,start_station,end_station", rows)
     with pytest.raises(CarShareError, match="25% of hires end at another station"):
-        fit_trips(
-            write("start,end,start_station,end_station", rows), station="start_station", price=2
-        )
+        fit_trips(log, station="start_station", price=2)
+    assert "25% of hires go one way" in fit_trips(log, cars=7, price=2).notes[0]
+
+
+@pytest.fixture
+def small_sample(monkeypatch):
+    """Which makes a short log stand for one of a million rows."""
+    monkeypatch.setattr(table, "SAMPLE_HIRES", 200)
+
+
+def test_one_way_hires_are_seen_in_a_long_log_in_order_of_station(billed, small_sample, write):
+    draw = random.Random(0)
+    rows = [
+        (row["start"], row["end"], f"S{station}", f"S{draw.randrange(20)}")
+        for station in range(20)
+        for row in billed[:200]
+    ]
+    with pytest.raises(CarShareError, match=r"9\d% of hires end at another station"):
+        fit_trips(write("start,end,from_station,to_station", rows), station="from_station", price=2)
+
+
+@pytest.mark.parametrize("station", ["S1", "S2", "S3"])
+def test_charges_are_checked_at_one_station_of_a_long_log(billed, small_sample, station, write):
+    rows = [row | {"station": f"S{number}"} for number in range(20) for row in billed[:200]]
+    fields = "start end station time distance fee total"
+    log = renamed(write, rows, fields.replace(" ", ","), fields)
+    told = {"cars": 7, "where": f"station={station}"}
+    assert not fit_trips(log, **told, **PARTS).doubts
+    assert "'total'" in fit_trips(log, **told, time_charge="time").doubts[0]
+
+
+def test_a_battery_is_no_end_of_a_hire(billed, write):
+    rows = [(r["start"], r["end"], n % 10, r["km"] % 10) for n, r in enumerate(billed)]
+    fit = fit_trips(write("start,end,station,end_battery", rows), station="station", price=2)
+    assert len(fit.stations) == 10
+
+
+def test_a_prestation_is_no_station(billed, command, write):
+    rows = [(r["start"], r["end"], ("Courte", "Longue")[r["km"] % 2]) for r in billed]
+    write("Début,Fin,Prestation", rows)
+    assert "--station" not in proposed(command, "fit trips.csv")
 
 
 def test_small_numbers_are_no_end_of_a_hire(billed, write):

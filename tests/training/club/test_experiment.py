@@ -16,7 +16,6 @@ from carshare_baselines import price_list
 from carshare_baselines.worlds import world_of
 from carshare_env import Scenario, load_scenario
 from carshare_env.trips import fit_trips
-from carshare_training.cli import main
 from carshare_training.club.advice.experiment import plan_experiment
 from carshare_training.club.advice.flat_revenue import FlatRevenue
 
@@ -200,23 +199,12 @@ def test_flat_revenue_agrees_with_erlangs_formula():
     assert flat.revenue(prices, flat.elasticity) == pytest.approx((prices + 1.5) * hours, rel=0.005)
 
 
-@pytest.fixture
-def run(capsys, monkeypatch, tmp_path):
-    monkeypatch.chdir(tmp_path)
-
-    def run(words):
-        status = main(words.split())
-        return status, *(" ".join(text.split()) for text in capsys.readouterr())
-
-    return run
-
-
 @pytest.mark.slow
-def test_the_commands_from_plan_to_advice(run, run_plan, write):
+def test_the_commands_from_plan_to_advice(command, run_plan, write):
     kind = (6, 200, 2, 0.5, 0, 0)
     Path("club.json").write_text(json.dumps(scenario_of(*kind).to_dict()))
-    status, out, _ = run("experiment club.json --start 2025-01-06 --weeks 12 --out plan.csv")
-    assert (status, "standard error" in out, "too small" in out) == (0, True, False)
+    out = command("experiment club.json --start 2025-01-06 --weeks 12 --out plan.csv")
+    assert "standard error" in out and "too small" not in out
     assert (
         Path("plan.csv")
         .read_text()
@@ -224,7 +212,7 @@ def test_the_commands_from_plan_to_advice(run, run_plan, write):
     )
     write("start,end", run_plan(kind, daily_prices(planned(kind, 12, 0)[0]), 0))
     fit = "fit trips.csv --cars 6 --price 7.5 --prices plan.csv --period-minutes 480 --out new.toml"
-    status, out, _ = run(fit)
+    out = command(fit)
     for words in (
         "ESTIMATED",
         "The best flat price",
@@ -235,15 +223,15 @@ def test_the_commands_from_plan_to_advice(run, run_plan, write):
     assert np.asarray(Image.open("new-revenue.png").convert("L")).std() > 20
     for name in ("new.toml", "new.png"):
         Path(name).unlink()
-    assert "new-revenue.png already exists" in run(fit)[2]
+    assert "new-revenue.png already exists" in command(fit, status=2)
     assert not Path("new.toml").exists()
 
 
-def test_a_club_that_is_too_small_is_told_so(run):
+def test_a_club_that_is_too_small_is_told_so(command):
     words = "experiment club --price 7.5 --start 2027-01-04 --set arrival_rate=0.1"
-    assert "too small to measure its response in 8 weeks" in run(f"{words} --weeks 8")[1]
-    needed = json.loads(run(f"{words} --weeks 8 --json")[1])["weeks_needed"]
-    assert not json.loads(run(f"{words} --weeks {needed} --json")[1])["too_small"]
+    assert "too small to measure its response in 8 weeks" in command(f"{words} --weeks 8")
+    needed = json.loads(command(f"{words} --weeks 8 --json"))["weeks_needed"]
+    assert not json.loads(command(f"{words} --weeks {needed} --json"))["too_small"]
 
 
 @pytest.mark.parametrize(
@@ -261,10 +249,10 @@ def test_a_club_that_is_too_small_is_told_so(run):
         ("--price 7.5 --out mine.csv", "--overwrite"),
     ],
 )
-def test_a_plan_that_cannot_be_made_is_refused(run, flags, words):
+def test_a_plan_that_cannot_be_made_is_refused(command, flags, words):
     Path("mine.csv").write_text("mine")
-    status, _, err = run(f"experiment club --start 2027-01-04 {flags}")
-    assert (status, words in err, Path("mine.csv").read_text()) == (2, True, "mine")
+    assert words in command(f"experiment club --start 2027-01-04 {flags}", status=2)
+    assert Path("mine.csv").read_text() == "mine"
 
 
 def test_a_summer_tariff_cannot_be_told_from_summer(run_plan, write):

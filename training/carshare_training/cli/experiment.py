@@ -15,6 +15,7 @@ from carshare_training.cli.options import (
     check_output,
     task_from,
 )
+from carshare_training.club.advice.usual_plan import SPREAD, WEEKS
 
 if TYPE_CHECKING:
     from carshare_env.scenarios.base import BaseScenario
@@ -44,8 +45,8 @@ def _share_option(text: str) -> Any:
 def experiment(
     scenario: Env,
     start: Annotated[str, typer.Option(metavar="DATE", help="The first day, as 2027-01-04.")],
-    weeks: Annotated[int, typer.Option(help="How long the experiment runs.")] = 26,
-    spread: Annotated[float, _share_option("How far prices move, as 0.2 or 20%.")] = 0.2,
+    weeks: Annotated[int, typer.Option(help="How long the experiment runs.")] = WEEKS,
+    spread: Annotated[float, _share_option("How far prices move, as 0.2 or 20%.")] = SPREAD,
     price: Annotated[
         float | None, typer.Option(help="Today's price. By default the scenario's current_price.")
     ] = None,

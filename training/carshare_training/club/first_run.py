@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 
 from carshare_env.support.errors import CarShareError
-from carshare_training.club.estimating.exposure import most_at_once
 from carshare_training.club.estimating.kinds import kind_of_fit
 from carshare_training.club.formats.options import MissingFlagError
 from carshare_training.club.options import (
@@ -21,6 +20,7 @@ from carshare_training.club.options import (
 from carshare_training.club.reading.account import Account
 from carshare_training.club.reading.cleaning import clean
 from carshare_training.club.reading.log import Log, read_log
+from carshare_training.club.reading.overlaps import most_at_once
 from carshare_training.club.steps import what_is_lacking
 
 # Rows come first, since cancelled and free bookings would blur what the columns hold.
@@ -59,8 +59,8 @@ def _what_is_unclear(told: FitOptions, account: Account) -> list[str]:
     ]
     if "parts" in account.notes:
         said.append("cannot tell which charges make up the log's total")
-    if distance := account.guesses.get("distance"):
-        said.append(f"for the running cost, add {running_cost_flags(str(distance))}")
+    if distance := account.distance_without_cost:
+        said.append(f"for the running cost, add {running_cost_flags(distance)}")
     return said
 
 

@@ -72,6 +72,11 @@ class TripFit(Findings):
         }
 
 
+def lacks_running_cost(fit: TripFit) -> bool:
+    """Whether the log shows distances, and the fit was not told what driving costs."""
+    return "no_running_cost" in fit.scenario.caveats
+
+
 def ranked(stakes: dict[str, float]) -> list[str]:
     """The notes from the one with most at stake."""
     return sorted(stakes, key=lambda note: -stakes[note])

@@ -7,7 +7,6 @@ from carshare_training.club.estimating import scenarios, variation
 from carshare_training.club.estimating.accounts import (
     compare_prices,
     draw_up_accounts,
-    extras_by_station,
     fees_of,
     takings_of,
 )
@@ -44,15 +43,13 @@ def fit_log(paths: Sequence[Path], options: FitOptions) -> TripFit:
     will = settle_willingness(kind.exposure_by(pricing), hires, pricing, stated, account)
 
     keys = scenarios.shared_keys(options, will, accounts.fee_per_hire)
-    if extras := extras_by_station(log, pricing, options):
-        keys["extras"] = extras
-    fitted = kind.fit(will, pricing.paid, keys)
+    fitted = kind.fit(will, pricing, keys)
     days_vary = variation.compare_days(fitted.days, kind.cycle, account)
     variation.point_out_seasons(fitted.days, kind.used, account)
     account.note_missing_ends(len(kind.used.start))
     caveats = {
         "assumed_response": not will.measured,
-        "no_running_cost": "distance" in account.guesses,
+        "no_running_cost": account.distance_without_cost,
         "doubted": account.doubts,
     }
     return TripFit(

@@ -18,12 +18,12 @@ from carshare_env.scenarios.base import BaseScenario
 from carshare_env.support.errors import whole_number
 from carshare_env.support.types import Floats
 from carshare_training.club.advice.flat_revenue import FlatRevenue
+from carshare_training.club.advice.usual_plan import SPREAD, WEEKS
 from carshare_training.club.estimating.elasticity import MIN_HIRES
 from carshare_training.club.formats.options import DAY
 from carshare_training.club.reading.tariffs import Tariffs
 from carshare_training.reports.amounts import HOURS_A_YEAR
 
-WEEKS, SPREAD = 26, 0.2  # of the usual plan
 PAYBACK_YEARS = 3  # for which a measured response is taken to hold
 _HIRES_IN_A_BLOCK = 6  # a block lasts at least this many mean hires
 _BLOCK_DAYS = (14, 28)

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from carshare_env.support.types import Floats
 from carshare_training.club.advice.flat_revenue import FlatRevenue
 from carshare_training.club.estimating.willingness import Willingness
-from carshare_training.club.result import TripFit
+from carshare_training.club.result import TripFit, lacks_running_cost
 from carshare_training.reports.amounts import HOURS_A_YEAR
 
 _POINTS = 201
@@ -66,7 +66,7 @@ def revenue_curve(fit: TripFit, flat: FlatRevenue) -> RevenueCurve:
     low = gain - np.hypot(by_number.min(axis=0).clip(max=0), by_length.min(axis=0))
     high = gain + np.hypot(by_number.max(axis=0).clip(min=0), by_length.max(axis=0))
     # What driving costs speaks against a cut, so none is advised until that is known.
-    is_safe = (prices >= marks[0]) | ("no_running_cost" not in club.caveats)
+    is_safe = (prices >= marks[0]) | (not lacks_running_cost(fit))
     best, next_price = np.where(is_safe, gain, -np.inf).argmax(), None
     if will.measured:
         is_tried = (prices >= marks.min()) & (prices <= marks.max())

@@ -71,12 +71,12 @@ def draw_up_accounts(
     )
     is_read = log.other_charge is not None or log.distance is not None
     _check_unused_charges(log, float(time.mean()), float((fees + costs).mean()), options, account)
-    if distance := account.guesses.get("distance"):
+    if distance := account.distance_without_cost:
         account.note(
             "running cost",
             f"The fit was not told what driving costs the club, so every hire seems to bring more "
             f"than it does. Give the cost for each unit of {distance!r}, or 0, with "
-            f"{running_cost_flags(str(distance))}.",
+            f"{running_cost_flags(distance)}.",
             stake=_RUNNING_COST_STAKE,
         )
     if log.time_charge is not None:

@@ -16,6 +16,7 @@ from carshare_training.club.formats.stamps import Floats
 from carshare_training.club.reading.account import Account, counted
 from carshare_training.club.reading.cleaning import Cleaned
 from carshare_training.club.reading.log import Log, Stretch
+from carshare_training.club.reading.overlaps import most_at_once
 
 Indices = NDArray[np.intp]
 
@@ -124,12 +125,6 @@ class Occupancy:
     fleet: int  # the number on hire that means sold out
     peak: int
     stretches: list[Stretch]  # the time that counts
-
-
-def most_at_once(starts: Floats, ends: Floats) -> int:
-    """The most hires that were out at one time. `starts` are in ascending order."""
-    returned = np.searchsorted(np.sort(ends), starts, "right")
-    return int((np.arange(1, len(starts) + 1) - returned).max())
 
 
 def find_occupancy(

@@ -12,13 +12,13 @@ import numpy as np
 from carshare_env.scenarios.base import BaseScenario
 from carshare_env.support.types import Json
 from carshare_training.club.estimating import scenarios
+from carshare_training.club.estimating.accounts import extras_by_station
 from carshare_training.club.estimating.bookings import Bookings
 from carshare_training.club.estimating.demand import Demand, fit_demand
 from carshare_training.club.estimating.diary import Diary
 from carshare_training.club.estimating.exposure import (
     Exposure,
     find_exposure,
-    most_at_once,
     time_by_cars,
 )
 from carshare_training.club.estimating.lengths import Lengths, fit_lengths
@@ -39,6 +39,7 @@ from carshare_training.club.formats.stamps import Floats
 from carshare_training.club.options import FitOptions
 from carshare_training.club.reading.account import Account
 from carshare_training.club.reading.cleaning import Cleaned
+from carshare_training.club.reading.overlaps import most_at_once
 from carshare_training.club.reading.station_cars import read_station_cars
 
 
@@ -92,8 +93,8 @@ class Kind(ABC):
         return self.log.hours
 
     @abstractmethod
-    def fit(self, will: Willingness, paid: Floats, keys: Json) -> Fitted:
-        """`paid` is each hire's price, and `keys` has the scenario's prices, fee and response."""
+    def fit(self, will: Willingness, pricing: Pricing, keys: Json) -> Fitted:
+        """`keys` has the scenario's prices, fee and response."""
 
     def _one_fleet(self) -> tuple[int, int]:
         """The most cars in service during the log, and the cars of the scenario."""
@@ -125,10 +126,10 @@ class PooledFleet(Kind):
         self.time_by_cars = {"": time_by_cars(self.cleaned, most)}
         self.exposure = find_exposure(self.cleaned, most, options.members, self.cycle, account)
 
-    def fit(self, will: Willingness, paid: Floats, keys: Json) -> Fitted:
-        accepted = shares_accepting(will, paid, self.account)
+    def fit(self, will: Willingness, pricing: Pricing, keys: Json) -> Fitted:
+        accepted = shares_accepting(will, pricing.paid, self.account)
         lengths = fit_lengths(self.used.hours, self.account)
-        demand, days = self._demand(will, paid, accepted)
+        demand, days = self._demand(will, pricing.paid, accepted)
         keys = keys | {"cars": self.cars, "period_hours": demand.period_hours}
         free = self.exposure.free.sum() / self.exposure.seconds.sum()
         scenario = scenarios.pooled_fleet(demand, lengths, keys)
@@ -148,15 +149,18 @@ class StationFleets(Kind):
         self.exposure = joint_exposure(self.cleaned, self.services)
         self.used = self.used.only(np.sort(np.concatenate([each.rows for each in self.services])))
 
-    def fit(self, will: Willingness, paid: Floats, keys: Json) -> Fitted:
-        accepted = shares_accepting(will, paid, self.account)
+    def fit(self, will: Willingness, pricing: Pricing, keys: Json) -> Fitted:
+        accepted = shares_accepting(will, pricing.paid, self.account)
         lengths = fit_lengths(self.used.hours, self.account, is_network=True)
-        whole, days = self._demand(will, paid, accepted)
+        whole, days = self._demand(will, pricing.paid, accepted)
         today = float(will.response.acceptance(will.price))
         stations = fit_each_station(self.log, self.services, accepted, today, whole)
         sold_out = np.average([s.sold_out for s in stations], weights=[s.days for s in stations])
+        extras = extras_by_station(self.log, pricing, self.options)
         return Fitted(
-            scenario=scenarios.network(stations, keys | {"period_hours": whole.period_hours}),
+            scenario=scenarios.network(
+                stations, extras, keys | {"period_hours": whole.period_hours}
+            ),
             demand=total_demand(stations, whole),
             lengths=lengths,
             days=days,
@@ -198,9 +202,9 @@ class BookedFleet(Kind):
         relative[diary.hires] = lengths / np.where(usual > 0, usual, lengths)
         return relative
 
-    def fit(self, will: Willingness, paid: Floats, keys: Json) -> Fitted:
+    def fit(self, will: Willingness, pricing: Pricing, keys: Json) -> Fitted:
         counted = self.diary.hires
-        accepted = shares_accepting(will, paid, self.account)
+        accepted = shares_accepting(will, pricing.paid, self.account)
         bookings = Bookings(self.diary, self.cycle, accepted[counted])
         demand, lengths = bookings.findings(fit_lengths(self.used.hours, Account()), self.account)
         keys = keys | {"cars": self.cars, "period_hours": demand.period_hours}
@@ -208,7 +212,7 @@ class BookedFleet(Kind):
             scenario=scenarios.booked_fleet(bookings, keys),
             demand=demand,
             lengths=lengths,
-            days=bookings.days(will.effect_of(paid[counted])),
+            days=bookings.days(will.effect_of(pricing.paid[counted])),
             sold_out=float(self.diary.sold_out.mean()),
         )
 

@@ -91,12 +91,12 @@ def _hires(demand: Demand, mean_hours: float) -> Json:
     return {"arrival_rate": rates, "mean_hire_hours": _rounded(mean_hours)}
 
 
-def network(stations: list[Station], keys: Json) -> NetworkScenario:
+def network(stations: list[Station], extras: dict[str, float], keys: Json) -> NetworkScenario:
     """A pool and a segment for each station, by name, with the prices and response of `keys`.
 
-    Any `extras` among the keys are added to the fee, by station.
+    Any `extras` are added to the fee, by station.
     """
-    fee, extras = keys["fee_per_hire"], keys.get("extras", {})
+    fee = keys["fee_per_hire"]
     stations = sorted(stations, key=lambda station: station.name.casefold())
     return NetworkScenario(
         **{key: keys[key] for key in ("min_price", "max_price", "current_price", "period_hours")},

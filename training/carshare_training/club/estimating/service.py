@@ -11,7 +11,6 @@ from carshare_training.club.estimating.exposure import (
     Indices,
     Occupancy,
     find_occupancy,
-    most_at_once,
     time_by_cars,
 )
 from carshare_training.club.estimating.slots import find_grid
@@ -27,6 +26,7 @@ from carshare_training.club.reading.cleaning import (
     without,
 )
 from carshare_training.club.reading.log import Log, Stretch
+from carshare_training.club.reading.overlaps import most_at_once
 from carshare_training.club.reading.stations import station_key
 
 FEWEST_HIRES = 10
@@ -161,7 +161,7 @@ def _watch(
 ) -> Service | None:
     log = alone.log
     # A station whose cars were all elsewhere was closed, and not sold out.
-    if not (spells := without(alone.stretches, list(cars.none), log)):
+    if not (spells := without(alone.stretches, list(cars.without_cars), log)):
         return None
     most = most_at_once(log.start, log.end)
     alone, fleet = replace(alone, stretches=spells), cars.most

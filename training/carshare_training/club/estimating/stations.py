@@ -5,13 +5,14 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from carshare_training.club.estimating.demand import Demand, count_interval
-from carshare_training.club.estimating.exposure import MONDAY, Exposure, most_at_once
+from carshare_training.club.estimating.exposure import MONDAY, Exposure
 from carshare_training.club.estimating.service import Service
 from carshare_training.club.estimating.slots import uncensor
 from carshare_training.club.formats.options import DAY, HOUR
 from carshare_training.club.formats.stamps import Floats
 from carshare_training.club.reading.cleaning import Cleaned
 from carshare_training.club.reading.log import Log
+from carshare_training.club.reading.overlaps import most_at_once
 
 # The whole log counts for as much as this many of a station's own hires.
 _PRIOR_HIRES_A_PERIOD = 5.0
@@ -134,6 +135,8 @@ def fit_each_station(
 
     lengths = log.hours
     usual = float(np.concatenate([lengths[service.rows] for service in services]).mean())
+    begins = log.clock.texts([service.stretches[0][0] for service in services])
+    ends = log.clock.texts([service.stretches[-1][1] for service in services])
     stations = []
     for i, service in enumerate(services):
         trips = len(service.rows)
@@ -147,8 +150,8 @@ def fit_each_station(
                 cars_from=service.cars_from,
                 most_on_hire=service.most_on_hire,
                 hires=trips,
-                begins=log.clock.text(service.stretches[0][0]),
-                ends=log.clock.text(service.stretches[-1][1]),
+                begins=begins[i],
+                ends=ends[i],
                 days=sum(end - start for start, end in service.stretches) / DAY,
                 use=service.use,
                 sold_out=service.sold_out,

@@ -7,13 +7,14 @@ import numpy as np
 from scipy import special
 
 from carshare_env.support.errors import CarShareError
-from carshare_training.club.estimating.exposure import count_on_hire, most_at_once
+from carshare_training.club.estimating.exposure import count_on_hire
 from carshare_training.club.estimating.slots import find_slots
 from carshare_training.club.formats.options import DAY, HOUR
 from carshare_training.club.formats.stamps import Floats
 from carshare_training.club.reading.account import Account, counted
 from carshare_training.club.reading.cleaning import GAP_DAYS, MISSED_HIRES, Cleaned, longest_lull
 from carshare_training.club.reading.log import Log, Stretch
+from carshare_training.club.reading.overlaps import most_at_once
 
 _FEWEST_ROWS_A_SPELL = 4
 _LATEST_SHARE = 0.25  # of a station's time, which says how many cars it has today
@@ -27,7 +28,7 @@ class Fleet(NamedTuple):
 
     most: int  # in service at one time
     latest: int  # usual in the last quarter of its time
-    none: tuple[Stretch, ...] = ()  # the times between spells in which it had no car at all
+    without_cars: tuple[Stretch, ...] = ()  # the times between spells in which it had none at all
 
 
 def follow_vehicles(cleaned: Cleaned, account: Account) -> tuple[Cleaned, dict[int, Fleet]]:

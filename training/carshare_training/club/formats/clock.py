@@ -58,10 +58,15 @@ class Clock:
     def midnight_before(self, utc: float) -> float:
         return self.utc(float(self.local(np.array([utc]))[0] // DAY * DAY))
 
+    def midnight_after(self, utc: float) -> float:
+        return self.midnight_before(self.midnight_before(utc) + 1.5 * DAY)  # days differ in length
+
     def text(self, utc: float) -> str:
-        seconds = float(self.local(np.array([utc]))[0])
-        moment = datetime.datetime(1970, 1, 1) + datetime.timedelta(seconds=seconds)
-        return f"{moment:%Y-%m-%d %H:%M}"
+        return self.texts([utc])[0]
+
+    def texts(self, utc: list[float]) -> list[str]:
+        epoch, local = datetime.datetime(1970, 1, 1), self.local(np.array(utc)).tolist()
+        return [f"{epoch + datetime.timedelta(seconds=each):%Y-%m-%d %H:%M}" for each in local]
 
 
 def to_utc(

@@ -36,19 +36,18 @@ class Header:
         return find_column(name, self.columns)
 
     def index(self, name: str) -> int:
-        if (found := self.lookup(name)) is not None:
-            return found
-        if any("\ufffd" in cell for cell in self.cells):
-            raise CarShareError(f"no column {name!r}, and some names are garbled; pass --encoding")
-        raise unknown_name("column", name, self.columns)
+        if (found := self.lookup(name)) is None:
+            raise self.lacks(name)
+        return found
 
-    def parts(self, name: str) -> list[str]:
-        """The name itself if a column has it, or else the names in `Day+Night`."""
-        return [name] if self.lookup(name) is not None else name.split("+")
+    def lacks(self, name: str) -> CarShareError:
+        """The refusal of a name that no column has."""
+        if any("\ufffd" in cell for cell in self.cells):
+            return CarShareError(f"no column {name!r}, and some names are garbled; pass --encoding")
+        return unknown_name("column", name, self.columns)
 
     def present(self, name: str) -> list[int]:
-        """The columns of those `parts` that there are."""
-        return [index for index in map(self.lookup, self.parts(name)) if index is not None]
+        return find_parts(name, self.columns)
 
 
 def find_column(name: str, columns: Sequence[str]) -> int | None:
@@ -58,6 +57,17 @@ def find_column(name: str, columns: Sequence[str]) -> int | None:
         if len(found) == 1:
             return found[0]
     return None
+
+
+def split_sum(name: str, columns: Sequence[str]) -> list[str]:
+    """The name itself if a column has it, or else the names in `Day+Night`."""
+    return [name] if find_column(name, columns) is not None else name.split("+")
+
+
+def find_parts(name: str, columns: Sequence[str]) -> list[int]:
+    """Those columns of a sum such as `Day+Night` that there are."""
+    found = (find_column(part, columns) for part in split_sum(name, columns))
+    return [index for index in found if index is not None]
 
 
 def find_header(rows: Sequence[Sequence[str]], expected: Sequence[str]) -> Header | None:

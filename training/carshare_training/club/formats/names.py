@@ -49,6 +49,7 @@ _FOR_TIME = re.compile(r"time|hour|duration|rental|zeit|stunde|dauer|temp[os]|du
 _FOR_DISTANCE = re.compile(r"km|(?:k|ch)ilomet|mile|distan|strecke|afstand")
 _TOTAL = re.compile(r"total|gesamt|\bsumm?e?\b|totaal|brutto|netto|\bgross\b|\bnet\b")
 _RETURN = re.compile(r"\b(?:end|ziel|rue?ckgabe|dest|return|drop|retour)")
+_IN_STATION = re.compile(r"(?<!^pre)(?<!^atte)station")  # but not in these two French words
 _WHEN_BOOKED = re.compile(r"book|creat|made|reserv|order|buch|erstellt|angelegt")
 
 START, END, TIME, DURATION, PRICE, NOT_TIME = (
@@ -72,16 +73,13 @@ def plain(text: str) -> str:
 
 def folded(name: str) -> str:
     """The same for `Buchungs-Gebühr`, `buchungsgebuehr` and `Buchungsgebuhr`."""
-    letters = unicodedata.normalize("NFKD", plain(name).translate(_SPELT_OUT))
-    bare = "".join(letter for letter in letters if not unicodedata.combining(letter))
+    bare = _without_accents(plain(name).translate(_SPELT_OUT))
     return re.sub(r"(?<=[aou])e|(?<=a)a|[\s_-]", "", bare)
 
 
 def words(name: str) -> list[str]:
     """The words of `startedAt`, `Start_Time`, `starttime` or `Début`."""
-    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name)
-    letters = unicodedata.normalize("NFKD", spaced.casefold())
-    bare = "".join(letter for letter in letters if not unicodedata.combining(letter))
+    bare = _without_accents(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).casefold())
     found = _TWO_WORDS.sub(r"\1\2", " ".join(re.findall(r"[^\W_]+", bare))).split()
     return [part for word in found for part in _split_compound(word)]
 
@@ -152,6 +150,11 @@ def is_distance(name: str) -> bool:
     is_other = charge_kind(name) or role(name) or _NO_CHARGE.search(" ".join(words(name)))
     is_reading = re.search("odo|stand$|stand |free|frei|incl", plain(name).removeprefix("afstand"))
     return is_for_distance(name) and not (is_other or is_reading)
+
+
+def is_gauge(name: str) -> bool:
+    """Whether a column's name suggests a reading of a car's tank or battery."""
+    return bool(set(words(name)) & {"fuel", "battery", "soc", "tank", "akku", "batterie"})
 
 
 def is_rate(name: str) -> bool:
@@ -252,13 +255,18 @@ def is_station(name: str) -> bool:
     """Whether a column's name suggests a station."""
     found = set(words(name))
     other = {"lat", "lng", "lon", "latitude", "longitude", "type", "status", "time", "date"}
-    is_named = found & set(_STATION.split()) or any("station" in word for word in found)
+    is_named = found & set(_STATION.split()) or any(map(_IN_STATION.search, found))
     return bool(is_named) and not found & (other | PRICE)
 
 
 def is_car_count(name: str) -> bool:
     """Whether a column's name suggests a number of cars."""
     return bool(set(words(name)) & set(_CARS.split()))
+
+
+def _without_accents(text: str) -> str:
+    letters = unicodedata.normalize("NFKD", text)
+    return "".join(letter for letter in letters if not unicodedata.combining(letter))
 
 
 def _split_compound(word: str) -> list[str]:

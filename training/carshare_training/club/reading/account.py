@@ -21,6 +21,7 @@ class Account:
     doubts: list[str] = field(default_factory=list)  # the notes that rule out a best price
     stakes: dict[str, float] = field(default_factory=dict)  # by the text of each note
     unclear: dict[str, str] = field(default_factory=dict)  # by keyword, the doubt about a guess
+    distance_without_cost: str | None = None  # a column of distances, if no running cost is given
 
     def leave_out(self, reason: str, rows: int) -> None:
         if rows:

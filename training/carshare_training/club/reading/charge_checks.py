@@ -39,7 +39,7 @@ def point_out_charges(sample: Sample, options: ReadOptions, account: Account) ->
     # A charge for distance shows the distance too, in other units.
     distance = bill.distance or next(filter(names.is_for_distance, used), None)
     if distance and not options.distance:
-        account.guesses["distance"] = distance
+        account.distance_without_cost = distance
 
     told = [*used, sample.column(options.price_column), sample.column(options.distance)]
     shown = {"time": bill.time, "other": bill.others, "total": totals[:1]}

@@ -15,7 +15,8 @@ from carshare_training.club.reading.log import Log, Stretch, require_hires
 from carshare_training.club.reading.unbilled import unbilled_times
 
 _LOST_FACTOR = 20
-GAP_DAYS, _GAP_DAYS_BETWEEN_FILES, _MONTHS_AWAY_DAYS = 14, 5, 60
+GAP_DAYS, _GAP_DAYS_BETWEEN_FILES = 14, 5
+_MONTHS_AWAY_DAYS = 60  # from here on, `MISSED_HIRES` are proof enough that a car was away
 GAP_HIRES = 20  # a gap that should hold fewer can be chance
 MISSED_HIRES = 8  # a quiet start or end that should hold more is no chance
 _QUIET_HIRES = 3.0  # a part day that should hold fewer is taken to be covered and empty
@@ -170,6 +171,6 @@ def _to_midnights(log: Log, stretches: list[Stretch]) -> list[Stretch]:
             if np.searchsorted(times, opening) / days < _QUIET_HIRES:
                 start = log.clock.midnight_before(start)
             if (len(times) - np.searchsorted(times, closing, "right")) / days < _QUIET_HIRES:
-                end = log.clock.midnight_before(log.clock.midnight_before(end) + 1.5 * DAY)
+                end = log.clock.midnight_after(end)
         extended.append((float(start), float(end)))
     return extended

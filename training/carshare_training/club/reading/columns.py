@@ -9,7 +9,7 @@ from carshare_env.support.errors import CarShareError
 from carshare_env.support.files import shell_word
 from carshare_training.club.formats import names
 from carshare_training.club.formats.dates import is_placeholder, possible_orders
-from carshare_training.club.formats.header import Header
+from carshare_training.club.formats.header import Header, split_sum
 from carshare_training.club.formats.options import MissingFlagError, ReadOptions
 from carshare_training.club.formats.stamps import Stamps, kind_of, tidy
 
@@ -133,7 +133,7 @@ class _Table:
         ]
 
     def given(self, name: str, role: str) -> Moment:
-        if len(parts := self.header.parts(name)) == 2:
+        if len(parts := split_sum(name, self.header.columns)) == 2:
             return tuple(map(self.header.index, parts))
         index = self.header.index(name)
         kind = self.kinds[index] = kind_of(self.cells[index], numbers_too=True)

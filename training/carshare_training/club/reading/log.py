@@ -13,6 +13,7 @@ from carshare_env.support.errors import CarShareError
 from carshare_env.support.types import Flags
 from carshare_training.club.formats import dates, names
 from carshare_training.club.formats.clock import Clock
+from carshare_training.club.formats.header import split_sum
 from carshare_training.club.formats.options import HOUR, ReadOptions
 from carshare_training.club.formats.sources import Source, open_sources
 from carshare_training.club.formats.stamps import Floats
@@ -25,7 +26,7 @@ from carshare_training.club.reading.hires import TimedTable
 from carshare_training.club.reading.places import point_out_places
 from carshare_training.club.reading.sample import sample_of
 from carshare_training.club.reading.stations import number_stations
-from carshare_training.club.reading.table import Table, load_table
+from carshare_training.club.reading.table import Table, load_table, sample_among
 
 Stretch = tuple[float, float]  # of time
 
@@ -89,7 +90,8 @@ def read_log(paths: Sequence[Path], options: ReadOptions, account: Account) -> L
         rows = rows.with_columns(pl.Series(name, values) for name, values in charges.items())
         hires = rows.filter(pl.Series(usable))
         times = rows.select("start", "end", row=table.table.frame["row"])
-        sampled.append(times.filter(usable & table.noted).join(table.table.sample, on="row"))
+        times = times.filter(usable & table.noted)
+        sampled.append(times.join(sample_among(table.table, times["row"].to_numpy()), on="row"))
         exports.append(Export(hires, table.table.has_ids, table.table.numbers))
         files.append(_describe(table, price_column, options))
     noted = [replace(each.table, frame=each.table.frame.filter(each.noted)) for each in timed]
@@ -168,10 +170,10 @@ def _load(sources: list[Source], options: ReadOptions, account: Account) -> list
     titles = [set(map(names.folded, source.header.columns)) for source in sources]
     shared = sorted(set.intersection(*titles))
     for name in options.amount_columns:  # each must be in one file at least
-        for part in min((source.header.parts(name) for source in sources), key=len):
+        for part in min((split_sum(name, each.header.columns) for each in sources), key=len):
             if all(source.header.lookup(part) is None for source in sources):
                 with about(sources[0]):
-                    sources[0].header.index(part)
+                    raise sources[0].header.lacks(part)
     tables, empty = [], []
     for source in sources:
         with about(source):

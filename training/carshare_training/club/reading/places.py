@@ -12,6 +12,7 @@ from carshare_training.club.formats import names
 from carshare_training.club.formats.options import ReadOptions
 from carshare_training.club.formats.stamps import distinct
 from carshare_training.club.reading.account import LARGE_STAKE, Account, some_names
+from carshare_training.club.reading.overlaps import most_at_once
 from carshare_training.club.reading.sample import Sample
 from carshare_training.club.reading.stations import station_key
 from carshare_training.club.reading.table import YES_OR_NO
@@ -26,9 +27,9 @@ _CARS_FOR_EACH_OUT = 4  # at the peak; members have one hire at a time too, but 
 
 def point_out_places(sample: Sample, options: ReadOptions, account: Account) -> None:
     """Guess the columns of cars and stations, and say what pooling or one-way hires hide."""
-    labels = _labels(sample, options)
+    labels, with_ends = _labels(sample, options)
     if options.station:
-        _refuse_one_way(sample, sample.column(options.station), labels, account)
+        _refuse_one_way(sample, sample.column(options.station), with_ends, account)
     car = sample.column(options.vehicle) or _car_column(sample, labels, account)
     if car and not options.vehicle:
         account.guesses["vehicle"] = car
@@ -44,7 +45,7 @@ def point_out_places(sample: Sample, options: ReadOptions, account: Account) -> 
         )
     )
     for name in named[:1] or labels:
-        if (one_way := _one_way(sample, name, labels)) and one_way[0] > _MOST_ONE_WAY:
+        if (one_way := _one_way(sample, name, with_ends)) and one_way[0] > _MOST_ONE_WAY:
             account.note(
                 "one-way",
                 f"By the columns {name!r} and {one_way[1]!r}, {one_way[0]:.0%} of hires go one "
@@ -69,24 +70,31 @@ def point_out_places(sample: Sample, options: ReadOptions, account: Account) -> 
         )
 
 
-def _labels(sample: Sample, options: ReadOptions) -> Labels:
-    """The columns that could name places or cars. Like cells have one number in all of them."""
+def _labels(sample: Sample, options: ReadOptions) -> tuple[Labels, Labels]:
+    """The columns that could name places or cars, and those with all that are named as an end.
+
+    Some logs name the end of a hire only if it went one way. Like cells have one number in all.
+    """
     numbers: dict[str, int] = {"": -1}
-    labels, told = {}, {sample.column(options.station), sample.column(options.vehicle)}
+    labels, ends, told = {}, {}, {sample.column(options.station), sample.column(options.vehicle)}
     for name, text in sample.cells.items():
+        if name not in told and _is_amount(sample, name):
+            continue
         values, codes = distinct(text)
-        is_amount = name in sample.numbers and (
-            (sample.numbers[name] % 1).any() or names.charge_kind(name) or names.is_distance(name)
-        )
         is_few = 1 < len(values) <= len(text) / _FEWEST_ROWS_EACH and text.count() > len(text) / 2
-        # Some logs name the end of a hire only if it went one way.
-        is_end = bool(options.station) and names.is_return_place(name) and not is_amount
-        if name in told or is_end or (is_few and not is_amount):
+        if name in told or is_few or names.is_return_place(name):
             keys = list(map(station_key, values))
-            if name in told or is_end or (len(set(keys) - {""}) > 1 and not set(keys) <= YES_OR_NO):
-                own = [numbers.setdefault(key, len(numbers)) for key in keys]
-                labels[name] = np.array([*own, -1])[codes]
-    return labels
+            label = np.array([*(numbers.setdefault(key, len(numbers)) for key in keys), -1])[codes]
+            if name in told or (is_few and len(set(keys) - {""}) > 1 and set(keys) - YES_OR_NO):
+                labels[name] = label
+            elif names.is_return_place(name):
+                ends[name] = label
+    return labels, labels | ends
+
+
+def _is_amount(sample: Sample, name: str) -> bool:
+    is_named = names.charge_kind(name) or names.is_distance(name) or names.is_gauge(name)
+    return name in sample.numbers and bool(is_named or (sample.numbers[name] % 1).any())
 
 
 def _count(label: Ints) -> int:
@@ -114,9 +122,7 @@ def _clashes(sample: Sample, label: Ints) -> float:
 
 
 def _car_column(sample: Sample, labels: Labels, account: Account) -> str | None:
-    returned = np.searchsorted(np.sort(sample.end), sample.start, "right")
-    peak = (np.arange(1, len(returned) + 1) - returned).max(initial=0)
-    ranks = {}
+    peak, ranks = most_at_once(sample.start, sample.end), {}
     for name, label in labels.items():
         clashes, count = _clashes(sample, label), _count(label)
         by_chance = _clashes(sample, _shuffled(label))
@@ -178,6 +184,9 @@ def _one_way(sample: Sample, station: str, labels: Labels) -> tuple[float, str] 
         both = (left >= 0) & (reached >= 0)
         # A column of other things, such as stations' numbers, shares few values with this one.
         is_alike = both.any() and np.isin(reached[both], left).mean() > 0.5
+        # The sample of a long log in order of station has only some of them as starts.
+        if both.any() and (names.is_station(name) or name not in sample.numbers):
+            is_alike |= np.isin(left[both], reached).mean() > 0.5
         if name != station and may_be_end and is_alike:
             found.append((float((both & (left != reached)).mean()), name))
     return min(found, default=None)

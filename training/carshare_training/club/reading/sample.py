@@ -9,7 +9,7 @@ import polars as pl
 from carshare_env.support.errors import CarShareError
 from carshare_training.club.formats import names
 from carshare_training.club.formats.amounts import read_numbers
-from carshare_training.club.formats.header import find_column
+from carshare_training.club.formats.header import find_column, find_parts
 from carshare_training.club.formats.stamps import Floats, tidy
 from carshare_training.club.reading.table import Table, in_sample
 
@@ -30,10 +30,10 @@ class Sample:
         index = None if name is None else find_column(name, list(self.cells))
         return None if index is None else list(self.cells)[index]
 
-    def columns(self, told: list[str]) -> list[str | None]:
+    def columns(self, told: list[str]) -> list[str]:
         """The same for several flags, each of which may name a sum such as `Day+Night`."""
-        sums = ([name] if self.column(name) else name.split("+") for name in told)
-        return [self.column(part) for parts in sums for part in parts]
+        titles = list(self.cells)
+        return [titles[index] for name in told for index in find_parts(name, titles)]
 
     @cached_property
     def numbers(self) -> dict[str, Floats]:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from itertools import chain, islice
+from itertools import chain, islice, takewhile
 from operator import itemgetter
 
 import numpy as np
@@ -18,6 +18,7 @@ from carshare_training.club.reading.columns import Columns, choose_columns
 
 _SAMPLE_BATCHES, _SAMPLE_ROWS = 4, 500
 SAMPLE_HIRES, _RUN_OF_ROWS = 10_000, 200
+_FEWEST_SAMPLED = 1_000
 _MOST_STATUSES = 12
 YES = frozenset({"yes", "y", "true", "t", "1", "1.0", "ja", "j", "oui", "x", "wahr"})
 YES_OR_NO = YES | {"no", "n", "false", "f", "0", "0.0", "nein", "non", "falsch", "", "null", "na"}
@@ -113,6 +114,19 @@ def load_table(source: Source, shared: list[str], options: ReadOptions) -> Table
         numbers=frame["number"],
         sample=some.filter(in_sample(some["row"].to_numpy(), rows)),
     )
+
+
+def sample_among(table: Table, rows: Ints) -> pl.DataFrame:
+    """Every column of some of these rows, which ascend.
+
+    One station or week of a long log may lie between the runs of its sample, and is read again.
+    """
+    at_hand = table.sample.filter(np.isin(table.sample["row"], rows))
+    if len(at_hand) >= min(len(rows), _FEWEST_SAMPLED):
+        return at_hand
+    rows = rows[in_sample(np.arange(len(rows)), len(rows))]
+    batches = takewhile(lambda batch: batch["row"][0] <= rows[-1], _batches(table.source))
+    return pl.concat(batch.filter(np.isin(batch["row"], rows)) for batch in batches)
 
 
 def in_sample(rows: Ints, total: int) -> Flags:

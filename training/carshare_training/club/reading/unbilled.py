@@ -6,7 +6,6 @@ import numpy as np
 from scipy import special
 
 from carshare_env.support.types import Flags, Floats
-from carshare_training.club.formats.options import DAY
 from carshare_training.club.reading.log import Log, Stretch
 
 _CHANCE = 1e-3  # that free hires here and there make such a run
@@ -19,8 +18,7 @@ def unbilled_times(log: Log) -> list[Stretch]:
     found: list[Stretch] = []
     while run := _unbilled_run(log):
         begin = log.clock.midnight_before(log.start[run.start])
-        last_day = log.clock.midnight_before(log.start[run.stop - 1])
-        end = log.clock.midnight_before(last_day + 1.5 * DAY)
+        end = log.clock.midnight_after(log.start[run.stop - 1])
         found.append(
             (begin if run.start else -math.inf, end if run.stop < len(log.start) else math.inf)
         )

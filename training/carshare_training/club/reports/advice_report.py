@@ -4,12 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from carshare_training.club.advice.experiment import PAYBACK_YEARS, WEEKS
+from carshare_training.club.advice.experiment import PAYBACK_YEARS
 from carshare_training.club.advice.fit_advice import Advice
 from carshare_training.club.advice.revenue_curve import RevenueCurve
 from carshare_training.club.advice.review import Review
+from carshare_training.club.advice.usual_plan import WEEKS
 from carshare_training.club.reports.price_list_text import PriceListText, share_sentence
-from carshare_training.club.result import TripFit
+from carshare_training.club.result import TripFit, lacks_running_cost
 from carshare_training.reports.amounts import HOURS_A_YEAR
 from carshare_training.reports.text_tables import Table
 
@@ -59,13 +60,9 @@ def advice_text(review: Review) -> AdviceText:
     return AdviceText(answer + _what_to_learn(review), grounds, tables, is_listed)
 
 
-def _lacks_running_cost(fit: TripFit) -> bool:
-    return "no_running_cost" in fit.scenario.caveats
-
-
 def _what_to_learn(review: Review) -> list[str]:
     """What would make the advice safer, if that is worth what it costs."""
-    if _lacks_running_cost(review.fit):
+    if lacks_running_cost(review.fit):
         return [
             "The cost of driving is not counted yet. It speaks for a higher price, so no cut is "
             "advised until it is."
@@ -89,7 +86,7 @@ def _flat_price(fit: TripFit, curve: RevenueCurve) -> list[str]:
     a_year, share = curve.best_gain * abs(curve.today_per_year), _signed(curve.best_gain)
     gain = f"{a_year:+,.0f} a year, or {share} ({span} {_signed(low)} to {_signed(high)})"
     change = _change(fit, curve.best_price)
-    if _lacks_running_cost(fit) and curve.prices[np.argmax(curve.gain)] < curve.best_price:
+    if lacks_running_cost(fit) and curve.prices[np.argmax(curve.gain)] < curve.best_price:
         return ["Keep today's price for now. A cut would earn more, if driving cost nothing."]
     if not will.measured:
         return [
@@ -147,7 +144,7 @@ def _list_gains(advice: Advice) -> tuple[float, float]:
 
 def _is_worth_a_list(fit: TripFit, advice: Advice, curve: RevenueCurve | None) -> bool:
     is_cut = advice.fitted.best_flat_price < (1 - _LEAST_MOVE) * fit.willingness.price
-    if fit.accounts or (is_cut and _lacks_running_cost(fit)):
+    if fit.accounts or (is_cut and lacks_running_cost(fit)):
         return False
     if curve:
         extra = advice.fitted.price_list_gain_interval[0] - advice.fitted.flat_gain
@@ -170,7 +167,7 @@ def _list_sentence(fit: TripFit, advice: Advice) -> str:
 def _unmeasured(fit: TripFit, advice: Advice) -> str:
     prices = np.array([case.best_flat_price for case in (advice.fitted, *advice.others)])
     moves = prices / fit.willingness.price - 1
-    if moves.min() > _LEAST_MOVE or (moves.max() < -_LEAST_MOVE and not _lacks_running_cost(fit)):
+    if moves.min() > _LEAST_MOVE or (moves.max() < -_LEAST_MOVE and not lacks_running_cost(fit)):
         return (
             f"Under every response below, it pays to {_change(fit, prices[abs(moves).argmin()])}, "
             "or to go further. None of them is measured, so move in steps."
@@ -217,7 +214,7 @@ def _cases(fit: TripFit, advice: Advice) -> Table:
             row["Price list"] = _signed(case.price_list_gain)
         rows.append(row)
     title = "If the response is wrong: revenue against today's price"
-    if _lacks_running_cost(fit):
+    if lacks_running_cost(fit):
         title += ", before the cost of driving"
     return Table(title, list(rows[0]), [list(row.values()) for row in rows])
 

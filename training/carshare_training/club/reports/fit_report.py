@@ -7,7 +7,7 @@ from carshare_training.club.advice.review import Review
 from carshare_training.club.reading.account import SMALL_STAKE, counted
 from carshare_training.club.reports.advice_report import advice_text
 from carshare_training.club.reports.station_report import cars_sentence, print_stations
-from carshare_training.club.result import TripFit
+from carshare_training.club.result import TripFit, lacks_running_cost
 from carshare_training.reports.terminal import print_table, say
 
 
@@ -125,7 +125,7 @@ def _next_step(review: Review, out: Path | None, is_listed: bool, seed: int) -> 
         if will.measured:
             words += " --set min_price={:g} --set max_price={:g}".format(*will.prices_tried)
         return f"For the price list: {words}"
-    if "no_running_cost" in fit.scenario.caveats:
+    if lacks_running_cost(fit):
         return None
     plan = f"carshare experiment {shell_word(out)} --start DATE"
     if fit.variation:
