@@ -196,15 +196,17 @@ def fit(
     # These need the `logs` extra, which `fit_trips` has looked for by now.
     from carshare_training.club.advice.revenue_curve import draw_curve
     from carshare_training.club.advice.review import review_fit
-    from carshare_training.club.reports.board_page import board_page
     from carshare_training.club.reports.fit_report import print_fit
 
     review = review_fit(fitted, advice, seed)
     writers: dict[str, Callable[[Path], None]] = {
         "out": review.fit.save,
         "plot": review.fit.draw,
-        "report": lambda path: write_text(path, board_page(review, seed)),
     }
+    if report:  # a page's libraries are slow to import
+        from carshare_training.club.reports.board_page import board_page
+
+        writers["report"] = lambda path: write_text(path, board_page(review, seed))
     if "plot" in paths and review.curve and fitted.willingness.measured:
         paths["revenue_plot"] = paths["plot"].with_stem(f"{paths['plot'].stem}-revenue")
         check_picture_path(paths["revenue_plot"], overwrite)

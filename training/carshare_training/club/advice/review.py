@@ -10,18 +10,17 @@ from carshare_env import CarShareError
 from carshare_env.support.types import Json
 from carshare_training.club.advice.experiment import Outlook, plan_experiment
 from carshare_training.club.advice.fit_advice import Advice, advise, is_quick
-from carshare_training.club.advice.flat_revenue import FlatRevenue, hires_and_hours_today
+from carshare_training.club.advice.flat_revenue import FlatRevenue
+from carshare_training.club.advice.model_year import model_year
 from carshare_training.club.advice.revenue_curve import (
     RevenueCurve,
     estimated_slopes,
     revenue_curve,
 )
 from carshare_training.club.result import TripFit
-from carshare_training.reports.amounts import HOURS_A_YEAR
 from carshare_training.reports.terminal import progress_bar
 
 _CLOSE = 0.05  # how near the model's revenue should come to the log's
-_FLEET_SIZES = 7  # of those that a station had, the most that are solved
 
 
 @dataclass(frozen=True)
@@ -81,7 +80,7 @@ def check_revenue(fit: TripFit, seed: int) -> Review:
     if fit.accounts is None:
         return Review(fit)
     try:
-        model = _model_year(fit, fit.accounts.running_cost_per_hire, seed)
+        model = model_year(fit, fit.accounts.running_cost_per_hire, seed)
     except CarShareError:
         note = "The fleet is too large for the model's revenue to be worked out."
         return Review(fit.with_note(note, _CLOSE))
@@ -92,37 +91,6 @@ def check_revenue(fit: TripFit, seed: int) -> Review:
             stake=abs(gap),
         )
     return Review(fit, model)
-
-
-def _model_year(fit: TripFit, running_cost: float, seed: int) -> float:
-    """Each station earns only for the days that it was open, and with the cars that it had then."""
-    club, price = fit.scenario, fit.willingness.price
-
-    def earned(station: str, cars: int) -> float:
-        if not cars:
-            return 0.0
-        alone: Json = {"cars": cars}
-        if station:
-            alone = {"pools": {station: cars}, "segments": {station: club.segments[station]}}
-        fleet = club.model_copy(update=alone)
-        hires, hours = hires_and_hours_today(fleet, price, seed)
-        return price * hours + (fleet.customers[0].fee_per_hire + running_cost) * hires
-
-    total = 0.0
-    for station, days in fit.days_by_cars.items():
-        sizes = _sizes_to_solve(days)
-        solved = [earned(station, cars) for cars in sizes]
-        total += float(np.dot(days, np.interp(range(len(days)), sizes, solved)))
-    return HOURS_A_YEAR * total / fit.days
-
-
-def _sizes_to_solve(days: list[float]) -> list[int]:
-    """All the numbers of cars that there were, or a few that part the days evenly."""
-    sizes = np.flatnonzero(days)
-    if len(sizes) > _FLEET_SIZES:
-        passed = np.cumsum(days)[sizes]
-        sizes = sizes[np.searchsorted(passed, np.linspace(0, passed[-1], _FLEET_SIZES))]
-    return np.unique(sizes).tolist()
 
 
 def check_response(review: Review, seed: int) -> Review:

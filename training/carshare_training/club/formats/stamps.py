@@ -7,6 +7,7 @@ so each distinct value is read once.
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
 import polars as pl
@@ -23,14 +24,20 @@ from carshare_training.club.formats.options import DAY, HOUR
 
 _CLOCK = r"\d{1,2}[:：h]\d\d(?:[:：]\d\d)?|(?:^| )\d{1,2}\.\d\d$| \d\d?\.\d\d\.\d\d$|T\d{6}"
 _MISSING = ["", "na", "n/a", "#n/a", "nan", "nat", "null", "none", "\\n", "-"]
+# Listing every mix of cases is far quicker than lowering each cell of a long log.
+_MISSING_IN_ANY_CASE = [
+    "".join(letters)
+    for word in _MISSING
+    for letters in product(*zip(word, word.upper(), strict=True))
+]
 _UNIX_SECONDS = (3e8, 4.1e9)
 
 
 def tidy(text: pl.Series) -> pl.Series:
     """Cells without their padding, and null where they say that there is no value."""
-    cell = pl.col("cell").str.strip_chars().str.strip_chars("'\"=\ufeff\u200b\u200e")
-    missing = cell.str.head(5).str.to_lowercase().is_in(_MISSING)
-    return text.to_frame("cell").select(pl.when(~missing).then(cell)).to_series()
+    cells = text.str.strip_chars().str.strip_chars("'\"=\ufeff\u200b\u200e").to_frame("cell")
+    is_missing = pl.col("cell").is_in(_MISSING_IN_ANY_CASE)
+    return cells.select(pl.when(~is_missing).then("cell")).to_series()
 
 
 def per_value(text: pl.Series, read: Callable[[str], float]) -> Floats:
