@@ -103,12 +103,12 @@ def test_a_column_is_one_however_files_spell_it(billed, command, write, other):
     assert "a.csv and 1 file like it" in said and "b.csv" not in said
 
 
-@pytest.mark.parametrize("header", ["Start station,End station", "A,B"])
+@pytest.mark.parametrize("header", ["Start station,End station", "A,B", "A,End station"])
 def test_pooled_one_way_hires_are_pointed_out(billed, write, header):
     draw = random.Random(0)
-    rows = [(row["start"], row["end"], *draw.choices("NOWM", k=2)) for row in billed]
+    rows = [(row["start"], row["end"], "Oslo", *draw.choices("NOWM", k=2)) for row in billed]
     share = sum(left != reached for *_, left, reached in rows) / len(rows)
-    fit = fit_trips(write(f"start,end,{header}", rows), cars=7, price=2)
+    fit = fit_trips(write(f"start,end,area,{header}", rows), cars=7, price=2)
     assert f"{share:.0%} of hires go one way" in fit.notes[0]
 
 
@@ -147,10 +147,32 @@ def test_charges_are_checked_at_one_station_of_a_long_log(billed, small_sample, 
     assert "'total'" in fit_trips(log, **told, time_charge="time").doubts[0]
 
 
-def test_a_battery_is_no_end_of_a_hire(billed, write):
+@pytest.mark.parametrize("name", ["end_battery", "returned_late", "return_delay"])
+def test_other_numbers_of_a_return_are_no_stations(billed, name, write):
+    rows = [(r["start"], r["end"], n % 10, r["km"] % 2) for n, r in enumerate(billed)]
+    log = write(f"start,end,station,{name}", rows)
+    assert len(fit_trips(log, station="station", price=2).stations) == 10
+    assert not any("one way" in note for note in fit_trips(log, cars=7, price=2).notes)
+
+
+@pytest.mark.parametrize("name", ["to", "Ziel-Nr", "destination", "end_station_id"])
+def test_numbered_stations_can_be_an_end(billed, name, write):
     rows = [(r["start"], r["end"], n % 10, r["km"] % 10) for n, r in enumerate(billed)]
-    fit = fit_trips(write("start,end,station,end_battery", rows), station="station", price=2)
-    assert len(fit.stations) == 10
+    with pytest.raises(CarShareError, match="end at another station"):
+        fit_trips(write(f"start,end,station,{name}", rows), station="station", price=2)
+
+
+@pytest.mark.parametrize(("every", "is_noted"), [(4, True), (40, False)])
+def test_the_ends_of_one_stations_hires_are_no_stations(billed, every, is_noted, write):
+    rows = [(r["start"], r["end"], "A", "AB"[n % every == 0]) for n, r in enumerate(billed)]
+    said = " ".join(fit_trips(write("start,end,station,end_station", rows), cars=7, price=2).notes)
+    assert ("25% of hires go one way" in said, "--station" in said) == (is_noted, False)
+
+
+def test_the_towns_that_round_trips_visit_are_no_ends(billed, write):
+    rows = [(r["start"], r["end"], f"T{n % 2}", f"T{r['km'] % 20}") for n, r in enumerate(billed)]
+    fit = fit_trips(write("start,end,station,destination", rows), station="station", price=2)
+    assert len(fit.stations) == 2
 
 
 def test_a_prestation_is_no_station(billed, command, write):

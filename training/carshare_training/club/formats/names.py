@@ -152,11 +152,6 @@ def is_distance(name: str) -> bool:
     return is_for_distance(name) and not (is_other or is_reading)
 
 
-def is_gauge(name: str) -> bool:
-    """Whether a column's name suggests a reading of a car's tank or battery."""
-    return bool(set(words(name)) & {"fuel", "battery", "soc", "tank", "akku", "batterie"})
-
-
 def is_rate(name: str) -> bool:
     """Whether a column's name suggests a price for each hour or day, or else what that came to."""
     found = set(words(name))
@@ -215,6 +210,12 @@ def is_vehicle(name: str) -> bool:
 def is_return_place(name: str) -> bool:
     """Whether a column's name allows that it says where a hire ended."""
     return role(name) == "end" or bool(_RETURN.search(" ".join(words(name))))
+
+
+def is_bare_end(name: str) -> bool:
+    """Whether a name says no more than an end, as `Ziel-Nr` does and `end_battery` does not."""
+    rest = qualifier(name) - _IDENTIFIER - {"code", "place", "point", "ort"}
+    return all(map(_RETURN.search, rest))
 
 
 def is_identifier(name: str) -> bool:

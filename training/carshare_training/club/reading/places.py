@@ -27,25 +27,27 @@ _CARS_FOR_EACH_OUT = 4  # at the peak; members have one hire at a time too, but 
 
 def point_out_places(sample: Sample, options: ReadOptions, account: Account) -> None:
     """Guess the columns of cars and stations, and say what pooling or one-way hires hide."""
-    labels, with_ends = _labels(sample, options)
+    labels, with_places = _labels(sample, options)
     if options.station:
-        _refuse_one_way(sample, sample.column(options.station), with_ends, account)
+        _refuse_one_way(sample, sample.column(options.station), with_places, account)
     car = sample.column(options.vehicle) or _car_column(sample, labels, account)
     if car and not options.vehicle:
         account.guesses["vehicle"] = car
     if options.station:
         return
-    named = [name for name in labels if names.is_station(name) and name != car]
+    named = [name for name in with_places if names.is_station(name) and name != car]
     # Of an area and a station, the station is the finer; of its name and its number, the name.
     named.sort(
         key=lambda name: (
             names.is_return_place(name),
-            -_count(labels[name]),
+            name not in labels,
+            -_count(with_places[name]),
             name in sample.numbers,
         )
     )
-    for name in named[:1] or labels:
-        if (one_way := _one_way(sample, name, with_ends)) and one_way[0] > _MOST_ONE_WAY:
+    usable = [name for name in named if name in labels]
+    for name in named[:1] + (usable[:1] or list(labels)):
+        if (one_way := _one_way(sample, name, with_places)) and one_way[0] > _MOST_ONE_WAY:
             account.note(
                 "one-way",
                 f"By the columns {name!r} and {one_way[1]!r}, {one_way[0]:.0%} of hires go one "
@@ -54,7 +56,10 @@ def point_out_places(sample: Sample, options: ReadOptions, account: Account) -> 
                 stake=one_way[0],
             )
             return
-    if station := _station_column(sample, labels, named, car, account):
+    if named and not names.is_return_place(named[0]):  # even if all hires have the same start
+        labels = {n: each for n, each in labels.items() if n == car or not names.is_return_place(n)}
+        usable = [name for name in usable if name in labels]
+    if station := _station_column(sample, labels, usable, car, account):
         account.guesses["station"] = station
         mend = (
             f"--where {shell_word(station + '=NAME')}"
@@ -71,29 +76,31 @@ def point_out_places(sample: Sample, options: ReadOptions, account: Account) -> 
 
 
 def _labels(sample: Sample, options: ReadOptions) -> tuple[Labels, Labels]:
-    """The columns that could name places or cars, and those with all that are named as an end.
+    """The columns that could name cars or stations, and the same with any other named place.
 
-    Some logs name the end of a hire only if it went one way. Like cells have one number in all.
+    A log may have one start, or name an end only if a hire went one way. Like cells have one
+    number in all columns.
     """
     numbers: dict[str, int] = {"": -1}
-    labels, ends, told = {}, {}, {sample.column(options.station), sample.column(options.vehicle)}
+    labels, places, told = {}, {}, {sample.column(options.station), sample.column(options.vehicle)}
     for name, text in sample.cells.items():
         if name not in told and _is_amount(sample, name):
             continue
         values, codes = distinct(text)
         is_few = 1 < len(values) <= len(text) / _FEWEST_ROWS_EACH and text.count() > len(text) / 2
-        if name in told or is_few or names.is_return_place(name):
+        is_place = names.is_return_place(name) or names.is_station(name)
+        if name in told or is_few or is_place:
             keys = list(map(station_key, values))
             label = np.array([*(numbers.setdefault(key, len(numbers)) for key in keys), -1])[codes]
             if name in told or (is_few and len(set(keys) - {""}) > 1 and set(keys) - YES_OR_NO):
                 labels[name] = label
-            elif names.is_return_place(name):
-                ends[name] = label
-    return labels, labels | ends
+            elif is_place and len(values):
+                places[name] = label
+    return labels, labels | places
 
 
 def _is_amount(sample: Sample, name: str) -> bool:
-    is_named = names.charge_kind(name) or names.is_distance(name) or names.is_gauge(name)
+    is_named = names.charge_kind(name) or names.is_distance(name)
     return name in sample.numbers and bool(is_named or (sample.numbers[name] % 1).any())
 
 
@@ -176,20 +183,28 @@ def _one_way(sample: Sample, station: str, labels: Labels) -> tuple[float, str] 
     """The share of hires that end at another station, and the column that says where."""
     found, left = [], labels[station]
     for name, reached in labels.items():
-        # Where names mean something, a second station may be the member's own, and no trip's end.
-        may_be_end = names.is_return_place(name) or names.is_return_place(station)
-        # Columns of small numbers share their values by chance.
-        is_unnamed = not (names.is_station(name) or names.is_station(station))
-        may_be_end |= is_unnamed and name not in sample.numbers
         both = (left >= 0) & (reached >= 0)
+        if name == station or not both.any() or not _may_be_other_end(sample, name, station):
+            continue
         # A column of other things, such as stations' numbers, shares few values with this one.
-        is_alike = both.any() and np.isin(reached[both], left).mean() > 0.5
-        # The sample of a long log in order of station has only some of them as starts.
-        if both.any() and (names.is_station(name) or name not in sample.numbers):
-            is_alike |= np.isin(left[both], reached).mean() > 0.5
-        if name != station and may_be_end and is_alike:
+        shared = np.isin(reached[both], left).mean()
+        if _is_named_alike(name, station):  # the sample of a sorted log has few of the starts
+            shared = max(shared, np.isin(left[both], reached).mean())
+        if shared > 0.5:
             found.append((float((both & (left != reached)).mean()), name))
     return min(found, default=None)
+
+
+def _may_be_other_end(sample: Sample, name: str, station: str) -> bool:
+    is_text = name not in sample.numbers  # columns of small numbers share their values by chance
+    if names.is_return_place(name) or names.is_return_place(station):
+        return is_text or _is_named_alike(name, station) or names.is_bare_end(name)
+    # Where names mean something, a second station may be the member's own, and no trip's end.
+    return is_text and not (names.is_station(name) or names.is_station(station))
+
+
+def _is_named_alike(name: str, station: str) -> bool:
+    return names.is_station(name) or names.qualifier(name) == names.qualifier(station)
 
 
 def _refuse_one_way(sample: Sample, station: str | None, labels: Labels, account: Account) -> None:
