@@ -149,3 +149,8 @@ def test_the_advised_list_is_the_one_that_solve_prints(capsys, club, run, write)
     advice = json.loads(run(write("start,end,price", hires), flags, cars=3)[1])["advice"]
     main(["solve", "club.toml", "--price-list", "3", "--json"])
     assert advice["price_list"] == json.loads(capsys.readouterr().out)["price_list"]["stretches"]
+
+
+def test_a_fault_of_the_file_is_said_before_the_missing_flags(command):
+    Path("empty.csv").touch()
+    assert command("fit empty.csv", status=2).startswith("carshare: empty.csv: the file is empty")

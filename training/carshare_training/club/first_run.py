@@ -34,7 +34,7 @@ def full_refusal(paths: Sequence[Path], options: FitOptions, first: CarShareErro
     try:
         options, log, account = _read_by_guessing(paths, options, needs)
     except CarShareError as error:  # no guess mends this, so no command can be promised
-        return CarShareError("; ".join(dict.fromkeys([*needs, str(error)])))
+        return CarShareError("; ".join(dict.fromkeys([str(error), *needs])))
     if not needs:  # the refusal was about another file than the log
         return first
     if "cars" in what_is_lacking(options):
