@@ -6,6 +6,7 @@ import json
 import pytest
 
 from carshare_env.trips import fit_trips
+from carshare_training.club.advice import model_year
 
 FIRST_DAY = datetime.datetime(2025, 1, 6)
 FIELDS = "start,end,station,car,kind,time,distance,fee"
@@ -98,7 +99,8 @@ HISTORIES = {
         for each in ("--station station", "--vehicle car")
     ],
 )
-def test_the_models_year_is_the_logs(bookings, command, write_fields, fleet, history):
+def test_the_models_year_is_the_logs(bookings, command, monkeypatch, write_fields, fleet, history):
+    monkeypatch.setattr(model_year, "_POOLS_AT_ONCE", 3)  # so that several networks are added up
     rows = bookings(1, days=365, a_day=2, **HISTORIES[history])[0]
     write_fields(rows, FIELDS)
     blocked = "--blocked kind=service" if "staff" in history else ""

@@ -35,16 +35,7 @@ def point_out_places(sample: Sample, options: ReadOptions, account: Account) -> 
         account.guesses["vehicle"] = car
     if options.station:
         return
-    named = [name for name in with_places if names.is_station(name) and name != car]
-    # Of an area and a station, the station is the finer; of its name and its number, the name.
-    named.sort(
-        key=lambda name: (
-            names.is_return_place(name),
-            name not in labels,
-            -_count(with_places[name]),
-            name in sample.numbers,
-        )
-    )
+    named = _named_as_stations(sample, labels, with_places, car)
     usable = [name for name in named if name in labels]
     for name in named[:1] + (usable[:1] or list(labels)):
         if (one_way := _one_way(sample, name, with_places)) and one_way[0] > _MOST_ONE_WAY:
@@ -97,6 +88,18 @@ def _labels(sample: Sample, options: ReadOptions) -> tuple[Labels, Labels]:
             elif is_place and len(values):
                 places[name] = label
     return labels, labels | places
+
+
+def _named_as_stations(
+    sample: Sample, labels: Labels, with_places: Labels, car: str | None
+) -> list[str]:
+    """The likeliest first: a start before an end, a station before its area and its number."""
+
+    def rank(name: str) -> tuple[int, ...]:
+        count = _count(with_places[name])
+        return names.is_return_place(name), name not in labels, -count, name in sample.numbers
+
+    return sorted((n for n in with_places if names.is_station(n) and n != car), key=rank)
 
 
 def _is_amount(sample: Sample, name: str) -> bool:
