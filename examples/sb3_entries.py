@@ -6,6 +6,7 @@ Each has one setting for all tasks, and the library's own MlpPolicy on raw obser
 learning rate and discount are the best of the four pairs that `benchmarks/tuning.py` tries.
 """
 
+import copy
 from collections.abc import Iterator
 from typing import Any
 
@@ -41,6 +42,7 @@ def dqn(env: gym.Env, seed: int, steps: int, rate: float = 3e-3, gamma: float = 
 
 def build(algorithm: Any, env: gym.Env, seed: int, gamma: float, **settings: Any) -> Any:
     lanes = VecNormalize(CarShareVecEnv(env, LANES, with_info=False), norm_obs=False, gamma=gamma)
+    settings = copy.deepcopy(settings)  # SAC adds keys to `policy_kwargs` that DQN refuses
     # Lanes take consecutive seeds, so runs must start far apart to share no customers.
     return algorithm("MlpPolicy", lanes, gamma=gamma, seed=LANES * seed, device="cpu", **settings)
 

@@ -72,5 +72,13 @@ def test_an_example_entry_takes_nearly_all_its_steps_and_no_more(examples, entry
     assert len(agent.predict(seen, None, np.ones(2, bool))[0]) == 2
 
 
+def test_dqn_can_follow_sac_in_one_process(examples):
+    for name in ("sac", "dqn"):
+        model = next(
+            load_function(f"examples.sb3_entries:{name}")(gym.make("CarShare/Hubs-v0"), 0, 1)
+        )
+    assert model.policy_kwargs == {"net_arch": [64, 64]}
+
+
 def test_the_reference_learner_is_short():
     assert len((ROOT / "examples/reference_learner.py").read_text().splitlines()) < 250
